@@ -1,0 +1,1 @@
+"""Pinon: raw stripmap radar echoes to geocoded ground displacement."""

@@ -1,0 +1,1 @@
+"""One module per component kind: its interface, with the contract in its docstring."""

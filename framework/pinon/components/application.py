@@ -1,0 +1,29 @@
+"""The Application kind."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from pinon.components.base import Component
+from pinon.model import JobPath
+from pinon.runner.step import Step
+
+
+class Application(Component):
+    """An ordered list of steps. Its fields are the keys of a job, and its name is the job's `application`."""
+
+    kind: ClassVar[str] = "application"
+    stages: ClassVar[tuple[str, ...]]
+    """The stages of its steps, in order: what `--start` and `--end` may name."""
+
+    output: JobPath | None = None
+    """The run's folder. By default, one named after the job file, beside it."""
+
+    @abstractmethod
+    def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
+        """Yield batches of independent steps.
+
+        A batch is finished before the next is asked for, so later batches may be planned from the small
+        products that earlier ones left in `folder`. Only steps write there.
+        """

@@ -1,0 +1,41 @@
+"""What all components share: a name, frozen options, and being chosen by that name in a job."""
+
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import (
+    ModelWrapValidatorHandler,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
+
+from pinon import registry
+from pinon.model import Model
+
+
+class Component(Model):
+    """A named algorithm whose fields are its options. It holds no run state."""
+
+    kind: ClassVar[str]
+    name: ClassVar[str]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _choose_by_name(
+        cls, value: Any, handler: ModelWrapValidatorHandler[Any], info: ValidationInfo
+    ) -> Any:
+        if hasattr(cls, "name") or isinstance(value, cls):
+            return handler(value)
+        options = {"name": value} if isinstance(value, str) else dict(value)
+        return registry.find(cls, options.pop("name")).model_validate(options, context=info.context)
+
+    @model_serializer(mode="wrap")
+    def _with_name(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {"name": self.name, **handler(self)}
+
+
+C = TypeVar("C", bound=Component)
+Choice = Annotated[C, SerializeAsAny()]
+"""A field that takes a component, its name, or `{"name": ..., options}`: `unwrapper: Choice[Unwrapper]`."""

@@ -1,0 +1,18 @@
+"""The Orbit kind."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from pinon.components.base import Component
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import Acquisition
+
+
+class Orbit(Component):
+    """A source of state vectors."""
+
+    kind: ClassVar[str] = "orbit"
+
+    @abstractmethod
+    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+        """The Earth-fixed track over the acquisition, timed from its epoch. Raise InputError if there is none."""

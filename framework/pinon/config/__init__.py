@@ -1,0 +1,1 @@
+"""Job files, in every dialect, to one validated model."""

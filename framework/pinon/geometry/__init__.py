@@ -1,0 +1,1 @@
+"""The ellipsoid, orbits, the SCH frame, DEMs, and radar to ground and back."""

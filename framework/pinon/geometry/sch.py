@@ -1,0 +1,132 @@
+"""The SCH frame and the circular reference orbit in it (Zebker 2010, II and III)."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinon.arrays import Float64
+from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, unit
+from pinon.geometry.trajectory import LookSide, Trajectory, Vector
+from pinon.model import Model
+
+
+class SchFrame(Model):
+    """Spherical coordinates in metres: `s` along the track, `c` to its left, `h` above the sphere."""
+
+    centre_m: Vector
+    axes: tuple[Vector, Vector, Vector]
+    """Earth-fixed unit vectors: toward s = c = 0, along s there, and toward the pole of c."""
+    radius_m: float
+
+    def to_sch(self, xyz_m: ArrayLike) -> tuple[Float64, Float64, Float64]:
+        x, y, z = np.moveaxis((np.asarray(xyz_m) - self.centre_m) @ np.transpose(self.axes), -1, 0)
+        from_axis = np.hypot(x, y)
+        radius = self.radius_m
+        return radius * np.arctan2(y, x), radius * np.arctan2(z, from_axis), np.hypot(from_axis, z) - radius
+
+    def to_xyz(self, s_m: ArrayLike, c_m: ArrayLike, h_m: ArrayLike) -> Float64:
+        along, across = np.asarray(s_m) / self.radius_m, np.asarray(c_m) / self.radius_m
+        radius = self.radius_m + np.asarray(h_m)
+        from_axis = radius * np.cos(across)
+        local = np.broadcast_arrays(
+            from_axis * np.cos(along), from_axis * np.sin(along), radius * np.sin(across)
+        )
+        return np.asarray(np.stack(local, axis=-1) @ np.array(self.axes) + self.centre_m)
+
+
+class ReferenceOrbit(Model):
+    """A circle of constant `c` and `h`, to which every pass is motion-compensated.
+
+    The paper puts it on c = 0. A real Earth-fixed track curves sideways and climbs, so the frame is
+    turned until the circle follows both: the baseline then drifts by little even along a long strip.
+    """
+
+    frame: SchFrame
+    c_m: float
+    h_m: float
+    look_side: LookSide = "right"
+
+    @classmethod
+    def fit(
+        cls, tracks: Sequence[tuple[Trajectory, Float64]], scene_centre_m: Float64, look_side: LookSide
+    ) -> Self:
+        """The circle through the mean of the tracks, each at its times, on a sphere that touches the scene.
+
+        The times of the different tracks must correspond to the same places.
+        """
+        points = np.mean([trajectory.position(times) for trajectory, times in tracks], axis=0)
+        circle_centre, pole = _fit_circle(points)
+        up = enu_axes(*to_geodetic(scene_centre_m)[:2])[2]
+        # The sphere's centre is where the circle's axis comes closest to the scene's vertical.
+        along_pole, _ = np.linalg.lstsq(np.stack([pole, up], axis=1), scene_centre_m - circle_centre)[0]
+        centre = circle_centre + along_pole * pole
+        ahead = unit(np.cross(pole, scene_centre_m - centre))
+        frame = SchFrame(
+            centre_m=centre.tolist(),
+            axes=(np.cross(ahead, pole).tolist(), ahead.tolist(), pole.tolist()),
+            radius_m=float(norm(scene_centre_m - centre)),
+        )
+        _, c, h = frame.to_sch(points)
+        return cls(frame=frame, c_m=float(c.mean()), h_m=float(h.mean()), look_side=look_side)
+
+    def position(self, s_m: ArrayLike) -> Float64:
+        return self.frame.to_xyz(s_m, self.c_m, self.h_m)
+
+    def slant_range(self, c_m: ArrayLike, h_m: ArrayLike) -> Float64:
+        """Range at closest approach (equation 5)."""
+        radius = self.frame.radius_m
+        orbit, ground = radius + self.h_m, radius + np.asarray(h_m)
+        half_angle = (np.asarray(c_m) - self.c_m) / (2 * radius)
+        return np.asarray(np.sqrt((orbit - ground) ** 2 + 4 * orbit * ground * np.sin(half_angle) ** 2))
+
+    def cross_track(self, range_m: ArrayLike, h_m: ArrayLike) -> Float64:
+        """The `c` of the point at this range and height, on the side that the radar sees (39 and 41)."""
+        radius = self.frame.radius_m
+        orbit, ground = radius + self.h_m, radius + np.asarray(h_m)
+        angle = 2 * np.arcsin(np.sqrt((np.square(range_m) - (orbit - ground) ** 2) / (4 * orbit * ground)))
+        return np.asarray(self.c_m + radius * (angle if self.look_side == "left" else -angle))
+
+    def to_ground(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike) -> Float64:
+        """The Earth-fixed point at this place in the image and this height above the sphere."""
+        return self.frame.to_xyz(s_m, self.cross_track(range_m, h_m), h_m)
+
+    def doppler_rate(
+        self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike, wavelength_m: float
+    ) -> Float64:
+        """Doppler rate at closest approach in Hz/s, which is negative (equation 35)."""
+        radius = self.frame.radius_m
+        orbit = (radius + self.h_m) * np.cos(self.c_m / radius)
+        ground = (radius + np.asarray(h_m)) * np.cos(self.cross_track(range_m, h_m) / radius)
+        effective_speed_squared = orbit * ground * (np.asarray(s_speed_m_s) / radius) ** 2
+        return np.asarray(-2 * effective_speed_squared / (wavelength_m * np.asarray(range_m)))
+
+    def s_of_time(self, trajectory: Trajectory, time_s: ArrayLike) -> Float64:
+        """Where a real platform is along this orbit."""
+        return self.frame.to_sch(trajectory.position(time_s))[0]
+
+    def s_speed(self, trajectory: Trajectory, time_s: ArrayLike) -> Float64:
+        """How fast a real platform advances in `s`."""
+        from_centre, pole = trajectory.position(time_s) - self.frame.centre_m, np.array(self.frame.axes[2])
+        ahead = np.cross(pole, from_centre)
+        return self.frame.radius_m * dot(ahead, trajectory.velocity(time_s)) / dot(ahead, ahead)
+
+    def time_of_s(self, trajectory: Trajectory, s_m: ArrayLike, near_time_s: float = 0.0) -> Float64:
+        """When a real platform passes `s`."""
+        time = np.full(np.shape(s_m), near_time_s, dtype=np.float64)
+        for _ in range(4):
+            time = time + (np.asarray(s_m) - self.s_of_time(trajectory, time)) / self.s_speed(
+                trajectory, time
+            )
+        return time
+
+
+def _fit_circle(points: Float64) -> tuple[Float64, Float64]:
+    """The centre, and the pole about which the points advance anticlockwise."""
+    mean = points.mean(axis=0)
+    axes = np.linalg.svd(points - mean, full_matrices=False)[2]
+    flat = (points - mean) @ axes[:2].T
+    solution = np.linalg.lstsq(np.column_stack([2 * flat, np.ones(len(flat))]), dot(flat, flat))[0]
+    centre = mean + solution[:2] @ axes[:2]
+    return centre, axes[2] * np.sign(dot(np.cross(points[0] - centre, points[-1] - centre), axes[2]))

@@ -1,0 +1,79 @@
+"""Every hook that a plugin may implement. Import heavy modules inside the hook, so that start-up stays quick."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from pinon.components.base import Component
+
+hookspec = pluggy.HookspecMarker("pinon")
+hookimpl = pluggy.HookimplMarker("pinon")
+
+
+@dataclass(frozen=True)
+class Command:
+    """A subcommand of `pinon`, imported only when it is run."""
+
+    name: str
+    summary: str
+    target: str
+    """`module:attribute` of a function with typer annotations, or of a `typer.Typer` group."""
+
+
+@hookspec
+def pinon_sensors() -> Iterable[type[Component]]:
+    """The plugin's Sensor classes."""
+    return ()
+
+
+@hookspec
+def pinon_orbits() -> Iterable[type[Component]]:
+    """The plugin's Orbit classes."""
+    return ()
+
+
+@hookspec
+def pinon_motion_compensators() -> Iterable[type[Component]]:
+    """The plugin's MotionCompensator classes."""
+    return ()
+
+
+@hookspec
+def pinon_focusers() -> Iterable[type[Component]]:
+    """The plugin's Focuser classes."""
+    return ()
+
+
+@hookspec
+def pinon_aligners() -> Iterable[type[Component]]:
+    """The plugin's Aligner classes."""
+    return ()
+
+
+@hookspec
+def pinon_unwrappers() -> Iterable[type[Component]]:
+    """The plugin's Unwrapper classes."""
+    return ()
+
+
+@hookspec
+def pinon_geocoders() -> Iterable[type[Component]]:
+    """The plugin's Geocoder classes."""
+    return ()
+
+
+@hookspec
+def pinon_applications() -> Iterable[type[Component]]:
+    """The plugin's Application classes."""
+    return ()
+
+
+@hookspec
+def pinon_commands() -> Iterable[Command]:
+    """The plugin's subcommands."""
+    return ()

@@ -1,0 +1,25 @@
+"""The base of every configuration and metadata object."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+class Model(BaseModel):
+    """Frozen, strict about unknown keys, and described by the docstrings under its fields."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+def _anchor(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return Path(folder, path.expanduser()).resolve()
+
+
+JobPath = Annotated[Path, AfterValidator(_anchor)]
+"""A path in a job: relative to the job's file, or to the working directory if there is no file."""

@@ -1,0 +1,70 @@
+"""Rasters in radar coordinates that describe themselves, so that one step can geocode any of them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pinon.arrays import Raster
+from pinon.geometry.grid import RadarGrid
+from pinon.model import Model
+from pinon.products.store import create_hdf5, open_hdf5
+
+
+class Layer(Model):
+    """What a raster means. No data is NaN in a `value`, and 0 in a `phasor` or a `label`."""
+
+    kind: Literal["value", "phasor", "label"] = "value"
+    """float32; complex64, whose phase is the quantity; or uint16, which is never interpolated."""
+    unit: str
+    meaning: str
+    """With the sign convention. It goes into the map's tags."""
+    mapped: bool = True
+    """Whether it becomes `geo/<name>.tif`."""
+
+
+class LayerSet(Model):
+    """The description of a file of layers."""
+
+    grid: RadarGrid
+    layers: dict[str, Layer]
+    figures: dict[str, float] = {}
+    """Numbers that later steps need, such as `independent_looks`."""
+
+
+@dataclass(frozen=True)
+class Layers:
+    """An open file of layers. `layers["coherence"][lines, samples]` reads or writes."""
+
+    description: LayerSet
+    rasters: Mapping[str, Raster]
+
+    @property
+    def grid(self) -> RadarGrid:
+        return self.description.grid
+
+    def __getitem__(self, name: str) -> Raster:
+        return self.rasters[name]
+
+
+_DATA_TYPES = {"value": "float32", "phasor": "complex64", "label": "uint16"}
+
+
+@contextmanager
+def create_layers(path: Path, description: LayerSet) -> Iterator[Layers]:
+    """A new file, in which the caller must write every pixel."""
+    with create_hdf5(path, description) as file:
+        yield Layers(
+            description,
+            {
+                name: file.create_dataset(name, description.grid.shape, _DATA_TYPES[layer.kind])
+                for name, layer in description.layers.items()
+            },
+        )
+
+
+@contextmanager
+def open_layers(path: Path) -> Iterator[Layers]:
+    with open_hdf5(path, LayerSet) as (file, description):
+        yield Layers(description, {name: file[name] for name in description.layers})

@@ -1,0 +1,81 @@
+"""Stored products: JSON for descriptions and HDF5 for rasters, each with a format version and no pickles."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import BaseModel
+
+from pinon.errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
+
+FORMAT_VERSION = 1
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def _stamp(content: BaseModel) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "product": type(content).__name__,
+        "pinon_version": version("pinon"),
+    }
+
+
+def _parse(path: Path, stamp: Any, content: Any, kind: type[M]) -> M:
+    if stamp["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} was written by a later Pinon, in format {stamp['format_version']}. Upgrade Pinon."
+        )
+    return kind.model_validate(content)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Run the job to its end first.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or is not Pinon's ({error}). Run the job again.") from error
+
+
+def save_model(path: Path, content: BaseModel) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    document = {**_stamp(content), "content": content.model_dump(mode="json")}
+    path.write_text(json.dumps(document, indent=1), encoding="utf-8")
+
+
+def load_model(path: Path, kind: type[M]) -> M:
+    with _reading(path):
+        document = json.loads(path.read_text(encoding="utf-8"))
+        return _parse(path, document, document["content"], kind)
+
+
+@contextmanager
+def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
+    """A new HDF5 product, with its description as JSON in the root attribute `description`."""
+    import h5py
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(_stamp(description), description=description.model_dump_json())
+        yield file
+
+
+@contextmanager
+def open_hdf5(path: Path, kind: type[M]) -> Iterator[tuple["h5py.File", M]]:
+    """A stored HDF5 product, for reading, and its description."""
+    import h5py
+
+    with _reading(path):
+        file = h5py.File(path, "r", locking=False)
+    with file:
+        with _reading(path):
+            description = _parse(path, file.attrs, json.loads(file.attrs["description"]), kind)
+        yield file, description

@@ -1,0 +1,1 @@
+"""Runs an application's steps: resuming, locking, executors and progress."""

@@ -1,0 +1,35 @@
+"""The unit of work that is resumed, skipped, or sent to a worker."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call of `function(into, **inputs, **settings)`.
+
+    `into` is an empty folder laid out like the run's own. What the function writes there moves into the
+    run's folder when it returns. It may return a JSON-able mapping of figures for the run's summary.
+    The step is redone only when its settings, inputs or sources have changed, or its outputs are gone.
+    """
+
+    name: str
+    """`stage` or `stage:subject`, unique in the run: `focus:reference`."""
+    function: Callable[..., Mapping[str, Any] | None]
+    """A module-level function, so that a worker can import it."""
+    inputs: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    """Products of earlier steps, relative to the run's folder. They arrive as paths, or lists of paths."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Small values: models, components, paths, numbers, text, and lists of those."""
+    sources: Sequence[Path] = ()
+    """The user's files and folders that the step reads."""
+    disk_bytes: int = 0
+    """Roughly how much it writes."""
+    optional: bool = False
+    """If it fails, its outputs are absent and the run goes on, but ends with a failing status."""
+
+    @property
+    def stage(self) -> str:
+        return self.name.partition(":")[0]

@@ -1,0 +1,1 @@
+"""Numeric kernels that plugins share: arrays in, arrays out."""

@@ -1,0 +1,52 @@
+"""The block loop that every heavy step shares."""
+
+import contextvars
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from pinon import journal
+
+Block = TypeVar("Block")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    """The cores this process may use, or `PINON_THREADS` if that is set."""
+    if (requested := os.environ.get("PINON_THREADS", "")).isdecimal():
+        return max(int(requested), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def split(stop: int, size: int, start: int = 0) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `start:stop`."""
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+def with_halo(block: slice, halo: int, length: int) -> tuple[slice, slice]:
+    """The block widened by `halo` within `0:length`, and the slice that trims the result back."""
+    wide = slice(max(block.start - halo, 0), min(block.stop + halo, length))
+    return wide, slice(block.start - wide.start, block.stop - wide.start)
+
+
+def map_blocks(
+    work: Callable[[Block], Result],
+    blocks: Sequence[Block],
+    *,
+    progress: tuple[float, float] | None = (0.0, 1.0),
+    max_threads: int | None = None,
+) -> list[Result]:
+    """Call `work` on each block, on all cores, moving the step's progress bar over the given span."""
+    threads = min(core_count(), max_threads or len(blocks), len(blocks))
+    results = []
+    with ThreadPoolExecutor(max(threads, 1)) as pool:
+        futures = [pool.submit(contextvars.copy_context().run, work, block) for block in blocks]
+        try:
+            for future in futures:
+                results.append(future.result())
+                if progress is not None:
+                    journal.progress(progress[0] + (progress[1] - progress[0]) * len(results) / len(blocks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results

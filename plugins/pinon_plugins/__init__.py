@@ -1,0 +1,1 @@
+"""Pinon's built-in algorithms and applications."""

@@ -1,0 +1,1 @@
+"""The secondary's offsets from the reference."""

@@ -1,0 +1,1 @@
+"""From maps to geodesy: calibration, GPS, vectors and noise."""

@@ -1,0 +1,1 @@
+"""Echoes to single-look complex images."""

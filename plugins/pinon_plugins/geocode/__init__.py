@@ -1,0 +1,1 @@
+"""Radar coordinates to maps."""

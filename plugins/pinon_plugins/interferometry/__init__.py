@@ -1,0 +1,1 @@
+"""Flattened images, interferograms and coherence."""

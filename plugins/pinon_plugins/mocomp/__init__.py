@@ -1,0 +1,1 @@
+"""Motion compensation to the reference orbit."""

@@ -1,0 +1,1 @@
+"""Pinon's built-in sensors, and the simulator that writes their files."""

@@ -1,0 +1,1 @@
+"""ALOS PALSAR level 1.0."""

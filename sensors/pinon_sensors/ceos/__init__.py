@@ -1,0 +1,1 @@
+"""The CEOS records that ALOS and ERS products share."""

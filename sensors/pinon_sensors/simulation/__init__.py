@@ -1,0 +1,1 @@
+"""Simulated raw products with known truth."""
