@@ -1,4 +1,4 @@
-"""Every hook that a plugin may implement. Import heavy modules inside the hook, so that start-up stays quick."""
+"""Every hook that a plugin may implement. Import heavy modules inside a hook, to keep start-up quick."""
 
 from __future__ import annotations
 

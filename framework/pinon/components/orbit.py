@@ -15,4 +15,4 @@ class Orbit(Component):
 
     @abstractmethod
     def trajectory(self, acquisition: Acquisition) -> Trajectory:
-        """The Earth-fixed track over the acquisition, timed from its epoch. Raise InputError if there is none."""
+        """The Earth-fixed track over the acquisition, timed from its epoch. Or raises InputError."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pydantic import Field
+
 from pinon.arrays import Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
@@ -29,7 +31,7 @@ class LayerSet(Model):
 
     grid: RadarGrid
     layers: dict[str, Layer]
-    figures: dict[str, float] = {}
+    figures: dict[str, float] = Field(default_factory=dict)
     """Numbers that later steps need, such as `independent_looks`."""
 
 
