@@ -1,0 +1,36 @@
+"""Minimum-cost flow with statistical costs (Costantini 1998; Carballo and Fieguth 2000), by whirlwind."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pinon.arrays import Array, Complex64, Float32
+from pinon.components.unwrapper import Unwrapper
+
+_MOST_LOOKS = 300.0  # where whirlwind's table of costs ends
+
+
+class McfUnwrapper(Unwrapper):
+    """Minimum-cost flow: puts the jumps of a cycle where coherence makes them most likely."""
+
+    name: ClassVar[str] = "mcf"
+
+    def unwrap(self, interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
+        import whirlwind
+
+        from pinon_plugins.unwrap.flood import flood_fill
+
+        valid = interferogram != 0
+        phase, labels = flood_fill(np.angle(interferogram), valid)
+        # With no residue to balance, the cheapest flow is none at all.
+        if not any(np.any(np.abs(np.diff(phase, axis=axis)) > np.pi) for axis in (0, 1)):
+            return phase, labels
+        phase, labels = whirlwind.unwrap(
+            interferogram,
+            coherence,
+            min(max(looks, 1.0), _MOST_LOOKS),
+            valid,
+            bridge=False,
+            conncomp_algorithm="linear",
+        )
+        return np.where(labels > 0, phase, np.float32(np.nan)), labels
