@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
 if TYPE_CHECKING:
+    from pathlib import Path
+    from xml.etree.ElementTree import Element
+
+    from pinon.components.application import Application
     from pinon.components.base import Component
+    from pinon.runner.step import Step
 
 hookspec = pluggy.HookspecMarker("pinon")
 hookimpl = pluggy.HookimplMarker("pinon")
@@ -77,3 +82,14 @@ def pinon_applications() -> Iterable[type[Component]]:
 def pinon_commands() -> Iterable[Command]:
     """The plugin's subcommands."""
     return ()
+
+
+@hookspec
+def pinon_steps(application: Application) -> Iterable[Step]:
+    """Steps to add to this job. Each runs as soon as the job's own steps have made all its inputs."""
+    return ()
+
+
+@hookspec(firstresult=True)
+def pinon_translate_job(root: Element, path: Path) -> dict[str, Any] | None:
+    """The job that another program's XML file stands for, or None if the plugin does not know its dialect."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pinon.components.base import Component
 from pinon.model import JobPath
@@ -19,6 +19,13 @@ class Application(Component):
 
     output: JobPath | None = None
     """The run's folder. By default, one named after the job file, beside it."""
+    scheduler: str | None = None
+    """The address of a dask scheduler, such as `tcp://node1:8786`. By default, steps run in this process."""
+
+    def as_job(self) -> dict[str, Any]:
+        """Every key and its value, as a JSON job would give them."""
+        options = self.model_dump(mode="json")
+        return {"application": options.pop("name"), **options}
 
     @abstractmethod
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:

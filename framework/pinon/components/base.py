@@ -1,5 +1,6 @@
 """What all components share: a name, frozen options, and being chosen by that name in a job."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
@@ -12,6 +13,7 @@ from pydantic import (
 )
 
 from pinon import registry
+from pinon.errors import InputError
 from pinon.model import Model
 
 
@@ -26,10 +28,21 @@ class Component(Model):
     def _choose_by_name(
         cls, value: Any, handler: ModelWrapValidatorHandler[Any], info: ValidationInfo
     ) -> Any:
-        if hasattr(cls, "name") or isinstance(value, cls):
+        if isinstance(value, cls):
             return handler(value)
-        options = {"name": value} if isinstance(value, str) else dict(value)
-        return registry.find(cls, options.pop("name")).model_validate(options, context=info.context)
+        options = {"name": value} if isinstance(value, str) else value
+        if hasattr(cls, "name"):
+            if isinstance(options, Mapping) and options.get("name") == cls.name:
+                value = {key: option for key, option in options.items() if key != "name"}
+            return handler(value)
+        if not (isinstance(options, Mapping) and isinstance(options.get("name"), str)):
+            names = ", ".join(registry.components(cls))
+            raise ValueError(f'Expected a name, or {{"name": ..., options}}. The names are: {names}.')
+        try:
+            chosen = registry.find(cls, options["name"])
+        except InputError as error:
+            raise ValueError(str(error)) from None  # So that pydantic adds the key's place.
+        return chosen.model_validate(options, context=info.context)
 
     @model_serializer(mode="wrap")
     def _with_name(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -29,7 +29,14 @@ class Step:
     """Roughly how much it writes."""
     optional: bool = False
     """If it fails, its outputs are absent and the run goes on, but ends with a failing status."""
+    wants_summary: bool = False
+    """Whether the function also takes `summary`, the RunSummary of the batches before its own."""
 
     @property
     def stage(self) -> str:
         return self.name.partition(":")[0]
+
+    @property
+    def input_names(self) -> list[str]:
+        groups = ([names] if isinstance(names, str) else names for names in self.inputs.values())
+        return [name for group in groups for name in group]

@@ -1,0 +1,6 @@
+"""`python -m pinon`."""
+
+from pinon.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

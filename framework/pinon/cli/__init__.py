@@ -1,0 +1,109 @@
+"""The `pinon` command. Only the subcommand that is run is imported."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pkgutil import resolve_name
+from typing import Annotated, Any
+
+import typer
+
+from pinon import registry
+from pinon.errors import InputError, suggest
+from pinon.hookspec import Command
+from pinon.registry import Offer
+from pinon.terminal import say, tell
+
+BAD_INPUT = 2
+
+_OWN_COMMANDS = [
+    Command("run", "Process a job, resuming where it stopped.", "pinon.cli.run:run"),
+    Command(
+        "init", "Write a new job, translate an ISCE job, or give the JSON Schema.", "pinon.cli.init:init"
+    ),
+    Command("plugins", "List the installed components, or show one's options.", "pinon.cli.plugins:plugins"),
+]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    log, handler = logging.getLogger("pinon"), _TerminalHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        _build(arguments[0])(arguments, prog_name="pinon")
+    except InputError as error:
+        tell(f"Error: {error}")
+        return BAD_INPUT
+    except OSError as error:
+        if error.filename is None:
+            raise
+        tell(f"Error: {error.filename}: {error.strerror}. Check the path and its permissions.")
+        return BAD_INPUT
+    except SystemExit as stop:
+        if not isinstance(stop.code, int):
+            raise
+        return stop.code
+    finally:
+        log.removeHandler(handler)
+    return 0
+
+
+def all_commands() -> dict[str, Offer]:
+    """The host's commands, then the plugins'."""
+    host = registry.Package("pinon", version("pinon"))
+    commands = {command.name: Offer(command, host) for command in _OWN_COMMANDS}
+    for name, offer in registry.commands().items():
+        if commands.setdefault(name, offer) is not offer:
+            registry.installed().report(offer.package, f"reuses the name of `pinon {name}`. Rename it.")
+    return commands
+
+
+def _build(wanted: str) -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_pinon)
+    commands = all_commands()
+    if wanted.startswith("-"):
+        for name, offer in commands.items():
+            app.command(name, short_help=offer.item.summary)(lambda: None)
+    elif wanted not in commands:
+        missing = f"There is no command '{wanted}'. {suggest(wanted, commands)}"
+        raise InputError("\n".join([missing, *registry.installed().problems]))
+    elif isinstance(target := _load(commands[wanted]), typer.Typer):
+        app.add_typer(target, name=wanted)
+    else:
+        app.command(wanted)(target)
+    return app
+
+
+def _load(offer: Offer) -> Any:
+    try:
+        return resolve_name(offer.item.target)
+    except Exception as error:
+        raise InputError(
+            f"The plugin package {offer.package} failed to load `pinon {offer.item.name}` "
+            f"({type(error).__name__}: {error}). Mend or reinstall it."
+        ) from error
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"pinon {version('pinon')}")
+        raise typer.Exit
+
+
+def _pinon(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stripmap InSAR: raw radar echoes to geocoded ground displacement. Try `pinon demo`."""
+
+
+class _TerminalHandler(logging.Handler):
+    """Shows the notes and warnings that arise outside a run."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"{'Warning' if record.levelno >= logging.WARNING else 'Note'}: {record.getMessage()}")

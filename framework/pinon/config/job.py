@@ -1,0 +1,69 @@
+"""From a job file or a mapping to a validated Application."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pinon import registry
+from pinon.components.application import Application
+from pinon.config.json_job import parse_json
+from pinon.config.text import read_text
+from pinon.config.validation import explain
+from pinon.errors import InputError
+
+DEFAULT_APPLICATION = "interferogram"
+
+Job = str | PathLike[str] | Mapping[str, Any] | Application
+
+
+def load_job(job: Job) -> Application:
+    """Validate a JSON or XML file, or a mapping of the same keys. Raises InputError."""
+    if isinstance(job, Application):
+        return job
+    if isinstance(job, Mapping):
+        return validate_job(job, "The job", Path.cwd())
+    path = Path(job)
+    application = validate_job(read_job(path), str(path), path.absolute().parent)
+    if application.output is not None:
+        return application
+    beside = path.absolute().with_suffix("" if path.suffix else ".run")
+    return application.model_copy(update={"output": beside.resolve()})
+
+
+def read_job(path: Path) -> dict[str, Any]:
+    """The keys in a job file, whose content tells JSON from XML."""
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty. `pinon init` writes a job to start from.")
+    keys = _read_xml(text, path) if text.lstrip().startswith("<") else parse_json(text, path)
+    if not isinstance(keys, dict):
+        raise InputError(f"{path} holds no keys, so it is not a job. `pinon init` writes one to start from.")
+    return keys
+
+
+def validate_job(keys: Mapping[str, Any], source: str, folder: Path) -> Application:
+    """The Application that the keys describe. Relative paths start from `folder`."""
+    options = {key: value for key, value in keys.items() if key != "$schema"}
+    try:
+        model = registry.find(Application, str(options.pop("application", DEFAULT_APPLICATION)))
+        return model.model_validate(options, context={"folder": folder})
+    except ValidationError as error:
+        findings = explain(error, model, options)
+        raise InputError(
+            f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)
+        ) from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except (OSError, RuntimeError) as error:  # What pathlib raises for a loop of links or an unknown ~user.
+        raise InputError(f"{source}: a path cannot be followed ({error}). Correct it.") from None
+
+
+def _read_xml(text: str, path: Path) -> Any:
+    from pinon.config.xml_job import parse_xml, xml_value
+
+    root = parse_xml(text, path)
+    translated = registry.installed().manager.hook.pinon_translate_job(root=root, path=path)
+    return xml_value(root, path) if translated is None else translated

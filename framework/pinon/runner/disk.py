@@ -1,0 +1,53 @@
+"""Free space, and recognising a full disk behind whatever error a library makes of it."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pinon.errors import InputError
+
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NEARLY_NOTHING_BYTES = 2**16
+
+
+class DiskFullError(InputError):
+    """It stops a run even in an optional step."""
+
+
+def free_bytes(folder: Path) -> int:
+    return shutil.disk_usage(folder).free
+
+
+def check_not_full(folder: Path) -> None:
+    """Call this after writing: GDAL can leave a file cut short and raise nothing."""
+    if free_bytes(folder) < _NEARLY_NOTHING_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+@contextmanager
+def refusing_full_disk(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except DiskFullError:
+        raise
+    except Exception as error:
+        cause = _cause(error)
+        if cause is None and (isinstance(error, InputError) or free_bytes(folder) >= _NEARLY_NOTHING_BYTES):
+            raise
+        raise DiskFullError(
+            f"Writing to {folder} failed: {cause or 'the disk is full'}. "
+            "Free some space and run the same command again: finished work is kept."
+        ) from error
+
+
+def _cause(error: BaseException | None) -> str | None:
+    """HDF5 and GDAL give the system's words, but not always its number."""
+    while error is not None:
+        for number in _FULL:
+            if getattr(error, "errno", None) == number or os.strerror(number) in str(error):
+                return os.strerror(number)
+        error = error.__context__
+    return None

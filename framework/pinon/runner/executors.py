@@ -1,0 +1,99 @@
+"""Doing steps, here or on a worker. Only the runner moves their outputs into place."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Protocol
+
+from pydantic_core import to_jsonable_python
+
+from pinon import journal
+from pinon.errors import InputError
+from pinon.runner.disk import DiskFullError, check_not_full, refusing_full_disk
+from pinon.runner.folder import new_draft, stamp_files
+from pinon.runner.ledger import Stamp
+from pinon.runner.progress import Display
+from pinon.runner.step import Step
+from pinon.runner.summary import RunSummary, StepSummary
+
+
+@dataclass(frozen=True)
+class Task:
+    """A step that is due: all that a worker is sent."""
+
+    step: Step
+    fingerprint: str
+    folder: Path
+    drafts: Path
+    summary: RunSummary | None
+
+    def arguments(self) -> dict[str, Any]:
+        paths = {
+            key: self.folder / names if isinstance(names, str) else [self.folder / name for name in names]
+            for key, names in self.step.inputs.items()
+        }
+        return {**paths, **self.step.settings, **({"summary": self.summary} if self.summary else {})}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a worker sends back. A step that failed has no draft."""
+
+    summary: StepSummary
+    draft: Path | None = None
+    stamps: dict[str, Stamp] = field(default_factory=dict)
+
+
+class Executor(Protocol):
+    def __call__(self, tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
+        """Perform independent tasks, yielding each as it ends."""
+
+
+def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
+    """One at a time, since each step uses all the cores."""
+    for task in tasks:
+        with display.bar(task.step.name) as on_progress:
+            outcome = perform(task, on_progress)
+        yield task, outcome
+
+
+def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> Outcome:
+    """Call a step's function in a draft folder of its own. An optional step's failure is an outcome."""
+    started, clock = datetime.now(UTC), time.perf_counter()
+    draft = new_draft(task.drafts)
+    try:
+        with journal.recording(journal.Journal(on_progress=on_progress)) as said:
+            with refusing_full_disk(task.folder):
+                figures = task.step.function(draft, **task.arguments())
+                check_not_full(draft)
+    except Exception as error:
+        shutil.rmtree(draft, ignore_errors=True)
+        if isinstance(error, DiskFullError) or not task.step.optional:
+            raise
+        return failure(task.step, str(error) if isinstance(error, InputError) else repr(error))
+    stamps = stamp_files(draft, task.fingerprint)
+    summary = StepSummary(
+        name=task.step.name,
+        status="done",
+        started=started,
+        seconds=round(time.perf_counter() - clock, 3),
+        figures=json.loads(json.dumps(dict(figures or {}), default=_plain), parse_constant=lambda _: None),
+        notes=said.notes,
+        warnings=said.warnings,
+        outputs=list(stamps),
+    )
+    return Outcome(summary, draft, stamps)
+
+
+def failure(step: Step, reason: str) -> Outcome:
+    return Outcome(StepSummary(name=step.name, status="failed", started=datetime.now(UTC), error=reason))
+
+
+def _plain(figure: Any) -> Any:
+    if hasattr(figure, "model_dump"):
+        return figure.model_dump(mode="json")
+    return figure.tolist() if hasattr(figure, "tolist") else to_jsonable_python(figure)

@@ -1,0 +1,58 @@
+"""What each step made and from what, kept between runs."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from pinon.model import Model
+from pinon.runner.folder import OutputFolder, new_draft
+from pinon.runner.summary import StepSummary
+
+
+class Receipt(Model):
+    """It is written before its outputs move into place, and counts only while they all match it."""
+
+    fingerprint: str
+    versions: dict[str, str]
+    """Of each output."""
+    summary: StepSummary
+
+
+class Receipts:
+    """The receipts in a run's folder, one file a step."""
+
+    def __init__(self, folder: OutputFolder) -> None:
+        self._folder = folder
+        self._home = folder.state / "steps"
+        self.by_step: dict[str, Receipt] = {}
+        for path in sorted(self._home.glob("*.json")):
+            with suppress(ValueError):  # Without its receipt, a step is simply done again.
+                receipt = Receipt.model_validate(json.loads(path.read_bytes()))
+                self.by_step[receipt.summary.name] = receipt
+
+    def current(self, step_name: str, fingerprint: str) -> Receipt | None:
+        """The step's receipt, if doing it again would change nothing."""
+        receipt = self.by_step.get(step_name)
+        if receipt is None or receipt.fingerprint != fingerprint:
+            return None
+        stamps = ((self._folder.ledger.match(name), version) for name, version in receipt.versions.items())
+        return receipt if all(stamp and stamp.version == version for stamp, version in stamps) else None
+
+    def outputs(self, step_name: str) -> list[str]:
+        return list(self.by_step[step_name].versions) if step_name in self.by_step else []
+
+    def save(self, receipt: Receipt) -> None:
+        draft = new_draft(self._folder.drafts) / "receipt"
+        draft.write_text(json.dumps(receipt.model_dump(), default=str), "ascii")
+        self._home.mkdir(exist_ok=True)
+        draft.replace(self._path(receipt.summary.name))
+        self.by_step[receipt.summary.name] = receipt
+
+    def discard(self, step_name: str) -> None:
+        self._path(step_name).unlink(missing_ok=True)
+        self.by_step.pop(step_name, None)
+
+    def _path(self, step_name: str) -> Path:
+        # A step's name may hold characters that a file's may not.
+        return self._home / f"{hashlib.sha256(ascii(step_name).encode()).hexdigest()[:16]}.json"

@@ -1,0 +1,51 @@
+"""`pinon.run`."""
+
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+
+from pinon import journal
+from pinon.config.job import Job, load_job
+from pinon.errors import InputError
+from pinon.runner.cluster import cluster_executor
+from pinon.runner.executors import run_locally
+from pinon.runner.folder import open_folder
+from pinon.runner.progress import Display
+from pinon.runner.runner import Runner
+from pinon.runner.schedule import Schedule
+from pinon.runner.summary import RunSummary
+
+
+def run(
+    job: Job,
+    output: str | PathLike[str] | None = None,
+    *,
+    start: str | None = None,
+    end: str | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> RunSummary:
+    """Process a job, doing only what is missing or out of date. Bad input raises InputError.
+
+    `job` is a JSON or XML file, a mapping of the same keys, or an Application. `output` and `scheduler`
+    override the job's own. The stages from `start` on are redone, and those after `end` are left.
+    """
+    display = Display(quiet)
+    with journal.recording() as said:
+        application = load_job(job)
+        if (folder := output or application.output) is None:
+            raise InputError("The job has no output folder. Give one, as `output`.")
+        folder, scheduler = Path(folder).expanduser().resolve(), scheduler or application.scheduler
+        application = application.model_copy(update={"output": folder, "scheduler": scheduler})
+        schedule = Schedule(application, start, end)
+        job_files = [Path(job).resolve()] if isinstance(job, str | PathLike) else []
+        executor = cluster_executor(scheduler) if scheduler else nullcontext(run_locally)
+        with open_folder(folder) as locked, executor as execute:
+            runner = Runner(application, schedule, locked, display, said, job_files)
+            try:
+                summary = runner.run(execute)
+            except InputError:
+                display.summary(runner.summary("stopped"))  # Its remarks may explain the refusal.
+                raise
+    display.summary(summary)
+    return summary

@@ -1,0 +1,202 @@
+"""Does the steps that are due, and keeps the run's folder true to its job."""
+
+import json
+import platform
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from pinon import journal, registry
+from pinon.components.application import Application
+from pinon.errors import InputError
+from pinon.runner import disk
+from pinon.runner.executors import Executor, Outcome, Task, failure
+from pinon.runner.fingerprint import Fingerprints
+from pinon.runner.folder import OutputFolder, new_draft, stamp_files
+from pinon.runner.progress import Display
+from pinon.runner.receipts import Receipt, Receipts
+from pinon.runner.schedule import Schedule
+from pinon.runner.step import Step
+from pinon.runner.summary import SUMMARY_FILE, RunStatus, RunSummary, StepSummary
+
+_LIBRARIES = ("h5py", "numba", "numpy", "pydantic", "pyproj", "rasterio", "scipy", "whirlwind-insar")
+_LIGHT_WORK_BYTES = 2**20
+
+
+class Runner:
+    """One run of one job in a locked folder."""
+
+    def __init__(
+        self,
+        application: Application,
+        schedule: Schedule,
+        folder: OutputFolder,
+        display: Display,
+        said: journal.Journal,
+        job_files: Collection[Path],
+    ) -> None:
+        self._job, self._versions = application.as_job(), _versions()
+        self._schedule, self._folder, self._display, self._said = schedule, folder, display, said
+        self._receipts = Receipts(folder)
+        self._fingerprints = Fingerprints(folder, job_files)
+        self._earlier_outputs = {
+            folder.path / name for step in self._receipts.by_step for name in self._receipts.outputs(step)
+        }
+        self._steps: dict[str, StepSummary | None] = {}
+        self._products: dict[str, str] = {}
+        """The version of each output that is known to belong to this job."""
+        self._has_written = False
+
+    def run(self, execute: Executor) -> RunSummary:
+        self._folder.check_replaceable([SUMMARY_FILE])
+        try:
+            for batch in self._schedule.batches(self._folder.path, self._products):
+                if tasks := self._due(batch):
+                    self._make_room(tasks)
+                    for task, outcome in execute(tasks, self._display):
+                        self._accept(task.step, outcome, task.fingerprint)
+                    self._save("running")
+            self._settle_leftovers()
+        except BaseException as error:
+            with suppress(OSError):  # The disk may be full.
+                self._stop(was_refused=isinstance(error, InputError))
+            raise
+        return self._save("partial" if self._schedule.ended_early else "finished")
+
+    def summary(self, status: RunStatus) -> RunSummary:
+        return RunSummary(
+            folder=self._folder.path,
+            status=status,
+            job=self._job,
+            versions=self._versions,
+            notes=self._said.notes,
+            warnings=self._said.warnings + registry.installed().problems,
+            steps=[step for step in self._steps.values() if step],
+        )
+
+    def _due(self, batch: Sequence[Step]) -> list[Task]:
+        """Account for the steps that need not or cannot be done, and return the rest."""
+        so_far = self.summary("running") if any(step.wants_summary for step in batch) else None
+        tasks = []
+        for step in batch:
+            self._admit(step)
+            if missing := [name for name in step.input_names if name not in self._products]:
+                reason = f"{step.name} needs {missing[0]}, which no earlier step has made."
+                if not step.optional:
+                    failures = [f"{each.name}: {each.error}" for each in self.summary("running").failures]
+                    raise InputError("\n".join([reason, *failures]))
+                self._accept(step, failure(step, reason), "")
+                continue
+            summary = so_far if step.wants_summary else None
+            # Whether a step was done or reused is no reason to rewrite a report.
+            content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
+            fingerprint = self._fingerprints.of(step, self._products, content)
+            receipt = self._receipts.current(step.name, fingerprint)
+            if receipt and step.stage not in self._schedule.redone:
+                self._record(receipt.summary.model_copy(update={"status": "reused"}), receipt.versions)
+            elif step.stage in self._schedule.before_start and not step.optional:
+                raise InputError(
+                    f"{step.name} is missing or out of date in {self._folder.path}. "
+                    f"Start at '{step.stage}', or leave --start out to do whatever is needed."
+                )
+            else:
+                tasks.append(Task(step, fingerprint, self._folder.path, self._folder.drafts, summary))
+        return tasks
+
+    def _admit(self, step: Step) -> None:
+        if step.name in self._steps:
+            raise ValueError(f"Two steps are named {step.name}")
+        self._steps[step.name] = None  # Holds its place, in whatever order the steps end.
+        for source in self._earlier_outputs.intersection(step.sources):
+            raise InputError(
+                f"{source} is an input of this job, but also a result that it may replace. "
+                "Copy it elsewhere, or choose another output folder."
+            )
+
+    def _make_room(self, tasks: Sequence[Task]) -> None:
+        """Check the space for a batch. Outdated outputs go first only if their room is needed."""
+        needed, free = sum(task.step.disk_bytes for task in tasks), disk.free_bytes(self._folder.path)
+        if needed <= free:
+            return
+        outdated = [name for task in tasks for name in self._receipts.outputs(task.step.name)]
+        free += sum(stamp.size for name in outdated if (stamp := self._folder.ledger.match(name)))
+        if needed > free:
+            raise InputError(
+                f"The {tasks[0].step.stage} stage needs {needed / 1e6:,.0f} MB in {self._folder.path}, which "
+                f"has {free / 1e6:,.0f} MB. Free some space, or choose another output folder."
+            )
+        self._remove(outdated)
+
+    def _accept(self, step: Step, outcome: Outcome, fingerprint: str) -> None:
+        versions = {name: stamp.version for name, stamp in outcome.stamps.items()}
+        if taken := [name for name in versions if name in self._products or name == SUMMARY_FILE]:
+            raise InputError(f"{step.name} writes {taken[0]}, which is not its own. Mend its plugin.")
+        self._folder.check_replaceable(versions)
+        self._begin_writing()
+        self._remove(name for name in self._receipts.outputs(step.name) if name not in versions)
+        if outcome.draft is None:
+            self._receipts.discard(step.name)
+        else:
+            self._receipts.save(Receipt(fingerprint=fingerprint, versions=versions, summary=outcome.summary))
+            self._folder.publish(outcome.draft, outcome.stamps)
+        self._record(outcome.summary, versions)
+
+    def _record(self, step: StepSummary, versions: dict[str, str]) -> None:
+        self._steps[step.name] = step
+        self._products.update(versions)
+        self._display.step(step)
+
+    def _remove(self, names: Iterable[str]) -> None:
+        self._begin_writing()
+        self._folder.remove(name for name in names if name not in self._products)
+
+    def _begin_writing(self) -> None:
+        """Before anything changes, run.json stops vouching for an earlier run."""
+        if not self._has_written:
+            self._has_written = True
+            self._save("running")
+
+    def _settle_leftovers(self) -> None:
+        """Deal with the outputs of steps that an earlier run had, and this one has not."""
+        leftovers = [name for name in self._receipts.by_step if name not in self._steps]
+        if leftovers and self._schedule.ended_early:
+            journal.warn(
+                f"The outputs of {', '.join(sorted(leftovers))} are from an earlier run, and may be out of "
+                "date. Run the job to its end to make sure."
+            )
+        elif leftovers:
+            self._withdraw(leftovers)
+            journal.note(f"The job no longer has {', '.join(sorted(leftovers))}: their outputs were removed.")
+
+    def _withdraw(self, step_names: Iterable[str]) -> None:
+        for name in step_names:
+            self._remove(self._receipts.outputs(name))
+            self._receipts.discard(name)
+
+    def _stop(self, was_refused: bool) -> None:
+        if not self._has_written:
+            return
+        written_bytes = sum((self._folder.path / name).stat().st_size for name in self._products)
+        if was_refused and not self._earlier_outputs and written_bytes < _LIGHT_WORK_BYTES:
+            self._products.clear()
+            self._withdraw(list(self._receipts.by_step))
+            self._folder.remove([SUMMARY_FILE])
+        else:
+            self._save("stopped")
+
+    def _save(self, status: RunStatus) -> RunSummary:
+        summary, draft = self.summary(status), new_draft(self._folder.drafts)
+        text = json.dumps(summary.model_dump(), indent=1, default=lambda time: time.isoformat())
+        (draft / SUMMARY_FILE).write_text(text + "\n", "ascii")
+        self._folder.publish(draft, stamp_files(draft))
+        return summary
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "pinon": version("pinon")}
+    versions.update(registry.installed().packages.values())
+    for library in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[library] = version(library)
+    return versions

@@ -1,0 +1,73 @@
+"""`run.json`: what a run was asked to do, and what came of it."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import AwareDatetime, Field
+
+from pinon.errors import InputError
+from pinon.model import Model
+
+SUMMARY_FILE = "run.json"
+FORMAT_VERSION = 1
+
+RunStatus = Literal["running", "finished", "partial", "stopped"]
+
+
+class StepSummary(Model):
+    """One step. If it was reused, all but its status dates from when it really ran."""
+
+    name: str
+    status: Literal["done", "reused", "failed"]
+    started: AwareDatetime
+    seconds: float = 0.0
+    figures: dict[str, Any] = Field(default_factory=dict)
+    """What the step's function returned. NaN is stored as null."""
+    notes: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    outputs: list[str] = Field(default_factory=list)
+    """Relative to the run's folder."""
+    error: str | None = None
+    """Why it failed."""
+
+
+class RunSummary(Model):
+    """A run. Only the outputs of the steps listed here are known to belong to `job`."""
+
+    format_version: int = FORMAT_VERSION
+    folder: Path = Field(exclude=True)
+    status: RunStatus
+    """`partial` if it was told to end early; `stopped` by an error; `running` still, or killed."""
+    job: dict[str, Any]
+    """Every key, with defaults filled in and paths made absolute. It is itself a valid job."""
+    versions: dict[str, str]
+    """Of Python, the plugins and the libraries."""
+    notes: list[str] = Field(default_factory=list)
+    """About the job as a whole. Each step has its own."""
+    warnings: list[str] = Field(default_factory=list)
+    steps: list[StepSummary] = Field(default_factory=list)
+
+    @property
+    def failures(self) -> list[StepSummary]:
+        """The optional steps that failed."""
+        return [step for step in self.steps if step.status == "failed"]
+
+    def figures(self, step_name: str) -> dict[str, Any]:
+        """A step's figures, or none if the run has no such step."""
+        return next((step.figures for step in self.steps if step.name == step_name), {})
+
+
+def load_summary(folder: str | PathLike[str]) -> RunSummary:
+    """Read the `run.json` in a run's folder."""
+    path = Path(folder, SUMMARY_FILE)
+    if not path.is_file():
+        raise InputError(f"{folder} has no {SUMMARY_FILE}. Name a folder that `pinon run` wrote.")
+    try:
+        document = json.loads(path.read_bytes())
+        if document["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a later Pinon. Upgrade Pinon.")
+        return RunSummary.model_validate({**document, "folder": path.parent.resolve()})
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not Pinon's. Run the job again.") from error
