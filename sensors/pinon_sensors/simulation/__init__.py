@@ -1,1 +1,1 @@
-"""Simulated raw products with known truth."""
+"""Simulates raw products of a ground whose shape and motion are known."""

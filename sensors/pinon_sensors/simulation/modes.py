@@ -1,0 +1,103 @@
+"""The instruments that can be simulated, and the orbits that they fly."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinon.arrays import Float64
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.echoes import Radar
+
+ModeName = Literal["FBS", "FBD", "ERS"]
+
+ERS_SAMPLES = 5616
+ERS_TICK_S = 4 / 18.962468e6
+"""The unit of the pulse interval and of the window's start."""
+ERS_PULSES_IN_FLIGHT = 9
+ERS_DELAY_S = 6.622e-6
+
+BEAM_EDGE = 0.75
+"""Where the simulated beam ends, as a fraction of the way to the antenna's first null."""
+
+
+@dataclass(frozen=True)
+class Mode:
+    mission: str
+    polarisation: str
+    radar: Radar
+    prf_hz: float
+    tick_s: float
+    """The pulse interval is a whole number of these."""
+    window_step_samples: int
+    orbit_radius_m: float
+    inclination_deg: float
+    look_angle_deg: float
+
+    def pulse_interval_s(self, prf_hz: float | None) -> float:
+        """The interval nearest to this PRF that the instrument can keep."""
+        return round(1 / ((prf_hz or self.prf_hz) * self.tick_s)) * self.tick_s
+
+
+def _palsar(sampling_rate_hz: float, bandwidth_hz: float) -> Radar:
+    return Radar(
+        wavelength_m=0.2360571,
+        sampling_rate_hz=sampling_rate_hz,
+        chirp_rate_hz_s=-bandwidth_hz / 27e-6,
+        pulse_length_s=27e-6,
+        antenna_length_m=8.9,
+    )
+
+
+_FBS = Mode(
+    mission="ALOS",
+    polarisation="HH",
+    radar=_palsar(32e6, 28e6),
+    prf_hz=2155.172,
+    tick_s=1e-6,
+    window_step_samples=32,
+    orbit_radius_m=7_075_000.0,
+    inclination_deg=98.16,
+    look_angle_deg=34.3,
+)
+
+MODES: dict[ModeName, Mode] = {
+    "FBS": _FBS,
+    "FBD": replace(_FBS, radar=_palsar(16e6, 14e6), prf_hz=2159.827, window_step_samples=16),
+    "ERS": Mode(
+        mission="ERS-2",
+        polarisation="VV",
+        radar=Radar(
+            wavelength_m=0.0565646,
+            sampling_rate_hz=18.962468e6,
+            chirp_rate_hz_s=4.17788e11,
+            pulse_length_s=37.12e-6,
+            antenna_length_m=10.0,
+        ),
+        prf_hz=1679.878,
+        tick_s=ERS_TICK_S,
+        window_step_samples=88,
+        orbit_radius_m=7_165_000.0,
+        inclination_deg=98.52,
+        look_angle_deg=20.35,
+    ),
+}
+
+
+def ers_near_range_m(window_code: float, pulse_interval_s: float) -> float:
+    """The range of the first sample, from the sampling window start time (SWST) code."""
+    delay_s = ERS_PULSES_IN_FLIGHT * pulse_interval_s + window_code * ERS_TICK_S - ERS_DELAY_S
+    return delay_s * SPEED_OF_LIGHT_M_S / 2
+
+
+def ers_window_code(near_range_m: float, pulse_interval_s: float) -> int:
+    beyond_m = near_range_m - ers_near_range_m(0, pulse_interval_s)
+    return round(2 * beyond_m / SPEED_OF_LIGHT_M_S / ERS_TICK_S)
+
+
+def antenna_pattern(toward_null: ArrayLike) -> Float64:
+    """Two-way amplitude in azimuth: a uniform aperture's main lobe, faded out just inside `BEAM_EDGE`."""
+    off_axis = np.abs(np.asarray(toward_null, dtype=np.float64))
+    fade = np.sin(np.pi / 2 * np.clip((BEAM_EDGE - off_axis) / 0.1, 0, 1)) ** 2
+    return np.asarray(np.sinc(off_axis) ** 2 * fade)

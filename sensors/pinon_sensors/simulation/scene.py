@@ -1,0 +1,176 @@
+"""The description of a simulation: a piece of ground, and the passes over it."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+
+from pinon.model import Model
+from pinon_sensors.simulation.irregularities import Dialect, Irregularities, Layout, Prf
+from pinon_sensors.simulation.modes import ModeName
+
+
+def _in_utc(time: datetime) -> datetime:
+    if not 1991 <= time.year <= 2030:
+        raise ValueError("expected a time between 1991 and 2030")
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+Baseline = Annotated[float, Field(ge=-20_000, le=20_000)]
+BaselineRate = Annotated[float, Field(ge=-20, le=20)]
+
+
+class Pass(Model):
+    """One date. Baselines are from the scene's nominal orbit, abeam of the scene's centre."""
+
+    time: Annotated[datetime, AfterValidator(_in_utc)]
+    """When the satellite is abeam of the scene's centre, UTC."""
+    mode: ModeName = "FBS"
+    prf_hz: Prf | None = None
+    """Rounded to what the instrument can keep. By default, the mode's usual one."""
+    doppler_centroid_hz: Annotated[float, Field(ge=-15_000, le=15_000)] = 0.0
+    """Positive when the beam points forward. It may be several PRFs."""
+    perpendicular_baseline_m: Baseline = 0.0
+    """Positive upward, toward a smaller incidence angle."""
+    parallel_baseline_m: Baseline = 0.0
+    """Positive toward the scene."""
+    perpendicular_rate_m_s: BaselineRate = 0.0
+    parallel_rate_m_s: BaselineRate = 0.0
+    motion_scale: float | None = None
+    """How much of the scene's motion has happened. By default 0 on the first date and 1 on the others."""
+    ionosphere_m: float = 0.0
+    """From trough to crest: the screen that shortens the phase's range and lengthens the envelope's."""
+    irregularities: Irregularities = Irregularities()
+    dialect: Dialect = Dialect()
+
+    @property
+    def layout(self) -> Layout:
+        return self.dialect.layout or ("esa" if self.mode == "ERS" else "jaxa")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        dialect, is_ers = self.dialect, self.mode == "ERS"
+        if is_ers == (self.layout in ("jaxa", "ersdac")):
+            raise ValueError(f"the layout '{self.layout}' does not hold {self.mode} echoes")
+        if is_ers and self.irregularities.prf_changes:
+            raise ValueError("only ALOS changes its PRF within a pass")
+        if is_ers and not 1640 <= (self.prf_hz or 1680) <= 1720:
+            raise ValueError("the PRF of ERS lies between 1640 and 1720 Hz")
+        if not is_ers and (
+            dialect.orbit_file or dialect.header_orbit_in_km or dialect.header_orbit != "fixed"
+        ):
+            raise ValueError("orbit_file, header_orbit and header_orbit_in_km are for ERS only")
+        if dialect.cross_polarised and self.mode != "FBD":
+            raise ValueError("only FBD has a cross-polarised channel")
+        if (self.layout == "envisat" or dialect.header_orbit == "single") and not dialect.orbit_file:
+            raise ValueError("this product's own orbit cannot serve, so set orbit_file to 'odr' or 'prc'")
+        return self
+
+
+class Terrain(Model):
+    """A slope that rises northward across the scene, with hills on it."""
+
+    height_m: Annotated[float, Field(ge=-500, le=9000)] = 1200.0
+    """Above the ellipsoid, half way up the slope."""
+    relief_m: Annotated[float, Field(ge=0, le=9000)] = 300.0
+    """From the slope's foot to its top. In a scene over 20 km long, it falls and rises again."""
+    roughness: Annotated[float, Field(ge=0, le=1)] = 0.08
+    """The rms slope of the hills, which are 300 m to 3 km from crest to crest."""
+    lake: bool = True
+    """Whether there is a lake: flat, dark and incoherent."""
+
+
+class Motion(Model):
+    """A displacement of the ground."""
+
+    shape: Literal["bell", "step"] = "bell"
+    """A Gaussian bell, or a smooth step whose northern side moves."""
+    east_m: float = 0.0
+    north_m: float = 0.0
+    up_m: float = 0.0
+    width_m: PositiveFloat = 500.0
+    """The bell's standard deviation, or the distance over which the step makes half its rise."""
+    centre_m: tuple[float, float] = (0.0, 0.0)
+    """East and north of the scene's centre."""
+
+
+class Reflector(Model):
+    """A point target, which moves with the ground."""
+
+    name: Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
+    east_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    north_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    """From the scene's centre."""
+    height_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    """Above the ellipsoid. By default it stands on the terrain."""
+    area_m2: PositiveFloat = 5e5
+    """The area of level ground that is as bright."""
+
+
+class Scene(Model):
+    """Everything that decides a simulation. Scenes that differ only in direction share ground and motion."""
+
+    name: str = "simulated"
+    passes: Annotated[tuple[Pass, ...], Field(min_length=1, max_length=200)]
+    """One makes a `focus` job, two an `interferogram` and more a `stack`."""
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] = 33.61
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)] = -116.46
+    direction: Literal["ascending", "descending"] = "descending"
+    length_km: Annotated[float, Field(ge=0.1, le=1500)] = 2.0
+    """Of the ground that echoes, along the track."""
+    width_km: Annotated[float, Field(ge=0.1, le=120)] = 2.0
+    """Of the ground that echoes, across the track."""
+    terrain: Terrain = Terrain()
+    motions: tuple[Motion, ...] = (Motion(east_m=0.02, north_m=0.03, up_m=-0.06),)
+    """They add up."""
+    reflectors: tuple[Reflector, ...] | None = None
+    """By default, three around the centre."""
+    speckle: bool = True
+    """Whether the terrain echoes, or the reflectors alone."""
+    coherence: Annotated[float, Field(ge=0, le=1)] = 0.9
+    """Temporal, between any two dates."""
+    signal_to_noise_db: Annotated[float, Field(ge=-50, le=200)] = 20.0
+    """Of level ground."""
+    ionosphere_wavelength_km: PositiveFloat = 40.0
+    """From crest to crest of the passes' screens."""
+    dem_error_m: Annotated[float, Field(ge=0)] = 0.0
+    """The rms of a smooth error in the written DEM."""
+    dem_shift_m: tuple[float, float] = (0.0, 0.0)
+    """How far east and north of their true places the written DEM shows the hills."""
+    lines: Annotated[int, Field(ge=64, le=600_000)] | None = None
+    """Pulses in each pass. By default, enough for a whole aperture on all the ground."""
+    samples: Annotated[int, Field(ge=1024, le=20_000)] | None = None
+    """In a line of FBS; FBD has half as many, and ERS always 5616. By default, enough for all the ground."""
+    frames: Annotated[int, Field(ge=1, le=30)] = 1
+    """How many consecutive, overlapping products each pass is cut into."""
+    zipped: bool = True
+    """Whether products are zip archives or folders."""
+    seed: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({one.mode == "ERS" for one in self.passes}) > 1:
+            raise ValueError("the passes of a scene are all ALOS or all ERS")
+        if len(set(self.pass_names)) < len(self.passes):
+            raise ValueError("each pass of a stack needs a date of its own")
+        return self
+
+    @property
+    def pass_names(self) -> tuple[str, ...]:
+        if len(self.passes) > 2:
+            return tuple(f"{one.time:%Y%m%d}" for one in self.passes)
+        return ("reference", "secondary")[: len(self.passes)]
+
+    def motion_scale(self, index: int) -> float:
+        scale = self.passes[index].motion_scale
+        return float(index > 0) if scale is None else scale
+
+    def but(self, **changes: object) -> Self:
+        """A validated copy with some fields changed."""
+        return self.model_validate(dict(self) | changes)
+
+    def with_pass(self, index: int, **changes: object) -> Self:
+        """A validated copy with some fields of one pass changed."""
+        passes: list[object] = list(self.passes)
+        passes[index] = dict(self.passes[index]) | changes
+        return self.but(passes=passes)
