@@ -22,7 +22,12 @@ def above_noise(coherence: Float32, looks: float, window: tuple[int, int]) -> Bo
     # Clipping as far above the threshold as noise lies below it keeps a shore from spreading into the water.
     excess = np.minimum(coherence**2 - np.float32(noise + margin), np.float32(margin))
     valid = coherence > 0
-    return np.asarray(valid & (ndimage.uniform_filter(excess * valid, window) > 0))
+    strong = valid & (ndimage.uniform_filter(excess * valid, window) > 0)
+    # What is left may still pass with half the margin, over nine times the area. Strong ground counts
+    # only a little there: enough to close pinholes, but not rivers.
+    excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(margin / 2)) * valid)
+    weak = valid & (ndimage.uniform_filter(excess, (3 * window[0], 3 * window[1])) > 0)
+    return np.asarray(strong | weak)
 
 
 def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:

@@ -8,6 +8,7 @@ from pinon.arrays import Array, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
 
 _MOST_LOOKS = 300.0  # where whirlwind's table of costs ends
+_DOUBT = 0.01  # components do not reach across a step with this chance of hiding a cycle
 
 
 class McfUnwrapper(Unwrapper):
@@ -32,5 +33,6 @@ class McfUnwrapper(Unwrapper):
             valid,
             bridge=False,
             conncomp_algorithm="linear",
+            conncomp_cycle_prob=_DOUBT,
         )
         return np.where(labels > 0, phase, np.float32(np.nan)), labels
