@@ -1,0 +1,76 @@
+"""Which files make up a DEM."""
+
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from pinon.errors import InputError
+
+MAX_TILES = 50_000
+MAX_EXPANDED_BYTES = 16 * 2**30
+"""Of one raster inside a zip."""
+MAX_HEADER_BYTES = 64 * 2**20
+"""Of a VRT or an ISCE header."""
+
+_RASTER = re.compile(r"\.(hgt|tiff?|dem|wgs84|dt[012]|bil|img|nc|grd|asc|flt)(\.gz)?$|^hdr\.adf$", re.I)
+# The masks and counts that come with ASTER, AW3D30, Copernicus and NASADEM tiles.
+_NOT_HEIGHTS = re.compile(r"^\.|[._](num|swb|msk|stk|wbm|edm|flm|hem|ql|ql_\w+)\.", re.I)
+_HEADERS_APPENDED = (".xml", ".vrt", ".aux.xml", ".rsc", ".hdr")
+_HEADERS_REPLACING = (".hdr", ".prj", ".tfw")
+
+
+def is_raster_name(name: str) -> bool:
+    return bool(_RASTER.search(name)) and not _NOT_HEIGHTS.search(name)
+
+
+def files_in(folder: Path) -> Iterator[Path]:
+    """The rasters and zips in a folder and below it, leaving out the folders of runs."""
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and not Path(parent, name, "run.json").exists()
+        )
+        for name in sorted(names):
+            if is_raster_name(name) or (name.lower().endswith(".zip") and not _NOT_HEIGHTS.search(name)):
+                yield Path(parent, name)
+
+
+def rasters_in_zip(archive: Path) -> list[str]:
+    """GDAL's names for the rasters in a zip, which is read in place."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            members = [m for m in opened.infolist() if is_raster_name(PurePosixPath(m.filename).name)]
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+        raise InputError(f"{archive} is a damaged zip ({error}). Download it again.") from error
+    if any(member.file_size > MAX_EXPANDED_BYTES for member in members):
+        raise InputError(f"{archive} holds a raster of over {MAX_EXPANDED_BYTES >> 30} GiB. Unpack it first.")
+    return [f"/vsizip/{{{archive.as_posix()}}}/{member.filename}" for member in members]
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to recognise it by."""
+    try:
+        with path.open("rb") as file:
+            return file.read(1024)
+    except OSError as error:
+        raise InputError(f"The DEM {path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def read_header(path: Path) -> bytes:
+    if path.stat().st_size > MAX_HEADER_BYTES:
+        raise InputError(f"{path} is over {MAX_HEADER_BYTES >> 20} MiB, too large for a DEM's header.")
+    return path.read_bytes()
+
+
+def with_companions(path: Path) -> list[Path]:
+    """A DEM's file, its headers and whatever a VRT draws on: a change to any of them changes the heights."""
+    from pinon.geometry.dem import vrt
+
+    if not path.is_file():
+        return [path]
+    data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
+    nearby = [data.with_name(data.name + ending) for ending in ("", *_HEADERS_APPENDED)]
+    nearby += [data.with_suffix(ending) for ending in _HEADERS_REPLACING]
+    nearby += [Path(source.name) for source in vrt.sources(path)]
+    return list(dict.fromkeys([path, *filter(os.path.isfile, nearby)]))

@@ -1,0 +1,178 @@
+"""Tiles in any format that GDAL reads from local files."""
+
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from pinon import journal
+from pinon.arrays import Float32
+from pinon.errors import InputError
+from pinon.geometry.dem import vrt
+from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
+from pinon.geometry.dem.tile import Tile
+from pinon.geometry.lattice import WGS84, Lattice
+
+# Web services, and indexes that may point to them. A VRT is let in once its sources have been checked.
+_REMOTE_DRIVERS = re.compile(
+    "WMS|WMTS|WCS|HTTP|DAAS|EEDAI?|PLMOSAIC|PLSCENES|NGW|OGCAPI|PostGISRaster|STAC(IT|TA)|GTI|MRF|"
+    "KMLSUPEROVERLAY|DERIVED|MAP|TIL|VRT"
+)
+_SETTINGS = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # GDAL would leave an index beside the user's file.
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    "GTIFF_REPORT_COMPD_CS": "YES",
+    "GDAL_CACHEMAX": 64 * 2**20,
+}
+_METRES_PER_UNIT = {
+    r"m|met(er|re)s?\b.*": 1.0,
+    r"ft|foot|feet|international.f(oo|ee)t": 0.3048,
+    r"us.?(survey.)?f(oo|ee)?t|f(oo|ee)?t.?us": 1200 / 3937,
+    r"km|kilomet(er|re)s?": 1000.0,
+    r"dm|decimet(er|re)s?": 0.1,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+}
+_HEIGHT_VARIABLE = re.compile(r"[:/](z|h|dem|elev|elevation|height|topo|altitude|band1)$", re.I)
+_lock = threading.RLock()
+
+
+def open_tile(name: str, shown: str) -> Tile:
+    """The raster that GDAL knows by `name`, and the user as `shown`."""
+    for source in vrt.sources(Path(name)):
+        if not source.is_raw:
+            with _gdal(f"{source.name}, which {shown} draws on,"):
+                _open(source.name).close()
+    with _gdal(shown), _open(name) as dataset:
+        if dataset.count == 0:
+            return open_tile(_height_variable(dataset.subdatasets, shown), shown)
+        _check_bands(dataset, shown)
+        crs = pyproj.CRS(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+        scale = _metres_per_unit(dataset, crs, shown)
+        reader = _Reader(name, shown, scale * dataset.scales[0], scale * dataset.offsets[0])
+        return Tile(shown, _lattice(dataset, crs, shown), _datum_claim(dataset, crs), reader.read)
+
+
+class _Reader:
+    def __init__(self, name: str, shown: str, scale: float, offset_m: float) -> None:
+        self._name, self._shown, self._scale, self._offset_m = name, shown, scale, offset_m
+
+    @cached_property
+    def _dataset(self) -> Any:
+        """Opened only when first read, as a folder may hold thousands. Kept open for GDAL's cache."""
+        return _open(self._name)
+
+    def read(self, rows: slice, columns: slice) -> Float32:
+        window = (rows.start, rows.stop), (columns.start, columns.stop)
+        with _gdal(self._shown):
+            stored = self._dataset.read(1, window=window, masked=True)
+        with np.errstate(over="ignore", invalid="ignore"):
+            heights = (stored.data * np.float64(self._scale) + self._offset_m).astype(np.float32)
+        return np.where(stored.mask, np.float32(np.nan), heights)
+
+
+@contextmanager
+def _gdal(shown: str) -> Iterator[None]:
+    try:
+        with _lock, rasterio.Env(**_SETTINGS):
+            yield
+    except (RasterioError, CPLE_BaseError, pyproj.exceptions.ProjError, ValueError) as error:
+        raise InputError(
+            f"{shown} cannot be read as a DEM ({str(error.__cause__ or error).rstrip('.')}). "
+            "Give a whole, local raster of heights, such as a GeoTIFF or an SRTM tile."
+        ) from error
+
+
+@cache
+def _local_drivers() -> list[str]:
+    with rasterio.Env() as environment:
+        return [driver for driver in environment.drivers() if not _REMOTE_DRIVERS.fullmatch(driver)]
+
+
+def _open(name: str) -> Any:
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return rasterio.DatasetReader(name, driver=["VRT"] if vrt.is_vrt(Path(name)) else _local_drivers())
+
+
+def _height_variable(variables: list[str], shown: str) -> str:
+    heights = [variable for variable in variables if _HEIGHT_VARIABLE.search(variable)]
+    if len(heights) != 1:
+        names = ", ".join(variable.rpartition(":")[2] for variable in variables) or "no raster"
+        raise InputError(
+            f"{shown} holds {names}, and none is plainly the height. Save that one as a GeoTIFF."
+        )
+    return heights[0]
+
+
+def _check_bands(dataset: Any, shown: str) -> None:
+    if "complex" in dataset.dtypes[0] or (dataset.count >= 3 and dataset.dtypes[0] == "uint8"):
+        raise InputError(f"{shown} is an image, not a DEM. Give a raster of heights.")
+    if dataset.count > 1:
+        journal.note(f"{shown} has {dataset.count} bands: the first is taken for the height.")
+
+
+def _lattice(dataset: Any, crs: pyproj.CRS | None, shown: str) -> Lattice:
+    place = dataset.transform
+    if place.is_identity or place.is_degenerate or not np.isfinite(place[:6]).all():
+        raise InputError(f"{shown} does not say where its pixels lie. Give a georeferenced DEM.")
+    if crs is None:
+        west, south, east, north = dataset.bounds
+        if max(abs(south), abs(north)) > 91 or max(abs(west), abs(east)) > 361 or abs(place.a) >= 0.5:
+            raise InputError(f"{shown} names no coordinate system. Set it with `gdal_translate -a_srs`.")
+        journal.note("The DEM names no coordinate system: latitude and longitude on WGS84 are assumed.")
+    is_wgs84 = crs is None or crs.to_2d().equals(WGS84, ignore_axis_order=True)
+    lattice = Lattice(WGS84 if crs is None or is_wgs84 else crs.to_2d().to_wkt(), place[:6], dataset.shape)
+    if not (lattice.row_spacing_m > 0.01 and abs(lattice.lat_lon(*np.divide(dataset.shape, 2))[0]) <= 90):
+        raise InputError(
+            f"{shown} lies nowhere on Earth in the coordinate system that it names. Correct that."
+        )
+    return lattice
+
+
+def _metres_per_unit(dataset: Any, crs: pyproj.CRS | None, shown: str) -> float:
+    axes = crs.axis_info if crs else []
+    unit = (dataset.units[0] or "").strip()
+    named = next((m for pattern, m in _METRES_PER_UNIT.items() if re.fullmatch(pattern, unit, re.I)), None)
+    if named is None and len(axes) == 3:
+        unit, named = axes[2].unit_name, axes[2].unit_conversion_factor
+    if named is None and unit:
+        journal.warn(f"{shown} gives its unit as '{unit}', which is no known length: metres are assumed.")
+    elif named is None and axes and "foot" in axes[0].unit_name.lower():
+        raise InputError(
+            f"{shown} is mapped in feet, and does not say whether its heights are in feet or metres. "
+            "Set the unit with `gdal_edit.py -units ft`, or `-units m`."
+        )
+    elif named not in (None, 1.0):
+        journal.note(f"The DEM's heights are converted to metres from its own unit, {unit}.")
+    return (named or 1.0) * (-1 if len(axes) == 3 and axes[2].direction == "down" else 1)
+
+
+def _datum_claim(dataset: Any, crs: pyproj.CRS | None) -> DatumClaim:
+    if crs is not None and crs.is_compound:
+        vertical = crs.sub_crs_list[-1]
+        described = f"{vertical.name} {vertical.datum.name if vertical.datum else ''}".lower()
+        reason = f"the file names {vertical.name}"
+        if "ellipsoid" in described:
+            return DatumClaim("ellipsoid", reason)
+        if "egm96" in described:
+            return DatumClaim("egm96", reason)
+        if not described.startswith("unknown"):
+            return DatumClaim(
+                "egm96", reason, "That is another model of sea level, and may differ by a few metres."
+            )
+    elif crs is not None and len(crs.axis_info) == 3:
+        return DatumClaim("ellipsoid", "the file's coordinate system has ellipsoidal heights")
+    if dataset.driver in ("SRTMHGT", "DTED"):
+        return DatumClaim("egm96", "SRTM and DTED tiles count from it")
+    return NO_CLAIM

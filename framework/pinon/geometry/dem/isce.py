@@ -1,0 +1,95 @@
+"""ISCE's DEMs: bare numbers in `NAME`, described by `NAME.xml` and `NAME.vrt`.
+
+ISCE's starting coordinates are those of the first pixel's centre, but its VRT, and GDAL's driver for its
+XML, take them for the outer corner. Read through GDAL, the DEM would lie half a pixel to the south-east.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml.ElementTree import fromstring
+
+from pinon import journal
+from pinon.arrays import Float32
+from pinon.errors import InputError
+from pinon.geometry.dem import gdal, vrt
+from pinon.geometry.dem.datum import DatumClaim
+from pinon.geometry.dem.files import first_bytes, read_header
+from pinon.geometry.dem.tile import Tile
+from pinon.geometry.lattice import WGS84, Lattice
+
+_DATA_TYPES = {"short": "i2", "int": "i4", "float": "f4", "double": "f8"}
+_HALF_PIXEL = "The DEM is ISCE's: its starting coordinates are taken for the centre of the first pixel."
+
+
+def open_tile(path: Path) -> Tile | None:
+    """The ISCE DEM that `path` is, or is a header of. None if it is something else."""
+    data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
+    xml, virtual = data.with_name(data.name + ".xml"), data.with_name(data.name + ".vrt")
+    if xml.is_file() and b"<imagefile" in first_bytes(xml).lower() and not _is_tiff(data):
+        journal.note(_HALF_PIXEL)
+        try:
+            return _from_xml(data, fromstring(read_header(xml), forbid_dtd=True))
+        except (ParseError, ValueError, LookupError) as error:
+            raise InputError(
+                f"{xml} is not a whole ISCE header of a DEM: {error!s} is missing or wrong. Restore it."
+            ) from error
+    if data.suffix in (".dem", ".wgs84") and any(source.is_raw for source in vrt.sources(virtual)):
+        journal.note(_HALF_PIXEL)
+        tile = gdal.open_tile(str(virtual), str(virtual))
+        return replace(tile, lattice=_moved_to_centres(tile.lattice), vertical=_datum_claim(data, ""))
+    return None
+
+
+def _is_tiff(data: Path) -> bool:
+    return first_bytes(data)[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def _from_xml(data: Path, root: Element) -> Tile:
+    image = _properties(root)
+    axes = {part.get("name", "").lower(): _properties(part) for part in root.findall("component")}
+    lon, lat = axes["coordinate1"], axes["coordinate2"]
+    shape = int(image.get("length") or lat["size"]), int(image.get("width") or lon["size"])
+    west, north = float(lon["startingvalue"]), float(lat["startingvalue"])
+    lon_step, lat_step = float(lon["delta"]), float(lat["delta"])
+    in_degrees = (
+        abs(north) <= 90 and abs(west) <= 360 and all(1e-7 < abs(s) < 1 for s in (lon_step, lat_step))
+    )
+    if not in_degrees or min(shape) < 1 or image.get("number_bands", "1") != "1":
+        raise ValueError("one band on a grid of latitude and longitude")
+    order = ">" if image.get("byte_order", "l").lower().startswith("b") else "<"
+    data_type = np.dtype(order + _DATA_TYPES[image.get("data_type", "short").lower()])
+    if (size := data.stat().st_size) != (expected := shape[0] * shape[1] * data_type.itemsize):
+        raise InputError(f"{data} has {size} bytes, but its header describes {expected}. Copy both again.")
+
+    def read(rows: slice, columns: slice) -> Float32:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.array(np.memmap(data, data_type, "r", shape=shape)[rows, columns], np.float32)
+
+    lattice = _moved_to_centres(Lattice(WGS84, (lon_step, 0.0, west, 0.0, lat_step, north), shape))
+    return Tile(str(data), lattice, _datum_claim(data, image.get("reference", "")), read)
+
+
+def _properties(parent: Element) -> dict[str, str]:
+    return {
+        (part.get("name") or part.findtext("name", "")).strip().lower(): (
+            part.get("value") or part.findtext("value") or part.text or ""
+        ).strip()
+        for part in parent.findall("property")
+    }
+
+
+def _moved_to_centres(lattice: Lattice) -> Lattice:
+    a, b, c, d, e, f = lattice.transform
+    return replace(lattice, transform=(a, b, c - a / 2, d, e, f - e / 2))
+
+
+def _datum_claim(data: Path, reference: str) -> DatumClaim:
+    if reference.upper() in ("WGS84", "EGM96"):
+        datum = "ellipsoid" if reference.upper() == "WGS84" else "egm96"
+        return DatumClaim(datum, f"its ISCE header says {reference}")  # type: ignore[arg-type]
+    if data.suffix == ".wgs84":
+        return DatumClaim("ellipsoid", "ISCE gives the ending .wgs84 to such DEMs")
+    return DatumClaim("egm96", "that is what ISCE means when a header names no reference")

@@ -1,0 +1,55 @@
+"""The DEM that a job names."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pinon import journal
+from pinon.geometry.dem.datum import VerticalDatum
+from pinon.geometry.dem.files import with_companions
+from pinon.geometry.dem.patch import Dem
+from pinon.model import JobPath, Model
+
+
+class DemInput(Model):
+    """The terrain's heights: a `path`, or `flat_height_m` alone."""
+
+    path: JobPath | Annotated[tuple[JobPath, ...], Field(min_length=1)] | None = None
+    """A raster that GDAL reads, an ISCE DEM, a zip or a folder of tiles, or a list of those."""
+    vertical_datum: VerticalDatum | None = None
+    """What the heights are measured from. Unset: what the file says, or else EGM96."""
+    flat_height_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    """With no DEM: take the ground to be level, this many metres above the WGS84 ellipsoid."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.path is None) == (self.flat_height_m is None):
+            raise ValueError("give either `path`, for a DEM, or `flat_height_m`, for level ground")
+        if self.path is None and self.vertical_datum == "egm96":
+            raise ValueError("`flat_height_m` is above the ellipsoid: leave `vertical_datum` out")
+        return self
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (self.path,) if isinstance(self.path, Path) else self.path or ()
+
+    @property
+    def sources(self) -> list[Path]:
+        """The user's files and folders that the heights come from, headers included."""
+        return [file for path in self.paths for file in with_companions(path)]
+
+
+def open_dem(source: DemInput) -> Dem:
+    """Read the DEM's headers, and note which vertical datum is used and why."""
+    from pinon.geometry.dem.formats import open_tiles
+    from pinon.geometry.dem.mosaic import Mosaic
+    from pinon.geometry.dem.tile import level_globe
+
+    if source.flat_height_m is None:
+        return Mosaic(open_tiles(source.paths, source.vertical_datum))
+    journal.warn(
+        f"There is no DEM: the ground is taken to be level, {source.flat_height_m:g} m above the ellipsoid. "
+        "Relief stays in the phase, and displaces the maps."
+    )
+    return Mosaic([level_globe(source.flat_height_m)])
