@@ -42,6 +42,11 @@ def search(path: Path) -> Iterator[Product]:
         yield Product(path, (named, *_readable(beside, path.parent)), named)
 
 
+def is_packed(path: Path) -> bool:
+    """Whether a path is an archive, which holds all of its product. Only its first bytes are read."""
+    return os.path.isfile(path) and is_archive(decompressed(DiskFile(path)))  # noqa: PTH113
+
+
 def file_name(file: ProductFile) -> str:
     """The last part of a file's name."""
     return PurePath(file.name).name

@@ -1,0 +1,126 @@
+"""Narrow-band radio interference: found stretch by stretch, and removed only where it is found."""
+
+import threading
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from pinon import journal
+from pinon.arrays import Array, Bool, Complex64
+from pinon.products.echoes import Echoes
+from pinon_plugins.focus.doppler import probes
+
+_STRETCH_LINES = 256
+_SEGMENT = 256
+"""Samples in a short spectrum: a fraction of a pulse, so that a target's chirp passes while a tone stays."""
+_PROBE_SAMPLES = 4096
+_THRESHOLD = 2.5
+_MIN_POWER_SHARE = 2e-3
+_MAX_TONES = 12
+
+
+class NotchedEchoes(Echoes):
+    """Echoes without their interference. Clean stretches pass through untouched."""
+
+    def __init__(self, echoes: Echoes, name: str) -> None:
+        self.acquisition = echoes.acquisition
+        self._echoes, self._name = echoes, name
+        self._suspect: dict[int, bool] = {}
+        self._cleaned = lru_cache(maxsize=3)(self._clean)
+        self._lock = threading.Lock()
+
+    def read(self, lines: slice, samples: slice) -> Complex64:
+        block = self._echoes.read(lines, samples)
+        for stretch in range(lines.start // _STRETCH_LINES, -(-lines.stop // _STRETCH_LINES)):
+            if not self._is_suspect(stretch):
+                continue
+            with self._lock:
+                cleaned = self._cleaned(stretch)
+            if cleaned is not None:
+                journal.note(f"{self._name}: narrow-band interference (RFI) was detected, and notched.")
+                first = stretch * _STRETCH_LINES
+                start, stop = max(lines.start, first), min(lines.stop, first + _STRETCH_LINES)
+                block[start - lines.start : stop - lines.start] = cleaned[
+                    start - first : stop - first, samples
+                ]
+        return block
+
+    def _lines(self, stretch: int) -> range:
+        return range(stretch * _STRETCH_LINES, min((stretch + 1) * _STRETCH_LINES, self.acquisition.lines))
+
+    def _is_suspect(self, stretch: int) -> bool:
+        if stretch not in self._suspect:
+            lines, (samples,) = self._lines(stretch), probes(self.acquisition.samples, 1, _PROBE_SAMPLES)
+            parts = [
+                slice(lines.start + part.start, lines.start + part.stop) for part in probes(len(lines), 3, 4)
+            ]
+            few = np.concatenate([self._echoes.read(part, samples) for part in parts])
+            self._suspect[stretch] = bool(detect(few).any())
+        return self._suspect[stretch]
+
+    def _clean(self, stretch: int) -> Complex64 | None:
+        lines = self._lines(stretch)
+        block = self._echoes.read(slice(lines.start, lines.stop), slice(0, self.acquisition.samples))
+        found = detect(block)
+        return remove(block, found) if found.any() else None
+
+
+def detect(block: Complex64) -> Bool:
+    """Which frequencies of a short spectrum stand above their neighbours over most of the lines' length."""
+    count = block.shape[1] // _SEGMENT
+    if count < 3:
+        return np.zeros(_SEGMENT, bool)
+    segments = (block - block.mean(axis=1, keepdims=True))[:, : count * _SEGMENT].reshape(-1, count, _SEGMENT)
+    power = np.mean(np.abs(fft.fft(segments * np.hanning(_SEGMENT).astype(np.float32))) ** 2, axis=0)
+    lasting = np.sort(power, axis=0)[(count - 1) // 2]
+    background = _running_median(lasting, 24)
+    strong = lasting - background > _MIN_POWER_SHARE * power.mean(axis=0).sum()
+    return np.asarray(strong & (lasting > _THRESHOLD * background))
+
+
+def remove(block: Complex64, found: Bool) -> Complex64:
+    """The block without the interference that `detect` found.
+
+    A steady tone is fitted and subtracted, since a notch wide enough for its side lobes would cost
+    coherence. Whatever still stands out is then notched.
+    """
+    recorded = block != 0
+    size = fft.next_fast_len(block.shape[1])
+    nearest = np.rint(np.arange(size) * _SEGMENT / size).astype(int) % _SEGMENT
+    suspect = (found | np.roll(found, 1) | np.roll(found, -1))[nearest]
+    some = block[:: max(len(block) // 64, 1)]
+    power = _mean_power(some, size)
+    coarse = np.bincount(nearest, power) / np.bincount(nearest)
+    background = _running_median(coarse, 24)[nearest]
+
+    if len(basis := _tone_basis(some, np.where(suspect, background, np.inf))):
+        block = block - (block @ basis.conj().T) @ basis
+    spectrum = fft.fft(block * recorded, size)
+    spectrum[:, suspect & (np.mean(np.abs(spectrum) ** 2, axis=0) > 2 * background)] = 0
+    return np.asarray(fft.ifft(spectrum, overwrite_x=True)[:, : block.shape[1]] * recorded)
+
+
+def _tone_basis(block: Complex64, background: Array) -> Complex64:
+    """Orthonormal rows that span the strongest tones, each with room for a small error in its frequency."""
+    size, samples = len(background), np.arange(block.shape[1])
+    window, slope = block.any(axis=0), np.linspace(-1, 1, block.shape[1])
+    basis = np.zeros((0, block.shape[1]), np.complex64)
+    for _ in range(_MAX_TONES):
+        excess = _mean_power(block, 2 * size) / np.repeat(background, 2)
+        if excess.max() < 4 * _THRESHOLD:
+            break
+        tone = window * np.exp(1j * np.pi * np.argmax(excess) / size * samples)
+        rows = np.stack([tone, tone * slope, tone * slope**2])
+        rows = np.linalg.qr((rows - (rows @ basis.conj().T) @ basis).T)[0].T.astype(np.complex64)
+        block, basis = block - (block @ rows.conj().T) @ rows, np.vstack([basis, rows])
+    return basis
+
+
+def _mean_power(block: Complex64, size: int) -> Array:
+    return np.asarray(np.mean(np.abs(fft.fft(block, size)) ** 2, axis=0))
+
+
+def _running_median(spectrum: Array, half: int) -> Array:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(spectrum, half, mode="wrap"), 2 * half + 1)
+    return np.sort(windows, axis=1)[:, half]

@@ -1,0 +1,107 @@
+"""What orbits from files share: finding the file for a date, and making a track of its positions."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from pinon import journal
+from pinon.arrays import Float64
+from pinon.components.orbit import Orbit
+from pinon.errors import InputError
+from pinon.geometry.ellipsoid import norm
+from pinon.geometry.trajectory import Trajectory
+from pinon.model import JobPath
+from pinon.products.echoes import Acquisition
+from pinon.products.files import ProductFile
+from pinon.products.product import search
+from pinon_plugins.orbit.coverage import describe, needed_span
+
+MAX_FILE_BYTES = 2**26
+REACH_S = 600.0
+"""How far from the echoes vectors are read."""
+
+_LAGRANGE_POINTS = 9
+_MAX_ROUGHNESS_M = 1.0
+
+
+@dataclass(frozen=True)
+class Arc:
+    """An orbit file, as its header describes it."""
+
+    file: ProductFile
+    mission: str | None
+    start: datetime
+    stop: datetime
+    best_from: datetime
+    """Arcs overlap, and their ends are poorer. Of those whose good part has begun, the latest is taken."""
+
+
+class ArcOrbit(Orbit):
+    """An orbit from a collection of files, each of which covers some days."""
+
+    path: JobPath
+    """An orbit file, or a folder or archive of them. The file is picked by satellite and date."""
+
+    @abstractmethod
+    def describe_arc(self, file: ProductFile) -> Arc | None:
+        """None if the file is of another kind."""
+
+    @abstractmethod
+    def read_arc(self, arc: Arc, acquisition: Acquisition) -> tuple[Float64, Float64, Float64 | None]:
+        """Times from the acquisition's epoch, Earth-fixed positions and any velocities, near the echoes."""
+
+    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+        start_s, stop_s = needed_span(acquisition)
+        for arc in self._candidates(acquisition):
+            times, positions, velocities = self.read_arc(arc, acquisition)
+            if len(times) >= _LAGRANGE_POINTS and times[0] <= start_s and stop_s <= times[-1]:
+                first, last = np.searchsorted(times, [start_s, stop_s])
+                near = slice(max(first - _LAGRANGE_POINTS, 0), last + _LAGRANGE_POINTS)
+                times, positions = times[near], positions[near]
+                rates = _checked_rates(
+                    arc, times, positions, None if velocities is None else velocities[near]
+                )
+                journal.note(f"The orbit of {describe(acquisition)} is from {arc.file.name}.")
+                return Trajectory.from_arrays(times, positions, rates)
+        raise InputError(
+            f"{self.path} holds no {self.name.upper()} orbit that covers {describe(acquisition)}. "
+            "Add the file for that satellite and date, or download it again if it is there."
+        )
+
+    def _candidates(self, acquisition: Acquisition) -> Iterator[Arc]:
+        time = acquisition.utc(acquisition.first_pulse_s)
+        for product in search(self.path):
+            arcs = []
+            for file in [product.named] if product.named else product.files:
+                with suppress(InputError):  # a damaged file of another date does no harm
+                    arcs.append(self.describe_arc(file))
+            own = [arc for arc in arcs if arc and arc.mission in (None, acquisition.mission)]
+            covering = [arc for arc in own if arc.start <= time <= arc.stop]
+            yield from sorted(covering, key=lambda arc: (arc.best_from > time, abs(time - arc.best_from)))
+
+
+def damaged(file: ProductFile, cause: str) -> InputError:
+    return InputError(f"{file.name} is a damaged orbit file: {cause}. Download it again.")
+
+
+def _checked_rates(arc: Arc, times_s: Float64, positions_m: Float64, given: Float64 | None) -> Float64:
+    """The velocities given, or else those of Lagrange polynomials, if the vectors lie on one smooth curve."""
+    steps_s = np.diff(times_s)
+    if steps_s.min() <= 0 or steps_s.max() > 200:
+        raise damaged(arc.file, "its times near the scene are out of order, or have a gap")
+    rates = np.empty_like(positions_m)
+    for index, time in enumerate(times_s):
+        first = int(np.clip(index - _LAGRANGE_POINTS // 2, 0, len(times_s) - _LAGRANGE_POINTS))
+        near = slice(first, first + _LAGRANGE_POINTS)
+        powers = np.vander((times_s[near] - time) / 100, increasing=True)
+        rates[index] = np.linalg.solve(powers, positions_m[near] - positions_m[index])[1] / 100
+        smooth = powers[:, :-2] @ np.linalg.lstsq(powers[:, :-2], positions_m[near] - positions_m[index])[0]
+        if norm(smooth + positions_m[index] - positions_m[near]).max() > _MAX_ROUGHNESS_M:
+            raise damaged(arc.file, "its positions near the scene do not lie on a smooth orbit")
+    if given is not None and np.median(norm(given - rates)) + norm(given - rates)[2:-2].max() > 0.05:
+        raise damaged(arc.file, "its velocities near the scene disagree with its positions")
+    return rates if given is None else given

@@ -1,0 +1,70 @@
+"""The orbit that a product carries."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pinon import journal
+from pinon.components.orbit import Orbit
+from pinon.errors import InputError
+from pinon.geometry.ellipsoid import norm
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import Acquisition
+from pinon_plugins.orbit.coverage import MARGIN_S, describe, needed_span
+from pinon_plugins.orbit.dynamics import fit_track
+
+_HERMITE_SPACING_S = (20.0, 125.0)
+"""Closer than this, rounding in the vectors would show in the acceleration."""
+_MAX_SPACING_S = 500.0
+_MAX_EXTENSION_S = 30.0
+_DOUBTFUL_MISS_M, _MAX_MISS_M = 0.3, 20.0
+
+
+class HeaderOrbit(Orbit):
+    """The product's own state vectors. If they are close together or stop short, dynamics fill in."""
+
+    name: ClassVar[str] = "header"
+
+    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+        vectors = acquisition.header_trajectory
+        if vectors is None:
+            raise _cannot_serve(acquisition, "the product has no usable run of state vectors")
+        start_s, stop_s = needed_span(acquisition)
+        times = np.array(vectors.times_s)
+        short_s = max(times[0] - start_s, stop_s - times[-1])
+        if short_s - MARGIN_S > _MAX_EXTENSION_S:
+            raise _cannot_serve(acquisition, f"its vectors miss the echoes by {short_s - MARGIN_S:.0f} s")
+
+        # Hermite interpolation leans on two vectors either side.
+        first, last = np.searchsorted(times, [start_s, stop_s])
+        used = slice(max(first - 2, 0), last + 2)
+        near = Trajectory.from_arrays(times[used], vectors.positions_m[used], vectors.velocities_m_s[used])
+        spacing_s = np.diff(near.times_s)
+        if spacing_s.max() > _MAX_SPACING_S:
+            raise _cannot_serve(acquisition, f"its vectors are {spacing_s.max():.0f} s apart")
+        radius_m, speed_m_s = norm(near.positions_m), norm(near.velocities_m_s)
+        if not np.all((radius_m > 6.3e6) & (radius_m < 5e7) & (speed_m_s < 2e4)):
+            raise _cannot_serve(acquisition, "a vector is damaged")
+        fitted, miss_m = fit_track(near, start_s, stop_s)
+        miss_m = max(miss_m, float(norm(fitted.velocity(near.times_s) - near.velocities_m_s).max()) * 10)
+        if not miss_m < _MAX_MISS_M:
+            raise _cannot_serve(
+                acquisition, f"its vectors are damaged: they lie {miss_m:.0f} m off any orbit"
+            )
+        if miss_m > _DOUBTFUL_MISS_M:
+            journal.warn(
+                f"The header orbit of {describe(acquisition)} is rough: its vectors lie {miss_m:.1f} m off a "
+                "smooth orbit. Expect a ramp in the phase, or give a precise orbit with the key 'orbit'."
+            )
+            return fitted
+        spaced = _HERMITE_SPACING_S[0] <= spacing_s.min() and spacing_s.max() <= _HERMITE_SPACING_S[1]
+        return vectors if spaced and short_s <= 0 and len(spacing_s) >= 3 else fitted
+
+
+def _cannot_serve(acquisition: Acquisition, cause: str) -> InputError:
+    remedy = (
+        'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, or "prc" for DLR.'
+        if acquisition.mission.startswith("ERS")
+        else "Download the product again, or give an external orbit with the key 'orbit'."
+    )
+    return InputError(f"The header orbit of {describe(acquisition)} cannot serve: {cause}. {remedy}")

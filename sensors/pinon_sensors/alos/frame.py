@@ -1,0 +1,128 @@
+"""Reads the headers of one PALSAR level 1.0 frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinon.arrays import Array, Bool, Float64
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.echoes import Radar
+from pinon.products.product import file_name
+from pinon_sensors.ceos.records import Leader, Record, damaged
+from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
+from pinon_sensors.ceos.stamps import calendar_stamps
+from pinon_sensors.ceos.vectors import header_trajectory
+from pinon_sensors.lines.frame import LINE, Frame
+from pinon_sensors.lines.repair import Prefixes, runs
+from pinon_sensors.lines.timing import count_from_stamps, pri_from_stamps
+
+_STAMP_STEP_S = 1e-3
+_FIELDS: Fields = {
+    "length": (8, ">u4"),
+    "number": (12, ">i4"),
+    "samples": (24, ">i4"),
+    **STAMP_FIELDS,
+    "prf_mhz": (56, ">i4"),
+    "gain_db": (92, ">i4"),
+    "lost": (96, ">i4"),
+    "near_range_m": (116, ">i4"),
+    "counter": (284, ">u4"),
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One polarisation in an image file. ERSDAC interleaves two."""
+
+    signal: SignalFile
+    polarisation: str
+    ersdac: bool
+    sample_bytes: int = 2
+    first_byte: int = 0
+
+
+def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
+    signal, file = channel.signal, channel.signal.file
+    radar, position = _radar(leader.summary), leader.position
+    if (form := Record(file, file.head).text(428, 4)) in ("C*8", "IU2"):
+        raise damaged(file, f"it holds focused pixels ({form}), while its leader describes raw echoes")
+    prefix_bytes = 292 if channel.ersdac else 412
+    stored = signal.scan({**_FIELDS, "first_samples": (prefix_bytes, "S32")}, limit)
+    stamps = calendar_stamps(stored, file.name)
+    if stamps is None:
+        raise damaged(file, "its lines have no valid time stamps")
+    epoch, received_s = stamps
+
+    prefixes = Prefixes(file.name, intact=stored["length"] == signal.record_bytes)
+    room = (signal.record_bytes - prefix_bytes) // channel.sample_bytes
+    count, near = stored["samples"], stored["near_range_m"]
+    lines = np.zeros(len(stored), LINE)
+    lines["offset"] = signal.offsets(len(stored)) + prefix_bytes + channel.first_byte
+    lines["samples"] = prefixes.setting(count, (count > 0) & (count <= room), "number of samples")
+    lines["near_range_m"] = prefixes.setting(near, (near > 650e3) & (near < 1500e3), "range")
+    lines["gain"] = prefixes.setting(stored["gain_db"], np.ones(len(stored), bool), "gain")
+    # The stamp marks the reception of the line's first sample.
+    lines["sent_s"] = received_s - 2 * lines["near_range_m"] / SPEED_OF_LIGHT_M_S
+    lines["pri_s"] = _pri_s(prefixes, stored["prf_mhz"], lines["sent_s"] if channel.ersdac else None, signal)
+
+    flagged = (stored["lost"] != 0) | (stored["first_samples"] == b"")
+    calibration = _calibration_lines(leader.summary, stored["number"])
+    lines["usable"] = ~flagged & ~calibration
+    prefixes.tell(flagged.sum(), "flagged as lost, or blank: set to zero")
+    prefixes.tell(calibration.sum(), "of calibration: set to zero")
+
+    counter = stored["counter"]
+    if channel.ersdac or np.mean(counter[1:] > counter[:-1]) < 0.25:
+        counter = count_from_stamps(lines["sent_s"], lines["pri_s"], _STAMP_STEP_S)
+        # A count that starts from the time of day cannot be mistaken for one that runs on between frames.
+        counter += round(epoch.timestamp() % 86_400 * 1e6)
+    return Frame(
+        file=file,
+        lines=prefixes.place(lines, counter, _STAMP_STEP_S),
+        epoch=epoch,
+        stamp_step_s=_STAMP_STEP_S,
+        mission="ALOS",
+        mode="FBS" if radar.sampling_rate_hz > 24e6 else "FBD",
+        polarisation=channel.polarisation,
+        scene_id=leader.summary.text(20, 32) or file_name(leader.file),
+        radar=radar,
+        trajectory=header_trajectory(position, epoch),
+        records=signal.records,
+        sample_bytes=channel.sample_bytes,
+    )
+
+
+def _radar(summary: Record) -> Radar:
+    rate = summary.required(710, 16, "sampling rate", 1, 1e8)
+    rate_hz = rate if rate > 1e6 else rate * 1e6  # ERSDAC may give it in Hz
+    if rate_hz not in (16e6, 32e6):
+        raise damaged(summary.file, f"its sampling rate reads {rate:g}, not 16 or 32 MHz")
+    pulse_s = summary.required(742, 16, "pulse length", 10, 40) * 1e-6
+    return Radar(
+        wavelength_m=summary.required(500, 16, "wavelength", 0.235, 0.237),
+        sampling_rate_hz=rate_hz,
+        chirp_rate_hz_s=-7 / 8 * rate_hz / pulse_s,  # 28 or 14 MHz, downwards
+        pulse_length_s=pulse_s,
+        antenna_length_m=8.9,
+    )
+
+
+def _pri_s(prefixes: Prefixes, prf_mhz: Array, stamps_s: Float64 | None, signal: SignalFile) -> Float64:
+    """The PRI is a whole number of microseconds. ERSDAC's field is unreliable, so there the stamps give it."""
+    plausible = (prf_mhz > 1_000_000) & (prf_mhz < 3_000_000)
+    if stamps_s is None:
+        pri_us = 1e9 / prefixes.setting(prf_mhz, plausible, "PRF")
+        return np.where(np.abs(pri_us - np.rint(pri_us)) < 0.01, np.rint(pri_us), pri_us) * 1e-6
+    starts, stops = runs(prefixes.setting(prf_mhz, np.ones(len(prf_mhz), bool), "PRF"))
+    pri_s = np.array([pri_from_stamps(stamps_s[part], _STAMP_STEP_S) for part in map(slice, starts, stops)])
+    if not np.all((pri_s > 1 / 3000) & (pri_s < 1 / 1000)):
+        raise damaged(signal.file, "its time stamps give no plausible PRF")
+    return np.repeat(pri_s, stops - starts)
+
+
+def _calibration_lines(summary: Record, numbers: Array) -> Bool:
+    marked = np.zeros(len(numbers), bool)
+    for offset in (1770, 1786) if summary.integer(1766, 4) else ():
+        first, last = summary.integer(offset, 8), summary.integer(offset + 8, 8)
+        marked |= (numbers >= max(first, 1)) & (numbers <= last)
+    return marked

@@ -1,0 +1,63 @@
+"""ERS level 0 in the Envisat container: text headers, then source packets."""
+
+import re
+
+from pinon.errors import InputError
+from pinon.products.files import ProductFile
+from pinon_sensors.ceos.records import damaged, parse_utc
+from pinon_sensors.ceos.signal import SignalFile
+from pinon_sensors.ceos.stamps import day_stamps
+from pinon_sensors.ers import frame as ers
+from pinon_sensors.lines.frame import Frame
+
+_HEADER_BYTES = 2**14
+_RECORD_BYTES, _MARKER_AT, _SAMPLES_AT = 11_498, 46, 266
+_TIME_FIELDS = {"days": (0, ">i4"), "seconds": (4, ">u4"), "microseconds": (8, ">u4")}
+
+
+def read_frame(file: ProductFile, limit: int | None) -> Frame:
+    header = re.sub(rb"[^\n -~]", b" ", file.read(0, _HEADER_BYTES)).decode()
+    product = _text(header, "PRODUCT")
+    _check_kind(file, product)
+    packets = header.partition('DS_NAME="SAR_SOURCE_PACKETS')[2]
+    start = _integer(packets, "DS_OFFSET")
+    if not 0 < start < file.size or _integer(packets, "DSR_SIZE") != _RECORD_BYTES:
+        raise damaged(file, f"its header describes no source packets of {_RECORD_BYTES} bytes")
+    signal = SignalFile(file, start, _RECORD_BYTES, _integer(packets, "NUM_DSR"))
+    stored = signal.scan({**_TIME_FIELDS, **ers.auxiliary_fields(_MARKER_AT, _SAMPLES_AT)}, limit)
+
+    reference, tick_s = parse_utc(_text(header, "UTC_SBT_TIME")), _integer(header, "CLOCK_STEP") * 1e-12
+    clock = ers.clock_stamps(stored, _integer(header, "SAT_BINARY_TIME"), reference, tick_s)
+    sensed = day_stamps(stored["days"], stored["seconds"] + stored["microseconds"] * 1e-6, file.name)
+    stamps = ers.best_stamps(file.name, clock, ers.Stamps(*sensed, step_s=2e-6) if sensed else None)
+    frame = ers.build_frame(signal, stored, _SAMPLES_AT, stamps, f"ERS{product[-1]}", product)
+    if stamps:
+        return frame
+    if sensing_start := parse_utc(_text(header, "SENSING_START")):
+        return ers.dated(frame, sensing_start)
+    raise damaged(file, "it gives no time for the scene")
+
+
+def _check_kind(file: ProductFile, product: str) -> None:
+    if not product.endswith((".E1", ".E2")):
+        kind = "an Envisat product, not an ERS one" if product.endswith(".N1") else "not an ERS product"
+    elif product.startswith("SAR_IMS_1P"):
+        kind = "a focused ERS SLC product"
+    elif not product.startswith("SAR_IM__0"):
+        kind = "an ERS product, but not level 0 of the image mode"
+    else:
+        return
+    raise InputError(
+        f"{file.name} is {kind} ({product}), which cannot be processed. "
+        "Order an ERS level 0 product (SAR_IM__0P)."
+    )
+
+
+def _text(header: str, key: str) -> str:
+    found = re.search(rf'^{key}="([^"\n]*)"', header, re.MULTILINE)
+    return found[1].strip() if found else ""
+
+
+def _integer(header: str, key: str) -> int:
+    found = re.search(rf"^{key}=\+?(\d{{1,24}})", header, re.MULTILINE)
+    return int(found[1]) if found else 0

@@ -1,0 +1,49 @@
+"""What a mission's reader makes of one product."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from pinon.arrays import Array
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import Radar
+from pinon.products.files import ProductFile
+
+MAX_LINES = 2_000_000
+MAX_SAMPLES = 65_536
+
+LINE = np.dtype(
+    [
+        ("frame", "i4"),  # which frame of a strip
+        ("offset", "i8"),  # of the first sample in the frame's file
+        ("samples", "i4"),
+        ("pulse", "i8"),  # counts the pulses sent
+        ("sent_s", "f8"),  # when its pulse was sent, by its own stamp, or NaN
+        ("pri_s", "f8"),
+        ("near_range_m", "f8"),
+        ("gain", "i4"),  # the receiver's setting, in any unit
+        ("usable", "?"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Frame:
+    file: ProductFile
+    lines: Array
+    """Of type `LINE`, by rising pulse, each pulse once."""
+    epoch: datetime
+    stamp_step_s: float
+    """A line's stamp is early by up to this much."""
+    mission: str
+    mode: str
+    polarisation: str
+    scene_id: str
+    radar: Radar
+    trajectory: Trajectory | None
+    records: int
+    """How many records the file holds, scanned or not."""
+    doppler_ambiguous: bool = False
+    sample_bytes: int = 2
+    """From one sample's I to the next's. Its Q is the next byte."""

@@ -1,0 +1,34 @@
+"""What the built-in sensors share."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from pinon.components.sensor import Sensor
+from pinon.products.echoes import Acquisition, Echoes
+from pinon.products.product import Product
+from pinon_sensors.lines.frame import Frame
+from pinon_sensors.lines.strip import Strip
+
+_PREVIEW_RECORDS = 1024
+
+
+class FrameSensor(Sensor):
+    """A sensor that only has to read one product's headers."""
+
+    @abstractmethod
+    def read_frame(self, product: Product, polarisation: str | None, limit: int | None) -> Frame:
+        """The product's lines, or only those of its first `limit` records."""
+
+    def open(self, frames: Sequence[Product], polarisation: str | None) -> Echoes:
+        strip = Strip([self.read_frame(product, polarisation, None) for product in frames])
+        from pinon_sensors.lines.echoes import StripEchoes  # loads the compiler
+
+        return StripEchoes(strip)
+
+    def preview(self, product: Product) -> Acquisition:
+        """Of a compressed product, only the first lines are read, and the rest are taken to be regular."""
+        compressed = any(file.compressed for file in self.files_used(product))
+        frame = self.read_frame(product, None, _PREVIEW_RECORDS if compressed else None)
+        acquisition = Strip([frame]).acquisition
+        unread = max(frame.records - _PREVIEW_RECORDS, 0) if compressed else 0
+        return acquisition.model_copy(update={"lines": acquisition.lines + unread})
