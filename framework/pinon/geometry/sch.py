@@ -35,6 +35,22 @@ class SchFrame(Model):
         )
         return np.asarray(np.stack(local, axis=-1) @ np.array(self.axes) + self.centre_m)
 
+    def slant_range(self, platform_ch_m: Sequence[ArrayLike], c_m: ArrayLike, h_m: ArrayLike) -> Float64:
+        """The distance from a platform at (c, h) to a point with the same `s` (equations 5 and 28)."""
+        orbit, ground = self.radius_m + np.asarray(platform_ch_m[1]), self.radius_m + np.asarray(h_m)
+        half_angle = np.subtract(c_m, platform_ch_m[0]) / (2 * self.radius_m)
+        return np.asarray(np.sqrt((orbit - ground) ** 2 + 4 * orbit * ground * np.sin(half_angle) ** 2))
+
+    def cross_track(
+        self, platform_ch_m: Sequence[ArrayLike], range_m: ArrayLike, h_m: ArrayLike, look_side: LookSide
+    ) -> Float64:
+        """The inverse of `slant_range` (equations 26, 39 and 41)."""
+        orbit, ground = self.radius_m + np.asarray(platform_ch_m[1]), self.radius_m + np.asarray(h_m)
+        angle = 2 * np.arcsin(np.sqrt((np.square(range_m) - (orbit - ground) ** 2) / (4 * orbit * ground)))
+        return np.asarray(
+            np.add(platform_ch_m[0], self.radius_m * (angle if look_side == "left" else -angle))
+        )
+
 
 class ReferenceOrbit(Model):
     """A circle of constant `c` and `h`, to which every pass is motion-compensated.
@@ -75,18 +91,12 @@ class ReferenceOrbit(Model):
         return self.frame.to_xyz(s_m, self.c_m, self.h_m)
 
     def slant_range(self, c_m: ArrayLike, h_m: ArrayLike) -> Float64:
-        """Range at closest approach (equation 5)."""
-        radius = self.frame.radius_m
-        orbit, ground = radius + self.h_m, radius + np.asarray(h_m)
-        half_angle = (np.asarray(c_m) - self.c_m) / (2 * radius)
-        return np.asarray(np.sqrt((orbit - ground) ** 2 + 4 * orbit * ground * np.sin(half_angle) ** 2))
+        """Range at closest approach."""
+        return self.frame.slant_range((self.c_m, self.h_m), c_m, h_m)
 
     def cross_track(self, range_m: ArrayLike, h_m: ArrayLike) -> Float64:
-        """The `c` of the point at this range and height, on the side that the radar sees (39 and 41)."""
-        radius = self.frame.radius_m
-        orbit, ground = radius + self.h_m, radius + np.asarray(h_m)
-        angle = 2 * np.arcsin(np.sqrt((np.square(range_m) - (orbit - ground) ** 2) / (4 * orbit * ground)))
-        return np.asarray(self.c_m + radius * (angle if self.look_side == "left" else -angle))
+        """The `c` of the point at this range and height, on the side that the radar sees."""
+        return self.frame.cross_track((self.c_m, self.h_m), range_m, h_m, self.look_side)
 
     def to_ground(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike) -> Float64:
         """The Earth-fixed point at this place in the image and this height above the sphere."""
@@ -101,25 +111,6 @@ class ReferenceOrbit(Model):
         ground = (radius + np.asarray(h_m)) * np.cos(self.cross_track(range_m, h_m) / radius)
         effective_speed_squared = orbit * ground * (np.asarray(s_speed_m_s) / radius) ** 2
         return np.asarray(-2 * effective_speed_squared / (wavelength_m * np.asarray(range_m)))
-
-    def s_of_time(self, trajectory: Trajectory, time_s: ArrayLike) -> Float64:
-        """Where a real platform is along this orbit."""
-        return self.frame.to_sch(trajectory.position(time_s))[0]
-
-    def s_speed(self, trajectory: Trajectory, time_s: ArrayLike) -> Float64:
-        """How fast a real platform advances in `s`."""
-        from_centre, pole = trajectory.position(time_s) - self.frame.centre_m, np.array(self.frame.axes[2])
-        ahead = np.cross(pole, from_centre)
-        return self.frame.radius_m * dot(ahead, trajectory.velocity(time_s)) / dot(ahead, ahead)
-
-    def time_of_s(self, trajectory: Trajectory, s_m: ArrayLike, near_time_s: float = 0.0) -> Float64:
-        """When a real platform passes `s`."""
-        time = np.full(np.shape(s_m), near_time_s, dtype=np.float64)
-        for _ in range(4):
-            time = time + (np.asarray(s_m) - self.s_of_time(trajectory, time)) / self.s_speed(
-                trajectory, time
-            )
-        return time
 
 
 def _fit_circle(points: Float64) -> tuple[Float64, Float64]:

@@ -1,0 +1,159 @@
+"""One pass's image laid on the ground, so that each pixel shows the DEM's point at that line and sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pinon.arrays import Array, Complex64, Float32, Float64
+from pinon.products.slc import Slc
+from pinon.products.terrain import Terrain
+from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
+from pinon.signal.fir import filter_lines, filter_samples, run_centres
+from pinon.signal.simd import RUN
+from pinon.signal.taps import BAND_PASS_TAPS, interpolator
+
+_COARSE_LINES, _COARSE_SAMPLES = 1024, 128
+# Room for the taps of two filters, and for the parallax.
+_MARGIN_SAMPLES = 48
+
+Offsets = tuple[Array, Array]
+"""In lines, and in samples."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """Some lines and samples of the grid, with the terrain's height on every few of those lines."""
+
+    lines: slice
+    samples: slice
+    """Those that were asked for, with a margin that `trim` takes off again."""
+    width: int
+    node_lines: Float64
+    heights_m: Float32
+    """Above the sphere, on the node lines; 0 where there is no DEM."""
+    covered: Float32
+    """1 where there is a DEM and 0 elsewhere, on the node lines."""
+
+    @classmethod
+    def on(cls, slc: Slc, terrain: Terrain, lines: slice, samples: slice) -> "Window":
+        grid, width = slc.description.grid, samples.stop - samples.start
+        samples = slice(samples.start - _MARGIN_SAMPLES, samples.stop + _MARGIN_SAMPLES + -width % RUN)
+        nodes = nodes_over(lines, min(round(terrain.layers.grid.line_spacing_m / grid.line_spacing_m), 16))
+        heights = terrain.heights(grid.s_at(nodes), grid.range_at(np.arange(samples.start, samples.stop)))
+        missing = np.isnan(heights)
+        heights[missing] = 0
+        return cls(lines, samples, width, nodes, heights, (~missing).astype(np.float32))
+
+    @cached_property
+    def columns(self) -> Float64:
+        return np.arange(self.samples.start, self.samples.stop, dtype=np.float64)
+
+    @cached_property
+    def runs(self) -> Array:
+        """The middle column of each run of the filters."""
+        return np.minimum(run_centres(len(self.columns)).astype(int), len(self.columns) - 1)
+
+    def trim(self, image: Complex64) -> Complex64:
+        return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]
+
+    def at_every_line(self, on_nodes: Float32) -> Float32:
+        step = self.node_lines[1] - self.node_lines[0]
+        return between_rows(
+            on_nodes, (np.arange(self.lines.start, self.lines.stop) - self.node_lines[0]) / step
+        )
+
+
+class Flattener:
+    """Knows how far a point appears from its own line and sample in one image, as a cubic in its height.
+
+    In range that is Sandwell's elevation-dependent shift (B1), and times 4 pi / wavelength it is the
+    topographic phase, of which Zebker's equation 43 is the first order. Both come from exact ranges.
+    """
+
+    def __init__(self, slc: Slc, terrain: Terrain) -> None:
+        self.slc, self._terrain, grid = slc, terrain, slc.description.grid
+        lines = nodes_over(slice(0, grid.lines), _COARSE_LINES)[:, None]
+        samples = nodes_over(slice(0, grid.samples), _COARSE_SAMPLES)
+        heights = max(*np.abs(terrain.height_span_m), 1000.0) * np.array([-0.9, -0.4, 0.4, 0.9])
+        points = grid.orbit.to_ground(grid.s_at(lines), grid.range_at(samples), heights[:, None, None])
+        seen_line, seen_sample = slc.description.locate(points)
+        solver = np.linalg.pinv(heights[:, None] ** np.arange(3, 0, -1))
+        self._terms = (
+            np.tensordot(solver, seen_line - lines, 1),
+            np.tensordot(solver, seen_sample - samples, 1),
+        )
+
+    def parallax(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
+        """In lines and in samples, at every crossing of the given ones."""
+        shifts = np.zeros_like(heights_m), np.zeros_like(heights_m)
+        for shift, terms in zip(shifts, self._terms, strict=True):
+            for term in terms:
+                shift += between_nodes(term, lines / _COARSE_LINES, samples / _COARSE_SAMPLES)
+                shift *= heights_m
+        return shifts
+
+    def ground_turns(
+        self, window: Window, parallax: tuple[Float32, Float32], azimuth_carrier: float
+    ) -> tuple[Float64, Float32]:
+        """The phase that `resample` gives the DEM's point, negated, apart from what all passes share.
+
+        It comes as a large part for each column, and a small part for each node line and column.
+        """
+        description = self.slc.description
+        carrier = self._carrier_turns(window, window.columns)
+        per_sample = 2 * description.grid.range_spacing_m / description.wavelength_m + np.gradient(carrier)
+        return carrier, parallax[1] * per_sample.astype(np.float32) + np.float32(azimuth_carrier) * parallax[
+            0
+        ]
+
+    def resample(
+        self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64
+    ) -> Complex64:
+        """The image at the window's pixels plus the shifts, which are given on its node lines and runs.
+
+        Both spectra come out centred on zero. Columns near the window's sides are incomplete.
+        """
+        line_shift, sample_shift = (window.at_every_line(shift) for shift in shifts)
+        above = int(np.floor(line_shift.min())) - BAND_PASS_TAPS // 2
+        below = int(np.ceil(line_shift.max())) + BAND_PASS_TAPS // 2 + 1
+        aside = round(float(sample_shift.mean()))
+        lines = slice(window.lines.start + above, window.lines.stop + below)
+        source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
+        by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
+        scale(source, by_line, phasors(-self._carrier_turns(window, window.columns + aside)))
+
+        out = np.empty((len(line_shift), source.shape[1]), np.complex64)
+        filter_lines(source, azimuth_table, line_shift, 0, out, first_line=-above)
+        table = interpolator(self.slc.description.range_band)
+        image = filter_samples(out, table, sample_shift - aside, 0, source[: len(out)])
+        if not window.covered.all():
+            image[window.at_every_line(window.covered) < 0.999] = 0
+        return image
+
+    def read(
+        self, lines: slice, samples: slice, warp: Callable[[Float64, Float64], Offsets] | None = None
+    ) -> Complex64:
+        """A block with no topographic or flat-Earth phase, ready to interfere with any other pass's.
+
+        `warp` gives further offsets for lines and samples, as `Alignment.offsets` does.
+        """
+        description = self.slc.description
+        window = Window.on(self.slc, self._terrain, lines, samples)
+        parallax = self.parallax(window.node_lines, window.columns, window.heights_m)
+        further = warp(window.node_lines[:, None], window.columns[window.runs]) if warp else (0.0, 0.0)
+        shifts = parallax[0][:, window.runs] + further[0], parallax[1][:, window.runs] + further[1]
+        image = self.resample(
+            window, shifts, description.azimuth_carrier, interpolator(description.azimuth_band)
+        )
+        large, small = self.ground_turns(window, parallax, description.azimuth_carrier)
+        rotate(image, window.at_every_line(small))
+        scale(
+            image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(large)
+        )
+        return window.trim(image)
+
+    def _carrier_turns(self, window: Window, samples: Float64) -> Float64:
+        description, middle = self.slc.description, (window.lines.start + window.lines.stop) / 2
+        return 2 * description.range_carrier_m(middle, samples) / description.wavelength_m

@@ -1,0 +1,95 @@
+"""A single-look complex image on the common grid, and its description."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinon.arrays import Complex64, Float64, Raster
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.track import Track
+from pinon.model import Model
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import create_hdf5, open_hdf5
+
+
+class SlcDescription(Model):
+    """A point target peaks at `locate(point)`, with the phase -4 pi / wavelength x that sample's range."""
+
+    grid: RadarGrid
+    radar_pass: RadarPass
+    azimuth_carrier: float
+    """The centre of the azimuth spectrum in cycles per line, whole cycles included."""
+    azimuth_band: float
+    """Its width, in cycles per line."""
+    range_band: float
+    """The width of the range spectrum, in cycles per sample. `range_carrier_m` gives its centre."""
+    valid_lines: tuple[int, int]
+    """Start and stop of the lines that the echoes cover. The rest is zero."""
+    valid_samples: tuple[int, int]
+    """Likewise."""
+
+    @property
+    def track(self) -> Track:
+        return Track(self.grid.orbit, self.radar_pass.trajectory, self.radar_pass.acquisition.middle_s)
+
+    @property
+    def wavelength_m(self) -> float:
+        return self.radar_pass.acquisition.radar.wavelength_m
+
+    @property
+    def line_rate_hz(self) -> float:
+        """The grid's lines that this pass flies in a second: cycles per line times this is Doppler."""
+        return float(self.track.s_speed(self.track.middle_s)) / self.grid.line_spacing_m
+
+    def locate(self, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
+        """The line and sample at which Earth-fixed points appear in this image."""
+        s, slant = self.track.apparent(xyz_m)
+        return self.grid.line_at(s), self.grid.sample_at(slant)
+
+    def range_carrier_m(self, line: float, sample: ArrayLike) -> Float64:
+        """Multiplying by exp(-4 pi j / wavelength x this) centres the range spectrum near the line.
+
+        Motion compensation moved it by the slope of the baseline, and squint by the cosine of its angle.
+        """
+        track, slant = self.track, self.grid.range_at(sample)
+        time, middle = track.time_at(self.grid.s_at(line)), self.grid.range_at(self.grid.samples / 2)
+        rate = self.grid.orbit.doppler_rate(middle, 0.0, self.grid.line_spacing_m, self.wavelength_m)
+        sine_squared = self.wavelength_m * self.azimuth_carrier**2 / (-2 * rate * middle)
+        return track.baseline(time, slant) + (slant - middle) * (np.sqrt(1 - sine_squared) - 1)
+
+
+@dataclass(frozen=True)
+class Slc:
+    """An open image. `pixels[lines, samples]` reads or writes."""
+
+    description: SlcDescription
+    pixels: Raster
+
+    def read(self, lines: slice, samples: slice) -> Complex64:
+        """A new array for a window that may reach beyond the image, where it is zero."""
+        (top, bottom), (left, right) = self.description.valid_lines, self.description.valid_samples
+        top, bottom = max(top, lines.start), min(bottom, lines.stop)
+        left, right = max(left, samples.start), min(right, samples.stop)
+        window = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
+        if top < bottom and left < right:
+            inside = np.s_[
+                top - lines.start : bottom - lines.start, left - samples.start : right - samples.start
+            ]
+            window[inside] = self.pixels[top:bottom, left:right]
+        return window
+
+
+@contextmanager
+def create_slc(path: Path, description: SlcDescription) -> Iterator[Slc]:
+    with create_hdf5(path, description) as file:
+        yield Slc(description, file.create_dataset("slc", description.grid.shape, np.complex64))
+
+
+@contextmanager
+def open_slc(path: Path) -> Iterator[Slc]:
+    with open_hdf5(path, SlcDescription) as (file, description):
+        yield Slc(description, file["slc"])

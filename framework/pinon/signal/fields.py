@@ -1,0 +1,90 @@
+"""Smooth fields, such as shifts and phases, that are computed on coarse nodes and used at every pixel."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinon.arrays import Complex64, Float32, Float64
+from pinon.signal.compiled import kernel
+
+
+def nodes_over(indices: slice, step: int) -> Float64:
+    """Two or more multiples of `step` that enclose the indices."""
+    return np.arange(indices.start // step, (indices.stop - 1) // step + 2, dtype=np.float64) * step
+
+
+def between_rows(values: ArrayLike, rows: ArrayLike, plus: ArrayLike = 0.0) -> Float32:
+    """Linear interpolation at fractional rows, continued beyond the ends, plus a constant for each row."""
+    at = np.array(rows, dtype=np.float64)
+    constants = np.array(np.broadcast_to(plus, at.shape), dtype=np.float32)
+    field = np.ascontiguousarray(values, dtype=np.float32)
+    out = np.empty((len(at), field.shape[1]), np.float32)
+    _between_rows(field, at, constants, out)
+    return out
+
+
+def between_nodes(values: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> Float32:
+    """Bilinear interpolation at every crossing of these fractional rows and columns."""
+    field, at = np.asarray(values), np.asarray(rows, dtype=np.float64)
+    first = int(np.clip(at.min(), 0, max(len(field) - 2, 0)))
+    needed = np.ascontiguousarray(field[first : max(int(at.max()), first) + 2], dtype=np.float32)
+    return between_rows(_between_columns(needed, np.array(columns, dtype=np.float64)), at - first)
+
+
+@kernel
+def _between_rows(values: Float32, rows: Float64, plus: Float32, out: Float32) -> None:
+    last = values.shape[0] - 1
+    for index in range(len(rows)):
+        row = max(min(int(np.floor(rows[index])), last - 1), 0)
+        weight, constant = np.float32(rows[index] - row), plus[index]
+        # Landing on a row takes nothing from the next one, which may be NaN.
+        above, below = values[row], values[min(row + 1, last) if weight != 0 else row]
+        for column in range(values.shape[1]):
+            out[index, column] = above[column] + weight * (below[column] - above[column]) + constant
+
+
+@kernel
+def _between_columns(values: Float32, columns: Float64) -> Float32:
+    last = values.shape[1] - 1
+    left, right = np.empty(len(columns), np.uint32), np.empty(len(columns), np.uint32)
+    weight = np.empty(len(columns), np.float32)
+    for index in range(len(columns)):
+        left[index] = max(min(int(np.floor(columns[index])), last - 1), 0)
+        right[index] = min(left[index] + 1, last)
+        weight[index] = columns[index] - left[index]
+    out = np.empty((values.shape[0], len(columns)), np.float32)
+    for row in range(values.shape[0]):
+        for index in range(len(columns)):
+            start = values[row, left[index]]
+            out[row, index] = start + weight[index] * (values[row, right[index]] - start)
+    return out
+
+
+@kernel
+def rotate(block: Complex64, turns: Float32) -> None:
+    """Multiply by exp(2 pi j turns) in place. Polynomials vectorise where sin and cos do not."""
+    single = np.float32
+    parts, angles = block.reshape(-1).view(np.float32), turns.reshape(-1)
+    for index in range(min(len(angles), block.size)):
+        half = single(np.pi) * (angles[index] - np.rint(angles[index]))
+        x = half * half
+        sin = single(1 / 120) + x * (single(-1 / 5040) + x * single(1 / 371_000))
+        sin = half * (single(1) + x * (single(-1 / 6) + x * sin))
+        cos = single(-1 / 720) + x * (single(1 / 40320) + x * single(-1 / 3_697_000))
+        cos = single(1) + x * (single(-1 / 2) + x * (single(1 / 24) + x * cos))
+        real, imag = cos * cos - sin * sin, single(2) * sin * cos
+        a, b = parts[2 * index], parts[2 * index + 1]
+        parts[2 * index], parts[2 * index + 1] = a * real - b * imag, a * imag + b * real
+
+
+def phasors(turns: ArrayLike) -> Complex64:
+    """exp(2 pi j turns), reduced in double precision."""
+    return np.exp(2j * np.pi * (np.asarray(turns, dtype=np.float64) % 1)).astype(np.complex64)
+
+
+@kernel
+def scale(block: Complex64, by_line: Complex64, by_sample: Complex64) -> None:
+    """Multiply in place by a factor for each line and a factor for each sample."""
+    for line in range(block.shape[0]):
+        factor = by_line[line]
+        for sample in range(block.shape[1]):
+            block[line, sample] *= factor * by_sample[sample]

@@ -1,0 +1,29 @@
+"""The step that aligns a pair."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinon.components.aligner import Aligner
+from pinon.products.pair import open_pair
+from pinon.products.store import save_model
+
+
+def align(
+    into: Path, *, reference: Path, secondary: Path, terrain: Path, aligner: Aligner, product: str
+) -> dict[str, float]:
+    with open_pair(reference, secondary, terrain) as pair:
+        alignment = aligner.align(pair)
+    save_model(into / product, alignment)
+    line, sample = alignment.offsets(pair.grid.lines / 2, pair.grid.samples / 2)
+    used = [match for match in alignment.matches if match.used]
+    figures = {"line_offset": float(line), "sample_offset": float(sample), "matches": len(used)}
+    if used:
+        residuals = [
+            np.subtract((match.line_offset, match.sample_offset), alignment.offsets(match.line, match.sample))
+            for match in used
+        ]
+        figures["line_residual_rms"], figures["sample_residual_rms"] = np.sqrt(
+            np.mean(np.square(residuals), axis=0)
+        )
+    return figures

@@ -1,0 +1,48 @@
+"""The application that focuses one pass."""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from pathlib import Path
+from typing import ClassVar
+
+from pinon.geometry.dem import DemInput
+from pinon.products.plan import Plan
+from pinon.products.store import load_model
+from pinon.runner.step import Step
+from pinon_plugins.applications.imaging import PLAN, TERRAIN, ImagingApplication, slc_file
+from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.interferometry.amplitude import amplitude
+from pinon_plugins.planning.terrain import FOR_FOCUS_M
+
+_AMPLITUDE = "radar/amplitude.h5"
+
+
+class FocusApplication(ImagingApplication):
+    """Focuses one pass. With a DEM the focus follows the terrain, and the amplitude is mapped."""
+
+    name: ClassVar[str] = "focus"
+    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", "amplitude", "geocode")
+
+    reference: PassInput
+    """The pass."""
+
+    def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
+        dem = self.dem or DemInput(flat_height_m=0.0)
+        yield [self.inspect_step("reference", self.reference)]
+        yield [self.plan_step(["reference"], dem)]
+        planned = load_model(folder / PLAN, Plan)
+        later = list(self._mapping_steps(planned, self.dem)) if self.dem else []
+        yield [self.terrain_step(planned, dem, FOR_FOCUS_M)]
+        yield [self.focus_step(planned, "reference", self.reference)]
+        yield from ([step] for step in later)
+
+    def _mapping_steps(self, planned: Plan, dem: DemInput) -> Iterator[Step]:
+        looks = self.chosen_looks(planned)
+        yield Step(
+            "amplitude",
+            amplitude,
+            inputs={"reference": slc_file("reference"), "terrain": TERRAIN},
+            settings={"looks": looks, "product": _AMPLITUDE},
+            disk_bytes=6 * prod(planned.grid.looked(looks).shape),
+        )
+        yield self.geocode_step("geocode", planned, dem, ["reference"], [_AMPLITUDE])

@@ -1,0 +1,143 @@
+"""The job keys and steps that every built-in application has: from products to SLCs, and from layers to maps."""
+
+from collections.abc import Sequence
+from math import prod
+
+from pydantic import Field, PositiveFloat
+
+from pinon.components.application import Application
+from pinon.components.base import Choice
+from pinon.components.focuser import Focuser
+from pinon.components.geocoder import Geocoder
+from pinon.components.motion_compensator import MotionCompensator
+from pinon.errors import InputError
+from pinon.geometry.dem import DemInput
+from pinon.geometry.grid import Looks
+from pinon.geometry.region import Region
+from pinon.products.plan import Plan
+from pinon.runner.step import Step
+from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.focus.step import focus
+from pinon_plugins.geocode.grid import map_grid
+from pinon_plugins.geocode.step import geocode
+from pinon_plugins.interferometry.looks import default_looks
+from pinon_plugins.planning.step import inspect, plan
+from pinon_plugins.planning.terrain import terrain, terrain_grid
+
+PLAN = "plan.json"
+TERRAIN = "radar/terrain.h5"
+
+
+def pass_file(name: str) -> str:
+    return f"passes/{name}.json"
+
+
+def slc_file(name: str) -> str:
+    return f"slc/{name}.h5"
+
+
+class ImagingApplication(Application):
+    """Focuses passes on one grid, and maps what is made from them."""
+
+    dem: DemInput | None = None
+    """The elevation model."""
+    region: Region | None = None
+    """`[south, north, west, east]` in degrees. Only the echoes that it needs are processed."""
+    looks: Looks | None = None
+    """Pixels averaged into a cell. By default, cells of about 22 m."""
+    posting: PositiveFloat | None = None
+    """The maps' spacing in metres. By default, about one cell."""
+    motion_compensator: Choice[MotionCompensator] = Field(default="sch", validate_default=True)  # type: ignore[assignment]
+    """Moves the echoes to the reference orbit."""
+    focuser: Choice[Focuser] = Field(default="range-doppler", validate_default=True)  # type: ignore[assignment]
+    """Turns the echoes into an image."""
+    geocoder: Choice[Geocoder] = Field(default="bilinear", validate_default=True)  # type: ignore[assignment]
+    """Takes radar coordinates to the map's."""
+    memory_gb: float = Field(6.0, ge=2)
+    """The most memory that a step may use, in GB."""
+
+    def inspect_step(self, name: str, source: PassInput) -> Step:
+        settings = {"source": source, "product": pass_file(name)}
+        return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources)
+
+    def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:
+        return Step(
+            "plan",
+            plan,
+            inputs={"passes": [pass_file(name) for name in names]},
+            settings={
+                "dem": dem,
+                "region": self.region,
+                "doppler_band": self.focuser.doppler_band,
+                "product": PLAN,
+            },
+            sources=dem.sources if dem else (),
+        )
+
+    def terrain_step(self, planned: Plan, dem: DemInput, spacing_m: float) -> Step:
+        return Step(
+            "terrain",
+            terrain,
+            inputs={"plan": PLAN},
+            settings={"dem": dem, "spacing_m": spacing_m, "product": TERRAIN},
+            sources=dem.sources,
+            disk_bytes=6 * prod(terrain_grid(planned.grid, spacing_m).shape),
+        )
+
+    def focus_step(self, planned: Plan, name: str, source: PassInput) -> Step:
+        return Step(
+            f"focus:{name}",
+            focus,
+            inputs={"radar_pass": pass_file(name), "plan": PLAN, "terrain": TERRAIN},
+            settings={
+                "source": source,
+                "compensator": self.motion_compensator,
+                "focuser": self.focuser,
+                "memory_gb": self.memory_gb,
+                "product": slc_file(name),
+            },
+            sources=source.sources,
+            disk_bytes=8 * prod(planned.grid.shape),
+        )
+
+    def chosen_looks(self, planned: Plan) -> Looks:
+        looks = self.looks or default_looks(planned.grid)
+        if min(planned.grid.looked(looks).shape) < 2:
+            raise InputError(
+                f'"looks" of {looks.azimuth} lines by {looks.range} samples leave no image: the scene has '
+                f"{planned.grid.lines} by {planned.grid.samples}. Use fewer."
+            )
+        return looks
+
+    def map_pixels(self, planned: Plan) -> int:
+        """The size of a map. Raises InputError if it is beyond the limit, so ask before heavy work."""
+        cells, heights_m = (
+            planned.grid.looked(self.chosen_looks(planned)),
+            (planned.lowest_m, planned.highest_m),
+        )
+        return prod(map_grid(cells, heights_m, self.geocoder.projection, self.posting, self.region).shape)
+
+    def geocode_step(
+        self,
+        name: str,
+        planned: Plan,
+        dem: DemInput,
+        passes: Sequence[str],
+        products: Sequence[str],
+        root: str = "",
+    ) -> Step:
+        roles = dict(zip(("reference", "secondary"), map(pass_file, passes), strict=False))
+        return Step(
+            name,
+            geocode,
+            inputs={"products": products, "plan": PLAN, **roles},
+            settings={
+                "dem": dem,
+                "geocoder": self.geocoder,
+                "posting_m": self.posting,
+                "region": self.region,
+                "folder": f"{root}geo",
+            },
+            sources=dem.sources,
+            disk_bytes=10 * len(products) * self.map_pixels(planned),
+        )

@@ -1,0 +1,37 @@
+"""The default application: a raw pair and a DEM become a geocoded displacement map."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from pinon.products.plan import Plan
+from pinon.products.store import load_model
+from pinon.runner.step import Step
+from pinon_plugins.applications.imaging import PLAN
+from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
+from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.planning.terrain import FOR_PHASE_M
+
+
+class InterferogramApplication(PairApplication):
+    """Maps the ground's motion between two passes."""
+
+    name: ClassVar[str] = "interferogram"
+    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", *PAIR_STAGES)
+
+    reference: PassInput
+    """The pass from whose date displacement is measured."""
+    secondary: PassInput
+    """The pass to whose date it is measured."""
+
+    def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
+        sources = {"reference": self.reference, "secondary": self.secondary}
+        yield [self.inspect_step(name, source) for name, source in sources.items()]
+        yield [self.plan_step(list(sources), self.dem)]
+        assert self.dem is not None, "planning refuses a job with no DEM"
+        planned = load_model(folder / PLAN, Plan)
+        # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
+        later = list(self.pair_steps(planned, self.dem, ("reference", "secondary")))
+        yield [self.terrain_step(planned, self.dem, FOR_PHASE_M)]
+        yield [self.focus_step(planned, name, source) for name, source in sources.items()]
+        yield from ([step] for step in later)

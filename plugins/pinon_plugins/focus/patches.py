@@ -1,0 +1,106 @@
+"""Cuts an image into patches that fit in memory, and finds the echoes and ranges that each needs."""
+
+from dataclasses import dataclass
+from math import ceil, floor
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.fft import next_fast_len
+
+from pinon.arrays import Float64
+from pinon.errors import InputError
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.slc import SlcDescription
+from pinon.signal.blocks import split
+from pinon.signal.simd import RUN
+from pinon.signal.taps import TAPS
+
+# Longer patches save little, and let the baseline drift further within one.
+_MOST_ROWS = 45_000
+# Cutting the spectrum sharply makes the filter ring beyond the aperture.
+_RINGING = 0.04
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A buffer of `rows` by `len(ranges_m)` that holds echoes, then their spectrum, then the image."""
+
+    slc: SlcDescription
+    lines: slice
+    """The lines of the grid that it yields."""
+    first_echo: int
+    """The echo in row 0 before focusing. Echoes outside the acquisition are zeros."""
+    first_focused: int
+    """The echo whose time row 0 has after focusing."""
+    rows: int
+    ranges_m: Float64
+    """The reference ranges of the columns before migration. Afterwards they start at the first valid sample."""
+
+    @property
+    def prf_hz(self) -> float:
+        return self.slc.radar_pass.acquisition.prf_hz
+
+    @property
+    def centroid_hz(self) -> float:
+        return self.slc.azimuth_carrier * self.slc.line_rate_hz
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.slc.azimuth_band * self.slc.line_rate_hz
+
+    @property
+    def echoes(self) -> slice:
+        """The echoes that it holds."""
+        return slice(
+            max(self.first_echo, 0), min(self.first_echo + self.rows, self.slc.radar_pass.acquisition.lines)
+        )
+
+
+def echo_time_s(slc: SlcDescription, echo: ArrayLike) -> Float64:
+    """When a pulse met mid-swath, which is where the platform is taken to stand still."""
+    acquisition = slc.radar_pass.acquisition
+    sent = acquisition.first_pulse_s + np.asarray(echo, dtype=np.float64) / acquisition.prf_hz
+    return sent + acquisition.mid_range_m / SPEED_OF_LIGHT_M_S
+
+
+def echo_at_line(slc: SlcDescription, line: ArrayLike) -> Float64:
+    """The fractional echo at which the platform passes a line of the grid."""
+    time = slc.track.time_at(slc.grid.s_at(line))
+    return (time - echo_time_s(slc, 0)) * slc.radar_pass.acquisition.prf_hz
+
+
+def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
+    """The fewest patches of equal length that cover the valid lines."""
+    grid, prf = slc.grid, slc.radar_pass.acquisition.prf_hz
+    edges_m = grid.range_at(slc.valid_samples)[:, None]
+    doppler = (slc.azimuth_carrier + slc.azimuth_band * np.linspace(-0.5, 0.5, 33)) * slc.line_rate_hz
+    rate = grid.orbit.doppler_rate(edges_m, 0.0, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
+    cosine = np.sqrt(1 + slc.wavelength_m * doppler**2 / (2 * rate * edges_m))
+    delay, migration = doppler / (rate * cosine) * prf, edges_m * (1 / cosine - 1) / grid.range_spacing_m
+
+    guard = 2 * TAPS + ceil(0.01 * np.abs(delay).max())
+    before, after = (
+        floor(delay.min() - _RINGING * np.ptp(delay)),
+        ceil(delay.max() + _RINGING * np.ptp(delay)),
+    )
+    overlap = after - before + 2 * guard
+    lead = floor(0.98 * migration.min()) - TAPS
+    columns = slc.valid_samples[1] - slc.valid_samples[0] + ceil(1.02 * migration.max()) + TAPS - lead
+    # An odd number of runs in a row keeps the rows of a column in different cache sets.
+    columns = (ceil(columns / RUN) | 1) * RUN
+    ranges_m = grid.range_at(slc.valid_samples[0] + lead + np.arange(columns))
+
+    most_rows = max(min(memory_bytes // (8 * columns), _MOST_ROWS), 1)
+    most_lines = int((0.97 * most_rows - overlap) * slc.line_rate_hz / prf)
+    first, stop = slc.valid_lines
+    if most_lines < min(overlap // 8, stop - first):
+        raise InputError(
+            f"One aperture of {overlap} echoes by {columns} samples does not fit in the memory allowed. "
+            "Raise memory_gb, or choose a narrower region."
+        )
+    patches = []
+    for lines in split(stop, ceil((stop - first) / ceil((stop - first) / most_lines)), first):
+        top, bottom = echo_at_line(slc, [lines.start, lines.stop])
+        rows = next_fast_len(ceil(bottom - top) + overlap, real=True)
+        patches.append(Patch(slc, lines, floor(top) + before - guard, floor(top) - guard, rows, ranges_m))
+    return patches

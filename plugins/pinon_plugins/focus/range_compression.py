@@ -1,0 +1,63 @@
+"""The matched filter for the chirp."""
+
+import numpy as np
+from scipy import fft
+
+from pinon.arrays import Complex64, Float64
+from pinon.products.echoes import Echoes
+from pinon.products.slc import SlcDescription
+from pinon.signal.fields import scale
+
+# A few ranges past the last whole echo are still worth having, for the migration curve and the taps.
+_OVERHANG = 32
+
+
+def raised_cosine(across_band: Float64, taper: float) -> Float64:
+    """A window on -1 to 1. A taper of 0.46 is Hamming's."""
+    return np.asarray(1 - taper + taper * np.cos(np.pi * np.clip(across_band, -1, 1)))
+
+
+class RangeCompressor:
+    """Compresses the samples that a span of ranges needs, and gives them at the grid's spacing.
+
+    An FBD echo reaches an FBS grid by zeros added to its spectrum (Sandwell 2008, II-A).
+    """
+
+    def __init__(
+        self, echoes: Echoes, slc: SlcDescription, span_m: tuple[float, float], taper: float
+    ) -> None:
+        acquisition = slc.radar_pass.acquisition
+        radar, self._echoes = acquisition.radar, echoes
+        first, last = (np.array(span_m) - acquisition.near_range_m) / radar.range_spacing_m
+        start = int(np.clip(first - _OVERHANG, 0, acquisition.compressed_samples - 1))
+        stop = int(np.clip(last + _OVERHANG, start + 1, acquisition.compressed_samples))
+        self._samples = slice(start, stop + radar.pulse_samples - 1)
+        self.near_range_m = acquisition.near_range_m + start * radar.range_spacing_m
+
+        ratio = radar.range_spacing_m / slc.grid.range_spacing_m
+        self._length = 2 * fft.next_fast_len((self._samples.stop - start + _OVERHANG + 1) // 2, real=True)
+        self._out_length, self._usable = (
+            round(self._length * ratio),
+            round((stop - start + _OVERHANG) * ratio),
+        )
+
+        time = np.arange(radar.pulse_samples) / radar.sampling_rate_hz - radar.pulse_length_s / 2
+        chirp = fft.fft(np.exp(1j * np.pi * radar.chirp_rate_hz_s * time**2), self._length)
+        across_band = fft.fftfreq(self._length) / ratio / (slc.range_band / 2)
+        gain = self._out_length / self._length / np.abs(chirp[np.abs(across_band) < 1]).mean()
+        window = raised_cosine(across_band, taper) * (np.abs(across_band) < 1.02)
+        self._filter = (chirp.conj() * gain * window).astype(np.complex64)
+
+    def compress(self, lines: slice, by_line: Complex64) -> Complex64:
+        """The compressed echoes, each multiplied by its own factor."""
+        spectrum = fft.fft(self._echoes.read(lines, self._samples), self._length, overwrite_x=True)
+        spectrum = np.ascontiguousarray(spectrum, dtype=np.complex64)
+        scale(spectrum, by_line, self._filter)
+        if self._out_length != self._length:
+            half = min(self._out_length, self._length) // 2
+            resized = np.zeros((len(spectrum), self._out_length), np.complex64)
+            resized[:, :half], resized[:, -half:] = spectrum[:, :half], spectrum[:, -half:]
+            spectrum = resized
+        compressed = np.asarray(fft.ifft(spectrum, overwrite_x=True), dtype=np.complex64)
+        compressed[:, self._usable :] = 0
+        return compressed

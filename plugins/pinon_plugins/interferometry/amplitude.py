@@ -1,0 +1,39 @@
+"""The step that multilooks one image's amplitude."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinon.geometry.grid import Looks
+from pinon.products.flattened import Flattener
+from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.slc import open_slc
+from pinon.products.terrain import VIEW, open_terrain
+from pinon.signal.blocks import map_blocks, split
+
+AMPLITUDE = Layer(unit="linear", meaning="The reference's amplitude, multilooked, uncalibrated")
+BLOCK_LINES = 112
+
+
+def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, product: str) -> None:
+    with open_slc(reference) as slc, open_terrain(terrain) as ground:
+        flattener, cells = Flattener(slc, ground), slc.description.grid.looked(looks)
+        ranges = cells.range_at(np.arange(cells.samples))
+        description = LayerSet(grid=cells, layers={"amplitude": AMPLITUDE, "layover_shadow": VIEW})
+        with create_layers(into / product, description) as out:
+
+            def fill(rows: slice) -> None:
+                lines = slice(rows.start * looks.azimuth, rows.stop * looks.azimuth)
+                image = flattener.read(lines, slice(0, cells.samples * looks.range))
+                power = (
+                    (np.abs(image) ** 2)
+                    .reshape(-1, looks.azimuth, cells.samples, looks.range)
+                    .mean(axis=1)
+                    .mean(axis=2)
+                )
+                out["amplitude"][rows] = np.sqrt(np.where(power > 0, power, np.nan))
+                out["layover_shadow"][rows] = ground.views(
+                    cells.s_at(np.arange(rows.start, rows.stop)), ranges
+                )
+
+            map_blocks(fill, split(cells.lines, max(BLOCK_LINES // looks.azimuth, 1)))

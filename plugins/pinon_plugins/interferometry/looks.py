@@ -1,0 +1,53 @@
+"""Averaging single-look pixels into cells."""
+
+import numpy as np
+
+from pinon.arrays import Float32
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.products.pair import PairBlock
+from pinon.signal.compiled import kernel
+
+# About the finest spacing that the 100 m filter leaves worth having (Sandwell 2008, II-B).
+_CELL_M = 22.0
+
+
+def default_looks(grid: RadarGrid) -> Looks:
+    """Cells that are nearly square on the ground."""
+    along_m, across_m = grid.ground_spacing_m
+    in_range = max(int(_CELL_M / across_m + 0.6), 1)
+    return Looks(range=in_range, azimuth=max(round(min(in_range * across_m, 1.2 * _CELL_M) / along_m), 1))
+
+
+def cell_means(block: PairBlock, looks: Looks) -> Float32:
+    """Five planes: the interferogram's real and imaginary parts, and the three images' powers."""
+    lines, samples = block.reference.shape
+    out = np.empty((5, lines // looks.azimuth, samples // looks.range), np.float32)
+    images = (block.reference, block.secondary, block.wideband_reference)
+    sums = np.empty((5, samples), np.float32)
+    for cell in range(out.shape[1]):
+        sums[:] = 0
+        for line in range(cell * looks.azimuth, (cell + 1) * looks.azimuth):
+            _add_line(*(image[line].view(np.float32) for image in images), sums)
+        _mean_across(sums, looks.range, looks.range * looks.azimuth, out, cell)
+    return out
+
+
+@kernel
+def _add_line(first: Float32, second: Float32, wideband: Float32, sums: Float32) -> None:
+    real, imag, first_power, second_power, wideband_power = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for i in range(len(real)):
+        real[i] += first[2 * i] * second[2 * i] + first[2 * i + 1] * second[2 * i + 1]
+        imag[i] += first[2 * i + 1] * second[2 * i] - first[2 * i] * second[2 * i + 1]
+    for image, power in ((first, first_power), (second, second_power), (wideband, wideband_power)):
+        for i in range(len(power)):
+            power[i] += image[2 * i] * image[2 * i] + image[2 * i + 1] * image[2 * i + 1]
+
+
+@kernel
+def _mean_across(sums: Float32, samples: int, count: int, out: Float32, cell: int) -> None:
+    for plane in range(len(sums)):
+        for column in range(out.shape[2]):
+            total = np.float32(0)
+            for sample in range(column * samples, (column + 1) * samples):
+                total += sums[plane, sample]
+            out[plane, cell, column] = total / count

@@ -1,0 +1,77 @@
+"""Which part of the reference orbit's coordinates a pass has seen."""
+
+from dataclasses import dataclass
+from math import ceil, floor
+
+import numpy as np
+
+from pinon.errors import InputError
+from pinon.geometry.ellipsoid import to_geodetic
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.sch import ReferenceOrbit
+from pinon.geometry.track import Track
+from pinon.products.radar_pass import RadarPass
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Ranges whose whole pulse was received, and lines with three quarters of their aperture."""
+
+    track: Track
+    s_m: tuple[float, float]
+    range_m: tuple[float, float]
+    centroid_hz: float
+    """The Doppler centroid after motion compensation (Zebker's third limit, section VII)."""
+    aperture_share: float
+    """The length of the acquisition in apertures."""
+
+    @classmethod
+    def of(cls, radar_pass: RadarPass, orbit: ReferenceOrbit, doppler_band: float) -> "Coverage":
+        acquisition = radar_pass.acquisition
+        if acquisition.compressed_samples < 16 or acquisition.lines < 64:
+            raise InputError(
+                f"{'+'.join(acquisition.scene_ids)} has only {acquisition.lines} lines of {acquisition.samples} samples, "
+                f"and one pulse takes {acquisition.radar.pulse_samples}. That is too small to focus: use a larger cut."
+            )
+        track, wavelength = (
+            Track(orbit, radar_pass.trajectory, acquisition.middle_s),
+            acquisition.radar.wavelength_m,
+        )
+        middle_m = float(track.reference_range(track.middle_s, acquisition.mid_range_m))
+        rate = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
+        aperture_s = float(doppler_band * acquisition.prf_hz / -rate)
+        # A short product keeps every line that the middle of the beam crossed.
+        half_s = (
+            acquisition.duration_s - np.clip(acquisition.duration_s - aperture_s, 0, aperture_s / 2)
+        ) / 2
+        times = acquisition.middle_s + half_s * np.linspace(-1, 1, 9)[:, None]
+        height_m = to_geodetic(orbit.to_ground(track.s_at(track.middle_s), middle_m, 0.0))[2]
+        edges = radar_pass.beam_centre(times, [acquisition.near_range_m, acquisition.far_range_m], height_m)
+        s, slant = track.apparent(edges)
+        return cls(
+            track,
+            (float(s[0].max()), float(s[-1].min())),
+            (float(slant[:, 0].max()), float(slant[:, 1].min())),
+            radar_pass.doppler_centroid_hz + track.doppler_shift_hz(track.middle_s, middle_m, wavelength),
+            acquisition.duration_s / aperture_s,
+        )
+
+    def on(self, grid: RadarGrid) -> tuple[slice, slice]:
+        """The lines and samples, which may reach beyond the grid."""
+        lines, samples = grid.line_at(self.s_m), grid.sample_at(self.range_m)
+        return slice(ceil(lines[0]), floor(lines[1]) + 1), slice(
+            ceil(samples[0] - 0.5), floor(samples[1] + 0.5) + 1
+        )
+
+
+def overlap(*windows: tuple[slice, slice]) -> tuple[slice, slice] | None:
+    """The lines and samples that lie in every window, if they are enough to make an image."""
+    lines, samples = (
+        slice(max(part.start for part in axis), min(part.stop for part in axis))
+        for axis in zip(*windows, strict=True)
+    )
+    return (lines, samples) if min(lines.stop - lines.start, samples.stop - samples.start) >= 16 else None
+
+
+def whole(grid: RadarGrid) -> tuple[slice, slice]:
+    return slice(0, grid.lines), slice(0, grid.samples)

@@ -1,0 +1,149 @@
+"""Chooses the reference orbit and the grid that all passes are focused on (Zebker 2010, VIII)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from pinon import journal
+from pinon.errors import InputError
+from pinon.geometry.dem import DemInput, open_dem
+from pinon.geometry.ellipsoid import to_xyz
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.region import Box
+from pinon.geometry.sch import ReferenceOrbit
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
+from pinon_plugins.planning.compatibility import label, time_lag_s
+from pinon_plugins.planning.coverage import Coverage, overlap, whole
+from pinon_plugins.planning.survey import EARTH_HEIGHTS_M, Survey, box_under, survey
+
+# Room for the filters' edges around a region.
+_REGION_MARGIN_M = 300.0
+_SHORTEST_ARC_S = 4.0
+
+
+def make_plan(
+    passes: Sequence[RadarPass],
+    dem: DemInput | None,
+    region: Box | None,
+    doppler_band: float,
+    seen_by: Sequence[RadarPass] | None = None,
+) -> Plan:
+    """A grid over what every pass in `seen_by` (by default, all) has seen. The first pass sets its lines."""
+    seen_by = seen_by or passes
+    grid = _common_grid(passes, seen_by, 0.0, doppler_band)
+    grid = _cut_to_region(grid, region, EARTH_HEIGHTS_M)
+    if dem is None:
+        raise InputError(
+            f'The job has no "dem". Give one that covers {box_under(grid, (0.0, 4000.0))}, or ignore the relief '
+            'with "dem": {"flat_height_m": 0}, which leaves topography in the phase and misplaces high ground.'
+        )
+    terrain = _survey(grid, dem)
+    # The sphere goes through the terrain, so that parallax is as small as it can be.
+    grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band)
+    grid = _cut_to_region(grid, region, (terrain.lowest_m - 100, terrain.highest_m + 100))
+    terrain = _survey(grid, dem)
+    if terrain.covered_share < 0.995:
+        journal.warn(
+            f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "
+            f"All of it needs {box_under(grid, (terrain.lowest_m, terrain.highest_m))}."
+        )
+    centroids = [Coverage.of(each, grid.orbit, doppler_band).centroid_hz for each in passes]
+    return Plan(
+        grid=grid.window(*terrain.window),
+        lowest_m=terrain.lowest_m,
+        highest_m=terrain.highest_m,
+        doppler_centroid_hz=float(np.median(centroids)),
+    )
+
+
+def reference_orbit(passes: Sequence[RadarPass], height_m: float) -> ReferenceOrbit:
+    """The circle through the mean of the passes, with its sphere at this height in the scene's centre."""
+    first, acquisition = passes[0], passes[0].acquisition
+    lags = [time_lag_s(first, each) for each in passes]
+    half_s = max(acquisition.duration_s, _SHORTEST_ARC_S) / 2
+    starts, stops = np.transpose(
+        [
+            (each.trajectory.times_s[0] - lag, each.trajectory.times_s[-1] - lag)
+            for each, lag in zip(passes, lags, strict=True)
+        ]
+    )
+    times = np.linspace(
+        max(acquisition.middle_s - half_s, *starts), min(acquisition.middle_s + half_s, *stops), 33
+    )
+    centre = first.beam_centre(acquisition.middle_s, acquisition.mid_range_m, height_m)
+    if not np.isfinite(
+        first.beam_centre(acquisition.middle_s, acquisition.near_range_m, EARTH_HEIGHTS_M[0])
+    ).all():
+        raise InputError(
+            f"The near range of {label(first)}, {acquisition.near_range_m:.0f} m, does not reach the ground from "
+            "its orbit. Check range_bias_m, doppler_centroid_hz and the orbit."
+        )
+    tracks = [(each.trajectory, times + lag) for each, lag in zip(passes, lags, strict=True)]
+    return ReferenceOrbit.fit(tracks, centre, acquisition.radar.look_side)
+
+
+def _common_grid(
+    passes: Sequence[RadarPass], seen_by: Sequence[RadarPass], height_m: float, doppler_band: float
+) -> RadarGrid:
+    orbit, acquisition = reference_orbit(passes, height_m), passes[0].acquisition
+    # The lattice is the first pass's own, so that a lone pass is hardly resampled.
+    track = Coverage.of(passes[0], orbit, doppler_band).track
+    middle_s = acquisition.first_pulse_s + acquisition.lines // 2 / acquisition.prf_hz
+    lattice = RadarGrid(
+        orbit=orbit,
+        first_s_m=float(track.s_at(middle_s + acquisition.mid_range_m / SPEED_OF_LIGHT_M_S)),
+        line_spacing_m=float(track.s_speed(middle_s)) / acquisition.prf_hz,
+        lines=0,
+        near_range_m=acquisition.near_range_m,
+        range_spacing_m=min(each.acquisition.radar.range_spacing_m for each in passes),
+        samples=0,
+    )
+    shared = overlap(*(Coverage.of(each, orbit, doppler_band).on(lattice) for each in seen_by))
+    if shared is None:
+        raise InputError(
+            f"{' and '.join(map(label, seen_by))} have no ground in common. Choose passes of one frame and beam."
+        )
+    return lattice.window(*shared)
+
+
+def _cut_to_region(grid: RadarGrid, region: Box | None, heights_m: tuple[float, float]) -> RadarGrid:
+    if region is None:
+        return grid
+    lat, lon = np.concatenate([grid.outline(height) for height in heights_m], axis=1)
+    middle = (region.west + region.east) / 2
+    footprint = shapely.multipoints(np.column_stack([np.unwrap(lon - middle, period=360), lat])).convex_hull
+    turns = 360 * round(footprint.centroid.x / 360)
+    wanted = shapely.box(
+        region.west - middle + turns, region.south, region.east - middle + turns, region.north
+    )
+    lon, lat = shapely.get_coordinates(footprint.intersection(wanted).segmentize(0.05)).T
+    window = None
+    if len(lat):
+        spans = [
+            slice(int(at.min() - _REGION_MARGIN_M / spacing), int(at.max() + _REGION_MARGIN_M / spacing) + 2)
+            for at, spacing in zip(
+                grid.to_radar(to_xyz(lat, lon + middle, np.array(heights_m)[:, None])),
+                grid.ground_spacing_m,
+                strict=True,
+            )
+        ]
+        window = overlap((spans[0], spans[1]), whole(grid))
+    if window is None:
+        raise InputError(
+            f'The "region" {region} does not cover the scene, which lies within {box_under(grid, (0.0, 0.0))}. '
+            "Correct it or leave it out."
+        )
+    return grid.window(*window)
+
+
+def _survey(grid: RadarGrid, dem: DemInput) -> Survey:
+    found = survey(grid, open_dem(dem))
+    if found is None:
+        raise InputError(
+            f"The DEM {', '.join(map(str, dem.sources[:3]))} does not cover the scene. "
+            f"Give one that covers {box_under(grid, (0.0, 4000.0))}."
+        )
+    return found

@@ -1,0 +1,45 @@
+"""The steps that inspect the passes and plan their grid."""
+
+from pathlib import Path
+
+from pinon.geometry.dem import DemInput
+from pinon.geometry.region import Box
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model, save_model
+from pinon_plugins.applications.passes import PassInput, inspect_pass
+from pinon_plugins.planning.compatibility import check_interfering, check_same_track
+from pinon_plugins.planning.plan import make_plan
+
+
+def inspect(into: Path, *, source: PassInput, product: str) -> dict[str, float]:
+    radar_pass = inspect_pass(source)
+    save_model(into / product, radar_pass)
+    acquisition = radar_pass.acquisition
+    return {
+        "lines": acquisition.lines,
+        "samples": acquisition.samples,
+        "doppler_centroid_hz": radar_pass.doppler_centroid_hz,
+    }
+
+
+def plan(
+    into: Path,
+    *,
+    passes: list[Path],
+    dem: DemInput | None,
+    region: Box | None,
+    doppler_band: float,
+    product: str,
+) -> dict[str, float]:
+    reference, *others = (load_model(path, RadarPass) for path in passes)
+    for other in others:
+        check_same_track(reference, other)
+        check_interfering(reference, other, doppler_band)
+    planned = make_plan([reference, *others], dem, region, doppler_band)
+    save_model(into / product, planned)
+    return {
+        "lines": planned.grid.lines,
+        "samples": planned.grid.samples,
+        "lowest_m": planned.lowest_m,
+        "highest_m": planned.highest_m,
+    }
