@@ -1,4 +1,4 @@
-"""The true ground. A place is a vector of metres east and north, in the plane that touches the scene's centre."""
+"""The true ground. A place is metres east and north, in the plane that touches the scene's centre."""
 
 from typing import NamedTuple
 
@@ -83,8 +83,9 @@ class Ground:
             height = height + self.scene.dem_error_m / rms * self._dem_errors.at(place_m)
         return height
 
-    def is_lake(self, place_m: Float64) -> Bool:
-        return np.asarray((norm(place_m - self._lake_m) < self._lake_radius_m) & self.scene.terrain.lake)
+    def is_lake(self, place_m: Float64, shore_m: float = 0.0) -> Bool:
+        is_near = norm(place_m - self._lake_m) < self._lake_radius_m + shore_m
+        return np.asarray(is_near & self.scene.terrain.lake)
 
     def motion_enu_m(self, place_m: Float64) -> Float64:
         """At a motion scale of 1."""

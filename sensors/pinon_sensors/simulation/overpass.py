@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
+from pinon.arrays import Array, Bool, Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, unit
 from pinon.model import SPEED_OF_LIGHT_M_S
@@ -101,6 +101,13 @@ class Overpass:
         for place, change in changes:
             total[self.line_at(place) :] += change
         return total
+
+    def runs(self, runs: Iterable[tuple[float, int]]) -> Bool:
+        """Whether each line lies in one of the runs."""
+        inside = np.zeros(self.lines, np.bool_)
+        for place, count in runs:
+            inside[self.line_at(place) :][:count] = True
+        return inside
 
     def _outline_m(self) -> Float64:
         """Points that span all that echoes."""

@@ -1,0 +1,58 @@
+"""Half-hour arcs of ERS precise orbits, in Delft's ODR format and DLR's PRC format."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from pyproj import Transformer
+
+from pinon.geometry.ellipsoid import to_geodetic
+from pinon_sensors.simulation.clock import J2000, Clock
+from pinon_sensors.simulation.overpass import Overpass
+
+_ODR_EPOCH = datetime(1985, 1, 1, tzinfo=UTC)
+_TDT_MINUS_UTC = timedelta(seconds=64.184)
+_HALF_ARC = timedelta(minutes=18)
+
+
+def orbit_file(overpass: Overpass) -> tuple[str, bytes]:
+    """The name and the content of the file that the pass's dialect asks for."""
+    if overpass.settings.dialect.orbit_file == "odr":
+        return f"ODR.{overpass.index + 1:03}", _odr(overpass)
+    return f"PRC_{overpass.settings.time:%y%m%d}_{overpass.index + 1:05}", _prc(overpass)
+
+
+def _labels(overpass: Overpass, step: timedelta) -> list[datetime]:
+    first = overpass.settings.time.replace(second=0, microsecond=0) - _HALF_ARC
+    return [first + count * step for count in range(2 * _HALF_ARC // step + 1)]
+
+
+def _odr(overpass: Overpass) -> bytes:
+    labels, clock = _labels(overpass, timedelta(seconds=60)), Clock(overpass.settings.time)
+    xyz_m = overpass.trajectory.position([clock.seconds(label) for label in labels])
+    # ODR's ellipsoid is 16 mm flatter than WGS84.
+    lat, lon, height = to_geodetic(xyz_m)
+    on_odr = Transformer.from_pipeline("+proj=cart +a=6378137 +rf=298.257").transform(lon, lat, height)
+    lat, lon, height = to_geodetic(2 * xyz_m - np.stack(on_odr, axis=-1))
+    seconds = [(label - _ODR_EPOCH).total_seconds() for label in labels]
+    header = [seconds[5], 35_000, overpass.index + 1, len(labels), 0]
+    rows = np.stack([seconds, 1e7 * lat, 1e7 * lon, 1e3 * height], axis=-1)
+    return b"xODRERS-2   " + np.rint([*header, *rows.ravel()]).astype(">i4").tobytes()
+
+
+def _prc(overpass: Overpass) -> bytes:
+    labels, clock = _labels(overpass, timedelta(seconds=30)), Clock(overpass.settings.time)
+    times_s = clock.seconds(labels[0] - _TDT_MINUS_UTC) + 30.0 * np.arange(len(labels))
+    days = [10 * (label.date() - J2000.date()).days - 5 for label in labels]
+    records = [
+        "DSIDP E2.ORB.PRC     POSVEL",
+        f"STATE {days[0]:6}{days[-1] + 10:6}".ljust(47) + f"{_TDT_MINUS_UTC // timedelta(milliseconds=1):5}",
+    ]
+    track = overpass.trajectory
+    for label, day, time_s in zip(labels, days, times_s, strict=True):
+        microsecond = (label - label.replace(hour=0, minute=0, second=0)) // timedelta(microseconds=1)
+        position = "".join(f"{1e3 * metres:12.0f}" for metres in track.position(time_s))
+        velocity = "".join(f"{1e6 * speed:11.0f}" for speed in track.velocity(time_s))
+        records.append(
+            f"STTERR9502101P{day:6}{microsecond:11}{position}{velocity}{0:6}{0:6}{0:6}{0:2}{0:3}0{0:4}"
+        )
+    return "".join(record.ljust(130) for record in records).encode("ascii")

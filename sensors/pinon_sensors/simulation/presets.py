@@ -1,0 +1,110 @@
+"""Scenes that are ready to run, or to change."""
+
+from datetime import datetime, timedelta
+
+from pinon_sensors.simulation.scene import Motion, Pass, Scene, Terrain
+
+_FIRST = datetime.fromisoformat("2007-02-28T18:20:31Z")
+_ALOS_CYCLE = timedelta(days=46, seconds=3.21)
+_FRAME_LINES = 34_673
+_FRAME_KM = 110.0
+
+_FBS = Pass(time=_FIRST, doppler_centroid_hz=-40)
+_LATER = Pass(
+    time=_FIRST + 3 * _ALOS_CYCLE,
+    prf_hz=2159.827,
+    doppler_centroid_hz=30,
+    perpendicular_baseline_m=1000,
+    parallel_baseline_m=300,
+    perpendicular_rate_m_s=0.4,
+    parallel_rate_m_s=-0.2,
+)
+
+ALOS = Scene(
+    name="alos",
+    passes=(_FBS, _LATER),
+    length_km=4,
+    width_km=4,
+    terrain=Terrain(relief_m=700),
+    motions=(
+        Motion(east_m=0.03, north_m=-0.05, up_m=-0.3, width_m=600, centre_m=(-500, -600)),
+        Motion(shape="step", east_m=0.12, north_m=0.2, width_m=400, centre_m=(0, 1000)),
+    ),
+).with_pass(1, mode="FBD")
+
+ERS = ALOS.but(
+    name="ers",
+    passes=(
+        Pass(time=datetime.fromisoformat("1999-09-15T18:24:10Z"), mode="ERS", doppler_centroid_hz=250),
+        Pass(
+            time=datetime.fromisoformat("1999-10-20T18:24:08Z"),
+            mode="ERS",
+            doppler_centroid_hz=380,
+            perpendicular_baseline_m=130,
+            parallel_baseline_m=-40,
+        ),
+    ),
+    terrain=Terrain(relief_m=500, roughness=0.05),
+    motions=(Motion(east_m=0.01, north_m=-0.02, up_m=-0.08, width_m=700),),
+)
+
+STACK = ALOS.but(
+    name="stack",
+    passes=[
+        Pass(
+            time=_FIRST + cycles * _ALOS_CYCLE,
+            mode="FBD" if cycles % 8 in (2, 3, 4) else "FBS",
+            doppler_centroid_hz=doppler_hz,
+            perpendicular_baseline_m=baseline_m,
+            parallel_baseline_m=0.4 * baseline_m,
+            motion_scale=cycles * _ALOS_CYCLE / timedelta(days=365.25),
+        )
+        for cycles, baseline_m, doppler_hz in [
+            (0, 0, -40),
+            (2, 450, 30),
+            (3, 900, 65),
+            (6, 1500, 10),
+            (8, 300, -25),
+            (11, -700, 50),
+            (14, -1500, 80),
+            (16, -1000, -5),
+        ]
+    ],
+    length_km=3,
+    width_km=3,
+    terrain=Terrain(relief_m=500),
+    motions=(Motion(east_m=0.01, up_m=-0.05, width_m=600),),
+)
+"""Its motion is a velocity, in metres a year."""
+
+IONOSPHERE = (
+    ALOS.but(name="ionosphere", length_km=40, width_km=3, terrain=Terrain(relief_m=1000))
+    .with_pass(0, mode="FBD")
+    .with_pass(1, perpendicular_baseline_m=400, ionosphere_m=0.25)
+)
+
+FRAME = Scene(
+    name="frame",
+    passes=(_FBS, _LATER),
+    length_km=_FRAME_KM,
+    width_km=80,
+    lines=_FRAME_LINES,
+    samples=10_304,
+    terrain=Terrain(height_m=1800, relief_m=3000),
+    motions=(
+        Motion(east_m=0.1, north_m=-0.1, up_m=-0.6, width_m=6000, centre_m=(-12_000, -15_000)),
+        Motion(shape="step", east_m=0.3, north_m=0.2, width_m=2000, centre_m=(0, 14_000)),
+    ),
+    zipped=False,
+)
+
+STRIP = FRAME.but(
+    name="strip",
+    passes=(_FBS,),
+    length_km=10 * _FRAME_KM,
+    lines=10 * _FRAME_LINES,
+    frames=10,
+    terrain=Terrain(),
+)
+
+PRESETS = {scene.name: scene for scene in (ALOS, ERS, STACK, IONOSPHERE, FRAME, STRIP)}

@@ -1,0 +1,95 @@
+"""A scene's text files: its job, the true timing, surveyed reflectors and GPS displacements."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pinon.geometry.ellipsoid import to_geodetic
+from pinon_sensors.simulation.clock import Clock
+from pinon_sensors.simulation.files.product import product_names
+from pinon_sensors.simulation.ground import Ground
+from pinon_sensors.simulation.overpass import Overpass
+from pinon_sensors.simulation.scene import Scene
+
+_GPS_STATIONS = 20
+
+
+def job(scene: Scene) -> dict[str, Any]:
+    """The shortest job for the scene. It is not told of any bias."""
+    inputs: list[dict[str, Any]] = []
+    for index, one in enumerate(scene.passes):
+        names = product_names(scene, index)
+        orbit = (
+            {"orbit": {"name": one.dialect.orbit_file, "path": "orbits"}} if one.dialect.orbit_file else {}
+        )
+        inputs.append({"path": names if len(names) > 1 else names[0], **orbit})
+    dem = {"dem": {"path": "dem.tif"}}
+    if len(inputs) > 2:
+        return {"application": "stack", "acquisitions": inputs, **dem}
+    application = {"application": "focus"} if len(inputs) == 1 else {}
+    return {**application, **dict(zip(scene.pass_names, inputs, strict=True)), **dem}
+
+
+def truth(overpasses: Sequence[Overpass]) -> dict[str, Any]:
+    scene = overpasses[0].scene
+    first, last = scene.passes[0], scene.passes[-1]
+    return {
+        "scene": scene.name,
+        "labels": "simulated",
+        "wavelength_m": overpasses[0].radar.wavelength_m,
+        "passes": [_pass_truth(overpass) for overpass in overpasses],
+        "perpendicular_baseline_m": last.perpendicular_baseline_m - first.perpendicular_baseline_m,
+        "parallel_baseline_m": last.parallel_baseline_m - first.parallel_baseline_m,
+        "temporal_coherence": scene.coherence,
+    }
+
+
+def reflectors_csv(ground: Ground) -> str:
+    """As surveyed on the first date."""
+    surveyed = zip(
+        ground.reflectors, *to_geodetic(ground.reflectors_xyz_m(ground.scene.motion_scale(0))), strict=True
+    )
+    rows = (f"{one.name},{lat:.9f},{lon:.9f},{height:.4f}\n" for one, lat, lon, height in surveyed)
+    return "name,lat,lon,height\n" + "".join(rows)
+
+
+def gps_csv(ground: Ground) -> str:
+    """Exact displacements from the first date to the last, at random places on dry ground."""
+    scene = ground.scene
+    spots = np.random.default_rng([scene.seed, 5]).uniform(-0.9, 0.9, (4 * _GPS_STATIONS, 2))
+    places = spots * ground.half_size_m @ ground.track_axes
+    places = places[~ground.is_lake(places, shore_m=100)][:_GPS_STATIONS]
+    lat, lon, _ = to_geodetic(ground.xyz_m(places))
+    enu_m = ground.motion_enu_m(places) * (scene.motion_scale(len(scene.passes) - 1) - scene.motion_scale(0))
+    rows = (
+        f"S{index + 1:03},{lat[index]:.7f},{lon[index]:.7f},{east:.5f},{north:.5f},{up:.5f}\n"
+        for index, (east, north, up) in enumerate(enu_m)
+    )
+    return "name,lat,lon,east_m,north_m,up_m\n" + "".join(rows)
+
+
+def _pass_truth(overpass: Overpass) -> dict[str, Any]:
+    settings, ground = overpass.settings, overpass.ground
+
+    def utc(time_s: float) -> str:
+        return f"{Clock(settings.time).utc(time_s):%Y-%m-%dT%H:%M:%S.%f}"
+
+    times_s, ranges_m = overpass.trajectory.to_radar(ground.reflectors_xyz_m(overpass.motion_scale))
+    return {
+        "role": overpass.scene.pass_names[overpass.index],
+        "mode": settings.mode,
+        "prf_hz": 1 / overpass.pulse_interval_s[0],
+        "doppler_centroid_hz": settings.doppler_centroid_hz,
+        "near_range_m": overpass.near_range_m,
+        "first_pulse_sent_utc": utc(overpass.sent_s[0]),
+        "incidence_deg": round(np.degrees(overpass.incidence_rad), 3),
+        "perpendicular_baseline_m": settings.perpendicular_baseline_m,
+        "motion_scale": overpass.motion_scale,
+        "time_bias_s": overpass.irregularities.time_bias_s,
+        "range_bias_m": overpass.irregularities.range_bias_m,
+        "reflectors": {
+            one.name: {"zero_doppler_utc": utc(time_s), "slant_range_m": round(range_m, 4)}
+            for one, time_s, range_m in zip(ground.reflectors, times_s, ranges_m, strict=True)
+        },
+    }
