@@ -7,21 +7,71 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pinon.components.aligner import Aligner as Aligner
+    from pinon.components.application import Application as Application
+    from pinon.components.base import Choice as Choice
+    from pinon.components.focuser import Focuser as Focuser
+    from pinon.components.geocoder import Geocoder as Geocoder
+    from pinon.components.motion_compensator import Compensation as Compensation
+    from pinon.components.motion_compensator import MotionCompensator as MotionCompensator
+    from pinon.components.orbit import Orbit as Orbit
+    from pinon.components.sensor import Sensor as Sensor
+    from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import load_job as load_job
     from pinon.errors import InputError as InputError
+    from pinon.geometry.trajectory import Trajectory as Trajectory
+    from pinon.hookspec import Command as Command
+    from pinon.hookspec import hookimpl as hookimpl
+    from pinon.journal import note as note
+    from pinon.journal import progress as progress
+    from pinon.journal import warn as warn
+    from pinon.model import JobPath as JobPath
+    from pinon.model import Model as Model
+    from pinon.products.alignment import Alignment as Alignment
+    from pinon.products.echoes import Acquisition as Acquisition
+    from pinon.products.echoes import Echoes as Echoes
+    from pinon.products.echoes import Radar as Radar
+    from pinon.products.files import ProductFile as ProductFile
+    from pinon.products.pair import Pair as Pair
+    from pinon.products.product import Product as Product
+    from pinon.products.slc import Slc as Slc
+    from pinon.products.slc import SlcDescription as SlcDescription
+    from pinon.products.terrain import Terrain as Terrain
     from pinon.runner.folder import writing as writing
     from pinon.runner.run import run as run
+    from pinon.runner.step import Step as Step
     from pinon.runner.summary import RunSummary as RunSummary
     from pinon.runner.summary import load_summary as load_summary
 
-_HOMES = {
-    "InputError": "errors",
-    "RunSummary": "runner.summary",
-    "load_job": "config.job",
-    "load_summary": "runner.summary",
-    "run": "runner.run",
-    "writing": "runner.folder",
+_NAMES = {
+    "components.aligner": ["Aligner"],
+    "components.application": ["Application"],
+    "components.base": ["Choice"],
+    "components.focuser": ["Focuser"],
+    "components.geocoder": ["Geocoder"],
+    "components.motion_compensator": ["Compensation", "MotionCompensator"],
+    "components.orbit": ["Orbit"],
+    "components.sensor": ["Sensor"],
+    "components.unwrapper": ["Unwrapper"],
+    "config.job": ["load_job"],
+    "errors": ["InputError"],
+    "geometry.trajectory": ["Trajectory"],
+    "hookspec": ["Command", "hookimpl"],
+    "journal": ["note", "progress", "warn"],
+    "model": ["JobPath", "Model"],
+    "products.alignment": ["Alignment"],
+    "products.echoes": ["Acquisition", "Echoes", "Radar"],
+    "products.files": ["ProductFile"],
+    "products.pair": ["Pair"],
+    "products.product": ["Product"],
+    "products.slc": ["Slc", "SlcDescription"],
+    "products.terrain": ["Terrain"],
+    "runner.folder": ["writing"],
+    "runner.run": ["run"],
+    "runner.step": ["Step"],
+    "runner.summary": ["RunSummary", "load_summary"],
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 
 if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)

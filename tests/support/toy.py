@@ -119,9 +119,25 @@ class Toy(Application):
         yield [Step("report", report, wants_summary=True)]
 
 
+def count(into, *, folder):
+    return {"files": len(list(folder.iterdir()))}
+
+
+class Survey(Application):
+    """Counts the files in a folder."""
+
+    name: ClassVar[str] = "survey"
+    stages: ClassVar[tuple[str, ...]] = ("count",)
+
+    path: JobPath
+
+    def steps(self, folder):
+        yield [Step("count", count, settings={"folder": self.path}, sources=[self.path])]
+
+
 @hookimpl
 def pinon_applications():
-    return [Toy]
+    return [Toy, Survey]
 
 
 @hookimpl

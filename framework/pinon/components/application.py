@@ -22,9 +22,9 @@ class Application(Component):
     scheduler: str | None = None
     """The address of a dask scheduler, such as `tcp://node1:8786`. By default, steps run in this process."""
 
-    def as_job(self) -> dict[str, Any]:
-        """Every key and its value, as a JSON job would give them."""
-        options = self.model_dump(mode="json")
+    def as_job(self, *, defaults: bool = True) -> dict[str, Any]:
+        """The keys and their values as a JSON job gives them, with or without those that were left out."""
+        options = self.model_dump(mode="json", exclude_unset=not defaults)
         return {"application": options.pop("name"), **options}
 
     @abstractmethod

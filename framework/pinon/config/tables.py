@@ -141,12 +141,17 @@ def _find_header(
 def _records(path: Path, lines: Sequence[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     body = [lines[first].lstrip("# "), *lines[first + 1 :]]
     trimmed = (line.strip(" ") + "\n" for line in body)
-    reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True)
+    line = first + 1
     try:
         for cells in reader:
-            yield first + reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+            # The last line's end is ours, so it is inside a cell only if a quote was never closed.
+            if reader.line_num == len(body) and cells and cells[-1].endswith("\n"):
+                raise csv.Error("a quote is not closed")
+            yield line, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+            line = first + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {first + reader.line_num}: {error}. Check the quotes.") from None
+        raise InputError(f"{path}, line {line}: {error}. Check the quotes.") from None
 
 
 def _decimal_mark(cells: Iterable[str], delimiter: str) -> str:

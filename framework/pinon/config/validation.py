@@ -1,13 +1,14 @@
 """Turns pydantic's findings into messages that give the key, the cause and the remedy."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pinon import registry
 from pinon.components.base import Component
+from pinon.config.options import models_in
 from pinon.errors import suggest
 
 _MAX_FINDINGS = 10
@@ -28,15 +29,6 @@ def explain(error: ValidationError, model: type[BaseModel], job: Mapping[str, An
         if not any(other.startswith((f"{place}.", f"{place}[")) for other in findings)
     ]
     return lines[:_MAX_FINDINGS]
-
-
-def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    """The models that a field may hold, inside whatever unions and lists."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    else:
-        for argument in get_args(annotation):
-            yield from models_in(argument)
 
 
 def _locate(detail: ErrorDetails, model: type[BaseModel], value: Any) -> tuple[str, list[type[BaseModel]]]:

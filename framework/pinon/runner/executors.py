@@ -64,12 +64,11 @@ def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task,
 def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> Outcome:
     """Call a step's function in a draft folder of its own. An optional step's failure is an outcome."""
     started, clock = datetime.now(UTC), time.perf_counter()
-    draft = new_draft(task.drafts)
+    draft, said = new_draft(task.drafts), journal.Journal(on_progress=on_progress)
     try:
-        with journal.recording(journal.Journal(on_progress=on_progress)) as said:
-            with refusing_full_disk(task.folder):
-                figures = task.step.function(draft, **task.arguments())
-                check_not_full(draft)
+        with journal.recording(said), refusing_full_disk(task.folder):
+            figures = task.step.function(draft, **task.arguments())
+            check_not_full(draft)
     except Exception as error:
         shutil.rmtree(draft, ignore_errors=True)
         if isinstance(error, DiskFullError) or not task.step.optional:

@@ -1,0 +1,116 @@
+"""A model's fields as users see them: for `pinon init`, `pinon plugins` and the manual."""
+
+import inspect
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from pinon.components.application import Application
+from pinon.components.base import Component
+
+_TYPE_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", Path: "path"}
+_BOUND_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+class Option(NamedTuple):
+    key: str
+    accepts: str
+    default: str
+    meaning: str
+
+
+def headline(model: type[BaseModel]) -> str:
+    """The first paragraph of a model's docstring."""
+    return " ".join(inspect.cleandoc(model.__doc__ or "").partition("\n\n")[0].split())
+
+
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The models that a field may hold, inside whatever unions and lists."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    else:
+        for argument in get_args(annotation):
+            yield from models_in(argument)
+
+
+def options(model: type[BaseModel], prefix: str = "") -> Iterator[Option]:
+    """A model's keys. Those of a plain model inside it follow with a dot, the first time that it appears."""
+    first_keys: dict[type[BaseModel], str] = {}
+    for name, field in _fields(model).items():
+        key, accepts = prefix + name, _accepts(field.annotation, field.metadata)
+        inner = [each for each in models_in(field.annotation) if not issubclass(each, Component)]
+        if inner and inner[0] in first_keys:
+            accepts += f", as for {first_keys[inner[0]]}"
+        default = "required" if field.is_required() else json.dumps(_default(field))
+        yield Option(key, accepts, default, " ".join((field.description or "").split()))
+        if inner and inner[0] is not model and first_keys.setdefault(inner[0], key) == key:
+            yield from options(inner[0], f"{key}.")
+
+
+def template(application: type[Application]) -> dict[str, Any]:
+    """A job with every key at its default, and an example wherever the user must fill one in."""
+    keys = {
+        name: _example(name, field) if field.is_required() or field.examples else _default(field)
+        for name, field in _fields(application).items()
+    }
+    return {"application": application.name, **keys}
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """With the keys that all jobs share last."""
+    shared = Application.model_fields if issubclass(model, Application) else {}
+    return dict(sorted(model.model_fields.items(), key=lambda item: item[0] in shared))
+
+
+def _default(field: FieldInfo) -> Any:
+    value = field.get_default(call_default_factory=True, validated_data={})
+    if isinstance(value, Component):
+        changed = value.model_dump(mode="json", exclude_defaults=True)
+        return changed if len(changed) > 1 else value.name
+    return value.model_dump(mode="json") if isinstance(value, BaseModel) else to_jsonable_python(value)
+
+
+def _example(name: str, field: FieldInfo) -> Any:
+    if field.examples:
+        return to_jsonable_python(field.examples[0])
+    example: Any = f"<{name}>"
+    if model := next(models_in(field.annotation), None):
+        example = {
+            key: _example(name, inner) for key, inner in model.model_fields.items() if inner.is_required()
+        }
+    return [example] if get_origin(field.annotation) in (list, tuple) else example
+
+
+def _accepts(annotation: Any, constraints: Sequence[Any] = ()) -> str:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        nested = [inner for each in arguments[1:] for inner in getattr(each, "metadata", [each])]
+        return _accepts(arguments[0], [*constraints, *nested])
+    if origin in (Union, UnionType):
+        return " or ".join(dict.fromkeys(_accepts(each, constraints) for each in arguments))
+    if origin is Literal:
+        return " or ".join(map(json.dumps, arguments))
+    if origin in (list, tuple, Sequence):
+        if origin is tuple and arguments[-1] is not ...:
+            return f"list of {len(arguments)}"
+        return f"list (each: {_accepts(arguments[0])})"
+    if annotation is NoneType:
+        return "null"
+    if hasattr(annotation, "_fields"):
+        return f"[{', '.join(annotation._fields)}]"
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation.kind.replace("_", " ") if issubclass(annotation, Component) else "keys"
+    bounds = [
+        f"{word} {getattr(each, bound):g}"
+        for bound, word in _BOUND_WORDS.items()
+        for each in constraints
+        if isinstance(getattr(each, bound, None), int | float)
+    ]
+    word = _TYPE_WORDS.get(annotation) or getattr(annotation, "__name__", "value").lower()
+    return f"{word} ({', '.join(bounds)})" if bounds else word
