@@ -36,9 +36,7 @@ _scratch_lock = threading.Lock()
 class CogWriter:
     """Call `write` for any of the `tiles`, in any order and from any thread, and then `finish`."""
 
-    def __init__(
-        self, path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str], bands: Sequence[str]
-    ) -> None:
+    def __init__(self, path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str], bands: Sequence[str]) -> None:
         self.tiles = list(product(*(split(size, TILE) for size in grid.shape)))
         self._path, self._layer, self._tags, self._bands = path, layer, tags, bands
         self._data_type, self._no_data = ("uint16", 0) if layer.kind == "label" else ("float32", np.nan)
@@ -50,9 +48,7 @@ class CogWriter:
     def __enter__(self) -> Self:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack, self._gdal():
-            self._scratch = Path(
-                stack.enter_context(tempfile.TemporaryDirectory(".tmp", ".", self._path.parent))
-            )
+            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(".tmp", ".", self._path.parent)))
             self._levels = []
             for level in range(len(self._grids)):
                 self._levels.append(self._create_level(level))
@@ -68,12 +64,13 @@ class CogWriter:
         if np.iscomplexobj(values):
             values = np.where(values == 0, np.float32(np.nan), np.angle(values))
         values = values.astype(self._data_type, copy=False).reshape(len(self._bands), *values.shape[-2:])
-        for level, file in enumerate(self._levels):
-            if level > 0:
-                values = _halved(values) if self._layer.kind == "value" else values[:, ::2, ::2]
-            top, left = rows.start >> level, columns.start >> level
-            with _scratch_lock, self._gdal():
-                file.write(values, window=((top, top + values.shape[1]), (left, left + values.shape[2])))
+        pyramid = [values]
+        for _ in self._levels[1:]:
+            pyramid.append(_halved(pyramid[-1]) if self._layer.kind == "value" else pyramid[-1][:, ::2, ::2])
+        with _scratch_lock, self._gdal():
+            for level, (file, tile) in enumerate(zip(self._levels, pyramid, strict=True)):
+                top, left = rows.start >> level, columns.start >> level
+                file.write(tile, window=((top, top + tile.shape[1]), (left, left + tile.shape[2])))
 
     def finish(self) -> None:
         """Compress the map, and move it into place. Later calls do nothing."""
@@ -91,7 +88,7 @@ class CogWriter:
                 blocksize=TILE,
                 compress="deflate",
                 level=1,
-                predictor="yes",
+                predictor="yes" if len(self._bands) == 1 else "standard",  # The quicker for several.
                 overviews="force_use_existing",
                 sparse_ok=True,
                 bigtiff="if_safer",

@@ -43,5 +43,7 @@ def _bicubic_at_each(values: Float32, rows: Float64, columns: Float64) -> Float6
 
 def bicubic_at(values: Float32, row: ArrayLike, column: ArrayLike) -> Float64:
     """`bicubic` at arrays of points."""
-    rows, columns = np.broadcast_arrays(np.asarray(row, np.float64), np.asarray(column, np.float64))
-    return _bicubic_at_each(values, rows.flatten(), columns.flatten()).reshape(rows.shape)
+    rows, columns = np.asarray(row, np.float64), np.asarray(column, np.float64)
+    if rows.shape != columns.shape:
+        rows, columns = rows + np.zeros_like(columns), columns + np.zeros_like(rows)
+    return _bicubic_at_each(values, rows.ravel(), columns.ravel()).reshape(rows.shape)

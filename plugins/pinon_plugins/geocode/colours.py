@@ -4,12 +4,19 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import Colormap, ListedColormap, Normalize
 
 from pinon.arrays import Array
 from pinon.products.maps import Map
 
+SHADES = 222
+"""Pictures have a palette: 0 is no data, these many shades follow, and the rest is free for lettering."""
+
+_GREYS = "000000 ffffff"
+_DARK_TO_BRIGHT = "000004 1d1147 51127c 832681 b73779 e75263 fc8961 fec488 fcfdbf"
+_LOW_TO_HIGH = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
+_BLUE_TO_RED = "053061 2166ac 4393c3 92c5de d1e5f0 f7f7f7 fddbc7 f4a582 d6604d b2182b 67001f"
+_CYCLIC = "6b3a78 a8405a d9793f e6c863 a9d8a0 4fb0c6 3f6cb5 6b3a78"
+_CLASSES = "4e79a7 f28e2b 3b3b3b 59a14f e15759 76b7b2 edc948 b07aa1 ff9da7 9c755f"
 _TITLES = {
     "los_displacement": "Line-of-sight displacement",
     "azimuth_displacement": "Along-track displacement",
@@ -24,36 +31,48 @@ def title_of(name: str) -> str:
 
 @dataclass(frozen=True)
 class Colouring:
-    """A colour scale, and the label of its bar."""
+    """A colour scale from `low` to `high`."""
 
-    colours: Colormap
-    limits: Normalize
-    label: str
+    anchors: str
+    """Evenly spaced colours, in hexadecimal."""
+    low: float
+    high: float
+    unit: str = ""
+    is_labels: bool = False
 
     @classmethod
     def of(cls, name: str, shown: Map) -> Self:
         unit = shown.tags.get("unit", "")
-        label = "" if unit == "1" else unit
+        unit = "" if unit == "1" else unit
         if shown.kind == "label":
-            count = max(int(shown.values.max()), 1)
-            return cls(
-                ListedColormap(colormaps["tab10"](np.arange(count) % 10)), Normalize(0.5, count + 0.5), ""
-            )
+            return cls(_CLASSES, 0.5, max(int(shown.values.max()), 1) + 0.5, unit, is_labels=True)
         if shown.kind == "phasor":
-            return cls(colormaps["twilight_shifted"], Normalize(-np.pi, np.pi), label)
+            return cls(_CYCLIC, -np.pi, np.pi, unit)
         if "coherence" in name:
-            return cls(colormaps["magma"], Normalize(0, 1), label)
+            return cls(_DARK_TO_BRIGHT, 0, 1, unit)
         known = shown.values[np.isfinite(shown.values)]
         sample = known[:: known.size // 100_000 + 1] if known.size else [0.0]
-        least, low, high, most = np.percentile(sample, [0.1, 1, 99, 99.9])
+        least, low, high, most = np.percentile(sample, [0.1, 1, 99, 99.9]).tolist()
         if "amplitude" in name:
-            return cls(colormaps["gray"], Normalize(0, high or 1), label)
+            return cls(_GREYS, 0, high or 1, unit)
         if name == "height" or any(word in name for word in ("sigma", "uncertainty")):
-            return cls(colormaps["viridis"], Normalize(low, high if high > low else low + 1), label)
+            return cls(_LOW_TO_HIGH, low, high if high - low > 1e-4 * abs(high) else low + 1, unit)
         reach = max(-least, most) or 1
-        return cls(colormaps["RdBu_r"], Normalize(-reach, reach), label)
+        return cls(_BLUE_TO_RED, -reach, reach, unit)
 
-    def paint(self, shown: Map) -> Array:
-        """Red, green, blue and opacity as bytes, clear where there is no data."""
-        values = np.where(shown.values == 0, np.nan, shown.values) if shown.kind == "label" else shown.values
-        return np.asarray(self.colours(self.limits(values), bytes=True))
+    @property
+    def palette(self) -> Array:
+        """Red, green and blue of each shade."""
+        anchors = np.array([list(bytes.fromhex(colour)) for colour in self.anchors.split()])
+        if self.is_labels:
+            return anchors[np.arange(SHADES) % len(anchors)].astype(np.uint8)
+        along = np.linspace(0, len(anchors) - 1, SHADES)
+        return np.transpose([np.interp(along, range(len(anchors)), part) for part in anchors.T]).astype(np.uint8)
+
+    def shades(self, values: Array) -> Array:
+        """Each value's place in a picture's palette."""
+        if self.is_labels:
+            labels = np.rint(values).astype(int)
+            return np.where(labels > 0, (labels - 1) % SHADES + 1, 0).astype(np.uint8)
+        scaled = np.clip((values - self.low) * (SHADES / (self.high - self.low)) + 1, 1, SHADES)
+        return np.asarray(np.fmax(scaled, 0), np.uint8)

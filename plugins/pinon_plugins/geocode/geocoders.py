@@ -14,9 +14,7 @@ class BilinearGeocoder(Geocoder):
     def resample(self, values: Array, line: Float64, sample: Float64, regions: Array) -> Array:
         from pinon_plugins.geocode.resampling import bilinear, no_data
 
-        return bilinear(values, line.ravel(), sample.ravel(), regions, no_data(values.dtype)).reshape(
-            line.shape
-        )
+        return bilinear(values, line.ravel(), sample.ravel(), regions, no_data(values.dtype)).reshape(line.shape)
 
 
 class NearestGeocoder(Geocoder):

@@ -45,9 +45,7 @@ def map_grid(
     """
     posting_m = posting_m or default_posting_m(radar)
     if posting_m > MAX_POSTING_M:
-        raise InputError(
-            f'A posting of {posting_m:g} m is over the limit of {MAX_POSTING_M:g} m. Lower "posting".'
-        )
+        raise InputError(f'A posting of {posting_m:g} m is over the limit of {MAX_POSTING_M:g} m. Lower "posting".')
     lat, lon = (angle.ravel() for angle in footprint(radar, heights_m))
     box = Box.around(lat, lon)
     if region is not None:

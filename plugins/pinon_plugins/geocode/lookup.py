@@ -43,9 +43,7 @@ class Terrain:
         step, lat, lon = _nodes(grid, _NODE_SPACING_M)
         patch = dem.patch(Box.around(lat, lon))
         level = np.zeros(grid.shape, np.float32)
-        row, column = (
-            _expand(index[None], step, level, np.empty(grid.shape)) for index in patch.pixel_at(lat, lon)
-        )
+        row, column = (_expand(index[None], step, level, np.empty(grid.shape)) for index in patch.pixel_at(lat, lon))
         heights = bicubic_at(patch.heights_m, row, column).astype(np.float32)
         lowest, highest = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
         return None if np.isnan(lowest) else cls(grid, heights, float(lowest + highest) / 2)

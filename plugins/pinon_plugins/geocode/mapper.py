@@ -59,9 +59,7 @@ class Mapper:
             return {}
         first = self.products[0].grid
         line, sample = terrain.in_radar(first)
-        unseen = ~(
-            (line >= -0.5) & (line < first.lines - 0.5) & (sample >= -0.5) & (sample < first.samples - 0.5)
-        )
+        unseen = ~((line >= -0.5) & (line < first.lines - 0.5) & (sample >= -0.5) & (sample < first.samples - 0.5))
         if unseen.all():
             return {}
         terrain.heights_m[unseen] = line[unseen] = sample[unseen] = np.nan
@@ -92,9 +90,7 @@ def _mapped(layers: Layers) -> dict[str, Layer]:
 
 
 def _regridded(line: Float64, sample: Float64, old: RadarGrid, new: RadarGrid) -> tuple[Float64, Float64]:
-    return (
-        (line, sample) if new == old else (new.line_at(old.s_at(line)), new.sample_at(old.range_at(sample)))
-    )
+    return (line, sample) if new == old else (new.line_at(old.s_at(line)), new.sample_at(old.range_at(sample)))
 
 
 def _needed(indices: Float64, length: int) -> slice:

@@ -1,71 +1,62 @@
 """A picture of a map, with axes, a colour bar and the unit."""
 
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from pinon.arrays import Array
 from pinon.geometry.lattice import Lattice
 from pinon.products.maps import read_map
 from pinon_plugins.geocode.colours import Colouring, title_of
+from pinon_plugins.geocode.sheet import Sheet
+from pinon_plugins.geocode.ticks import latitude_label, longitude_label, number_label, ticks
 
-_LONGEST_SIDE = 900
-_NARROWEST = 560
-_DPI = 100
-# In pixels. A fixed layout costs a third of what one of matplotlib's layout engines does.
-_LEFT, _RIGHT, _TOP, _BOTTOM = 78, 30, 72, 104
+# In pixels.
+_LONGEST_SIDE, _NARROWEST, _BAR_WIDTH = 900, 560, 440
+_LEFT, _RIGHT, _TOP, _BOTTOM = 96, 44, 84, 108
 
 
 def save_quick_look(path: Path) -> None:
     """Draw `NAME.tif`, from one of its overviews, as `NAME.png`."""
-    shown = read_map(path, longest_side=round(1.5 * _LONGEST_SIDE))
-    colouring = Colouring.of(path.stem, shown)
-    height, width = np.maximum(
-        np.round(np.divide(shown.grid.shape, max(shown.grid.shape)) * _LONGEST_SIDE), 1
-    )
-    size = np.array([max(width, _NARROWEST) + _LEFT + _RIGHT, height + _TOP + _BOTTOM])
-    figure = Figure(figsize=tuple(size / _DPI), dpi=_DPI)
+    shown = read_map(path, longest_side=_LONGEST_SIDE * 3 // 2)
+    height, width = (max(size * _LONGEST_SIDE // max(shown.grid.shape), 1) for size in shown.grid.shape)
+    margin = max(_NARROWEST - width, 0) // 2
+    left, sheet_width = _LEFT + margin, _LEFT + width + 2 * margin + _RIGHT
+    sheet = Sheet(sheet_width, _TOP + height + _BOTTOM, Colouring.of(path.stem, shown))
 
-    def add_axes(bottom: float, width: float, height: float) -> Axes:
-        left = _LEFT + (size[0] - _LEFT - _RIGHT - width) // 2
-        return figure.add_axes((left / size[0], bottom / size[1], width / size[0], height / size[1]))
-
-    axes = add_axes(_BOTTOM, width, height)
-    extent = _draw_frame(axes, shown.grid, width, height)
-    axes.imshow(colouring.paint(shown), extent=extent, aspect="auto", interpolation="nearest")
-    scale = ScalarMappable(colouring.limits, colouring.colours)
-    bar = figure.colorbar(scale, add_axes(46, 400, 12), orientation="horizontal")
-    bar.set_label(colouring.label, fontsize=9, parse_math=False)
-    bar.ax.tick_params(labelsize=9)
-    bar.locator = MaxNLocator(6, integer=shown.kind == "label", min_n_ticks=1)
-
-    dates = " to ".join(shown.tags[key] for key in ("reference_date", "secondary_date") if key in shown.tags)
-    meaning = textwrap.fill(shown.tags.get("meaning", ""), int(size[0] / 7.2), max_lines=2)
-    figure.text(16 / size[0], 1 - 24 / size[1], title_of(path.stem), size=12, weight="bold", parse_math=False)
-    figure.text(1 - 16 / size[0], 1 - 24 / size[1], dates, size=9, color="0.35", ha="right", parse_math=False)
-    figure.text(16 / size[0], 1 - 33 / size[1], meaning, size=9, color="0.35", va="top", parse_math=False)
-    figure.savefig(path.with_suffix(".png"), pil_kwargs={"compress_level": 1})
+    sheet.write(16, 30, title_of(path.stem), "ls", size=20, darkness=240)
+    sheet.write(sheet_width - 16, 30, dates_of(shown.tags), "rs")
+    sheet.write(16, 39, textwrap.fill(shown.tags.get("meaning", ""), sheet_width // 8, max_lines=2), "la")
+    rows, columns = _nearest(shown.grid.shape[0], height), _nearest(shown.grid.shape[1], width)
+    sheet.paint(left, _TOP, shown.values[rows][:, columns])
+    _draw_axes(sheet, shown.grid, left, width, height)
+    sheet.colour_bar(left + (width - _BAR_WIDTH) // 2, _TOP + height + 44, _BAR_WIDTH)
+    path.with_suffix(".png").write_bytes(sheet.png())
 
 
-def _draw_frame(axes: Axes, grid: Lattice, width: float, height: float) -> tuple[float, float, float, float]:
-    """Label the axes, and return the map's left, right, bottom and top on them."""
-    (left, right), (top, bottom) = grid.xy([-0.5, grid.shape[0] - 0.5], [-0.5, grid.shape[1] - 0.5])
-    axes.set_facecolor("#dde2e7")
-    axes.tick_params(labelsize=9)
-    axes.xaxis.set_major_locator(MaxNLocator(max(int(width // 130), 2)))
-    axes.yaxis.set_major_locator(MaxNLocator(max(int(height // 130), 2)))
-    if grid.is_geographic:
-        axes.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "EW"))
-        axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "NS"))
-    else:
-        for axis in axes.xaxis, axes.yaxis:
-            axis.set_major_formatter(lambda metres, _: f"{metres / 1000:g} km")
-    return left, right, bottom, top
+def dates_of(tags: Mapping[str, str]) -> str:
+    return " to ".join(tags[key] for key in ("reference_date", "secondary_date") if key in tags)
 
 
-def _degrees(angle: float, sides: str) -> str:
-    return f"{abs(angle):.6g}\N{DEGREE SIGN}{sides[int(angle < 0)]}"
+def _nearest(pixels: int, shown_as: int) -> Array:
+    return ((np.arange(shown_as) + 0.5) * pixels / shown_as).astype(int)
+
+
+def _draw_axes(sheet: Sheet, grid: Lattice, left: int, width: int, height: int) -> None:
+    (west, east), (north, south) = grid.xy([-0.5, grid.shape[0] - 0.5], [-0.5, grid.shape[1] - 0.5])
+    x_label, y_label = (longitude_label, latitude_label) if grid.is_geographic else (_kilometres,) * 2
+    sheet.frame(left, _TOP, width, height)
+    for value in ticks(west, east, width / 110):
+        x = left + round(width * (value - west) / (east - west))
+        sheet.rule(x, _TOP + height, x, _TOP + height + 5)
+        sheet.write(x, _TOP + height + 8, x_label(value), "ma")
+    for value in ticks(south, north, max(height / 100, 2)):
+        y = _TOP + round(height * (north - value) / (north - south))
+        sheet.rule(left - 6, y, left - 1, y)
+        sheet.write(left - 10, y, y_label(value), "rm")
+
+
+def _kilometres(metres: float) -> str:
+    return f"{number_label(metres / 1000)} km"

@@ -66,9 +66,8 @@ def geocode(
             f"No pixel of the maps lies both in the image and on the DEM, at a posting of {posting_m:g} m. "
             'Check "dem", "region" and "posting".'
         )
-    for name in mapper.layers:
-        if name != "los_enu":
-            save_quick_look(into / folder / f"{name}.tif")
+    pictured = [into / folder / f"{name}.tif" for name in mapper.layers if name != "los_enu"]
+    map_blocks(save_quick_look, pictured, progress=(0.95, 1.0))
     return {
         "crs": grid.crs,
         "posting_m": posting_m,
@@ -104,23 +103,19 @@ def _write_maps(
 
         tiles = _touching_image(writers["height"].tiles, grid, mapper.products[0].grid, heights_m)
         pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.4)))
-        # The largest map is the last, and should not be left to finish alone.
-        map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.4, 0.9))
+        # Backwards, so that los_enu, which takes longest, is not left to finish alone.
+        map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.4, 0.95))
     return pixels
 
 
-def _touching_image(
-    tiles: list[Tile], grid: Lattice, radar: RadarGrid, heights_m: tuple[float, float]
-) -> list[Tile]:
+def _touching_image(tiles: list[Tile], grid: Lattice, radar: RadarGrid, heights_m: tuple[float, float]) -> list[Tile]:
     import shapely
 
     widened = heights_m[0] - _HEIGHT_MARGIN_M, heights_m[1] + _HEIGHT_MARGIN_M
     outlines = np.stack(grid.pixel_at(*footprint(radar, widened)), axis=-1)
     image = shapely.multipoints(outlines.reshape(-1, 2)).convex_hull
     edges = np.array([(rows.start, columns.start, rows.stop, columns.stop) for rows, columns in tiles]) - 0.5
-    return [
-        tile for tile, touches in zip(tiles, image.intersects(shapely.box(*edges.T)), strict=True) if touches
-    ]
+    return [tile for tile, touches in zip(tiles, image.intersects(shapely.box(*edges.T)), strict=True) if touches]
 
 
 def _tags(radar: RadarGrid, reference: RadarPass, secondary: RadarPass | None) -> dict[str, str]:

@@ -28,9 +28,7 @@ def is_raster_name(name: str) -> bool:
 def files_in(folder: Path) -> Iterator[Path]:
     """The rasters and zips in a folder and below it, leaving out the folders of runs."""
     for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(
-            name for name in folders if name[0] != "." and not Path(parent, name, "run.json").exists()
-        )
+        folders[:] = sorted(name for name in folders if name[0] != "." and not Path(parent, name, "run.json").exists())
         for name in sorted(names):
             if is_raster_name(name) or (name.lower().endswith(".zip") and not _NOT_HEIGHTS.search(name)):
                 yield Path(parent, name)

@@ -21,9 +21,7 @@ def open_tiles(paths: Sequence[Path], datum_in_job: VerticalDatum | None) -> lis
                 datum = choose_datum(tile.vertical, datum_in_job)
                 tiles.append(replace(tile, vertical=replace(tile.vertical, datum=datum)))
                 if len(tiles) > MAX_TILES:
-                    raise InputError(
-                        f"{path} brings the DEM to over {MAX_TILES} tiles. Give only the scene's."
-                    )
+                    raise InputError(f"{path} brings the DEM to over {MAX_TILES} tiles. Give only the scene's.")
         if len(tiles) == before:
             raise InputError(f"{path} holds no DEM: no .hgt, .tif, .dem or the like. Name the raster itself.")
     return tiles

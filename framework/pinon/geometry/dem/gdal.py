@@ -109,9 +109,7 @@ def _height_variable(variables: list[str], shown: str) -> str:
     heights = [variable for variable in variables if _HEIGHT_VARIABLE.search(variable)]
     if len(heights) != 1:
         names = ", ".join(variable.rpartition(":")[2] for variable in variables) or "no raster"
-        raise InputError(
-            f"{shown} holds {names}, and none is plainly the height. Save that one as a GeoTIFF."
-        )
+        raise InputError(f"{shown} holds {names}, and none is plainly the height. Save that one as a GeoTIFF.")
     return heights[0]
 
 
@@ -134,9 +132,7 @@ def _lattice(dataset: Any, crs: pyproj.CRS | None, shown: str) -> Lattice:
     is_wgs84 = crs is None or crs.to_2d().equals(WGS84, ignore_axis_order=True)
     lattice = Lattice(WGS84 if crs is None or is_wgs84 else crs.to_2d().to_wkt(), place[:6], dataset.shape)
     if not (lattice.row_spacing_m > 0.01 and abs(lattice.lat_lon(*np.divide(dataset.shape, 2))[0]) <= 90):
-        raise InputError(
-            f"{shown} lies nowhere on Earth in the coordinate system that it names. Correct that."
-        )
+        raise InputError(f"{shown} lies nowhere on Earth in the coordinate system that it names. Correct that.")
     return lattice
 
 
@@ -168,9 +164,7 @@ def _datum_claim(dataset: Any, crs: pyproj.CRS | None) -> DatumClaim:
         if "egm96" in described:
             return DatumClaim("egm96", reason)
         if not described.startswith("unknown"):
-            return DatumClaim(
-                "egm96", reason, "That is another model of sea level, and may differ by a few metres."
-            )
+            return DatumClaim("egm96", reason, "That is another model of sea level, and may differ by a few metres.")
     elif crs is not None and len(crs.axis_info) == 3:
         return DatumClaim("ellipsoid", "the file's coordinate system has ellipsoidal heights")
     if dataset.driver in ("SRTMHGT", "DTED"):

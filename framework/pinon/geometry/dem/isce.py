@@ -54,9 +54,7 @@ def _from_xml(data: Path, root: Element) -> Tile:
     shape = int(image.get("length") or lat["size"]), int(image.get("width") or lon["size"])
     west, north = float(lon["startingvalue"]), float(lat["startingvalue"])
     lon_step, lat_step = float(lon["delta"]), float(lat["delta"])
-    in_degrees = (
-        abs(north) <= 90 and abs(west) <= 360 and all(1e-7 < abs(s) < 1 for s in (lon_step, lat_step))
-    )
+    in_degrees = abs(north) <= 90 and abs(west) <= 360 and all(1e-7 < abs(s) < 1 for s in (lon_step, lat_step))
     if not in_degrees or min(shape) < 1 or image.get("number_bands", "1") != "1":
         raise ValueError("one band on a grid of latitude and longitude")
     order = ">" if image.get("byte_order", "l").lower().startswith("b") else "<"

@@ -102,8 +102,10 @@ class Mosaic(Dem):
         return filled
 
     def _lowest_above_sea(self, i: int, j: int) -> Float32:
-        above_sea = self._stitched(i, j)[0] - sea_level_m(self._lattice.window(*self._block(i, j)))
-        return np.asarray(np.fmin.reduce(_cells(above_sea, _SHORE_CELL), axis=(1, 3)))
+        heights = self._stitched(i, j)[0]
+        lowest = np.fmin.reduce(np.fmin.reduce(_cells(heights, _SHORE_CELL), axis=1), axis=2)
+        cells = self._lattice.window(*self._block(i, j)).coarsened(_SHORE_CELL)
+        return np.asarray(lowest - sea_level_m(cells))
 
     def _off_shore(self, i: int, j: int) -> Bool:
         around = range(-_SHORE_REACH_BLOCKS, _SHORE_REACH_BLOCKS + 1)
@@ -117,9 +119,7 @@ def _nominal_spacing_m(lattice: Lattice) -> float:
     """The same for all tiles of one product, whatever their latitude."""
     a, b, _, d, e, _ = lattice.transform
     is_degrees = lattice.crs == WGS84
-    return float(
-        f"{abs(a * e - b * d) ** 0.5 * METRES_PER_DEGREE if is_degrees else lattice.row_spacing_m:.2g}"
-    )
+    return float(f"{abs(a * e - b * d) ** 0.5 * METRES_PER_DEGREE if is_degrees else lattice.row_spacing_m:.2g}")
 
 
 def _span(indices: Array) -> slice:
@@ -145,7 +145,5 @@ def _parts(span: slice) -> list[tuple[int, slice, slice]]:
     for block in range(span.start // _BLOCK, (span.stop - 1) // _BLOCK + 1):
         origin = block * _BLOCK
         start, stop = max(span.start, origin), min(span.stop, origin + _BLOCK)
-        parts.append(
-            (block, slice(start - origin, stop - origin), slice(start - span.start, stop - span.start))
-        )
+        parts.append((block, slice(start - origin, stop - origin), slice(start - span.start, stop - span.start)))
     return parts

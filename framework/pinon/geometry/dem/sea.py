@@ -36,9 +36,7 @@ class AbsentTiles:
         """The pixels that lie in such gaps."""
         sea = np.zeros(lattice.shape, bool)
         if self._tiles and lattice.crs == WGS84:
-            south, west = (
-                np.floor(angle).astype(int) for angle in lattice.lat_lon(*np.indices(lattice.shape))
-            )
+            south, west = (np.floor(angle).astype(int) for angle in lattice.lat_lon(*np.indices(lattice.shape)))
             for lat in range(south.min(), south.max() + 1):
                 for lon in range(west.min(), west.max() + 1):
                     if self._is_sea(lat, _wrapped(lon)):

@@ -45,9 +45,7 @@ def sea_level_m(lattice: Lattice) -> Float32:
 def _pieces(tile: Tile, onto: Lattice) -> Iterator[tuple[tuple[slice, slice], Float32, Bool | bool]]:
     """The tile's heights where they fall. A tile may fall twice, if it goes round the globe."""
     if tile.lattice.crs != onto.crs:
-        yield from _resampled(
-            tile, onto, lambda row, column: tile.lattice.pixel_at(*onto.lat_lon(row, column))
-        )
+        yield from _resampled(tile, onto, lambda row, column: tile.lattice.pixel_at(*onto.lat_lon(row, column)))
         return
     a, b, c, d, e, f = onto.transform
     for turn in (0, -360, 360) if onto.is_geographic else (0,):
@@ -65,9 +63,7 @@ def _pieces(tile: Tile, onto: Lattice) -> Iterator[tuple[tuple[slice, slice], Fl
             yield from _resampled(tile, onto, in_tile)
 
 
-def _copied(
-    tile: Tile, onto: Lattice, shift: np.ndarray
-) -> Iterator[tuple[tuple[slice, slice], Float32, bool]]:
+def _copied(tile: Tile, onto: Lattice, shift: np.ndarray) -> Iterator[tuple[tuple[slice, slice], Float32, bool]]:
     start, stop = np.maximum(shift, 0), np.minimum(shift + onto.shape, tile.lattice.shape)
     if (start < stop).all():
         rows, columns = map(slice, start - shift, stop - shift)

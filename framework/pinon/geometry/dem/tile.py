@@ -31,7 +31,5 @@ def level_globe(height_m: float) -> Tile:
         "level ground",
         Lattice(WGS84, (_LEVEL_STEP_DEG, 0.0, -180.0, 0.0, -_LEVEL_STEP_DEG, 91.0), shape),
         DatumClaim("ellipsoid", "the job says so"),
-        lambda rows, columns: np.full(
-            (rows.stop - rows.start, columns.stop - columns.start), height_m, np.float32
-        ),
+        lambda rows, columns: np.full((rows.stop - rows.start, columns.stop - columns.start), height_m, np.float32),
     )
