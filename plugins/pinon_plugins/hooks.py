@@ -28,9 +28,10 @@ def pinon_motion_compensators() -> list[type[Component]]:
 
 @hookimpl
 def pinon_focusers() -> list[type[Component]]:
+    from pinon_plugins.focus.backprojection import BackprojectionFocuser
     from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
 
-    return [RangeDopplerFocuser]
+    return [RangeDopplerFocuser, BackprojectionFocuser]
 
 
 @hookimpl

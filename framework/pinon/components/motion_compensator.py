@@ -30,9 +30,7 @@ class Compensation(ABC):
         """The baseline at the patch's pivot, whose phase `move` leaves out."""
 
     @abstractmethod
-    def range_history_m(
-        self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike, delay_s: ArrayLike
-    ) -> Float64:
+    def range_history_m(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike, delay_s: ArrayLike) -> Float64:
         """The first focus correction: the history to match, for the target seen at (s, range) with height h.
 
         It is how much longer the target's path in the moved echoes is, this long after closest approach.
@@ -49,9 +47,7 @@ class MotionCompensator(Component):
     kind: ClassVar[str] = "motion_compensator"
 
     @abstractmethod
-    def compensation(
-        self, slc: SlcDescription, ranges_m: Float64, span_s: tuple[float, float]
-    ) -> Compensation:
+    def compensation(self, slc: SlcDescription, ranges_m: Float64, span_s: tuple[float, float]) -> Compensation:
         """For the echoes within a span of time, onto these reference ranges, which have the grid's spacing.
 
         Targets must end where `slc.locate` says.

@@ -41,9 +41,7 @@ def radar_terrain(dem: Dem, grid: RadarGrid, lowest_m: float, highest_m: float) 
     row, column = patch.pixel_at(lat, lon)
     at = np.arange(grid.lines) / line_nodes[1], np.linspace(0, len(c_nodes) - 1, len(c))
     lean = (row[1] - row[0]) / _HEIGHT_STEP_M, (column[1] - column[0]) / _HEIGHT_STEP_M
-    ground = _sample(
-        patch.heights_m, *(between_nodes(field, *at) for field in (row[0], column[0], *lean, height[0]))
-    )
+    ground = _sample(patch.heights_m, *(between_nodes(field, *at) for field in (row[0], column[0], *lean, height[0])))
 
     out, views = np.full(grid.shape, np.nan, np.float32), np.zeros(grid.shape, np.uint16)
     angle = np.abs(c - orbit.c_m) / frame.radius_m
@@ -56,12 +54,7 @@ def radar_terrain(dem: Dem, grid: RadarGrid, lowest_m: float, highest_m: float) 
 
 @kernel
 def _sample(
-    dem: Float32,
-    row: Float32,
-    column: Float32,
-    row_lean: Float32,
-    column_lean: Float32,
-    sphere_height: Float32,
+    dem: Float32, row: Float32, column: Float32, row_lean: Float32, column_lean: Float32, sphere_height: Float32
 ) -> Float32:
     """Heights above the sphere. Its vertical leans slightly from the ellipsoid's."""
     out = np.empty(row.shape, np.float32)
@@ -103,9 +96,7 @@ def _drop_at_ranges(
                 rise = ground[line, step] - ground[line, step - 1]
                 for pixel in range(max(int(first), 0), min(int(last) + 1, heights.shape[1])):
                     if sample > previous:
-                        heights[line, pixel] = ground[line, step - 1] + rise * (pixel - previous) / (
-                            sample - previous
-                        )
+                        heights[line, pixel] = ground[line, step - 1] + rise * (pixel - previous) / (sample - previous)
                     if views[line, pixel] != _LAYOVER:
                         views[line, pixel] = view
             previous = sample

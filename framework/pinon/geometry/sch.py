@@ -30,9 +30,7 @@ class SchFrame(Model):
         along, across = np.asarray(s_m) / self.radius_m, np.asarray(c_m) / self.radius_m
         radius = self.radius_m + np.asarray(h_m)
         from_axis = radius * np.cos(across)
-        local = np.broadcast_arrays(
-            from_axis * np.cos(along), from_axis * np.sin(along), radius * np.sin(across)
-        )
+        local = np.broadcast_arrays(from_axis * np.cos(along), from_axis * np.sin(along), radius * np.sin(across))
         return np.asarray(np.stack(local, axis=-1) @ np.array(self.axes) + self.centre_m)
 
     def slant_range(self, platform_ch_m: Sequence[ArrayLike], c_m: ArrayLike, h_m: ArrayLike) -> Float64:
@@ -47,9 +45,7 @@ class SchFrame(Model):
         """The inverse of `slant_range` (equations 26, 39 and 41)."""
         orbit, ground = self.radius_m + np.asarray(platform_ch_m[1]), self.radius_m + np.asarray(h_m)
         angle = 2 * np.arcsin(np.sqrt((np.square(range_m) - (orbit - ground) ** 2) / (4 * orbit * ground)))
-        return np.asarray(
-            np.add(platform_ch_m[0], self.radius_m * (angle if look_side == "left" else -angle))
-        )
+        return np.asarray(np.add(platform_ch_m[0], self.radius_m * (angle if look_side == "left" else -angle)))
 
 
 class ReferenceOrbit(Model):
@@ -65,9 +61,7 @@ class ReferenceOrbit(Model):
     look_side: LookSide = "right"
 
     @classmethod
-    def fit(
-        cls, tracks: Sequence[tuple[Trajectory, Float64]], scene_centre_m: Float64, look_side: LookSide
-    ) -> Self:
+    def fit(cls, tracks: Sequence[tuple[Trajectory, Float64]], scene_centre_m: Float64, look_side: LookSide) -> Self:
         """The circle through the mean of the tracks, each at its times, on a sphere that touches the scene.
 
         The times of the different tracks must correspond to the same places.
@@ -102,9 +96,7 @@ class ReferenceOrbit(Model):
         """The Earth-fixed point at this place in the image and this height above the sphere."""
         return self.frame.to_xyz(s_m, self.cross_track(range_m, h_m), h_m)
 
-    def doppler_rate(
-        self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike, wavelength_m: float
-    ) -> Float64:
+    def doppler_rate(self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike, wavelength_m: float) -> Float64:
         """Doppler rate at closest approach in Hz/s, which is negative (equation 35)."""
         radius = self.frame.radius_m
         orbit = (radius + self.h_m) * np.cos(self.c_m / radius)

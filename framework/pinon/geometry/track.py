@@ -48,9 +48,7 @@ class Track:
         """r(r'): where an echo is moved to (equations 26 to 28)."""
         frame = self.orbit.frame
         platform = frame.to_sch(self.trajectory.position(time_s))[1:]
-        return self.orbit.slant_range(
-            frame.cross_track(platform, real_range_m, 0.0, self.orbit.look_side), 0.0
-        )
+        return self.orbit.slant_range(frame.cross_track(platform, real_range_m, 0.0, self.orbit.look_side), 0.0)
 
     def baseline(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
         """b = r' - r in metres (equation 29)."""
@@ -66,16 +64,12 @@ class Track:
         points = np.asarray(xyz_m, dtype=np.float64)
         s, c, h = self.orbit.frame.to_sch(points)
         time = self.time_at(s)
-        range_acceleration = -self.orbit.doppler_rate(
-            self.orbit.slant_range(c, h), h, self.s_speed(time), 2.0
-        )
+        range_acceleration = -self.orbit.doppler_rate(self.orbit.slant_range(c, h), h, self.s_speed(time), 2.0)
         for _ in range(3):
             platform = self.trajectory.position(time)
             slant = self.reference_range(time, norm(platform - points))
             on_sphere = self.orbit.to_ground(self.s_at(time), slant, 0.0)
-            range_rate = dot(
-                unit(platform - points) - unit(platform - on_sphere), self.trajectory.velocity(time)
-            )
+            range_rate = dot(unit(platform - points) - unit(platform - on_sphere), self.trajectory.velocity(time))
             time = time - range_rate / range_acceleration
         return self.s_at(time), slant
 

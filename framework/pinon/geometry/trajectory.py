@@ -101,9 +101,7 @@ class Trajectory(Model):
             cos, sin = np.cos(look)[..., None], np.sin(look)[..., None]
             point = centre + radius * (cos * down + sin * side)
             lat, lon, reached = to_geodetic(point)
-            look = look - (reached - height) / dot(
-                radius * (cos * side - sin * down), enu_axes(lat, lon)[..., 2, :]
-            )
+            look = look - (reached - height) / dot(radius * (cos * side - sin * down), enu_axes(lat, lon)[..., 2, :])
         return np.asarray(point)
 
 
@@ -120,9 +118,7 @@ def _hermite_pieces(trajectory: Trajectory) -> Float64:
         near = slice(first, first + points)
         fraction = ((times[near] - times[index]) / step)[:, None]
         design = np.vstack([fraction**powers, powers * fraction ** np.maximum(powers - 1, 0)])
-        piece = np.linalg.solve(
-            design, np.vstack([positions[near] - positions[index], velocities[near] * step])
-        )
+        piece = np.linalg.solve(design, np.vstack([positions[near] - positions[index], velocities[near] * step]))
         piece[0] += positions[index]
         pieces.append(piece)
     return np.stack(pieces, axis=1)

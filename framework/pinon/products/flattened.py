@@ -60,9 +60,7 @@ class Window:
 
     def at_every_line(self, on_nodes: Float32) -> Float32:
         step = self.node_lines[1] - self.node_lines[0]
-        return between_rows(
-            on_nodes, (np.arange(self.lines.start, self.lines.stop) - self.node_lines[0]) / step
-        )
+        return between_rows(on_nodes, (np.arange(self.lines.start, self.lines.stop) - self.node_lines[0]) / step)
 
 
 class Flattener:
@@ -80,10 +78,7 @@ class Flattener:
         points = grid.orbit.to_ground(grid.s_at(lines), grid.range_at(samples), heights[:, None, None])
         seen_line, seen_sample = slc.description.locate(points)
         solver = np.linalg.pinv(heights[:, None] ** np.arange(3, 0, -1))
-        self._terms = (
-            np.tensordot(solver, seen_line - lines, 1),
-            np.tensordot(solver, seen_sample - samples, 1),
-        )
+        self._terms = (np.tensordot(solver, seen_line - lines, 1), np.tensordot(solver, seen_sample - samples, 1))
 
     def parallax(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
         """In lines and in samples, at every crossing of the given ones."""
@@ -104,13 +99,9 @@ class Flattener:
         description = self.slc.description
         carrier = self._carrier_turns(window, window.columns)
         per_sample = 2 * description.grid.range_spacing_m / description.wavelength_m + np.gradient(carrier)
-        return carrier, parallax[1] * per_sample.astype(np.float32) + np.float32(azimuth_carrier) * parallax[
-            0
-        ]
+        return carrier, parallax[1] * per_sample.astype(np.float32) + np.float32(azimuth_carrier) * parallax[0]
 
-    def resample(
-        self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64
-    ) -> Complex64:
+    def resample(self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64) -> Complex64:
         """The image at the window's pixels plus the shifts, which are given on its node lines and runs.
 
         Both spectra come out centred on zero. Columns near the window's sides are incomplete.
@@ -144,14 +135,10 @@ class Flattener:
         parallax = self.parallax(window.node_lines, window.columns, window.heights_m)
         further = warp(window.node_lines[:, None], window.columns[window.runs]) if warp else (0.0, 0.0)
         shifts = parallax[0][:, window.runs] + further[0], parallax[1][:, window.runs] + further[1]
-        image = self.resample(
-            window, shifts, description.azimuth_carrier, interpolator(description.azimuth_band)
-        )
+        image = self.resample(window, shifts, description.azimuth_carrier, interpolator(description.azimuth_band))
         large, small = self.ground_turns(window, parallax, description.azimuth_carrier)
         rotate(image, window.at_every_line(small))
-        scale(
-            image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(large)
-        )
+        scale(image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(large))
         return window.trim(image)
 
     def _carrier_turns(self, window: Window, samples: Float64) -> Float64:

@@ -73,8 +73,7 @@ class Pair:
         """How far the secondary's range spectrum lies above the reference's on level ground, in cycles per sample."""
         middle = self.grid.samples // 2 + np.arange(2)
         carriers = [
-            slc.description.range_carrier_m(self.grid.lines / 2, middle)
-            for slc in (self.reference, self.secondary)
+            slc.description.range_carrier_m(self.grid.lines / 2, middle) for slc in (self.reference, self.secondary)
         ]
         return float(2 * np.diff(carriers[1] - carriers[0])[0] / self.reference.description.wavelength_m)
 
@@ -86,21 +85,15 @@ class Pair:
 
     def _common_range_edges(self, shift: Float64) -> tuple[Float64, Float64]:
         centres = -self._secondary_weight * shift, (1 - self._secondary_weight) * shift
-        lowest = np.maximum(
-            *(centre - band / 2 for centre, band in zip(centres, self._range_bands, strict=True))
-        )
-        highest = np.minimum(
-            *(centre + band / 2 for centre, band in zip(centres, self._range_bands, strict=True))
-        )
+        lowest = np.maximum(*(centre - band / 2 for centre, band in zip(centres, self._range_bands, strict=True)))
+        highest = np.minimum(*(centre + band / 2 for centre, band in zip(centres, self._range_bands, strict=True)))
         widening = np.maximum(_NARROWEST_BAND * min(self._range_bands) - (highest - lowest), 0) / 2
         return lowest - widening, highest + widening
 
     def read(self, lines: slice, samples: slice) -> PairBlock:
         """A block of at most a few hundred lines. It may reach beyond the grid."""
         window = Window.on(self.reference, self.terrain, lines, samples)
-        parallax = [
-            each.parallax(window.node_lines, window.columns, window.heights_m) for each in self.flatteners
-        ]
+        parallax = [each.parallax(window.node_lines, window.columns, window.heights_m) for each in self.flatteners]
         warp = self.alignment.offsets(window.node_lines[:, None], window.columns[window.runs])
         followed = parallax[1] if self.alignment.follows_elevation else parallax[0]
         shifts = (
@@ -119,17 +112,12 @@ class Pair:
         large, small = large_2 - large_1, small_2 - small_1
         for image, share in zip(images, (-self._secondary_weight, 1 - self._secondary_weight), strict=True):
             if share:
-                rotate(
-                    image,
-                    window.at_every_line(np.float32(share) * small + (share * large % 1).astype(np.float32)),
-                )
+                rotate(image, window.at_every_line(np.float32(share) * small + (share * large % 1).astype(np.float32)))
 
         wideband = images[0]
         if self._common_band:
             level = window.at_every_line(self._shift_levels(large, small, window))
-            images = [
-                filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images
-            ]
+            images = [filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images]
         return PairBlock(*map(window.trim, (*images, wideband)))
 
     @staticmethod

@@ -76,9 +76,7 @@ class Slc:
         left, right = max(left, samples.start), min(right, samples.stop)
         window = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
         if top < bottom and left < right:
-            inside = np.s_[
-                top - lines.start : bottom - lines.start, left - samples.start : right - samples.start
-            ]
+            inside = np.s_[top - lines.start : bottom - lines.start, left - samples.start : right - samples.start]
             window[inside] = self.pixels[top:bottom, left:right]
         return window
 

@@ -26,12 +26,7 @@ def filter_samples(
 
 
 def filter_lines(
-    source: Complex64,
-    table: Complex64,
-    shift: ArrayLike,
-    level: ArrayLike,
-    out: Complex64,
-    first_line: int = 0,
+    source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64, first_line: int = 0
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[first_line + i + shift, j]`."""
     _filter(source, table, *_per_run(shift, level, out), first_line, True, out)
@@ -69,14 +64,7 @@ def _filter(
                 if 0 <= top <= last_top and 0 <= left <= last_left and (run + 1) * RUN <= out_samples:
                     start, stride = top * samples + left, line_step * samples + sample_step
                     filter_run(
-                        source,
-                        start,
-                        stride,
-                        table,
-                        first_tap[index],
-                        taps,
-                        out,
-                        line * out_samples + run * RUN,
+                        source, start, stride, table, first_tap[index], taps, out, line * out_samples + run * RUN
                     )
                     continue
                 for offset in range(min(RUN, out_samples - run * RUN)):
@@ -89,9 +77,7 @@ def _filter(
 
 
 @kernel
-def _choose_taps(
-    shift: Float32, level: Float32, levels: int, fractions: int, taps: int
-) -> tuple[Array, Array]:
+def _choose_taps(shift: Float32, level: Float32, levels: int, fractions: int, taps: int) -> tuple[Array, Array]:
     """For each run, the offset of the first sample under the taps, and where its taps start in the table."""
     back, first_tap = np.empty(len(shift), np.int32), np.empty(len(shift), np.int32)
     for index in range(len(shift)):

@@ -21,8 +21,7 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
 
 def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     source, taps, out = (
-        context.make_array(signature.args[index])(context, builder, arguments[index]).data
-        for index in (0, 3, 6)
+        context.make_array(signature.args[index])(context, builder, arguments[index]).data for index in (0, 3, 6)
     )
     _, start, stride, _, first_tap, count, _, at = arguments
 
@@ -37,9 +36,7 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         tap = address(taps, builder.add(first_tap, loop.index), _VECTOR.element)
         for part, total in enumerate(sums):
             weight = builder.load(builder.gep(tap, [_LANE(part)]))
-            weights = _shuffle(
-                builder, builder.insert_element(_VECTOR(None), weight, _LANE(0)), [0] * 2 * RUN
-            )
+            weights = _shuffle(builder, builder.insert_element(_VECTOR(None), weight, _LANE(0)), [0] * 2 * RUN)
             term = builder.fmul(samples, weights, flags=_FUSE)
             builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
     swapped = _shuffle(builder, builder.load(sums[1]), [lane ^ 1 for lane in range(2 * RUN)])

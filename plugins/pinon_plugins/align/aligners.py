@@ -43,9 +43,7 @@ class AffineAligner(Aligner):
         if fitted is None and (wide := _match_chips(pair.aligned(start), _WIDE_CHIP, 36)):
             # A timing error can put the images further apart than a small chip reaches.
             line, sample = np.median([(match.line_offset, match.sample_offset) for match in wide], axis=0)
-            moved = start.model_copy(
-                update={"line_warp": (line, 0.0, 0.0), "sample_warp": (sample, 0.0, 0.0)}
-            )
+            moved = start.model_copy(update={"line_warp": (line, 0.0, 0.0), "sample_warp": (sample, 0.0, 0.0)})
             fitted = self._fit(pair.aligned(moved))
         if fitted is None:
             journal.warn(

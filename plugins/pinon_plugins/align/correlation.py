@@ -22,9 +22,7 @@ def _detect(chip: Complex64) -> Float32:
     """Detection doubles the bandwidth, so oversample first, or offsets cling to whole pixels."""
     lines, samples = chip.shape
     spectrum = np.zeros((2 * lines, 2 * samples), np.complex64)
-    spectrum[np.ix_(*(fft.fftfreq(size, 1 / size).round().astype(int) for size in chip.shape))] = fft.fft2(
-        chip
-    )
+    spectrum[np.ix_(*(fft.fftfreq(size, 1 / size).round().astype(int) for size in chip.shape))] = fft.fft2(chip)
     amplitude: Float32 = np.abs(fft.ifft2(spectrum, overwrite_x=True))
     return amplitude
 
@@ -60,9 +58,7 @@ def _refine(cross: Array, line: float, sample: float) -> tuple[float, float]:
     for step in (1 / 8, 1 / 96):
         lines, samples = line + step * np.arange(-7, 8), sample + step * np.arange(-7, 8)
         by_line = np.exp(2j * np.pi * np.outer(lines, line_frequency)).astype(np.complex64)
-        by_sample = (both_sides * np.exp(2j * np.pi * np.outer(sample_frequency, samples))).astype(
-            np.complex64
-        )
+        by_sample = (both_sides * np.exp(2j * np.pi * np.outer(sample_frequency, samples))).astype(np.complex64)
         row, column = divmod(int(np.argmax((by_line @ cross @ by_sample).real)), len(samples))
         line, sample = float(lines[row]), float(samples[column])
     return line, sample

@@ -23,7 +23,5 @@ def align(
             np.subtract((match.line_offset, match.sample_offset), alignment.offsets(match.line, match.sample))
             for match in used
         ]
-        figures["line_residual_rms"], figures["sample_residual_rms"] = np.sqrt(
-            np.mean(np.square(residuals), axis=0)
-        )
+        figures["line_residual_rms"], figures["sample_residual_rms"] = np.sqrt(np.mean(np.square(residuals), axis=0))
     return figures

@@ -35,17 +35,13 @@ def fit_warp(matches: Sequence[Match], shape: tuple[int, int], follows_elevation
         follows_elevation=follows_elevation,
         line_warp=planes[:, 0].tolist(),
         sample_warp=planes[:, 1].tolist(),
-        matches=tuple(
-            match.model_copy(update={"used": bool(flag)}) for match, flag in zip(matches, used, strict=True)
-        ),
+        matches=tuple(match.model_copy(update={"used": bool(flag)}) for match, flag in zip(matches, used, strict=True)),
     )
 
 
 def _fit_planes(places: Float64, offsets: Float64, used: Bool, shape: tuple[int, int]) -> Float64:
     spread = np.ptp(np.percentile(places[used, 1:], [10, 90], axis=0), axis=0) / shape
-    terms = (
-        np.array([True, *(spread > _LEAST_SPREAD)]) if used.sum() >= 12 else np.array([True, False, False])
-    )
+    terms = np.array([True, *(spread > _LEAST_SPREAD)]) if used.sum() >= 12 else np.array([True, False, False])
     planes = np.zeros((3, 2))
     planes[terms] = np.linalg.lstsq(places[used][:, terms], offsets[used])[0]
     return planes

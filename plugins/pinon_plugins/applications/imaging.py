@@ -65,12 +65,7 @@ class ImagingApplication(Application):
             "plan",
             plan,
             inputs={"passes": [pass_file(name) for name in names]},
-            settings={
-                "dem": dem,
-                "region": self.region,
-                "doppler_band": self.focuser.doppler_band,
-                "product": PLAN,
-            },
+            settings={"dem": dem, "region": self.region, "doppler_band": self.focuser.doppler_band, "product": PLAN},
             sources=dem.sources if dem else (),
         )
 
@@ -111,20 +106,11 @@ class ImagingApplication(Application):
 
     def map_pixels(self, planned: Plan) -> int:
         """The size of a map. Raises InputError if it is beyond the limit, so ask before heavy work."""
-        cells, heights_m = (
-            planned.grid.looked(self.chosen_looks(planned)),
-            (planned.lowest_m, planned.highest_m),
-        )
+        cells, heights_m = (planned.grid.looked(self.chosen_looks(planned)), (planned.lowest_m, planned.highest_m))
         return prod(map_grid(cells, heights_m, self.geocoder.projection, self.posting, self.region).shape)
 
     def geocode_step(
-        self,
-        name: str,
-        planned: Plan,
-        dem: DemInput,
-        passes: Sequence[str],
-        products: Sequence[str],
-        root: str = "",
+        self, name: str, planned: Plan, dem: DemInput, passes: Sequence[str], products: Sequence[str], root: str = ""
     ) -> Step:
         roles = dict(zip(("reference", "secondary"), map(pass_file, passes), strict=False))
         return Step(

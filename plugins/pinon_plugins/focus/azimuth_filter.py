@@ -38,17 +38,13 @@ class Hyperbola:
         closest = range_m + compensation.carrier_m(range_m)
         rate = grid.orbit.doppler_rate(range_m, h_m, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
         delay = (patch.centroid_hz + GAUSS_POINTS[:, None] * patch.bandwidth_hz / 2) / rate
-        path = compensation.range_history_m(
-            grid.s_at((patch.lines.start + patch.lines.stop) / 2), range_m, h_m, delay
-        )
+        path = compensation.range_history_m(grid.s_at((patch.lines.start + patch.lines.stop) / 2), range_m, h_m, delay)
         speed_squared = (path * (path + 2 * closest) * delay**2).sum(axis=0) / (delay**4).sum(axis=0)
         return cls(closest, np.sqrt(speed_squared), slc.wavelength_m)
 
     def cosine(self, doppler_hz: ArrayLike) -> Float64:
         """Of the squint at which a target has this Doppler frequency."""
-        return np.asarray(
-            np.sqrt(1 - (self.wavelength_m * np.asarray(doppler_hz) / (2 * self.speed_m_s)) ** 2)
-        )
+        return np.asarray(np.sqrt(1 - (self.wavelength_m * np.asarray(doppler_hz) / (2 * self.speed_m_s)) ** 2))
 
     def migration_m(self, doppler_hz: ArrayLike) -> Float64:
         """Equation 37, exactly."""
@@ -59,9 +55,7 @@ class Hyperbola:
         return np.asarray(-self.wavelength_m * np.asarray(doppler_hz) * slant / (2 * self.speed_m_s**2))
 
     def __getitem__(self, columns: Array | int) -> "Hyperbola":
-        return Hyperbola(
-            np.asarray(self.closest_m[columns]), np.asarray(self.speed_m_s[columns]), self.wavelength_m
-        )
+        return Hyperbola(np.asarray(self.closest_m[columns]), np.asarray(self.speed_m_s[columns]), self.wavelength_m)
 
 
 class AzimuthFilter:
@@ -75,10 +69,7 @@ class AzimuthFilter:
         ranges = slc.grid.range_at(slc.valid_samples[0] + np.arange(columns))
         self._lead = (ranges[0] - patch.ranges_m[0]) / slc.grid.range_spacing_m
         offset_hz = fft.fftfreq(patch.rows, 1 / patch.prf_hz)
-        self._doppler_hz, self._across_band = (
-            patch.centroid_hz + offset_hz,
-            offset_hz / (patch.bandwidth_hz / 2),
-        )
+        self._doppler_hz, self._across_band = (patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2))
         # The eighth of a turn is the constant of the stationary-phase integral.
         self._row_turns = self._doppler_hz * (patch.first_focused - patch.first_echo) / patch.prf_hz + 1 / 8
 
@@ -88,9 +79,7 @@ class AzimuthFilter:
         self._closest_turns = 2 * hyperbola.closest_m / slc.wavelength_m
         self._sine_per_hz = slc.wavelength_m / (2 * hyperbola.speed_m_s)
         # The carrier belongs to the migrated range. The second focus correction takes the difference away.
-        left_over = 2 * (stretch - 1) / slc.wavelength_m - compensation.migration_phase_slope(ranges) / (
-            2 * np.pi
-        )
+        left_over = 2 * (stretch - 1) / slc.wavelength_m - compensation.migration_phase_slope(ranges) / (2 * np.pi)
         self._migration_turns = left_over * hyperbola.closest_m / stretch
         runs = run_centres(columns).astype(int)
         self._runs = Hyperbola(
@@ -110,10 +99,7 @@ class AzimuthFilter:
     def _coupling_turns(self, doppler_hz: ArrayLike, range_hz: ArrayLike) -> Float64:
         """Secondary range compression: the 2-D phase beyond the terms that focus and migrate."""
         middle = self._hyperbola[len(self._hyperbola.closest_m) // 2]
-        cosine, share = (
-            middle.cosine(doppler_hz),
-            np.asarray(range_hz) * middle.wavelength_m / SPEED_OF_LIGHT_M_S,
-        )
+        cosine, share = (middle.cosine(doppler_hz), np.asarray(range_hz) * middle.wavelength_m / SPEED_OF_LIGHT_M_S)
         exact = np.sqrt(cosine**2 + 2 * share + share**2)
         return np.asarray(2 * middle.closest_m / middle.wavelength_m * (exact - cosine - share / cosine))
 
@@ -131,11 +117,7 @@ class AzimuthFilter:
             source = block.copy()
         shift = self._lead + self._runs.migration_m(doppler)
         filter_samples(
-            np.asarray(source, np.complex64),
-            self._interpolators.table,
-            shift,
-            self._levels[rows, None],
-            block,
+            np.asarray(source, np.complex64), self._interpolators.table, shift, self._levels[rows, None], block
         )
         turns = _matched_turns(
             self._doppler_hz[rows],

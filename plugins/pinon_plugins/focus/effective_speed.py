@@ -23,9 +23,7 @@ class RangeParabola:
     ) -> "RangeParabola":
         closest_s, _ = trajectory.to_radar(target_m, near_time_s)
         delay = np.linspace(-half_span_s, half_span_s, 101)
-        terms = np.polynomial.polynomial.polyfit(
-            delay, norm(trajectory.position(closest_s + delay) - target_m), 2
-        )
+        terms = np.polynomial.polynomial.polyfit(delay, norm(trajectory.position(closest_s + delay) - target_m), 2)
         return cls(float(terms[0]), float(terms[1]), float(2 * terms[2]))
 
     @property

@@ -56,9 +56,7 @@ class RangeDopplerFocuser(Focuser):
             for (work, blocks), start, stop in zip(sweeps, marks, marks[1:], strict=False):
                 map_blocks(work, blocks, progress=(start, stop))
 
-    def _compress_range(
-        self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64
-    ) -> Sweep:
+    def _compress_range(self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64) -> Sweep:
         """Fill the buffer with compressed, motion-compensated echoes, their centroid moved to zero."""
         held, centroid = patch.echoes, patch.centroid_hz / patch.prf_hz
         times = echo_time_s(patch.slc, np.linspace(held.start, held.stop, 5))

@@ -25,9 +25,7 @@ class Refinement:
     limit (section VII), and the interpolation that it needs anyway takes the lines to the common grid.
     """
 
-    def __init__(
-        self, patch: Patch, compensation: Compensation, hyperbola: Hyperbola, terrain: Terrain | None
-    ) -> None:
+    def __init__(self, patch: Patch, compensation: Compensation, hyperbola: Hyperbola, terrain: Terrain | None) -> None:
         slc, grid = patch.slc, patch.slc.grid
         self._patch, self._terrain = patch, terrain
         self._centroid, band = patch.centroid_hz / patch.prf_hz, patch.bandwidth_hz / patch.prf_hz
@@ -56,9 +54,7 @@ class Refinement:
         early = (slc.radar_pass.acquisition.mid_range_m - beam_range_m) / SPEED_OF_LIGHT_M_S * patch.prf_hz
         lowest, highest = terrain.height_span_m if terrain else (0.0, 0.0)
         edge_rad = 2 * np.pi * parabola
-        extremes = [
-            edge_rad[0] + h / _HEIGHT_STEP_M * (edge_rad[1] - edge_rad[0]) for h in (lowest, 0, highest)
-        ]
+        extremes = [edge_rad[0] + h / _HEIGHT_STEP_M * (edge_rad[1] - edge_rad[0]) for h in (lowest, 0, highest)]
         self._refocuser = Refocuser.design(band, np.min(extremes), np.max(extremes))
         # Each is [on the sphere, per metre of height] on the nodes.
         self._turns, self._shift, self._level = (
@@ -82,11 +78,7 @@ class Refinement:
         turns, shift, level = (
             between_nodes(base, coarse_rows, self._columns[columns])
             + between_nodes(per_metre, coarse_rows, self._columns[columns]) * heights[:, columns]
-            for (base, per_metre), columns in (
-                (self._turns, slice(None)),
-                (self._shift, runs),
-                (self._level, runs),
-            )
+            for (base, per_metre), columns in ((self._turns, slice(None)), (self._shift, runs), (self._level, runs))
         )
 
         between = (np.arange(lines.start, lines.stop) - nodes[0]) / _TERRAIN_LINES

@@ -28,17 +28,13 @@ def describe_slc(radar_pass: RadarPass, plan: Plan, doppler_band: float) -> SlcD
     coverage = Coverage.of(radar_pass, grid.orbit, doppler_band)
     window = overlap(coverage.on(grid), whole(grid))
     if window is None:
-        raise InputError(
-            f"{label(radar_pass)} does not cover the scene. Choose a pass of the same frame and beam."
-        )
+        raise InputError(f"{label(radar_pass)} does not cover the scene. Choose a pass of the same frame and beam.")
     if coverage.aperture_share < 1:
         journal.warn(
             f"{label(radar_pass)} holds only {coverage.aperture_share:.0%} of one synthetic aperture, so its "
             f"azimuth resolution is {1 / coverage.aperture_share:.1f} times coarser than nominal."
         )
-    is_near = (
-        abs(coverage.centroid_hz - plan.doppler_centroid_hz) < _NEAR_COMMON_CENTROID * acquisition.prf_hz
-    )
+    is_near = abs(coverage.centroid_hz - plan.doppler_centroid_hz) < _NEAR_COMMON_CENTROID * acquisition.prf_hz
     line_rate_hz = float(coverage.track.s_speed(acquisition.middle_s)) / grid.line_spacing_m
     radar = acquisition.radar
     return SlcDescription(
@@ -46,9 +42,7 @@ def describe_slc(radar_pass: RadarPass, plan: Plan, doppler_band: float) -> SlcD
         radar_pass=radar_pass,
         azimuth_carrier=(plan.doppler_centroid_hz if is_near else coverage.centroid_hz) / line_rate_hz,
         azimuth_band=doppler_band * min(acquisition.prf_hz / line_rate_hz, 1),
-        range_band=radar.bandwidth_hz
-        / radar.sampling_rate_hz
-        * min(grid.range_spacing_m / radar.range_spacing_m, 1),
+        range_band=radar.bandwidth_hz / radar.sampling_rate_hz * min(grid.range_spacing_m / radar.range_spacing_m, 1),
         valid_lines=(window[0].start, window[0].stop),
         valid_samples=(window[1].start, window[1].stop),
     )

@@ -32,8 +32,6 @@ def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, produ
                     .mean(axis=2)
                 )
                 out["amplitude"][rows] = np.sqrt(np.where(power > 0, power, np.nan))
-                out["layover_shadow"][rows] = ground.views(
-                    cells.s_at(np.arange(rows.start, rows.stop)), ranges
-                )
+                out["layover_shadow"][rows] = ground.views(cells.s_at(np.arange(rows.start, rows.stop)), ranges)
 
             map_blocks(fill, split(cells.lines, max(BLOCK_LINES // looks.azimuth, 1)))

@@ -45,12 +45,7 @@ def interferogram(
         phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography))
         description = LayerSet(
             grid=former.grid,
-            layers={
-                "wrapped_phase": phase,
-                "coherence": _COHERENCE,
-                "amplitude": AMPLITUDE,
-                "layover_shadow": VIEW,
-            },
+            layers={"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW},
             figures={"independent_looks": former.independent_looks},
         )
         chunk = max(min(_CHUNK_CELLS // former.grid.samples, former.grid.lines // 8), 8 * former.halo, 1)
@@ -60,9 +55,7 @@ def interferogram(
     if not cells:
         raise InputError("The two images have no pixel in common. Check the region and the time biases.")
     if former.independent_looks < 4:
-        journal.warn(
-            "Fewer than 4 independent looks stand behind each cell, so coherence reads far too high."
-        )
+        journal.warn("Fewer than 4 independent looks stand behind each cell, so coherence reads far too high.")
     return {
         "range_looks": looks.range,
         "azimuth_looks": looks.azimuth,
@@ -88,10 +81,7 @@ class _Former:
         """Store some rows of cells. Gives their count, the sum of their coherence, and how many are hidden."""
         wide, trim = with_halo(rows, self.halo, self.grid.lines)
         means = np.concatenate(
-            [
-                self._means(part)
-                for part in split(wide.stop, max(BLOCK_LINES // self._looks.azimuth, 1), wide.start)
-            ],
+            [self._means(part) for part in split(wide.stop, max(BLOCK_LINES // self._looks.azimuth, 1), wide.start)],
             axis=1,
         )
         ranges = self.grid.range_at(np.arange(self.grid.samples))

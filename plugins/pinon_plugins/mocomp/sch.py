@@ -28,9 +28,7 @@ class SchCompensator(MotionCompensator):
     migration_correction: bool = True
     """Remove the phase that compensation adds along the migration curve (equation 38). Likewise."""
 
-    def compensation(
-        self, slc: SlcDescription, ranges_m: Float64, span_s: tuple[float, float]
-    ) -> Compensation:
+    def compensation(self, slc: SlcDescription, ranges_m: Float64, span_s: tuple[float, float]) -> Compensation:
         return _SchCompensation(self, slc, ranges_m, span_s)
 
 
@@ -43,9 +41,7 @@ class _SchCompensation(Compensation):
         self._samples = len(ranges_m)
         spacing = slc.grid.range_spacing_m
         centres = run_centres(self._samples)
-        self._run_start_m = (
-            self._track.real_range(self._pivot_s, ranges_m[0] + centres * spacing) - centres * spacing
-        )
+        self._run_start_m = self._track.real_range(self._pivot_s, ranges_m[0] + centres * spacing) - centres * spacing
 
         # What is left after the carrier is small and smooth, so coarse nodes and single precision hold it.
         times = np.arange(span_s[0], span_s[1] + 2 * _NODE_STEP_S, _NODE_STEP_S)[:, None]
@@ -63,17 +59,12 @@ class _SchCompensation(Compensation):
         shift += ((self._run_start_m - near_range_m) / spacing).astype(np.float32)
         filter_samples(compressed, interpolator(self._slc.range_band), shift, 0, out)
         turns = 2 * near / self._slc.wavelength_m  # Equation 30.
-        rotate(
-            out,
-            between_nodes(turns - np.rint(turns[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES),
-        )
+        rotate(out, between_nodes(turns - np.rint(turns[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES))
 
     def carrier_m(self, range_m: ArrayLike) -> Float64:
         return self._track.baseline(self._pivot_s, range_m)
 
-    def range_history_m(
-        self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike, delay_s: ArrayLike
-    ) -> Float64:
+    def range_history_m(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike, delay_s: ArrayLike) -> Float64:
         track = self._track
         time = track.time_at(s_m) + np.asarray(delay_s)
         if not self._options.rate_correction:

@@ -39,21 +39,14 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     remedy = "Choose passes of one track and frame."
     headings = [unit(each.trajectory.velocity(each.acquisition.middle_s)) for each in (reference, other)]
     apart_m = norm(reference.trajectory.position(first.middle_s) - other.trajectory.position(second.middle_s))
-    if (
-        dot(*headings) < np.cos(np.radians(_MOST_HEADING_CHANGE_DEG))
-        or first.radar.look_side != second.radar.look_side
-    ):
-        raise InputError(
-            f"{both} are on different tracks: they fly or look in different directions. {remedy}"
-        )
+    if dot(*headings) < np.cos(np.radians(_MOST_HEADING_CHANGE_DEG)) or first.radar.look_side != second.radar.look_side:
+        raise InputError(f"{both} are on different tracks: they fly or look in different directions. {remedy}")
     start, stop = _shared_span_s(reference, other)
     if start >= stop:
         raise InputError(
             f"{both} are different frames or tracks: they lie {apart_m / 1000:.0f} km apart and do not overlap. {remedy}"
         )
-    distance_m = other.trajectory.to_radar(
-        reference.trajectory.position((start + stop) / 2), second.middle_s
-    )[1]
+    distance_m = other.trajectory.to_radar(reference.trajectory.position((start + stop) / 2), second.middle_s)[1]
     if distance_m > _ANOTHER_TRACK_M:
         raise InputError(f"{both} are on different tracks, {distance_m / 1000:.0f} km apart. {remedy}")
 
@@ -76,9 +69,7 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
     wavelength, velocity = first.radar.wavelength_m, reference.trajectory.velocity(time)
     doppler_gap = abs(2 * dot(looks[1] - looks[0], velocity) / wavelength)
     overlap = 1 - doppler_gap / (doppler_band * min(first.prf_hz, second.prf_hz))
-    centroids = (
-        f"their centroids are {reference.doppler_centroid_hz:.0f} Hz and {other.doppler_centroid_hz:.0f} Hz"
-    )
+    centroids = f"their centroids are {reference.doppler_centroid_hz:.0f} Hz and {other.doppler_centroid_hz:.0f} Hz"
     if overlap < 0.1:
         raise InputError(
             f"The Doppler bands of {both} do not overlap: {centroids}. Choose passes whose centroids are "

@@ -33,17 +33,12 @@ class Coverage:
                 f"{'+'.join(acquisition.scene_ids)} has only {acquisition.lines} lines of {acquisition.samples} samples, "
                 f"and one pulse takes {acquisition.radar.pulse_samples}. That is too small to focus: use a larger cut."
             )
-        track, wavelength = (
-            Track(orbit, radar_pass.trajectory, acquisition.middle_s),
-            acquisition.radar.wavelength_m,
-        )
+        track, wavelength = (Track(orbit, radar_pass.trajectory, acquisition.middle_s), acquisition.radar.wavelength_m)
         middle_m = float(track.reference_range(track.middle_s, acquisition.mid_range_m))
         rate = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
         aperture_s = float(doppler_band * acquisition.prf_hz / -rate)
         # A short product keeps every line that the middle of the beam crossed.
-        half_s = (
-            acquisition.duration_s - np.clip(acquisition.duration_s - aperture_s, 0, aperture_s / 2)
-        ) / 2
+        half_s = (acquisition.duration_s - np.clip(acquisition.duration_s - aperture_s, 0, aperture_s / 2)) / 2
         times = acquisition.middle_s + half_s * np.linspace(-1, 1, 9)[:, None]
         height_m = to_geodetic(orbit.to_ground(track.s_at(track.middle_s), middle_m, 0.0))[2]
         edges = radar_pass.beam_centre(times, [acquisition.near_range_m, acquisition.far_range_m], height_m)
@@ -59,16 +54,13 @@ class Coverage:
     def on(self, grid: RadarGrid) -> tuple[slice, slice]:
         """The lines and samples, which may reach beyond the grid."""
         lines, samples = grid.line_at(self.s_m), grid.sample_at(self.range_m)
-        return slice(ceil(lines[0]), floor(lines[1]) + 1), slice(
-            ceil(samples[0] - 0.5), floor(samples[1] + 0.5) + 1
-        )
+        return slice(ceil(lines[0]), floor(lines[1]) + 1), slice(ceil(samples[0] - 0.5), floor(samples[1] + 0.5) + 1)
 
 
 def overlap(*windows: tuple[slice, slice]) -> tuple[slice, slice] | None:
     """The lines and samples that lie in every window, if they are enough to make an image."""
     lines, samples = (
-        slice(max(part.start for part in axis), min(part.stop for part in axis))
-        for axis in zip(*windows, strict=True)
+        slice(max(part.start for part in axis), min(part.stop for part in axis)) for axis in zip(*windows, strict=True)
     )
     return (lines, samples) if min(lines.stop - lines.start, samples.stop - samples.start) >= 16 else None
 

@@ -70,13 +70,9 @@ def reference_orbit(passes: Sequence[RadarPass], height_m: float) -> ReferenceOr
             for each, lag in zip(passes, lags, strict=True)
         ]
     )
-    times = np.linspace(
-        max(acquisition.middle_s - half_s, *starts), min(acquisition.middle_s + half_s, *stops), 33
-    )
+    times = np.linspace(max(acquisition.middle_s - half_s, *starts), min(acquisition.middle_s + half_s, *stops), 33)
     centre = first.beam_centre(acquisition.middle_s, acquisition.mid_range_m, height_m)
-    if not np.isfinite(
-        first.beam_centre(acquisition.middle_s, acquisition.near_range_m, EARTH_HEIGHTS_M[0])
-    ).all():
+    if not np.isfinite(first.beam_centre(acquisition.middle_s, acquisition.near_range_m, EARTH_HEIGHTS_M[0])).all():
         raise InputError(
             f"The near range of {label(first)}, {acquisition.near_range_m:.0f} m, does not reach the ground from "
             "its orbit. Check range_bias_m, doppler_centroid_hz and the orbit."
@@ -116,9 +112,7 @@ def _cut_to_region(grid: RadarGrid, region: Box | None, heights_m: tuple[float, 
     middle = (region.west + region.east) / 2
     footprint = shapely.multipoints(np.column_stack([np.unwrap(lon - middle, period=360), lat])).convex_hull
     turns = 360 * round(footprint.centroid.x / 360)
-    wanted = shapely.box(
-        region.west - middle + turns, region.south, region.east - middle + turns, region.north
-    )
+    wanted = shapely.box(region.west - middle + turns, region.south, region.east - middle + turns, region.north)
     lon, lat = shapely.get_coordinates(footprint.intersection(wanted).segmentize(0.05)).T
     window = None
     if len(lat):

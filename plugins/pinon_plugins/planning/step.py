@@ -23,13 +23,7 @@ def inspect(into: Path, *, source: PassInput, product: str) -> dict[str, float]:
 
 
 def plan(
-    into: Path,
-    *,
-    passes: list[Path],
-    dem: DemInput | None,
-    region: Box | None,
-    doppler_band: float,
-    product: str,
+    into: Path, *, passes: list[Path], dem: DemInput | None, region: Box | None, doppler_band: float, product: str
 ) -> dict[str, float]:
     reference, *others = (load_model(path, RadarPass) for path in passes)
     for other in others:
