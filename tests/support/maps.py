@@ -15,6 +15,7 @@ from pinon.geometry.sch import ReferenceOrbit
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Acquisition, Radar
 from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.maps import read_map
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
@@ -40,9 +41,7 @@ def write_raster(path, values, transform, crs="EPSG:4979", driver="GTiff", unit=
     values = values.reshape(-1, *values.shape[-2:])
     count, height, width = values.shape
     shape = {"count": count, "height": height, "width": width, "dtype": values.dtype}
-    with rasterio.open(
-        path, "w", driver, crs=crs, transform=rasterio.Affine(*transform), **shape, **options
-    ) as file:
+    with rasterio.open(path, "w", driver, crs=crs, transform=rasterio.Affine(*transform), **shape, **options) as file:
         file.write(values)
         if unit:
             file.units = [unit]
@@ -127,12 +126,16 @@ class Site:
         return path
 
     def geocode(self, *products, **settings):
-        defaults = {"dem": self.dem, "geocoder": BilinearGeocoder(), "posting_m": None, "region": None}
-        return geocode(
-            self.folder,
-            products=list(products),
-            reference=self.folder / "passes/reference.json",
-            secondary=self.folder / "passes/secondary.json",
-            plan=self.folder / "plan.json",
-            **defaults | settings,
-        )
+        defaults = {
+            "reference": self.folder / "passes/reference.json",
+            "secondary": self.folder / "passes/secondary.json",
+            "plan": self.folder / "plan.json",
+            "dem": self.dem,
+            "geocoder": BilinearGeocoder(),
+            "posting_m": None,
+            "region": None,
+        }
+        return geocode(self.folder, products=list(products), **defaults | settings)
+
+    def map(self, name):
+        return read_map(self.folder / "geo" / f"{name}.tif")

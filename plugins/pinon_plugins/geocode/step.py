@@ -120,8 +120,9 @@ def _touching_image(tiles: list[Tile], grid: Lattice, radar: RadarGrid, heights_
 
 def _tags(radar: RadarGrid, reference: RadarPass, secondary: RadarPass | None) -> dict[str, str]:
     acquisition = reference.acquisition
-    here, ahead = radar.to_ground(radar.lines / 2 + np.array([0, 1]), radar.samples / 2, 0.0)
-    east, north, _ = enu_axes(*to_geodetic(here)[:2]) @ (ahead - here)
+    centre = radar.to_ground(radar.lines / 2, radar.samples / 2, 0.0)
+    here, ahead = radar.orbit.position(radar.s_at(radar.lines / 2 + np.array([0, 1])))
+    east, north, _ = enu_axes(*to_geodetic(centre)[:2]) @ (ahead - here)
     tags = {
         "mission": acquisition.mission,
         "wavelength_m": f"{acquisition.radar.wavelength_m:.9g}",

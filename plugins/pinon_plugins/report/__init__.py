@@ -1,0 +1,1 @@
+"""A run on one page, and its maps for Google Earth."""

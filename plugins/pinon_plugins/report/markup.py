@@ -1,0 +1,59 @@
+"""HTML, SVG and KML in which every plain string stays text."""
+
+import re
+from base64 import b64encode
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]+(e[-+]?\d+)?%?")
+_WITHOUT_END = {"img", "meta"}
+
+
+class Markup(str):
+    """Text that is already markup."""
+
+
+Content = str | Iterable["Content"] | None
+
+
+def join(*contents: Content) -> Markup:
+    """Plain strings are escaped, iterables are flattened, and None is left out."""
+    return Markup("".join(_escaped(part) if isinstance(part, str) else join(*part) for part in contents if part))
+
+
+def tag(name: str, /, *contents: Content, **attributes: str | float) -> Markup:
+    """An element. `class_` gives the attribute `class`, and `text_anchor` gives `text-anchor`."""
+    listed = "".join(_attribute(key, value) for key, value in attributes.items())
+    return Markup(f"<{name}{listed}>" + ("" if name in _WITHOUT_END else f"{join(*contents)}</{name}>"))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Markup:
+    """Columns of numbers are set flush right."""
+    rows = list(rows)
+    kinds = ["number" if _is_numbers(row[k] for row in rows if k < len(row)) else "words" for k in range(len(header))]
+    head = tag("tr", (tag("th", cell, class_=kind) for cell, kind in zip(header, kinds, strict=True)))
+    body = (tag("tr", (tag("td", cell, class_=kind) for cell, kind in zip(row, kinds, strict=False))) for row in rows)
+    return tag("div", tag("table", tag("thead", head), tag("tbody", body)), class_="table")
+
+
+def facts(pairs: Iterable[tuple[str, Content]]) -> Markup:
+    return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs))
+
+
+def picture(png: bytes, description: str) -> Markup:
+    return tag("img", src=Markup("data:image/png;base64," + b64encode(png).decode()), alt=description)
+
+
+def _attribute(key: str, value: str | float) -> str:
+    name, text = key.rstrip("_").replace("_", "-"), value if isinstance(value, str) else f"{value:.6g}"
+    return f' {name}="{_escaped(text)}"'
+
+
+def _escaped(text: str) -> str:
+    return text if isinstance(text, Markup) else escape(_UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text))
+
+
+def _is_numbers(cells: Iterable[Content]) -> bool:
+    filled = [cell for cell in cells if cell and cell != "-"]
+    return bool(filled) and all(isinstance(cell, str) and _NUMBER.fullmatch(cell) for cell in filled)

@@ -1,0 +1,104 @@
+"""`report.html`: one page with no scripts, which needs no other file and no network."""
+
+from collections.abc import Callable
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+from pinon.errors import InputError
+from pinon.runner.folder import writing
+from pinon.runner.summary import SUMMARY_FILE, load_summary
+from pinon_plugins.report import gallery, record, scene
+from pinon_plugins.report.alignment import alignment
+from pinon_plugins.report.analyses import analyses
+from pinon_plugins.report.contents import Contents, day_of
+from pinon_plugins.report.markup import Content, Markup, join, tag
+
+_SECTIONS: dict[str, Callable[[Contents], Content]] = {
+    "Irregular or assumed": record.messages,
+    "Maps": gallery.maps,
+    "Network": gallery.network,
+    "Analyses": analyses,
+    "Acquisitions": scene.acquisitions,
+    "Footprint and baseline": scene.geometry,
+    "Alignment": alignment,
+    "Timings": record.timings,
+    "Configuration": record.configuration,
+}
+_NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def refresh_report(folder: str | PathLike[str]) -> None:
+    """Write a run's page again, with the analyses made since. A folder that is no run's is left alone."""
+    if Path(folder, SUMMARY_FILE).is_file():
+        with writing(folder) as into:
+            save_page(into, Contents(load_summary(folder)))
+
+
+def save_page(into: Path, run: Contents) -> None:
+    sections = {title: content for title, build in _SECTIONS.items() if (content := _built(build, run))}
+    anchors = {title: title.split()[0].lower() for title in sections}
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_NOTHING_FROM_OUTSIDE),
+        tag("title", f"{_headline(run)} \N{MIDDLE DOT} Pinon"),
+        tag("style", Markup(files(__package__).joinpath("style.css").read_text("utf-8"))),
+    )
+    application = run.summary.job.get("application", "run")
+    body = tag(
+        "body",
+        tag(
+            "header",
+            tag("p", f"Pinon \N{MIDDLE DOT} {application} \N{MIDDLE DOT} {run.summary.folder.name}"),
+            tag("h1", _headline(run)),
+            _built(_key_figures, run),
+        ),
+        tag("nav", (tag("a", title, href=f"#{anchors[title]}") for title in sections)),
+        tag(
+            "main",
+            (tag("section", tag("h2", title), content, id=anchors[title]) for title, content in sections.items()),
+        ),
+    )
+    (into / "report.html").write_text(f"<!doctype html>\n{tag('html', head, body, lang='en')}\n", "utf-8")
+
+
+def _built(build: Callable[[Contents], Content], run: Contents) -> Markup:
+    """A product that cannot be read costs its own section, not the page."""
+    try:
+        return join(build(run))
+    except InputError as error:
+        return tag("ul", tag("li", str(error), class_="failure"), class_="messages")
+
+
+def _headline(run: Contents) -> str:
+    passes = list(run.passes.values())
+    if not passes:
+        return run.summary.folder.name
+    missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
+    return f"{missions}, " + " to ".join(dict.fromkeys(day_of(each) for each in (passes[0], passes[-1])))
+
+
+def _key_figures(run: Contents) -> Content:
+    steps = record.own_steps(run)
+    figures = {name: value for step in steps for name, value in step.figures.items()}
+    shown = []
+    if baseline := scene.baseline_of(run):
+        shown += [
+            (f"{baseline.days:z,.0f} days", "Interval"),
+            (f"{baseline.perpendicular_m:z,.0f} m", "Perpendicular baseline"),
+        ]
+    if run.pairs:
+        shown += [(str(len(run.passes)), "Dates"), (str(len(run.pairs)), "Pairs")]
+    else:
+        for key, form, name in (
+            ("mean_coherence", "{:.2f}", "Mean coherence"),
+            ("unwrapped_share", "{:.1%}", "Unwrapped"),
+            ("mapped_area_km2", "{:,.0f} km\N{SUPERSCRIPT TWO}", "Mapped"),
+            ("posting_m", "{:g} m", "Posting"),
+        ):
+            if isinstance(figures.get(key), int | float):
+                shown.append((form.format(figures[key]), name))
+    shown.append((f"{sum(step.seconds for step in steps):,.0f} s", "Processing"))
+    return tag("div", (tag("div", tag("b", value), name) for value, name in shown), class_="figures")
