@@ -1,1 +1,1 @@
-"""From maps to geodesy: calibration, GPS, vectors and noise."""
+"""From maps to geodesy: calibration, GPS, vectors and noise. Each analysis returns `Findings`."""

@@ -1,4 +1,4 @@
-"""What the orbits of two passes mean for their interferogram (Sandwell 2008, Table I and equations 3 and B1)."""
+"""What two orbits mean for their interferogram (Sandwell 2008, Table I and equations 3 and B1)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,8 +61,8 @@ def baseline_components(
     abeam = np.abs(dot(unit(other_velocity), points - other)) < 1.0
     if not np.all(abeam & (norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
         raise InputError(
-            f"The passes of {_day(reference)} and {_day(secondary)} are not on one track over the same ground, "
-            "so they have no baseline. Choose scenes of the same track and frame."
+            f"The passes of {_day(reference)} and {_day(secondary)} are not over the same ground "
+            "on one track. Choose scenes of the same track and frame."
         )
     across = unit(np.cross(down, velocity))
     return dot(baseline, across) * np.sign(dot(across, position)), dot(baseline, down)
@@ -74,7 +74,7 @@ def pair_baseline(reference: RadarPass, secondary: RadarPass, height_m: float = 
     wavelength_m, bands_hz = first.radar.wavelength_m, (first.radar.bandwidth_hz, second.radar.bandwidth_hz)
     if abs(second.radar.wavelength_m / wavelength_m - 1) > 0.02:
         raise InputError(
-            f"The {first.mission} pass of {_day(reference)} and the {second.mission} pass of {_day(secondary)} "
+            f"{first.mission} on {_day(reference)} and {second.mission} on {_day(secondary)} "
             "differ in wavelength, so they cannot interfere. Choose scenes of one sensor."
         )
     centre = reference.beam_centre(first.middle_s, first.mid_range_m, height_m)

@@ -1,0 +1,137 @@
+"""The baselines of a set of passes, and their plot against time (Sandwell 2008, Fig. 2)."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+import pinon
+from pinon.errors import InputError
+from pinon.products.radar_pass import RadarPass
+from pinon_plugins.analysis.baselines import Baseline, pair_baseline
+from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.runs import Run, time_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAST_OVERLAP = 0.25
+
+
+class PassEntry(Record):
+    label: str
+    """Its date and mode."""
+    time: datetime
+    doppler_centroid_hz: float
+    perpendicular_m: float
+    """From the first pass."""
+
+
+class PairEntry(Baseline):
+    reference: str
+    secondary: str
+
+
+class Baselines(Findings):
+    name: ClassVar[str] = "baselines"
+    title: ClassVar[str] = "Baselines"
+
+    passes: list[PassEntry]
+    pairs: list[PairEntry]
+
+    def summary(self) -> list[str]:
+        first = self.pairs[0]
+        return [
+            f"At the centre of {first.reference}: range {first.range_m / 1000:.1f} km, look angle "
+            f"{first.look_angle_deg:.1f} and incidence {first.incidence_deg:.1f} degrees."
+        ]
+
+    def table(self) -> Table:
+        headings = ["Reference", "Secondary", "Days", "Perpendicular, m", "Parallel, m", "Critical, m"]
+        headings += ["Height of ambiguity, m", "DEM error, mm/m", "Doppler overlap", "Footprint overlap"]
+        return headings, [
+            [
+                pair.reference,
+                pair.secondary,
+                cell(pair.days, 0),
+                *map(cell, (pair.perpendicular_m, pair.parallel_m)),
+                cell(pair.critical_m, 0),
+                cell(pair.height_of_ambiguity_m),
+                cell(1000 * pair.dem_error_factor, 3),
+                *(f"{share:.0%}" for share in (pair.doppler_overlap, pair.footprint_overlap)),
+            ]
+            for pair in self.pairs
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        from matplotlib.dates import date2num
+
+        axes = figure.subplots()
+        places = {one.label: (date2num(one.time), one.perpendicular_m) for one in self.passes}  # type: ignore[no-untyped-call]
+        for pair in self.pairs:
+            axes.plot(*zip(places[pair.reference], places[pair.secondary], strict=True), color="0.75", lw=0.8)
+        axes.plot(*zip(*places.values(), strict=True), "o")
+        if len(places) <= MOST_LABELS:
+            for label, place in places.items():
+                name_point(axes, label, *place)
+        axes.xaxis_date()
+        axes.margins(0.12)
+        axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
+
+
+def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Baselines:
+    """The baseline from the first pass to each other one. Sources are products, jobs or runs."""
+    found = [each for source in sources for each in _passes_of(Path(source))]
+    if len(found) < 2:
+        raise InputError(f"{', '.join(map(str, sources))} holds only one pass. A baseline needs two or more.")
+    labelled: dict[str, RadarPass] = {}
+    passes, warnings = [], []
+    for source, one in found:
+        try:
+            perpendicular_m = pair_baseline(found[0][1], one).perpendicular_m
+        except InputError as error:
+            warnings.append(f"{source} is left out. {error}")
+            continue
+        label = f"{time_of(one):%Y-%m-%d} {one.acquisition.mode}"
+        label += f" ({len(passes) + 1})" if label in labelled else ""
+        labelled[label] = one
+        passes.append(
+            PassEntry(
+                label=label,
+                time=time_of(one),
+                doppler_centroid_hz=one.doppler_centroid_hz,
+                perpendicular_m=perpendicular_m,
+            )
+        )
+    if len(passes) < 2:
+        raise InputError(" ".join(warnings))
+    pairs = [
+        PairEntry(reference=one, secondary=other, **dict(pair_baseline(labelled[one], labelled[other])))
+        for one, other in combinations(labelled, 2)
+        if all_pairs or one == passes[0].label
+    ]
+    for pair in pairs:
+        overlaps = pair.range_overlap, pair.doppler_overlap, pair.footprint_overlap
+        if min(overlaps) < _LEAST_OVERLAP:
+            what = ("range spectrum", "Doppler spectrum", "ground")[np.argmin(overlaps)]
+            warnings.append(
+                f"{pair.reference} and {pair.secondary} share {min(overlaps):.0%} of their {what}."
+            )
+    return Baselines(passes=passes, pairs=pairs, warnings=warnings)
+
+
+def _passes_of(source: Path) -> list[tuple[Path, RadarPass]]:
+    if (source / "passes").is_dir():
+        return [(source / "passes" / f"{name}.json", one) for name, one in Run(source).passes.items()]
+
+    from pinon_plugins.applications.passes import PassInput, inspect_pass
+
+    if source.suffix.lower() not in (".json", ".xml"):
+        return [(source, inspect_pass(PassInput.model_validate({"path": source})))]
+    values = [value for _, value in pinon.load_job(source)]
+    listed = [one for value in values for one in (value if isinstance(value, list | tuple) else [value])]
+    return [(one.sources[0], inspect_pass(one)) for one in listed if isinstance(one, PassInput)]

@@ -1,0 +1,208 @@
+"""The analyses on the command line. Each imports its work only when it runs."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from pinon.errors import InputError
+from pinon.terminal import print_table, say, tell
+
+if TYPE_CHECKING:
+    from pinon_plugins.analysis.findings import Findings
+
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote.")]
+RunFolders = Annotated[list[Path], Argument(metavar="RUN...", help="Folders that `pinon run` wrote.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", metavar="DIR", help="Save the results here, and not in the run.")
+]
+Area = Annotated[
+    tuple[float, float, float, float] | None,
+    Option(metavar="SOUTH NORTH WEST EAST", help="A part of the scene, in degrees."),
+]
+Window = Annotated[int, Option(metavar="DAYS", help="Daily series: the median spans this many either side.")]
+Dates = Annotated[
+    tuple[datetime, datetime] | None,
+    Option(metavar="FROM TO", formats=["%Y-%m-%d"], help="Daily series: these dates, and not the run's."),
+]
+
+
+def baselines(
+    sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="Raw products, a job or a run.")],
+    all_pairs: Annotated[bool, Option("--all-pairs", help="Not only the pairs with the first pass.")] = False,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Give baselines, heights of ambiguity and overlaps, and plot baseline against time."""
+    from pinon_plugins.analysis.baseline_table import list_baselines
+
+    own = sources[0] if len(sources) == 1 and (sources[0] / "passes").is_dir() else None
+    _present(list_baselines(sources, all_pairs=all_pairs), json, output, own)
+
+
+def reflectors(
+    run: RunFolder,
+    survey: Annotated[
+        Path, Argument(metavar="CSV", help="Columns name, lat, lon and height (ellipsoidal, m).")
+    ],
+    search: Annotated[float, Option(metavar="SECONDS", help="The largest time bias to look for.")] = 1.5,
+    trust_single: Annotated[
+        bool,
+        Option("--trust-single", help="Believe a distant bright point that no other reflector confirms."),
+    ] = False,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Measure corner reflectors in each image of a run, and give the biases to paste into its job."""
+    from pinon_plugins.analysis.reflectors import measure_reflectors
+
+    found = measure_reflectors(run, survey, search_s=search, trust_single=trust_single)
+    if not any(one.used for one in found.passes.values()):
+        _print(found, json)
+        raise InputError(f"No reflector of {survey} is visible in {run}. Check their places and heights.")
+    _present(found, json, output, run)
+
+
+def gps(
+    run: RunFolder,
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="CSV (name, lat, lon, east_m, north_m, up_m) or .tenv3.")
+    ],
+    plane: Annotated[bool, Option("--plane", help="Remove a plane, and not only the mean.")] = False,
+    window: Window = 7,
+    secondary_window: Annotated[
+        int | None, Option(metavar="DAYS", help="Daily series: another window for the secondary date.")
+    ] = None,
+    dates: Dates = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Compare a run's line-of-sight and along-track maps with the motion of GPS stations."""
+    from pinon_plugins.analysis.gps import compare_gps
+
+    found = compare_gps(
+        run,
+        files,
+        plane=plane,
+        window_days=window,
+        secondary_window_days=secondary_window,
+        dates=_days(dates),
+    )
+    if (most := max(fit.stations for fit in found.agreements.values())) < 2:
+        _print(found, json)
+        raise InputError(
+            f"{'Only one' if most else 'No'} station of {', '.join(map(str, files))} fits {run}. "
+            "Give two or more that are on its map and have data at its dates."
+        )
+    _present(found, json, output, run)
+
+
+def decompose(
+    runs: RunFolders,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The maps go to DIR/geo.")],
+    reference: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LAT LON", help="Where the motion is zero. By default, where the data are best."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Combine the maps of ascending and descending runs into east, north and up, with uncertainties."""
+    from pinon_plugins.analysis.decompose import decompose
+
+    _present(decompose(runs, reference=reference), json, output, None)
+
+
+def profile(
+    source: Annotated[
+        Path, Argument(metavar="SOURCE", help="A run, a decomposition's folder, or a GeoTIFF.")
+    ],
+    start: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where the line begins.")],
+    end: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where it ends.")],
+    map_name: Annotated[
+        str, Option("--map", metavar="NAME", help="Which map of a folder.")
+    ] = "los_displacement",
+    band: Annotated[int, Option(help="Which band of the map.")] = 1,
+    gps: Annotated[list[Path] | None, Option(metavar="FILE", help="CSV or .tenv3; may be repeated.")] = None,
+    gps_distance: Annotated[
+        float, Option(metavar="METRES", help="Show stations this near the line.")
+    ] = 1000.0,
+    window: Window = 7,
+    dates: Dates = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Sample a map between two points, with the GPS stations near the line."""
+    from pinon_plugins.analysis.profile import extract_profile
+
+    found = extract_profile(
+        source,
+        start,
+        end,
+        map_name=map_name,
+        band=band,
+        gps=gps or [],
+        gps_distance_m=gps_distance,
+        window_days=window,
+        dates=_days(dates),
+    )
+    folder = source.absolute().parent
+    _present(
+        found, json, output, source if source.is_dir() else folder.parent if folder.name == "geo" else None
+    )
+
+
+def gradients(runs: RunFolders, json: Json = False, output: Output = None) -> None:
+    """Scale the phase gradients of runs on one track to a 100 m baseline, and stack them."""
+    from pinon_plugins.analysis.gradient_stack import stack_gradients
+
+    _present(stack_gradients(runs), json, output, runs[0])
+
+
+def resolution(
+    run: RunFolder,
+    other: Annotated[Path, Argument(metavar="OTHER_RUN", help="Of the same ground, from two other passes.")],
+    box: Area = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Give the signal, noise and coherence spectra of two pairs, and the wavelength that they resolve."""
+    from pinon_plugins.analysis.resolution import measure_resolution
+
+    _present(measure_resolution(run, other, box=box), json, output, run)
+
+
+def noise(run: RunFolder, box: Area = None, json: Json = False, output: Output = None) -> None:
+    """Give the rms of the line-of-sight displacement at wavelengths of 100 to 5000 m."""
+    from pinon_plugins.analysis.noise import measure_noise
+
+    _present(measure_noise(run, box=box), json, output, run)
+
+
+def _days(dates: tuple[datetime, datetime] | None) -> tuple[date, date] | None:
+    return None if dates is None else (dates[0].date(), dates[1].date())
+
+
+def _print(findings: "Findings", json: bool) -> None:
+    if json:
+        say(findings.to_json())
+    else:
+        print_table(*findings.table())
+        say("\n".join(["", *findings.summary()]))
+    for warning in findings.warnings:
+        tell(f"Warning: {warning}")
+
+
+def _present(findings: "Findings", json: bool, output: Path | None, own_folder: Path | None) -> None:
+    """Print, then save. Only a folder that the user named has to be writable."""
+    _print(findings, json)
+    if (folder := output or own_folder) is None:
+        tell("To save the figure, add --output DIR.")
+        return
+    try:
+        tell(f"Figure: {findings.save(folder)}")
+    except (InputError, OSError) as error:
+        if output is not None:
+            raise
+        tell(f"Warning: the results are not saved. {error} (--output DIR names one.)")

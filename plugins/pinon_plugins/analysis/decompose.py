@@ -1,0 +1,245 @@
+"""East, north and up from runs that see the same ground from different sides (Sandwell 2008, II-C)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy import ndimage
+
+from pinon.arrays import Bool, Float32
+from pinon.errors import InputError
+from pinon.geometry.lattice import Lattice
+from pinon.products.layers import Layer
+from pinon.products.maps import Map, write_map
+from pinon.runner.folder import new_draft, open_folder, stamp_files
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.analysis.drawing import draw_map, preview
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.observations import Observation, common_grid, observe
+from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
+from pinon_plugins.analysis.runs import Run
+from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+AXES = ("east", "north", "up")
+_REFERENCE_SIDE_M = 500.0
+
+
+class Source(Record):
+    """One map that went in."""
+
+    run: str
+    kind: str
+    dates: tuple[date, date]
+    direction_enu: tuple[float, float, float]
+    """At the reference point."""
+    offset_m: float
+    """Its value there, which was removed."""
+    median_sigma_m: float
+
+
+class Component(Record):
+    """One map that came out."""
+
+    lowest_m: float
+    highest_m: float
+    median_sigma_m: float
+
+
+class Decomposition(Findings):
+    name: ClassVar[str] = "decompose"
+    title: ClassVar[str] = "Vector deformation"
+
+    reference: Place
+    sources: list[Source]
+    components: dict[str, Component]
+    maps: dict[str, Map] = Field(exclude=True, repr=False)
+    """`east`, `east_sigma` and so on."""
+
+    def summary(self) -> list[str]:
+        lat, lon = self.reference
+        return [
+            f"Solved for {', '.join(self.components)}, relative to {lat:.5f}, {lon:.5f}.",
+            *(
+                f"{axis.capitalize()}: {cell(1000 * one.lowest_m)} to {cell(1000 * one.highest_m)} mm, "
+                f"with a median uncertainty of {cell(1000 * one.median_sigma_m)} mm."
+                for axis, one in self.components.items()
+            ),
+        ]
+
+    def table(self) -> Table:
+        return ["Run", "Map", "From", "To", "East", "North", "Up", "Removed, mm", "Sigma, mm"], [
+            [
+                one.run,
+                one.kind,
+                *map(str, one.dates),
+                *(cell(part, 3) for part in one.direction_enu),
+                *(cell(1000 * value) for value in (one.offset_m, one.median_sigma_m)),
+            ]
+            for one in self.sources
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        figure.set_figheight(8)
+        for (top, bottom), axis in zip(
+            figure.subplots(2, len(self.components)).T, self.components, strict=True
+        ):
+            shown = preview(self.maps[axis])
+            draw_map(top, shown, f"{axis.capitalize()}, mm", 1000)
+            top.plot(*shown.grid.pixel_at(*self.reference)[::-1], "k+")
+            draw_map(bottom, preview(self.maps[f"{axis}_sigma"]), "Its uncertainty, mm", 1000, signed=False)
+
+    def save(self, folder: StrPath) -> Path:
+        """Also write the maps, in `geo`."""
+        with open_folder(Path(folder).absolute(), wait_s=10) as output:
+            draft = new_draft(output.drafts)
+            (draft / "geo").mkdir()
+            for name, one in self.maps.items():
+                layer = Layer(unit="m", meaning=one.tags["meaning"])
+                write_map(draft / "geo" / f"{name}.tif", one.grid, one.values, layer, one.tags)
+            output.publish(draft, stamp_files(draft))
+            if "north" not in self.maps:  # an earlier solution's would pass for this one's
+                output.remove(["geo/north.tif", "geo/north_sigma.tif"])
+        return super().save(folder)
+
+
+def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Decomposition:
+    """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference."""
+    sources = [Run(run) for run in runs]
+    if len(sources) < 2:
+        raise InputError("A decomposition needs two or more runs. Give an ascending and a descending one.")
+    names, grid = " and ".join(map(str, sources)), common_grid(sources)
+    observations = [one for run in sources for one in observe(run, grid)]
+    area, reference = _reference_area(observations, grid, reference, names)
+    axes = [0, 1, 2] if any(one.kind == "azimuth" for one in observations) else [0, 2]
+    directions = np.array([one.directions[:, area].mean(axis=1) for one in observations], dtype=np.float64)
+    if dilution(directions[:, axes]) > LARGEST_DILUTION:
+        raise InputError(
+            f"The look directions of {names} are too alike to separate east from up. "
+            "Give an ascending and a descending run."
+        )
+    warnings = _cautions(sources, axes)
+    offsets = [float(one.values_m[area].mean()) for one in observations]
+    tied = [_tie(one, area, offset, warnings) for one, offset in zip(observations, offsets, strict=True)]
+    vectors, sigmas = _solve(tied, axes)
+    tags = _tags(sources, reference)
+    maps, components = {}, {}
+    for axis, vector, sigma in zip((AXES[index] for index in axes), vectors, sigmas, strict=True):
+        meaning = f"Displacement relative to the reference point, positive {axis}"
+        maps[axis] = Map(grid, vector, tags | {"meaning": meaning})
+        maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"})
+        components[axis] = Component(
+            lowest_m=np.nanmin(vector), highest_m=np.nanmax(vector), median_sigma_m=np.nanmedian(sigma)
+        )
+    listed = [
+        Source(
+            run=str(one.run),
+            kind=one.kind,
+            dates=(one.run.times[0].date(), one.run.times[1].date()),
+            direction_enu=direction.tolist(),
+            offset_m=offset,
+            median_sigma_m=np.nanmedian(one.sigmas_m[np.isfinite(one.values_m)]),
+        )
+        for one, direction, offset in zip(tied, directions, offsets, strict=True)
+    ]
+    return Decomposition(
+        reference=reference, sources=listed, components=components, maps=maps, warnings=warnings
+    )
+
+
+def _reference_area(
+    observations: list[Observation], grid: Lattice, place: Place | None, names: str
+) -> tuple[Bool, Place]:
+    """The pixels with data in every map, in a square around the place: by default, the most precise one."""
+    weight = 1 / sum(one.sigmas_m**2 + 0 * (one.values_m + one.directions[0]) for one in observations)
+    complete = np.isfinite(weight)
+    if not complete.any():
+        raise InputError(
+            f"The data of {names} do not overlap. Choose runs that are coherent on the same ground."
+        )
+    reach = np.maximum(np.rint(_REFERENCE_SIDE_M / 2 / pixel_size_m(grid)), 1).astype(int)
+    labels = [one.components for one in observations if one.components is not None]
+    if place is None:
+        for label in labels:
+            complete &= label == np.bincount(label[complete]).argmax()
+        merit = ndimage.uniform_filter(np.where(complete, np.sqrt(weight), 0), 2 * reach + 1, mode="constant")
+        row, column = divmod(int(np.argmax(merit * complete)), grid.shape[1])
+        lat, lon = grid.lat_lon(row, column)
+        place = float(lat), float((lon + 180) % 360 - 180)
+    area = np.zeros_like(complete)
+    if on_lattice(grid, *check_place(place, "The reference")):
+        centre = np.rint(grid.pixel_at(*place)).astype(int)
+        square = tuple(map(slice, np.maximum(centre - reach, 0), centre + reach + 1))
+        area[square] = complete[square]
+    if not area.any():
+        raise InputError(
+            f"The reference {place[0]:g}, {place[1]:g} is outside the ground where {names} all have data. "
+            "Choose another, or leave it out."
+        )
+    for label in labels:
+        area &= label == np.bincount(label[area]).argmax()
+    return area, place
+
+
+def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> Observation:
+    """Zero at the reference, and without the components whose cycles are not tied to it."""
+    values = one.values_m - np.float32(offset_m)
+    if one.components is not None:
+        loose = np.isfinite(values) & (one.components != one.components[area][0])
+        if (share := loose.sum() / np.isfinite(values).sum()) > 0.005:
+            warnings.append(
+                f"{share:.0%} of {one.run} is left out: it was unwrapped apart from the reference."
+            )
+        values[loose] = np.nan
+    return replace(one, values_m=values)
+
+
+def _solve(observations: list[Observation], axes: list[int]) -> Float32:
+    """Vectors and sigmas, each [axis, row, column], where there are two or more lines of sight."""
+    seen = sum(np.isfinite(one.values_m) for one in observations if one.kind == "los") > np.ones(1)
+    solution = np.full((2, len(axes), *seen.shape), np.nan, dtype=np.float32)
+
+    def solve(rows: slice) -> None:
+        here = seen[rows]
+        directions = np.stack(
+            [one.directions[axes, rows][:, here].T for one in observations], 1, dtype=np.float64
+        )
+        values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
+        sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
+        solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)
+
+    map_blocks(solve, split(len(seen), 64), progress=None)
+    return solution
+
+
+def _cautions(runs: list[Run], axes: list[int]) -> list[str]:
+    warnings = []
+    if len(axes) == 2:
+        warnings.append(
+            "No run has an along-track map, so only east and up are solved for, as if nothing moved north. "
+            'For north, run the pairs with "azimuth_offsets": true.'
+        )
+    if len({run.times[0] < run.times[1] for run in runs}) > 1:
+        raise InputError(
+            f"{next(run for run in runs if run.times[0] > run.times[1])} goes back in time and another "
+            "run goes forward, so their signs are opposite. Swap its reference and secondary."
+        )
+    if max(min(run.times) for run in runs) >= min(max(run.times) for run in runs):
+        warnings.append("The runs share no span of time, so they may not have seen the same motion.")
+    return warnings
+
+
+def _tags(runs: list[Run], reference: Place) -> dict[str, str]:
+    """With the dates of the first run."""
+    return {
+        "unit": "m",
+        "reference_date": f"{runs[0].times[0]:%Y-%m-%d}",
+        "secondary_date": f"{runs[0].times[1]:%Y-%m-%d}",
+        "reference_point": f"{reference[0]:.6f}, {reference[1]:.6f}",
+    }

@@ -1,0 +1,51 @@
+"""Pieces that several figures share."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinon.arrays import Array
+from pinon.products.maps import Map
+from pinon.terminal import printable
+from pinon_plugins.analysis.places import pixel_size_m
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LABELS = 40
+_LONGEST_SIDE = 600
+
+
+def preview(full: Map) -> Map:
+    """The middle pixel of each cell of a coarser grid: enough to draw."""
+    step = -(-max(full.grid.shape) // _LONGEST_SIDE)
+    rows, columns = (np.minimum(np.arange(0, n, step) + step // 2, n - 1) for n in full.grid.shape)
+    return Map(full.grid.coarsened(step), full.values[np.ix_(rows, columns)], full.tags)
+
+
+def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, signed: bool = True) -> None:
+    """An image with a colour bar, which is centred on zero if the values are signed."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [0.5, 99.5]) if known.size else (0.0, 1.0)
+    if signed:
+        low, high = -max(-low, high), max(-low, high)
+    colours = "RdBu_r" if signed else "viridis"
+    image = axes.imshow(values, colours, vmin=low, vmax=high, aspect=aspect, interpolation="nearest")
+    axes.set(xticks=[], yticks=[], facecolor="0.8")
+    axes.figure.colorbar(image, ax=axes, label=short(label, 60), location="bottom", shrink=0.85)
+
+
+def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: bool = True) -> None:
+    """A map whose axes count its own columns and rows, with its size on the ground beneath."""
+    row_m, column_m = pixel_size_m(shown.grid)
+    draw_image(axes, scale * shown.values, label, row_m / column_m, signed)
+    axes.set_xlabel(f"{shown.grid.shape[1] * column_m / 1000:.3g} km, west to east")
+
+
+def name_point(axes: "Axes", name: str, x: float, y: float) -> None:
+    axes.annotate(short(name), (x, y), xytext=(4, 3), textcoords="offset points", size=7, color="0.3")
+
+
+def short(text: str, length: int = 24) -> str:
+    text = printable(text)
+    return text if len(text) <= length else f"{text[: length - 3]}..."

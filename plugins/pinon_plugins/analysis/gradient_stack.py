@@ -1,0 +1,101 @@
+"""The stack of several pairs' phase gradients."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from pinon.arrays import Array
+from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
+from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon_plugins.analysis.drawing import draw_image
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.gradients import STANDARD_BASELINE_M, read_gradients
+from pinon_plugins.analysis.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DIRECTIONS = ("azimuth", "range")
+
+
+class StackMember(Record):
+    run: str
+    perpendicular_m: float
+    weight: float
+    rms_rad_per_m: float
+    """Of its scaled gradients."""
+    misfit_rad_per_m: float
+    """The rms of their difference from the stack."""
+
+
+class GradientStack(Findings):
+    name: ClassVar[str] = "gradients"
+    title: ClassVar[str] = "Phase gradients"
+
+    members: list[StackMember]
+    grid: RadarGrid = Field(exclude=True, repr=False)
+    rad_per_m: np.ndarray = Field(exclude=True, repr=False)
+    """[azimuth or range, line, sample] on the first run's grid, per metre of level ground."""
+
+    def summary(self) -> list[str]:
+        return [
+            f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in analysis/gradients.h5."
+        ]
+
+    def table(self) -> Table:
+        return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [
+            [
+                one.run,
+                cell(one.perpendicular_m, 0),
+                *(cell(v, 3) for v in (one.weight, 1000 * one.rms_rad_per_m, 1000 * one.misfit_rad_per_m)),
+            ]
+            for one in self.members
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        step, (along_m, across_m) = -(-max(self.grid.shape) // 1000), self.grid.ground_spacing_m
+        for axes, direction, values in zip(figure.subplots(1, 2), _DIRECTIONS, self.rad_per_m, strict=True):
+            draw_image(axes, 1000 * values[::step, ::step], f"In {direction}, rad/km", along_m / across_m)
+            axes.set(xlabel="Range, increasing to the right", ylabel="Azimuth, increasing downward")
+
+    def _write(self, stem: Path) -> None:
+        super()._write(stem)
+        meaning = f"Phase gradient per metre of level ground, at a baseline of {STANDARD_BASELINE_M:.0f} m"
+        layers = {f"{direction}_gradient": Layer(unit="rad/m", meaning=meaning) for direction in _DIRECTIONS}
+        with create_layers(stem.with_suffix(".h5"), LayerSet(grid=self.grid, layers=layers)) as file:
+            for name, values in zip(layers, self.rad_per_m, strict=True):
+                file[name][:] = values
+
+
+def stack_gradients(runs: Sequence[StrPath]) -> GradientStack:
+    """The mean of the scaled gradients, weighted by the squared baseline, as their noise demands."""
+    if not runs:
+        raise InputError("There is no run to take gradients from. Give one or more.")
+    members = read_gradients([Run(run) for run in runs])
+    weights = [one.perpendicular_m**2 for one in members]
+    total, weight = np.zeros((2, *members[0].rad_per_m.shape), dtype=np.float32)
+    for one, own in zip(members, weights, strict=True):
+        total += own * np.nan_to_num(one.rad_per_m)
+        weight += own * np.isfinite(one.rad_per_m)
+    if not weight.any():
+        raise InputError(f"{runs[0]} has no coherent ground, and so no gradients. Choose another pair.")
+    stack = total / np.where(weight > 0, weight, np.float32(np.nan))
+    listed = [
+        StackMember(
+            run=str(one.run),
+            perpendicular_m=one.perpendicular_m,
+            weight=own / sum(weights),
+            rms_rad_per_m=_rms(one.rad_per_m),
+            misfit_rad_per_m=_rms(one.rad_per_m - stack) if len(members) > 1 else np.nan,
+        )
+        for one, own in zip(members, weights, strict=True)
+    ]
+    return GradientStack(members=listed, grid=members[0].grid, rad_per_m=stack)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.nanmean(values**2, dtype=np.float64)))

@@ -1,0 +1,126 @@
+"""Phase gradients, which can be scaled and stacked without unwrapping (Sandwell 2008, equation 1)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from pinon.arrays import Array, Complex64, Float32, Float64
+from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
+from pinon.products.layers import open_layers
+from pinon.products.pair import open_pair
+from pinon.products.terrain import open_terrain
+from pinon.signal.blocks import map_blocks, split
+from pinon.signal.fields import between_nodes
+from pinon_plugins.analysis.baselines import baseline_components, pair_baseline
+from pinon_plugins.analysis.noise import SIGMA_PER_WAVELENGTH
+from pinon_plugins.analysis.runs import Run
+from pinon_plugins.interferometry.topography import topographic_turns
+from pinon_plugins.unwrap.guide import above_noise
+
+STANDARD_BASELINE_M = 100.0
+
+_REACH = 8
+_SHORTEST_BASELINE_M = 1.0
+_NOISE_WINDOW = (7, 7)
+_BLOCK_LINES = 256
+
+
+def derivative(values: Array, axis: int) -> Array:
+    """Per sample. A windowed ideal differentiator, true to 1% up to 3/4 of the Nyquist frequency."""
+    lags = np.arange(1, _REACH + 1)
+    taps = -((-1.0) ** lags) / lags * np.kaiser(2 * _REACH + 3, 5.0)[_REACH + 2 : -1]
+    taps /= 2 * taps @ lags
+    return np.asarray(ndimage.correlate1d(values, np.r_[-taps[::-1], 0, taps], axis, mode="nearest"))
+
+
+def phase_gradient(interferogram: Complex64, axis: int) -> Float32:
+    """Radians per sample: (R dI - I dR) / (R^2 + I^2). NaN where there is no data."""
+    # The quotient does not depend on amplitude, and without it bright points cannot ring through the filter.
+    valid = interferogram != 0
+    phasor = interferogram / np.where(valid, np.abs(interferogram), np.float32(1))
+    real, imag = phasor.real, phasor.imag
+    return np.where(valid, real * derivative(imag, axis) - imag * derivative(real, axis), np.float32(np.nan))
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """The gradient of a pair's phase with its topography in, scaled to a baseline of 100 m."""
+
+    run: Run
+    grid: RadarGrid
+    rad_per_m: Float32
+    """[azimuth or range, line, sample], per metre of level ground."""
+    perpendicular_m: float
+
+
+def read_gradients(runs: Sequence[Run]) -> list[Gradients]:
+    """Each run's gradients, all on the first run's grid."""
+    for run in runs[1:]:
+        try:
+            pair_baseline(runs[0].pair[0], run.pair[0])
+        except InputError as error:
+            raise InputError(f"{runs[0]} and {run} do not see the ground alike. {error}") from None
+    first = _of_run(runs[0])
+    return [first, *(_onto(first, _of_run(run)) for run in runs[1:])]
+
+
+def _of_run(run: Run) -> Gradients:
+    passes = run.pair
+    with open_layers(run.folder / "radar/interferogram.h5") as layers:
+        grid, looks = layers.grid, layers.description.figures["independent_looks"]
+        usable = above_noise(np.nan_to_num(layers["coherence"][:]), looks, _NOISE_WINDOW)
+        flattened = layers["wrapped_phase"][:] * usable
+    corners = grid.to_ground(np.linspace(0, grid.lines, 5)[:, None], np.linspace(0, grid.samples, 5), 0.0)
+    baselines_m = baseline_components(*passes, corners)[0]
+    if (baselines_m * np.sign(baselines_m[2, 2])).min() < _SHORTEST_BASELINE_M:
+        raise InputError(f"{run} has no perpendicular baseline to scale by. Choose a pair with a longer one.")
+    scale = STANDARD_BASELINE_M / between_nodes(baselines_m, *(np.linspace(0, 4, n) for n in grid.shape))
+
+    # Steep fringes would alias, so the DEM's share is differentiated apart, after the same filter.
+    topography = _topographic_phase(run, grid)
+    if not run.job["remove_topography"]:
+        flattened = flattened * np.exp(-1j * topography).astype(np.complex64)
+    sigma_m = SIGMA_PER_WAVELENGTH * (run.job["filter_wavelength"] or 0.0)
+    topography = ndimage.gaussian_filter(
+        topography, sigma_m / np.array(grid.ground_spacing_m), mode="nearest"
+    )
+    gradients = np.full((2, *grid.shape), np.nan, dtype=np.float32)
+    inner = np.s_[_REACH // 2 : -_REACH // 2, _REACH // 2 : -_REACH // 2]
+    for axis, spacing_m in enumerate(grid.ground_spacing_m):
+        per_cell = phase_gradient(flattened, axis) + derivative(topography, axis)
+        gradients[axis][inner] = (per_cell * scale / spacing_m)[inner]
+    gradients[:, ~ndimage.binary_erosion(usable, iterations=2)] = np.nan
+    return Gradients(run, grid, gradients, float(baselines_m[2, 2]))
+
+
+def _topographic_phase(run: Run, grid: RadarGrid) -> Float64:
+    images = (run.folder / "slc" / f"{name}.h5" for name in ("reference", "secondary"))
+    with open_pair(next(images), next(images), run.folder / "radar/terrain.h5", False) as pair:
+        blocks = split(grid.lines, _BLOCK_LINES)
+        turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
+    return 2 * np.pi * np.concatenate(turns)
+
+
+def _onto(target: Gradients, other: Gradients) -> Gradients:
+    """Each run has its own reference orbit, so their pixels are matched through the ground."""
+    grid, gaps = target.grid, np.isnan(other.rad_per_m[0]).astype(np.float32)
+    splines = [ndimage.spline_filter(np.nan_to_num(part), output=np.float32) for part in other.rad_per_m]
+    ranges = grid.range_at(np.arange(grid.samples))
+    with open_terrain(target.run.folder / "radar/terrain.h5") as terrain:
+
+        def resample(rows: slice) -> Float32:
+            s = grid.s_at(np.arange(rows.start, rows.stop))
+            ground = grid.orbit.to_ground(s[:, None], ranges, terrain.heights(s, ranges).astype(np.float64))
+            place = np.nan_to_num(other.grid.to_radar(ground), nan=-1.0)
+            values = [ndimage.map_coordinates(spline, place, prefilter=False) for spline in splines]
+            return np.where(ndimage.map_coordinates(gaps, place, order=1, cval=1) > 0, np.nan, values)
+
+        moved = np.concatenate(map_blocks(resample, split(grid.lines, _BLOCK_LINES), progress=None), axis=1)
+    if not np.isfinite(moved[0] + target.rad_per_m[0]).any():
+        raise InputError(
+            f"The data of {target.run} and {other.run} do not overlap. Choose runs of one place."
+        )
+    return replace(other, grid=grid, rad_per_m=moved)

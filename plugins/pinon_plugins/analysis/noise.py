@@ -1,0 +1,131 @@
+"""Line-of-sight noise at wavelengths of 100 to 5000 m (Sandwell 2008, Fig. 6 and Table III)."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy import fft, ndimage
+
+from pinon.arrays import Bool, Float32, Float64
+from pinon.errors import InputError
+from pinon.geometry.region import Box
+from pinon.products.maps import Map
+from pinon_plugins.analysis.baselines import pair_baseline
+from pinon_plugins.analysis.drawing import draw_map, preview
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.places import check_box, in_box, pixel_size_m
+from pinon_plugins.analysis.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BAND_M = (100.0, 5000.0)
+
+SIGMA_PER_WAVELENGTH = np.sqrt(np.log(2) / 2) / np.pi  # of a Gaussian, and where its gain is a half
+_FEWEST_PIXELS = 25
+
+
+class Level(Record):
+    rms_m: float
+    area_km2: float
+
+
+class Noise(Findings):
+    name: ClassVar[str] = "noise"
+    title: ClassVar[str] = "Line-of-sight noise"
+
+    modes: str
+    perpendicular_m: float
+    days: float
+    scene: Level
+    box: Level | None
+    box_deg: Box | None
+    shown: Map = Field(exclude=True, repr=False)
+
+    def summary(self) -> list[str]:
+        in_box = f", and {1000 * self.box.rms_m:.2f} mm in the box" if self.box else ""
+        return [
+            f"Between {BAND_M[0]:.0f} and {BAND_M[1]:.0f} m: {1000 * self.scene.rms_m:.2f} mm rms{in_box}.",
+            "That includes any deformation, troposphere and DEM error at those wavelengths.",
+        ]
+
+    def table(self) -> Table:
+        pair = [self.modes, cell(self.perpendicular_m, 0), cell(self.days, 0)]
+        return ["Area", "Modes", "Perpendicular, m", "Days", "Area, km2", "Rms, mm"], [
+            [area, *pair, cell(level.area_km2), cell(1000 * level.rms_m, 2)]
+            for area, level in (("scene", self.scene), ("box", self.box))
+            if level is not None
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        plan, axes = figure.subplots(1, 2)
+        draw_map(plan, self.shown, "Band-passed line of sight, mm", 1000)
+        if (box := self.box_deg) is not None:
+            corners = np.take(box, [0, 0, 1, 1, 0]), np.take(box, [2, 3, 3, 2, 2])
+            plan.plot(*self.shown.grid.pixel_at(*corners)[::-1], "k", lw=1, scalex=False, scaley=False)
+        reach_mm = 5000 * self.scene.rms_m
+        axes.hist(1000 * self.shown.values[np.isfinite(self.shown.values)], 81, (-reach_mm, reach_mm))
+        axes.set(xlabel="Band-passed line of sight, mm", ylabel="Pixels")
+
+
+def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None = None) -> Noise:
+    """The rms of the band-passed displacement in the largest component, and in a box of it."""
+    source, region = Run(run), check_box(box)
+    baseline, full = pair_baseline(*source.pair), source.map("los_displacement")
+    valid = np.isfinite(full.values) & (source.map("components").values == 1)
+    if valid.sum() < _FEWEST_PIXELS:
+        raise InputError(f"{source} has too little unwrapped ground for its noise to be measured.")
+    pixel_m, filtered_m = pixel_size_m(full.grid), source.job.get("filter_wavelength") or 0.0
+    warnings = []
+    if (finest_m := max(filtered_m, 2 * pixel_m.min())) > 1.01 * BAND_M[0]:
+        warnings.append(
+            f"The run's filter or posting stops at {finest_m:.0f} m, so it shows too little noise."
+        )
+    if (share := 1 - valid.sum() / np.isfinite(full.values).sum()) > 0.005:
+        warnings.append(f"{share:.0%} of the map is left out, since it is not in the largest component.")
+    # Gaussians add in quadrature, and the run has applied one already.
+    still_m = np.sqrt(max(BAND_M[0] ** 2 - filtered_m**2, 0.0))
+    residual = band_pass(full.values, valid, pixel_m, still_m, BAND_M[1])
+
+    def level(values: Float32) -> Level:
+        return Level(rms_m=np.std(values, dtype=np.float64), area_km2=values.size * pixel_m.prod() / 1e6)
+
+    inside = None
+    if region is not None:
+        inside = residual[valid][in_box(region, *full.grid.lat_lon(*np.nonzero(valid)))]
+        if inside.size < _FEWEST_PIXELS:
+            raise InputError(f"The box {region} holds no unwrapped ground of {source}. Move or enlarge it.")
+    return Noise(
+        modes="-".join(one.acquisition.mode for one in source.pair),
+        perpendicular_m=baseline.perpendicular_m,
+        days=baseline.days,
+        scene=level(residual[valid]),
+        box=None if inside is None else level(inside),
+        box_deg=region,
+        shown=preview(Map(full.grid, residual, {})),
+        warnings=warnings,
+    )
+
+
+def band_pass(values: Float32, valid: Bool, pixel_m: Float64, shortest_m: float, longest_m: float) -> Float32:
+    """Gaussian low-pass and high-pass filters with half gain at these wavelengths. Gaps carry no weight."""
+    # A ramp is not in the band, but would leak into it at the edges.
+    rows, columns = (index[:: max(valid.sum() // 100_000, 1)] for index in np.nonzero(valid))
+    level, down, across = np.linalg.lstsq(np.stack([1 + 0 * rows, rows, columns], 1), values[rows, columns])[
+        0
+    ]
+    plane = (level + down * np.arange(valid.shape[0]))[:, None] + across * np.arange(valid.shape[1])
+    smooth = _low_pass((values - plane).astype(np.float32), valid, shortest_m / pixel_m)
+    return smooth - _low_pass(smooth, valid, longest_m / pixel_m)
+
+
+def _low_pass(values: Float32, valid: Bool, wavelength_px: Float64) -> Float32:
+    sigma = SIGMA_PER_WAVELENGTH * wavelength_px
+    shape = [fft.next_fast_len(int(n + 4 * s), real=True) for n, s in zip(valid.shape, sigma, strict=True)]
+    total, weight = (
+        fft.irfft2(ndimage.fourier_gaussian(fft.rfft2(layer, shape), sigma, shape[1]), shape)[
+            : valid.shape[0], : valid.shape[1]
+        ]
+        for layer in (np.where(valid, values, np.float32(0)), valid.astype(np.float32))
+    )
+    return np.asarray(total / np.where(valid, weight, np.float32(np.nan)), dtype=np.float32)

@@ -1,0 +1,82 @@
+"""A run's displacement maps as observations of one vector field, on a common grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinon.arrays import Array, Float32, Float64
+from pinon.errors import InputError
+from pinon.geometry.lattice import Lattice
+from pinon.products.layers import open_layers
+from pinon.products.maps import Map
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.analysis.baselines import flight_direction
+from pinon_plugins.analysis.runs import Run
+
+_NODE_STEP = 64
+_BEST_COHERENCE = 0.99
+
+
+@dataclass(frozen=True)
+class Observation:
+    run: Run
+    kind: str
+    """`los` or `azimuth`."""
+    values_m: Float32
+    sigmas_m: Float32
+    directions: Float32
+    """East, north and up, as three bands."""
+    components: Array | None = None
+
+
+def common_grid(runs: Sequence[Run]) -> Lattice:
+    """The part of the first run's grid that it shares with any other."""
+    grid, *others = (run.map("los_displacement").grid for run in runs)
+    edge = np.linspace(0, 1, 17)
+    starts, stops = [], []
+    for run, other in zip(runs[1:], others, strict=True):
+        around = grid.pixel_at(
+            *other.lat_lon(edge[:, None] * other.shape[0] - 0.5, edge * other.shape[1] - 0.5)
+        )
+        start = np.maximum(np.ceil(np.min(around, axis=(1, 2))), 0)
+        stop = np.minimum(np.floor(np.max(around, axis=(1, 2))) + 1, grid.shape)
+        if not np.all(start < stop):
+            raise InputError(f"{runs[0]} and {run} do not overlap. Choose runs of the same ground.")
+        starts.append(start.astype(int))
+        stops.append(stop.astype(int))
+    return grid.window(*map(slice, np.min(starts, axis=0), np.max(stops, axis=0)))
+
+
+def observe(run: Run, grid: Lattice) -> list[Observation]:
+    """The line of sight, then the flight direction if the run measured along it."""
+
+    def read(name: str) -> Float32:
+        return _onto(grid, run.map(name).sample)
+
+    with open_layers(run.folder / "radar/interferogram.h5") as layers:
+        looks = layers.description.figures["independent_looks"]
+    coherence = np.clip(read("coherence"), 0.01, _BEST_COHERENCE)
+    # The Cramer-Rao bound of the phase.
+    sigma_rad = np.sqrt((1 - coherence**2) / (2 * looks)) / coherence
+    sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
+    components = np.nan_to_num(read("components")).astype(np.uint16)
+    observations = [Observation(run, "los", read("los_displacement"), sigma_m, read("los_enu"), components)]
+    if run.has_map("azimuth_displacement"):
+        values, sigmas = read("azimuth_displacement"), read("azimuth_displacement_sigma")
+        observations.append(Observation(run, "azimuth", values, sigmas, _flight_directions(run, grid)))
+    return observations
+
+
+def _flight_directions(run: Run, grid: Lattice) -> Float32:
+    """They turn slowly, so they are found on coarse nodes."""
+    nodes = grid.coarsened(_NODE_STEP)
+    lat, lon = nodes.lat_lon(*np.indices(nodes.shape))
+    return _onto(grid, Map(nodes, np.moveaxis(flight_direction(run.pair[0], lat, lon), -1, 0), {}).sample)
+
+
+def _onto(grid: Lattice, sample: Callable[[Float64, Float64], Float64]) -> Float32:
+    def block(rows: slice) -> Float32:
+        return sample(*grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])).astype(np.float32)
+
+    return np.concatenate(map_blocks(block, split(grid.shape[0], 64), progress=None), axis=-2)

@@ -1,0 +1,214 @@
+"""A map's values along a line, with the GPS stations near it (Sandwell 2008, Fig. 7c)."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from pydantic import Field
+from pyproj import Geod
+
+from pinon.arrays import Float64
+from pinon.config.tables import write_table
+from pinon.errors import InputError, suggest
+from pinon.products.maps import Map, read_map
+from pinon_plugins.analysis.drawing import MOST_LABELS, draw_map, name_point, preview, short
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.gps import project
+from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
+from pinon_plugins.analysis.runs import Run
+from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GPS_DISTANCE_M = 1000.0
+
+_GEOD = Geod(ellps="WGS84")
+_MOST_SAMPLES = 100_000
+_TABLE_ROWS = 21
+
+
+class NearStation(Record):
+    name: str
+    distance_m: float
+    """Along the line."""
+    aside_m: float
+    """To its right."""
+    gps_m: float
+    """In the map's direction. NaN if the map is not a displacement."""
+    map_value: float
+    """At the station itself."""
+
+
+class Profile(Findings):
+    name: ClassVar[str] = "profile"
+    title: ClassVar[str] = "Profile"
+
+    map: str
+    unit: str
+    distance_m: list[float]
+    lat: list[float]
+    lon: list[float]
+    values: list[float]
+    stations: list[NearStation]
+    gps_offset_m: float
+    """The mean of map minus GPS at those stations. The table and the figure add it to GPS."""
+    shown: Map = Field(exclude=True, repr=False)
+
+    def summary(self) -> list[str]:
+        start, end = (f"{self.lat[index]:.5f}, {self.lon[index]:.5f}" for index in (0, -1))
+        lines = [
+            f"{self.map} over {self.distance_m[-1] / 1000:.2f} km, from {start} to {end}: "
+            f"{np.nanmin(self.values):.4g} to {np.nanmax(self.values):.4g} {self.unit}.",
+            f"There are {len(self.values)} samples; analysis/profile.csv and the JSON have them all.",
+        ]
+        if np.isfinite(self.gps_offset_m):
+            lines.append(f"GPS is shifted by {cell(1000 * self.gps_offset_m)} mm to the map's level.")
+        return lines
+
+    def table(self) -> Table:
+        picked = np.unique(np.linspace(0, len(self.values) - 1, _TABLE_ROWS).round().astype(int))
+        rows = [(self.distance_m[i], self.values[i], "", np.nan, np.nan) for i in picked]
+        rows += [
+            (s.distance_m, s.map_value, s.name, s.gps_m + self.gps_offset_m, s.aside_m) for s in self.stations
+        ]
+        columns = 5 if self.stations else 2
+        return ["Distance, m", f"Value, {self.unit}", "Station", "GPS, m", "Aside, m"][:columns], [
+            [cell(distance, 0), cell(value, 4), name, cell(gps, 4), cell(aside, 0)][:columns]
+            for distance, value, name, gps, aside in sorted(rows, key=lambda row: row[0])
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        plan, axes = figure.subplots(1, 2, width_ratios=(1, 2))
+        label = f"{self.map}, {self.unit}"
+        draw_map(plan, self.shown, label, signed=bool(np.nanmin(self.shown.values, initial=0) < 0))
+        row, column = self.shown.grid.pixel_at(self.lat, self.lon)
+        plan.plot(column, row, "k", lw=1, scalex=False, scaley=False)
+        name_point(plan, "A", column[0], row[0])
+        name_point(plan, "B", column[-1], row[-1])
+        axes.plot(np.divide(self.distance_m, 1000), self.values, lw=1)
+        for station in self.stations:
+            place = station.distance_m / 1000, station.gps_m + self.gps_offset_m
+            if np.isnan(place[1]):
+                place = place[0], station.map_value
+            axes.plot(*place, "^", color="C3" if np.isfinite(station.gps_m) else "0.5")
+            if len(self.stations) <= MOST_LABELS:
+                name_point(axes, station.name, *place)
+        axes.set(xlabel="From A to B, km", ylabel=short(label, 60))
+
+    def _write(self, stem: Path) -> None:
+        super()._write(stem)
+        rows = zip(self.distance_m, self.lat, self.lon, self.values, strict=True)
+        write_table(stem.with_suffix(".csv"), ["distance_m", "lat", "lon", "value"], rows)
+
+
+def extract_profile(
+    source: StrPath,
+    start: Place,
+    end: Place,
+    *,
+    map_name: str = "los_displacement",
+    band: int = 1,
+    gps: Sequence[StrPath] = (),
+    gps_distance_m: float = GPS_DISTANCE_M,
+    window_days: int = WINDOW_DAYS,
+    dates: tuple[date, date] | None = None,
+) -> Profile:
+    """Sample a GeoTIFF, or a folder's `geo/<map_name>.tif`, at each pixel along a geodesic."""
+    path = _find_map(Path(source), map_name)
+    full = _one_band(path, band)
+    ends = *check_place(start, "The start")[::-1], *check_place(end, "The end")[::-1]
+    azimuth_deg, _, length_m = _GEOD.inv(*ends)
+    if length_m < 1:
+        raise InputError("The profile starts where it ends. Give two different points.")
+    distance = np.linspace(0, length_m, min(int(length_m / pixel_size_m(full.grid).min()) + 2, _MOST_SAMPLES))
+    lon, lat, _ = _GEOD.fwd(*np.broadcast_arrays(start[1], start[0], azimuth_deg, distance))
+    values, inside = full.sample(lat, lon), on_lattice(full.grid, lat, lon)
+    if np.isnan(values).all():
+        cause = "meets no data in" if inside.any() else "lies outside"
+        raise InputError(
+            f"The profile {cause} {path}. Give each end as latitude, then longitude, on the map."
+        )
+    gaps = {"is outside the map": ~inside, "has no data": inside & np.isnan(values)}
+    warnings = [f"{gap.mean():.1%} of the profile {what}." for what, gap in gaps.items() if gap.any()]
+
+    near = []
+    if stations := read_stations(gps, dates or _dates_of(full), window_days):
+        motions = _in_map_direction(path, stations)
+        for station, motion_m in zip(stations, motions, strict=True):
+            bearing_deg, _, away_m = _GEOD.inv(start[1], start[0], station.lon, station.lat)
+            place = away_m * np.exp(1j * np.radians(bearing_deg - azimuth_deg))
+            from_line_m = abs(place - np.clip(place.real, 0, length_m))
+            problem = station.problem
+            if not on_lattice(full.grid, station.lat, station.lon):
+                problem = "outside the map"
+            elif not from_line_m <= gps_distance_m:
+                problem = f"{from_line_m:.0f} m from the line"
+            if problem:
+                warnings.append(f"{station.name} is not shown: {problem}.")
+                continue
+            value = float(full.sample(station.lat, station.lon))
+            near.append(
+                NearStation(
+                    name=station.name,
+                    distance_m=place.real,
+                    aside_m=place.imag,
+                    gps_m=motion_m,
+                    map_value=value,
+                )
+            )
+    differences = [one.map_value - one.gps_m for one in near if np.isfinite(one.map_value - one.gps_m)]
+    if near and not differences:
+        warnings.append(
+            f"GPS cannot be compared with {path.name} there, so only the stations' places are shown."
+        )
+    return Profile(
+        map=path.stem,
+        unit=full.tags.get("unit", ""),
+        distance_m=distance.tolist(),
+        lat=lat.tolist(),
+        lon=lon.tolist(),
+        values=values.tolist(),
+        stations=near,
+        gps_offset_m=np.mean(differences) if differences else np.nan,
+        shown=preview(full),
+        warnings=warnings,
+    )
+
+
+def _find_map(source: Path, name: str) -> Path:
+    if not source.is_dir():
+        return source
+    names = [path.stem for path in source.glob("geo/*.tif")]
+    if name.removesuffix(".tif") not in names:
+        remedy = suggest(name, names) if names else "Name a run's folder, or a GeoTIFF."
+        raise InputError(f"{source} has no map '{name}'. {remedy}")
+    return source / "geo" / f"{name.removesuffix('.tif')}.tif"
+
+
+def _one_band(path: Path, band: int) -> Map:
+    full = read_map(path)
+    bands = full.values.reshape(-1, *full.grid.shape)
+    if not 1 <= band <= len(bands):
+        raise InputError(f"{path} has no band {band}. Choose from 1 to {len(bands)}.")
+    return Map(full.grid, bands[band - 1], full.tags)
+
+
+def _dates_of(full: Map) -> tuple[date, date] | None:
+    try:
+        return date.fromisoformat(full.tags["reference_date"]), date.fromisoformat(
+            full.tags["secondary_date"]
+        )
+    except (KeyError, ValueError):
+        return None
+
+
+def _in_map_direction(path: Path, stations: Sequence[Station]) -> Float64:
+    folder = path.absolute().parent.parent
+    if path.stem in ("east", "north", "up"):
+        return np.array([getattr(station, f"{path.stem}_m") for station in stations])
+    if path.stem in ("los_displacement", "azimuth_displacement") and (folder / "passes").is_dir():
+        return project(Run(folder), "los" if path.stem == "los_displacement" else "azimuth", stations)
+    return np.full(len(stations), np.nan)

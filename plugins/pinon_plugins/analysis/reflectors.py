@@ -1,0 +1,185 @@
+"""Geometric calibration on corner reflectors (Sandwell 2006, part 1; Zebker 2010, Table I)."""
+
+import json
+from math import nan
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from pinon.errors import InputError
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.slc import open_slc
+from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
+from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon_plugins.analysis.runs import Run
+from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SEARCH_S = 1.5
+
+_BIAS_KEYS = ("time_bias_s", "range_bias_m")
+_SMALLEST_OUTLIER_M = 2.0
+_OUTLIER_DEVIATIONS = 5.0
+
+
+class PassCalibration(Record):
+    reflectors: list[Sighting]
+    used: int = 0
+    """How many stand behind the biases."""
+    time_bias_s: float = nan
+    """For the job: it includes what the run's own job had."""
+    range_bias_m: float = nan
+    range_bias_us: float = nan
+    """The same as a two-way delay."""
+    time_bias_sigma_s: float = nan
+    """The standard error, from the reflectors' scatter."""
+    range_bias_sigma_m: float = nan
+    residual_rms_m: float = nan
+    """In range and azimuth together."""
+
+    @property
+    def job_keys(self) -> str:
+        values = round(self.time_bias_s, 6) + 0.0, round(self.range_bias_m, 3) + 0.0
+        return json.dumps(dict(zip(_BIAS_KEYS, values, strict=True)))[1:-1]
+
+
+class Calibration(Findings):
+    name: ClassVar[str] = "reflectors"
+    title: ClassVar[str] = "Corner reflectors"
+
+    passes: dict[str, PassCalibration]
+
+    def summary(self) -> list[str]:
+        lines = []
+        for name, one in self.passes.items():
+            found = f"{name}: {one.used} of {len(one.reflectors)} reflectors"
+            if not one.used:
+                lines.append(f"{found}, so no bias is known.")
+                continue
+            lines.append(
+                f"{found} give a time bias of {cell(1000 * one.time_bias_s, 3)} ms and a range bias of "
+                f"{cell(one.range_bias_m, 3)} m ({cell(one.range_bias_us, 4)} microseconds)"
+                + (f", and leave {one.residual_rms_m:.2f} m rms." if one.used > 1 else ".")
+            )
+            lines.append(f"Beside its path in the job, put: {one.job_keys}")
+        return lines
+
+    def table(self) -> Table:
+        headings = ["Pass", "Reflector", "Predicted line, sample", "Measured", "Error az, rg, m", "Ground, m"]
+        headings += ["Residual az, rg, m", "Width az, rg, m", "PSLR, dB", "ISLR, dB", "SCR, dB", "Problem"]
+
+        def both(azimuth: float, in_range: float, digits: int) -> str:
+            return "-" if np.isnan(azimuth) else f"{cell(azimuth, digits)} {cell(in_range, digits)}"
+
+        return headings, [
+            [
+                name,
+                seen.name,
+                both(seen.predicted_line, seen.predicted_sample, 2),
+                both(seen.measured_line, seen.measured_sample, 2),
+                both(seen.azimuth_error_m, seen.range_error_m, 2),
+                cell(seen.ground_error_m, 2),
+                both(seen.azimuth_residual_m, seen.range_residual_m, 2),
+                both(seen.azimuth.width_m, seen.range.width_m, 2),
+                both(seen.azimuth.pslr_db, seen.range.pslr_db, 1),
+                both(seen.azimuth.islr_db, seen.range.islr_db, 1),
+                cell(seen.signal_to_clutter_db),
+                (seen.problem or "").partition(":")[0].partition(";")[0],
+            ]
+            for name, one in self.passes.items()
+            for seen in one.reflectors
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        plan, *cuts = figure.subplots(1, 3)
+        for index, (name, one) in enumerate(self.passes.items()):
+            used = [seen for seen in one.reflectors if seen.problem is None]
+            places = [(seen.range_residual_m, seen.azimuth_residual_m) for seen in used]
+            plan.plot(*np.reshape(places, (-1, 2)).T, "o", color=f"C{index}", label=name)
+            for seen, place in zip(used, places, strict=True):
+                if len(used) * len(self.passes) <= MOST_LABELS:
+                    name_point(plan, seen.name, *place)
+                for axes, cut in zip(cuts, (seen.range, seen.azimuth), strict=True):
+                    axes.plot(cut.offsets_m, 10 * np.log10(np.maximum(cut.power, 1e-9)), f"C{index}", lw=0.6)
+        plan.set(xlabel="Range, m", ylabel="Azimuth, m", title="Residuals after the bias")
+        plan.set_aspect(1, adjustable="datalim")
+        if len(self.passes) <= 10:
+            plan.legend()
+        for axes, direction in zip(cuts, ("Slant range", "Azimuth"), strict=True):
+            axes.set(xlabel=f"{direction}, m", ylabel="Power, dB", ylim=(-45, 1), title="Response")
+
+
+def measure_reflectors(
+    run: StrPath, survey: StrPath, *, search_s: float = SEARCH_S, trust_single: bool = False
+) -> Calibration:
+    """Measure the reflectors of a CSV file in each of a run's images, and fit each pass's biases."""
+    source, reflectors = Run(run), read_reflectors(Path(survey))
+    if not 0 <= search_s <= 10:
+        raise InputError(f"A search of {search_s} s either way is not possible. Give 0 to 10 s.")
+    passes, warnings = {}, []
+    for name in source.passes:
+        with open_slc(source.folder / "slc" / f"{name}.h5") as slc:
+            sightings = _without_outliers(sight(slc, reflectors, search_s, trust_single))
+        passes[name] = _calibrate(sightings, _applied_biases(source, name, warnings))
+        warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in sightings if seen.problem]
+        if passes[name].used == 1:
+            warnings.append(f"The biases of {name} rest on one reflector, so nothing checks them.")
+        elif passes[name].residual_rms_m > _SMALLEST_OUTLIER_M:
+            warnings.append(f"The reflectors of {name} disagree by metres. Check the survey and its heights.")
+    return Calibration(passes=passes, warnings=warnings)
+
+
+def _applied_biases(run: Run, name: str, warnings: list[str]) -> tuple[float, float]:
+    entries = [run.job[name]] if name in run.job else run.job.get("acquisitions", [])
+    biases = {(entry.get("time_bias_s", 0.0), entry.get("range_bias_m", 0.0)) for entry in entries}
+    if len(biases) == 1:
+        return biases.pop()
+    warnings.append(f"The job's acquisitions differ in their biases: add those found for {name} to its own.")
+    return 0.0, 0.0
+
+
+def _without_outliers(sightings: list[Sighting]) -> list[Sighting]:
+    """Among three or more, marks those that disagree with the median."""
+    errors = np.array([seen.azimuth_error_m + 1j * seen.range_error_m for seen in sightings])
+    good = np.array([seen.problem is None for seen in sightings])
+    if good.sum() < 3:
+        return sightings
+    apart = np.abs(errors - np.median(errors[good].real) - 1j * np.median(errors[good].imag))
+    limit_m = max(_SMALLEST_OUTLIER_M, _OUTLIER_DEVIATIONS * float(np.median(apart[good])))
+    return [
+        seen.model_copy(update={"problem": f"an outlier: {distance:.1f} m from where the others put it"})
+        if counts and distance > limit_m
+        else seen
+        for seen, counts, distance in zip(sightings, good, apart, strict=True)
+    ]
+
+
+def _calibrate(sightings: list[Sighting], applied: tuple[float, float]) -> PassCalibration:
+    errors = np.array(
+        [(s.time_error_s, s.range_error_m, s.azimuth_error_m) for s in sightings if not s.problem]
+    )
+    if not (used := len(errors)):
+        return PassCalibration(reflectors=sightings)
+    time_s, range_m, azimuth_m = errors.mean(axis=0)
+    scatter = errors.std(axis=0) if used > 1 else np.full(3, nan)
+    return PassCalibration(
+        reflectors=[
+            seen.model_copy(
+                update={
+                    "range_residual_m": float(seen.range_error_m - range_m),
+                    "azimuth_residual_m": float(seen.azimuth_error_m - azimuth_m),
+                }
+            )
+            for seen in sightings
+        ],
+        used=used,
+        time_bias_s=applied[0] - time_s,
+        range_bias_m=applied[1] - range_m,
+        range_bias_us=2e6 * (applied[1] - range_m) / SPEED_OF_LIGHT_M_S,
+        time_bias_sigma_s=scatter[0] / np.sqrt(max(used - 1, 1)),
+        range_bias_sigma_m=scatter[1] / np.sqrt(max(used - 1, 1)),
+        residual_rms_m=np.hypot(*scatter[1:]),
+    )

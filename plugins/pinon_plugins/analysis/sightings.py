@@ -1,0 +1,187 @@
+"""Surveyed reflectors, and what one focused image shows of them."""
+
+from dataclasses import dataclass
+from math import nan
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from pinon.arrays import Float64
+from pinon.config.tables import read_table
+from pinon.geometry.ellipsoid import enu_axes, to_geodetic, to_xyz
+from pinon.products.slc import Slc
+from pinon_plugins.analysis.findings import Record
+from pinon_plugins.analysis.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
+from pinon_plugins.analysis.point_target import CELLS, Cut, PointResponse, measure_point
+from pinon_plugins.analysis.reflector_search import FAINTEST_DB, Peak, bright_points, identify
+
+_HEIGHT = {"height": ["height_m", "h", "ellipsoidal height", "height above ellipsoid (m)"]}
+_OFFSETS = {f"offset_{axis}_m": [f"offset_{axis}", f"{axis}_offset_m"] for axis in ("east", "north", "up")}
+_LARGEST_OFFSET_M = 10.0
+
+
+@dataclass(frozen=True)
+class Reflector:
+    name: str
+    xyz_m: Float64
+    """Of its phase centre."""
+
+
+class Response(Record):
+    """The shape of a reflector's image along one axis."""
+
+    width_m: float = nan
+    """At half power: in slant range, or along the track."""
+    pslr_db: float = nan
+    islr_db: float = nan
+    offsets_m: list[float] = Field(default_factory=list, exclude=True, repr=False)
+    power: list[float] = Field(default_factory=list, exclude=True, repr=False)
+
+
+class Sighting(Record):
+    """One reflector in one image. Errors are measured minus predicted."""
+
+    name: str
+    problem: str | None = None
+    """Why it does not count toward the biases."""
+    predicted_line: float = nan
+    predicted_sample: float = nan
+    measured_line: float = nan
+    measured_sample: float = nan
+    predicted_time_s: float = nan
+    """At closest approach, from the pass's epoch."""
+    predicted_range_m: float = nan
+    time_error_s: float = nan
+    range_error_m: float = nan
+    azimuth_error_m: float = nan
+    east_error_m: float = nan
+    north_error_m: float = nan
+    ground_error_m: float = nan
+    range_residual_m: float = nan
+    """The error that is left after the pass's bias."""
+    azimuth_residual_m: float = nan
+    range: Response = Response()
+    azimuth: Response = Response()
+    signal_to_clutter_db: float = nan
+
+
+def read_reflectors(path: Path) -> list[Reflector]:
+    reflectors = []
+    for row in read_table(path, PLACE_COLUMNS | _HEIGHT, {"name": NAME_HEADINGS, **_OFFSETS}):
+        (name, place), height_m = named_place(row), row.number("height")
+        offset_m = np.array([row.number(column) if column in row else 0.0 for column in _OFFSETS])
+        if not -1000 < height_m < 10_000:
+            raise row.error(f"the height {height_m:g} is not on the ground. Give metres above the ellipsoid.")
+        if np.abs(offset_m).max() > _LARGEST_OFFSET_M:
+            raise row.error(
+                "the offset from apex to phase centre is larger than a reflector. Give it in metres."
+            )
+        reflectors.append(Reflector(name, to_xyz(*place, height_m) + offset_m @ enu_axes(*place)))
+    return reflectors
+
+
+def sight(slc: Slc, reflectors: list[Reflector], search_s: float, trust_single: bool) -> list[Sighting]:
+    """Find and measure every reflector."""
+    places = [_predict(slc, reflector.xyz_m) for reflector in reflectors]
+    candidates = [[] if place is None else bright_points(slc, *place, search_s) for place in places]
+    peaks = identify(candidates, trust_single)
+    sightings = []
+    for reflector, place, own, peak in zip(reflectors, places, candidates, peaks, strict=True):
+        known = Sighting(name=reflector.name)
+        if place is not None:
+            known = Sighting(name=reflector.name, predicted_line=place[0], predicted_sample=place[1])
+        if peak is not None:
+            sightings.append(_measure(slc, reflector, known, peak))
+            continue
+        shift = np.mean([found.offset_m for found in peaks if found] or [0j])
+        problem = f"not visible: nothing there is {FAINTEST_DB:.0f} dB above the clutter"
+        if place is None or not _has_data(slc, place, complex(shift)):
+            problem = "outside the image"
+        if own and not any(peaks):
+            problem += (
+                f"; a bright point lies {own[0].offset_m.real:.0f} m along the track and "
+                f"{own[0].offset_m.imag:.0f} m in range away (if that is it, use --trust-single)"
+            )
+        sightings.append(known.model_copy(update={"problem": problem}))
+    return sightings
+
+
+def _predict(slc: Slc, xyz_m: Float64) -> tuple[float, float] | None:
+    """None if the point is far from the image, or is its mirror image across the track."""
+    grid = slc.description.grid
+    line, sample = grid.to_radar(xyz_m)
+    _, c, _ = grid.orbit.frame.to_sch(xyz_m)
+    seen_side = (c > grid.orbit.c_m) == (grid.orbit.look_side == "left")
+    beyond_m = (np.abs(np.array([line, sample]) - np.divide(grid.shape, 2)) - np.divide(grid.shape, 2)) * (
+        grid.line_spacing_m,
+        grid.range_spacing_m,
+    )
+    if not (seen_side and beyond_m[0] < 100e3 and beyond_m[1] < 10e3):
+        return None
+    line, sample = slc.description.locate(xyz_m)
+    return float(line), float(sample)
+
+
+def _has_data(slc: Slc, place: tuple[float, float], shift_m: complex) -> bool:
+    grid = slc.description.grid
+    line = round(place[0] + shift_m.real / grid.line_spacing_m)
+    sample = round(place[1] + shift_m.imag / grid.range_spacing_m)
+    return bool(slc.read(slice(line, line + 1), slice(sample, sample + 1)).any())
+
+
+def _measure(slc: Slc, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
+    image, grid, radar_pass = slc.description, slc.description.grid, slc.description.radar_pass
+    line, sample, response = _oversample(slc, peak)
+    # The ground point that would appear there, and how the real track sees it, undo the motion compensation.
+    above_sphere_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
+    seen = image.track.focused_at(grid.s_at(line), grid.range_at(sample), above_sphere_m)
+    times, ranges = radar_pass.trajectory.to_radar([reflector.xyz_m, seen], radar_pass.acquisition.middle_s)
+    lat, lon, height_m = to_geodetic(reflector.xyz_m)
+    on_ground = radar_pass.trajectory.to_ground(times[1], ranges[1], height_m, grid.orbit.look_side)
+    east_m, north_m, _ = enu_axes(lat, lon) @ (on_ground - reflector.xyz_m)
+    along_m = grid.ground_spacing_m[0]
+    measured = {
+        "measured_line": line,
+        "measured_sample": sample,
+        "predicted_time_s": times[0],
+        "predicted_range_m": ranges[0],
+        "time_error_s": times[1] - times[0],
+        "range_error_m": ranges[1] - ranges[0],
+        "azimuth_error_m": (times[1] - times[0]) * image.line_rate_hz * along_m,
+        "east_error_m": east_m,
+        "north_error_m": north_m,
+        "ground_error_m": np.hypot(east_m, north_m),
+        "range": _describe(response.range, grid.range_spacing_m),
+        "azimuth": _describe(response.azimuth, along_m),
+        "signal_to_clutter_db": response.signal_to_clutter_db,
+    }
+    reach = np.ceil(3 / np.array([image.azimuth_band, image.range_band])).astype(int)
+    middle = np.array([peak.line, peak.sample])
+    main_lobe = slc.read(*map(slice, middle - reach, middle + reach + 1))
+    if not (main_lobe.any(axis=0).all() and main_lobe.any(axis=1).all()):
+        measured["problem"] = "cut by the edge of the image"
+    return Sighting.model_validate(dict(known) | measured)
+
+
+def _oversample(slc: Slc, peak: Peak) -> tuple[float, float, PointResponse]:
+    image = slc.description
+    bands = image.azimuth_band, image.range_band
+    down, across = (max(int(np.ceil((CELLS + 6) / band)), 32) for band in bands)
+    lines, samples = peak.line + np.arange(-down, down + 1), peak.sample + np.arange(-across, across + 1)
+    chip = slc.read(slice(lines[0], lines[-1] + 1), slice(samples[0], samples[-1] + 1))
+    turns = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(
+        peak.line, samples
+    )
+    response = measure_point(chip * np.exp(-2j * np.pi * turns), bands)
+    return lines[0] + response.line, samples[0] + response.sample, response
+
+
+def _describe(cut: Cut, pixel_m: float) -> Response:
+    return Response(
+        width_m=cut.width * pixel_m,
+        pslr_db=cut.pslr_db,
+        islr_db=cut.islr_db,
+        offsets_m=(cut.offsets * pixel_m).tolist(),
+        power=cut.power.tolist(),
+    )

@@ -1,0 +1,139 @@
+"""GPS displacements: from a table, or from daily positions in the Nevada Geodetic Laboratory's tenv3 form."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from pinon.arrays import Float64
+from pinon.config.tables import Row, read_table
+from pinon.config.text import read_text
+from pinon.errors import InputError
+from pinon_plugins.analysis.findings import Record, StrPath
+from pinon_plugins.analysis.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
+
+WINDOW_DAYS = 7
+
+_AXES = {"east": ["de", "e"], "north": ["dn", "n"], "up": ["du", "u", "vertical"]}
+_METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_MOTION_COLUMNS = {
+    f"{axis}_{unit}": [f"{other}_{unit}" for other in others] + ([axis] if unit == "m" else [])
+    for axis, others in _AXES.items()
+    for unit in _METRES_PER_UNIT
+}
+_LARGEST_MOTION_M = 50.0
+_TENV3_LINE = re.compile(r"^[ \t]*\S+[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}[.,]\d+[ \t]+\d{5}\s", re.MULTILINE)
+_TENV3_COLUMNS = 23
+_FIRST_MJD = date(1858, 11, 17).toordinal()
+
+
+class Station(Record):
+    name: str
+    lat: float
+    lon: float
+    east_m: float = math.nan
+    north_m: float = math.nan
+    up_m: float = math.nan
+    problem: str | None = None
+    """Why it has no displacement, or cannot be compared with a map."""
+
+    @property
+    def motion_m(self) -> Float64:
+        return np.array([self.east_m, self.north_m, self.up_m])
+
+
+def read_stations(
+    files: Sequence[StrPath],
+    dates: tuple[date, date] | None = None,
+    window_days: int = WINDOW_DAYS,
+    secondary_window_days: int | None = None,
+) -> list[Station]:
+    """Each station's displacement. For a daily series, it is the change of the median around each date."""
+    windows = window_days, window_days if secondary_window_days is None else secondary_window_days
+    if min(windows) < 0:
+        raise InputError(
+            f"A window of {min(windows)} days is negative. Give the days on either side of a date."
+        )
+    stations = []
+    for path in map(Path, files):
+        text = read_text(path)
+        if path.suffix.lower() != ".tenv3" and not _TENV3_LINE.search(text, endpos=10_000):
+            stations += _read_displacements(path)
+        elif dates is None:
+            raise InputError(f"{path} is a daily series, but the map has no dates. Give them with --dates.")
+        else:
+            stations += [_difference(*series, dates, windows) for series in _read_series(path, text).items()]
+    seen: Counter[tuple[str, float, float]] = Counter()
+    for index, station in enumerate(stations):
+        seen[station.name, station.lat, station.lon] += 1
+        if seen[station.name, station.lat, station.lon] > 1:
+            stations[index] = station.model_copy(update={"problem": "given more than once"})
+    return stations
+
+
+def _read_displacements(path: Path) -> list[Station]:
+    rows = read_table(path, PLACE_COLUMNS, {"name": NAME_HEADINGS, **_MOTION_COLUMNS})
+    columns = []
+    for axis in _AXES:
+        units = [unit for unit in _METRES_PER_UNIT if any(f"{axis}_{unit}" in row.cells for row in rows)]
+        if len(units) != 1:
+            raise InputError(f"{path} needs one column for the {axis} motion. Head it {axis}_m or {axis}_mm.")
+        columns.append((f"{axis}_{units[0]}", _METRES_PER_UNIT[units[0]]))
+    return [_station(row, columns) for row in rows]
+
+
+def _station(row: Row, columns: list[tuple[str, float]]) -> Station:
+    name, (lat, lon) = named_place(row)
+    for column, _ in columns:
+        if column not in row or row.text(column).lower() in ("nan", "na", "n/a"):
+            return Station(name=name, lat=lat, lon=lon, problem=f"no value for {column}")
+    east, north, up = motion = [row.number(column) * scale for column, scale in columns]
+    if max(map(abs, motion)) > _LARGEST_MOTION_M:
+        raise row.error(
+            f"{name} moves by {max(map(abs, motion)):g} m, which no ground does. If the table is in "
+            "millimetres, head its columns east_mm, north_mm and up_mm."
+        )
+    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
+
+
+def _read_series(path: Path, text: str) -> dict[str, Float64]:
+    """By station, rows of modified Julian day, east, north, up, latitude and longitude."""
+    series = defaultdict(list)
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        fields = line.split()
+        if not fields or fields[0].startswith("#") or fields[0].lower() == "site":
+            continue
+        try:
+            values = [float(field.replace("\N{MINUS SIGN}", "-")) for field in fields[2:]]
+        except ValueError:
+            values = []
+        if len(values) != _TENV3_COLUMNS - 2 or not all(map(math.isfinite, values)):
+            raise InputError(
+                f"{path}, line {number}: expected the {_TENV3_COLUMNS} columns of tenv3, which end in "
+                "latitude, longitude and height. Download it again, or remove the line."
+            )
+        # Each coordinate is split into whole metres and the rest.
+        position = [values[index] + values[index + 1] for index in (5, 7, 9)]
+        place = check_place((values[18], values[19]), f"{path}, line {number}:")
+        series[fields[0]].append([values[1], *position, *place])
+    if not series:
+        raise InputError(f"{path} holds no daily positions. Download it again.")
+    return {name: np.array(rows) for name, rows in series.items()}
+
+
+def _difference(name: str, series: Float64, dates: tuple[date, date], windows: tuple[int, int]) -> Station:
+    lat, lon = series[0, 4], (series[0, 5] + 180) % 360 - 180
+    medians = []
+    for day, window in zip(dates, windows, strict=True):
+        away = np.abs(series[:, 0] - (day.toordinal() - _FIRST_MJD))
+        if away.min() > window:
+            problem = f"no data within {window} days of {day:%Y-%m-%d} (nearest: {away.min():.0f} days)"
+            return Station(name=name, lat=lat, lon=lon, problem=problem)
+        medians.append(np.median(series[away <= window, 1:4], axis=0))
+    east, north, up = medians[1] - medians[0]
+    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
