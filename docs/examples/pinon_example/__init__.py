@@ -1,0 +1,1 @@
+"""An outside plugin package for Pinon."""

@@ -1,0 +1,17 @@
+"""Pinon imports this module for every command, so the components are imported only when asked for."""
+
+import pinon
+
+
+@pinon.hookimpl
+def pinon_sensors() -> list[type]:
+    from pinon_example.sensor import PlainSensor
+
+    return [PlainSensor]
+
+
+@pinon.hookimpl
+def pinon_unwrappers() -> list[type]:
+    from pinon_example.unwrapper import LeastSquaresUnwrapper
+
+    return [LeastSquaresUnwrapper]

@@ -1,0 +1,78 @@
+"""Run these after installing this package."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from pinon_example.sensor import MAGIC, PlainSensor
+from pinon_example.unwrapper import LeastSquaresUnwrapper
+
+import pinon
+import pinon.testing
+from pinon_plugins.applications.passes import open_echoes
+from pinon_sensors.simulation import presets
+from pinon_sensors.simulation.scene import Motion, Terrain
+from pinon_sensors.simulation.write import simulate
+
+
+def write_plain(path, echoes, q_first):
+    acquisition = echoes.acquisition
+    values = echoes.read(slice(0, acquisition.lines), slice(0, acquisition.samples))
+    pairs = np.stack([values.imag, values.real] if q_first else [values.real, values.imag], axis=-1)
+    data = np.rint(pairs * (127 / np.abs(pairs).max())).astype(np.int8)
+    path.write_bytes(MAGIC + acquisition.model_dump_json().encode() + b"\n" + data.tobytes())
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A simulated ERS pair, rewritten in the plain format, and this package's jobs. The ground sinks 2 fringes."""
+    folder = tmp_path_factory.mktemp("example")
+    motion = Motion(up_m=-0.06, width_m=450)
+    scene = presets.ERS.but(length_km=1.6, width_km=1.6, terrain=Terrain(relief_m=50), motions=[motion])
+    simulated = pinon.load_job(simulate(scene, folder))
+    write_plain(folder / "reference.plain", open_echoes(simulated.reference), q_first=False)
+    write_plain(folder / "secondary.plain", open_echoes(simulated.secondary), q_first=True)
+    for name in "job.json", "job.xml":
+        shutil.copy(Path(__file__).parents[1] / name, folder)
+    return folder
+
+
+def pinon_command(*arguments):
+    return subprocess.run([sys.executable, "-m", "pinon", *arguments], capture_output=True, text=True)
+
+
+def test_the_components_keep_their_contracts(folder):
+    pinon.testing.check_sensor(PlainSensor(), folder / "reference.plain")
+    pinon.testing.check_unwrapper(LeastSquaresUnwrapper())
+
+
+@pytest.mark.parametrize("job", ["job.json", "job.xml"])
+def test_a_job_selects_them_by_name(folder, tmp_path, job):
+    answer = pinon_command("run", folder / job, "--output", tmp_path)
+    assert answer.returncode == 0, answer.stderr
+    assert "I and Q were swapped" in answer.stdout
+    summary = pinon.load_summary(tmp_path)
+    assert summary.job["unwrapper"] == {"name": "least-squares", "min_coherence": 0.3, "iterations": 5}
+    assert summary.versions["pinon-example"] == "1.0"
+
+    with rasterio.open(tmp_path / "geo/los_displacement.tif") as ours, rasterio.open(folder / "truth.tif") as truth:
+        expected = truth.read(1)
+        rows, columns = np.nonzero(np.isfinite(expected))
+        points = zip(*truth.xy(rows[::50], columns[::50]), strict=True)
+        error = np.ravel(list(ours.sample(points))) - expected[rows[::50], columns[::50]]
+    assert np.isfinite(error).mean() > 0.9
+    assert np.nanstd(error) < 0.002
+
+
+def test_their_options_are_validated(folder, tmp_path):
+    (tmp_path / "job.xml").write_text(
+        (folder / "job.xml").read_text().replace("0.3", "3").replace("q_first", "q_frist")
+    )
+    answer = pinon_command("run", tmp_path / "job.xml")
+    assert answer.returncode == 2
+    assert "unwrapper.min_coherence: It should be less than 1" in answer.stderr
+    assert "secondary.sensor.q_frist: There is no such key. Did you mean 'q_first'?" in answer.stderr

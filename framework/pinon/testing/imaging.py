@@ -1,0 +1,89 @@
+"""The contracts of MotionCompensator, Focuser and Aligner, tried on a scene with a known answer."""
+
+import numpy as np
+
+from pinon import registry
+from pinon.arrays import Array, Complex64
+from pinon.components.aligner import Aligner
+from pinon.components.focuser import Focuser
+from pinon.components.motion_compensator import MotionCompensator
+from pinon.geometry.ellipsoid import norm
+from pinon.products.pair import Pair
+from pinon.products.slc import Slc, SlcDescription
+from pinon.testing.common import checking, require
+from pinon.testing.scene import GRID, RADAR, TARGET_M, TARGET_PIXEL, TargetEchoes, description, level_terrain
+
+_RADIANS_PER_M = 4 * np.pi / RADAR.wavelength_m
+_TARGET_S_M, _TARGET_RANGE_M = GRID.s_at(TARGET_PIXEL[0]), GRID.range_at(TARGET_PIXEL[1])
+
+
+def check_motion_compensator(compensator: MotionCompensator) -> None:
+    """The range-compressed echoes of a point target, over half a second."""
+    slc = description()
+    delays_s = np.linspace(-0.25, 0.25, 41)
+    times_s, near_range_m = slc.track.time_at(_TARGET_S_M) + delays_s, slc.radar_pass.acquisition.near_range_m
+    real_m = norm(slc.radar_pass.trajectory.position(times_s) - TARGET_M)[:, None]
+    envelope = np.sinc(slc.range_band * (np.arange(368) - (real_m - near_range_m) / GRID.range_spacing_m))
+    compressed = (envelope * np.exp(-1j * _RADIANS_PER_M * real_m)).astype(np.complex64)
+    moved = np.zeros((len(times_s), GRID.samples), np.complex64)
+    with checking(compensator):
+        compensation = compensator.compensation(slc, GRID.range_at(range(GRID.samples)), (-0.5, 0.5))
+        compensation.move(compressed, near_range_m, times_s, moved)
+    peaks = moved[:, TARGET_PIXEL[1]]
+    require(np.abs(peaks).min() > 0.85, "`move` puts a target at its range from the reference orbit")
+    history_m = compensation.range_history_m(_TARGET_S_M, _TARGET_RANGE_M, 0.0, delays_s)
+    path_m = _TARGET_RANGE_M + compensation.carrier_m(_TARGET_RANGE_M) + history_m
+    require(
+        np.abs(np.angle(peaks * np.exp(1j * _RADIANS_PER_M * path_m))).max() < 0.05,
+        "the moved echoes have the phase of the reference range, plus `carrier_m`, plus `range_history_m`",
+    )
+    slope = compensation.migration_phase_slope(GRID.range_at(range(3)))
+    require(slope.shape == (3,) and np.isfinite(slope).all(), "`migration_phase_slope` has a value for each range")
+
+
+def check_focuser(focuser: Focuser) -> None:
+    """The raw echoes of a point target, seen from a track beside the reference orbit."""
+    slc = Slc(description(focuser.doppler_band), np.full(GRID.shape, np.nan, np.complex64))
+    compensator = registry.find(MotionCompensator, "sch")()  # type: ignore[type-abstract]
+    with checking(focuser):
+        focuser.focus(TargetEchoes(slc.description.radar_pass), compensator, level_terrain(), slc, 2**28)
+    power = np.abs(slc.pixels[:]) ** 2
+    require(np.isfinite(power).all(), "every valid pixel is written")
+    line, sample = TARGET_PIXEL
+    core = power[line - 1 : line + 2, sample - 1 : sample + 2]
+    require(core[1, 1] == power.max() > 0, "a target peaks at its own line and sample")
+    lopsided = max(abs(core[0, 1] - core[2, 1]), abs(core[1, 0] - core[1, 2])) / core[1, 1]
+    require(lopsided < 0.05, "a target is in its place to a small part of a pixel")
+    require(core.sum() > 0.7 * power.sum(), "a target is in focus")
+    phase_error = np.angle(slc.pixels[line, sample] * np.exp(1j * _RADIANS_PER_M * _TARGET_RANGE_M))
+    require(abs(phase_error) < 0.1, "a target has the phase -4 pi / wavelength x its range")
+
+
+def check_aligner(aligner: Aligner) -> None:
+    """Speckle that is aligned already, that is shifted, and that has nothing in common."""
+    slc = description()
+    reference = Slc(slc, _speckle(slc, 0, (0.0, 0.0)))
+
+    def offsets(seed: int, shift: tuple[float, float]) -> Array:
+        pair = Pair(reference, Slc(slc, _speckle(slc, seed, shift)), level_terrain())
+        return np.array(aligner.align(pair).offsets(GRID.lines / 2, GRID.samples / 2))
+
+    with checking(aligner):
+        require(np.abs(offsets(0, (0, 0))).max() < 0.05, "images that are aligned stay so")
+        found = offsets(0, shift := (1.3, -0.6))
+        require(
+            not found.any() or np.abs(found - shift).max() < 0.1,
+            "offsets are the secondary's place minus the reference's, or else are left to geometry",
+        )
+        require(np.abs(offsets(1, (0, 0))).max() < 0.05, "where nothing correlates, geometry alone serves")
+
+
+def _speckle(slc: SlcDescription, seed: int, shift: tuple[float, float]) -> Complex64:
+    """With the bands and carriers that the description states."""
+    by_line, by_sample = np.fft.fftfreq(GRID.lines)[:, None], np.fft.fftfreq(GRID.samples)
+    spectrum = np.random.default_rng(seed).normal(size=(*GRID.shape, 2)) @ [1, 1j]
+    spectrum *= (np.abs(by_line) < slc.azimuth_band / 2) & (np.abs(by_sample) < slc.range_band / 2)
+    image = np.fft.ifft2(spectrum * np.exp(-2j * np.pi * (by_line * shift[0] + by_sample * shift[1])))
+    carriers = 2 * np.pi * slc.azimuth_carrier * np.arange(GRID.lines)[:, None]
+    carriers = carriers + _RADIANS_PER_M * slc.range_carrier_m(GRID.lines / 2, range(GRID.samples))
+    return np.asarray(image * np.exp(1j * carriers), np.complex64)

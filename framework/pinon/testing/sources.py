@@ -1,0 +1,79 @@
+"""The contracts of Sensor and Orbit, tried on data that the author supplies."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from pinon.arrays import Float64
+from pinon.components.orbit import Orbit
+from pinon.components.sensor import Sensor, identify
+from pinon.geometry.ellipsoid import norm
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import Acquisition, Echoes
+from pinon.products.product import search
+from pinon.signal.blocks import split
+from pinon.testing.common import checking, require
+
+_GRAVITY_M3_S2 = 3.986004418e14
+_EARTH_ROTATION_RAD_S = (0.0, 0.0, 7.292115e-5)
+
+
+def check_sensor(sensor: Sensor, path: Path) -> None:
+    """`path` is a small product that the sensor reads."""
+    with checking(sensor):
+        require(any(map(sensor.recognises, search(path))), "a sensor recognises its own product")
+        product = identify(path, sensor)[1]
+        with TemporaryDirectory() as folder:
+            for content in b"", bytes(4096), np.random.default_rng(0).bytes(4096):
+                for file in product.files:
+                    Path(folder, Path(file.name).name).write_bytes(content)
+                require(
+                    not any(map(sensor.recognises, search(Path(folder)))),
+                    "a sensor goes by content, and passes over foreign files whatever their names",
+                )
+        echoes = sensor.open([product], None)
+        require(sensor.preview(product).radar == echoes.acquisition.radar, "`preview` agrees with `open`")
+        require(sensor.files_used(product), "`files_used` names the product's files")
+        require(echoes.acquisition.compressed_samples > 0, "a line is longer than the pulse")
+        _check_reading(echoes)
+
+
+def _check_reading(echoes: Echoes) -> None:
+    lines, samples = min(echoes.acquisition.lines, 256), echoes.acquisition.samples
+    block = echoes.read(slice(0, lines), slice(0, samples))
+    require(block.shape == (lines, samples) and block.dtype == np.complex64, "`read` gives complex64, as asked")
+    require(np.isfinite(block).all() and block.any(), "echoes are finite, and not all zero")
+    require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
+    expected = block.copy()
+    block[:] = 0
+    window = slice(samples // 3, samples // 2)
+    with ThreadPoolExecutor(4) as threads:
+        parts = np.vstack(list(threads.map(lambda part: echoes.read(part, window), split(lines, 37))))
+    require(
+        np.abs(parts - expected[:, window]).max() <= 1e-3 * expected.std(),
+        "`read` gives a new array of the same echoes, whatever the block or the thread",
+    )
+
+
+def check_orbit(orbit: Orbit, acquisition: Acquisition) -> None:
+    """`acquisition` is one that the orbit covers."""
+    with checking(orbit):
+        trajectory = orbit.trajectory(acquisition)
+        times = acquisition.first_pulse_s + np.linspace(0, acquisition.duration_s, 9)
+        require(
+            trajectory.times_s[0] <= times[0] and times[-1] <= trajectory.times_s[-1],
+            "the state vectors span the acquisition, in seconds from its epoch",
+        )
+        radius_m = norm(trajectory.position(times))
+        require(np.all((radius_m > 6.5e6) & (radius_m < 9e6)), "positions are in metres from the Earth's centre")
+        # The Earth's flattening accounts for 0.02 m/s^2, and an inertial frame for up to 1.
+        require(_unexplained_m_s2(trajectory, times) < 0.04, "the track is an orbit in the Earth-fixed frame")
+
+
+def _unexplained_m_s2(trajectory: Trajectory, times_s: Float64) -> float:
+    position, velocity = trajectory.position(times_s), trajectory.velocity(times_s)
+    gravity = -_GRAVITY_M3_S2 * position / norm(position)[:, None] ** 3
+    turning = np.cross(_EARTH_ROTATION_RAD_S, 2 * velocity + np.cross(_EARTH_ROTATION_RAD_S, position))
+    return float(norm(trajectory.acceleration(times_s) - gravity + turning).max())
