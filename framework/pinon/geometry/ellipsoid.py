@@ -13,7 +13,7 @@ _E2 = FLATTENING * (2 - FLATTENING)
 
 def to_xyz(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> Float64:
     """Earth-fixed position in metres."""
-    lat, lon, height = np.radians(lat_deg), np.radians(lon_deg), np.asarray(height_m, dtype=np.float64)
+    lat, lon, height = np.radians(lat_deg, dtype=float), np.radians(lon_deg, dtype=float), np.asarray(height_m, float)
     prime_vertical = SEMI_MAJOR_M / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
     from_axis = (prime_vertical + height) * np.cos(lat)
     z = (prime_vertical * (1 - _E2) + height) * np.sin(lat)

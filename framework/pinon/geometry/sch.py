@@ -27,24 +27,32 @@ class SchFrame(Model):
         return radius * np.arctan2(y, x), radius * np.arctan2(z, from_axis), np.hypot(from_axis, z) - radius
 
     def to_xyz(self, s_m: ArrayLike, c_m: ArrayLike, h_m: ArrayLike) -> Float64:
-        along, across = np.asarray(s_m) / self.radius_m, np.asarray(c_m) / self.radius_m
-        radius = self.radius_m + np.asarray(h_m)
+        along, across = np.asarray(s_m, np.float64) / self.radius_m, np.asarray(c_m, np.float64) / self.radius_m
+        radius = self.radius_m + np.asarray(h_m, np.float64)
         from_axis = radius * np.cos(across)
         local = np.broadcast_arrays(from_axis * np.cos(along), from_axis * np.sin(along), radius * np.sin(across))
         return np.asarray(np.stack(local, axis=-1) @ np.array(self.axes) + self.centre_m)
 
     def slant_range(self, platform_ch_m: Sequence[ArrayLike], c_m: ArrayLike, h_m: ArrayLike) -> Float64:
         """The distance from a platform at (c, h) to a point with the same `s` (equations 5 and 28)."""
-        orbit, ground = self.radius_m + np.asarray(platform_ch_m[1]), self.radius_m + np.asarray(h_m)
-        half_angle = np.subtract(c_m, platform_ch_m[0]) / (2 * self.radius_m)
+        orbit, ground = (
+            self.radius_m + np.asarray(platform_ch_m[1], np.float64),
+            self.radius_m + np.asarray(h_m, np.float64),
+        )
+        half_angle = np.subtract(c_m, platform_ch_m[0], dtype=np.float64) / (2 * self.radius_m)
         return np.asarray(np.sqrt((orbit - ground) ** 2 + 4 * orbit * ground * np.sin(half_angle) ** 2))
 
     def cross_track(
         self, platform_ch_m: Sequence[ArrayLike], range_m: ArrayLike, h_m: ArrayLike, look_side: LookSide
     ) -> Float64:
         """The inverse of `slant_range` (equations 26, 39 and 41)."""
-        orbit, ground = self.radius_m + np.asarray(platform_ch_m[1]), self.radius_m + np.asarray(h_m)
-        angle = 2 * np.arcsin(np.sqrt((np.square(range_m) - (orbit - ground) ** 2) / (4 * orbit * ground)))
+        orbit, ground = (
+            self.radius_m + np.asarray(platform_ch_m[1], np.float64),
+            self.radius_m + np.asarray(h_m, np.float64),
+        )
+        angle = 2 * np.arcsin(
+            np.sqrt((np.square(range_m, dtype=np.float64) - (orbit - ground) ** 2) / (4 * orbit * ground))
+        )
         return np.asarray(np.add(platform_ch_m[0], self.radius_m * (angle if look_side == "left" else -angle)))
 
 
@@ -100,7 +108,7 @@ class ReferenceOrbit(Model):
         """Doppler rate at closest approach in Hz/s, which is negative (equation 35)."""
         radius = self.frame.radius_m
         orbit = (radius + self.h_m) * np.cos(self.c_m / radius)
-        ground = (radius + np.asarray(h_m)) * np.cos(self.cross_track(range_m, h_m) / radius)
+        ground = (radius + np.asarray(h_m, np.float64)) * np.cos(self.cross_track(range_m, h_m) / radius)
         effective_speed_squared = orbit * ground * (np.asarray(s_speed_m_s) / radius) ** 2
         return np.asarray(-2 * effective_speed_squared / (wavelength_m * np.asarray(range_m)))
 

@@ -58,7 +58,7 @@ class Trajectory(Model):
         step = np.diff(knots)[piece][..., None]
         fraction = (time - knots[piece])[..., None] / step
         value = np.zeros((*time.shape, 3))
-        for coefficients in np.polynomial.polynomial.polyder(_hermite_pieces(self), derivative)[::-1]:
+        for coefficients in _hermite_pieces(self, derivative)[::-1]:
             value = value * fraction + coefficients[piece]
         return np.asarray(value / step**derivative)
 
@@ -106,7 +106,7 @@ class Trajectory(Model):
 
 
 @lru_cache(maxsize=64)
-def _hermite_pieces(trajectory: Trajectory) -> Float64:
+def _hermite_pieces(trajectory: Trajectory, derivative: int) -> Float64:
     """Polynomial coefficients [power, interval, axis] in the fraction of each interval."""
     times, positions = np.array(trajectory.times_s), np.array(trajectory.positions_m)
     velocities = np.array(trajectory.velocities_m_s)
@@ -121,4 +121,4 @@ def _hermite_pieces(trajectory: Trajectory) -> Float64:
         piece = np.linalg.solve(design, np.vstack([positions[near] - positions[index], velocities[near] * step]))
         piece[0] += positions[index]
         pieces.append(piece)
-    return np.stack(pieces, axis=1)
+    return np.asarray(np.polynomial.polynomial.polyder(np.stack(pieces, axis=1), derivative), dtype=np.float64)

@@ -29,12 +29,19 @@ class Alignment(Model):
     """Whether the elevation-dependent shift between the passes is applied (Sandwell 2008, Appendix B)."""
     line_warp: Plane = (0.0, 0.0, 0.0)
     sample_warp: Plane = (0.0, 0.0, 0.0)
+    shared_line_warp: Plane = (0.0, 0.0, 0.0)
+    """Moves both images, to register them to the DEM."""
+    shared_sample_warp: Plane = (0.0, 0.0, 0.0)
     matches: tuple[Match, ...] = ()
 
     def offsets(self, line: ArrayLike, sample: ArrayLike) -> tuple[Float64, Float64]:
-        """How many lines and samples further on the secondary shows what geometry puts at a pixel."""
+        """How many lines and samples further on the secondary shows what the reference does."""
+        return _evaluate(self.line_warp, line, sample), _evaluate(self.sample_warp, line, sample)
 
-        def evaluate(plane: Plane) -> Float64:
-            return np.asarray(plane[0] + plane[1] * np.asarray(line) + plane[2] * np.asarray(sample))
+    def shared_offsets(self, line: ArrayLike, sample: ArrayLike) -> tuple[Float64, Float64]:
+        """How many lines and samples further on both images show what geometry puts at a pixel."""
+        return _evaluate(self.shared_line_warp, line, sample), _evaluate(self.shared_sample_warp, line, sample)
 
-        return evaluate(self.line_warp), evaluate(self.sample_warp)
+
+def _evaluate(plane: Plane, line: ArrayLike, sample: ArrayLike) -> Float64:
+    return np.asarray(plane[0] + plane[1] * np.asarray(line) + plane[2] * np.asarray(sample))

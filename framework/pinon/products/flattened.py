@@ -79,6 +79,8 @@ class Flattener:
         seen_line, seen_sample = slc.description.locate(points)
         solver = np.linalg.pinv(heights[:, None] ** np.arange(3, 0, -1))
         self._terms = (np.tensordot(solver, seen_line - lines, 1), np.tensordot(solver, seen_sample - samples, 1))
+        self._carrier_samples = nodes_over(slice(-512, grid.samples + 512), RUN)
+        self._carriers: dict[int, Float64] = {}
 
     def parallax(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
         """In lines and in samples, at every crossing of the given ones."""
@@ -99,7 +101,8 @@ class Flattener:
         description = self.slc.description
         carrier = self._carrier_turns(window, window.columns)
         per_sample = 2 * description.grid.range_spacing_m / description.wavelength_m + np.gradient(carrier)
-        return carrier, parallax[1] * per_sample.astype(np.float32) + np.float32(azimuth_carrier) * parallax[0]
+        line_shift, sample_shift = parallax
+        return carrier, sample_shift * per_sample.astype(np.float32) + line_shift * np.float32(azimuth_carrier)
 
     def resample(self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64) -> Complex64:
         """The image at the window's pixels plus the shifts, which are given on its node lines and runs.
@@ -142,5 +145,9 @@ class Flattener:
         return window.trim(image)
 
     def _carrier_turns(self, window: Window, samples: Float64) -> Float64:
-        description, middle = self.slc.description, (window.lines.start + window.lines.stop) / 2
-        return 2 * description.range_carrier_m(middle, samples) / description.wavelength_m
+        """Any carrier near the true one serves, so long as `resample` and `ground_turns` take the same."""
+        description, stretch = self.slc.description, round((window.lines.start + window.lines.stop) / 2 / _COARSE_LINES)
+        if stretch not in self._carriers:
+            carrier_m = description.range_carrier_m(stretch * _COARSE_LINES, self._carrier_samples)
+            self._carriers[stretch] = 2 * carrier_m / description.wavelength_m
+        return np.interp(samples, self._carrier_samples, self._carriers[stretch])

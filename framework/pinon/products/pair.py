@@ -94,14 +94,13 @@ class Pair:
         """A block of at most a few hundred lines. It may reach beyond the grid."""
         window = Window.on(self.reference, self.terrain, lines, samples)
         parallax = [each.parallax(window.node_lines, window.columns, window.heights_m) for each in self.flatteners]
-        warp = self.alignment.offsets(window.node_lines[:, None], window.columns[window.runs])
-        followed = parallax[1] if self.alignment.follows_elevation else parallax[0]
-        shifts = (
-            (parallax[0][0][:, window.runs], parallax[0][1][:, window.runs]),
-            (followed[0][:, window.runs] + warp[0], followed[1][:, window.runs] + warp[1]),
-        )
+        at_runs = [np.stack([shift[:, window.runs] for shift in shifts]) for shifts in parallax]
+        places = window.node_lines[:, None], window.columns[window.runs]
+        shared = np.array(self.alignment.shared_offsets(*places))
+        followed = at_runs[1] if self.alignment.follows_elevation else at_runs[0]
+        shifts = at_runs[0] + shared, followed + shared + self.alignment.offsets(*places)
         images = [
-            flattener.resample(window, shift, self.azimuth_carrier, self._azimuth_table)
+            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table)
             for flattener, shift in zip(self.flatteners, shifts, strict=True)
         ]
 

@@ -4,7 +4,8 @@ import contextvars
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from pinon import journal
 
@@ -17,6 +18,13 @@ def core_count() -> int:
     if (requested := os.environ.get("PINON_THREADS", "")).isdecimal():
         return max(int(requested), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _native_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def split(stop: int, size: int, start: int = 0) -> list[slice]:
@@ -40,7 +48,8 @@ def map_blocks(
     """Call `work` on each block, on all cores, moving the step's progress bar over the given span."""
     threads = min(core_count(), max_threads or len(blocks), len(blocks))
     results = []
-    with ThreadPoolExecutor(max(threads, 1)) as pool:
+    # Threads of the linear algebra library would only spin beside ours.
+    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(threads, 1)) as pool:
         futures = [pool.submit(contextvars.copy_context().run, work, block) for block in blocks]
         try:
             for future in futures:

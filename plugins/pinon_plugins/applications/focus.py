@@ -5,6 +5,8 @@ from math import prod
 from pathlib import Path
 from typing import ClassVar
 
+from pydantic import Field
+
 from pinon.geometry.dem import DemInput
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
@@ -23,7 +25,7 @@ class FocusApplication(ImagingApplication):
     name: ClassVar[str] = "focus"
     stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", "amplitude", "geocode")
 
-    reference: PassInput
+    reference: PassInput = Field(examples=[{"path": "reference.zip"}])
     """The pass."""
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:

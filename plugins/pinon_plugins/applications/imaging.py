@@ -20,7 +20,7 @@ from pinon_plugins.applications.passes import PassInput
 from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
 from pinon_plugins.geocode.step import geocode
-from pinon_plugins.interferometry.looks import default_looks
+from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
 from pinon_plugins.planning.terrain import terrain, terrain_grid
 
@@ -39,11 +39,11 @@ def slc_file(name: str) -> str:
 class ImagingApplication(Application):
     """Focuses passes on one grid, and maps what is made from them."""
 
-    dem: DemInput | None = None
+    dem: DemInput | None = Field(None, examples=[{"path": "dem.tif"}])
     """The elevation model."""
     region: Region | None = None
     """`[south, north, west, east]` in degrees. Only the echoes that it needs are processed."""
-    looks: Looks | None = None
+    looks: WantedLooks = WantedLooks()
     """Pixels averaged into a cell. By default, cells of about 22 m."""
     posting: PositiveFloat | None = None
     """The maps' spacing in metres. By default, about one cell."""
@@ -96,7 +96,7 @@ class ImagingApplication(Application):
         )
 
     def chosen_looks(self, planned: Plan) -> Looks:
-        looks = self.looks or default_looks(planned.grid)
+        looks = self.looks.on(planned.grid)
         if min(planned.grid.looked(looks).shape) < 2:
             raise InputError(
                 f'"looks" of {looks.azimuth} lines by {looks.range} samples leave no image: the scene has '

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import ClassVar
 
+from pydantic import Field
+
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon.runner.step import Step
@@ -19,9 +21,9 @@ class InterferogramApplication(PairApplication):
     name: ClassVar[str] = "interferogram"
     stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", *PAIR_STAGES)
 
-    reference: PassInput
+    reference: PassInput = Field(examples=[{"path": "reference.zip"}])
     """The pass from whose date displacement is measured."""
-    secondary: PassInput
+    secondary: PassInput = Field(examples=[{"path": "secondary.zip"}])
     """The pass to whose date it is measured."""
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:

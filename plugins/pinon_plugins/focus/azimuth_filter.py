@@ -75,7 +75,9 @@ class AzimuthFilter:
 
         carrier = compensation.carrier_m(ranges)
         stretch = 1 + np.gradient(carrier, ranges)
-        self._carrier_turns = 2 * carrier / slc.wavelength_m
+        # Sending and receiving from places 40 m apart makes the path a quarter of a millimetre longer.
+        bistatic_m = hyperbola.closest_m * (hyperbola.speed_m_s / SPEED_OF_LIGHT_M_S) ** 2 / 2
+        self._carrier_turns = 2 * (carrier + bistatic_m) / slc.wavelength_m
         self._closest_turns = 2 * hyperbola.closest_m / slc.wavelength_m
         self._sine_per_hz = slc.wavelength_m / (2 * hyperbola.speed_m_s)
         # The carrier belongs to the migrated range. The second focus correction takes the difference away.

@@ -59,7 +59,7 @@ class _Tile:
     def at(cls, slc: SlcDescription, terrain: Terrain, lines: slice, samples: slice) -> "_Tile":
         nodes = nodes_over(lines, _NODE_LINES)
         s, ranges = slc.grid.s_at(nodes), slc.grid.range_at(np.arange(samples.start, samples.stop))
-        points = slc.track.focused_at(s[:, None], ranges, np.nan_to_num(terrain.heights(s, ranges)).astype(np.float64))
+        points = slc.track.focused_at(s[:, None], ranges, np.nan_to_num(terrain.heights(s, ranges)))
         node, past = np.divmod(np.arange(lines.start, lines.stop) - int(nodes[0]), _NODE_LINES)
         return cls(slc, ranges, points[node] + np.diff(points, axis=0)[node] * past[:, None, None] / _NODE_LINES)
 

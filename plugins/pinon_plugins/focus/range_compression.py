@@ -23,7 +23,9 @@ class RangeCompressor:
     An FBD echo reaches an FBS grid by zeros added to its spectrum (Sandwell 2008, II-A).
     """
 
-    def __init__(self, echoes: Echoes, slc: SlcDescription, span_m: tuple[float, float], taper: float) -> None:
+    def __init__(
+        self, echoes: Echoes, slc: SlcDescription, span_m: tuple[float, float], taper: float, oversampling: int = 1
+    ) -> None:
         acquisition = slc.radar_pass.acquisition
         radar, self._echoes = acquisition.radar, echoes
         first, last = (np.array(span_m) - acquisition.near_range_m) / radar.range_spacing_m
@@ -34,7 +36,8 @@ class RangeCompressor:
 
         ratio = radar.range_spacing_m / slc.grid.range_spacing_m
         self._length = 2 * fft.next_fast_len((self._samples.stop - start + _OVERHANG + 1) // 2, real=True)
-        self._out_length, self._usable = (round(self._length * ratio), round((stop - start + _OVERHANG) * ratio))
+        self._out_length = round(self._length * ratio) * oversampling
+        self._usable = round((stop - start + _OVERHANG) * ratio) * oversampling
 
         time = np.arange(radar.pulse_samples) / radar.sampling_rate_hz - radar.pulse_length_s / 2
         chirp = fft.fft(np.exp(1j * np.pi * radar.chirp_rate_hz_s * time**2), self._length)

@@ -1,9 +1,11 @@
 """Averaging single-look pixels into cells."""
 
 import numpy as np
+from pydantic import PositiveInt
 
 from pinon.arrays import Float32
 from pinon.geometry.grid import Looks, RadarGrid
+from pinon.model import Model
 from pinon.products.pair import PairBlock
 from pinon.signal.compiled import kernel
 
@@ -11,11 +13,19 @@ from pinon.signal.compiled import kernel
 _CELL_M = 22.0
 
 
-def default_looks(grid: RadarGrid) -> Looks:
-    """Cells that are nearly square on the ground."""
-    along_m, across_m = grid.ground_spacing_m
-    in_range = max(int(_CELL_M / across_m + 0.6), 1)
-    return Looks(range=in_range, azimuth=max(round(min(in_range * across_m, 1.2 * _CELL_M) / along_m), 1))
+class WantedLooks(Model):
+    """How many single-look pixels are averaged into a cell. One that is left out makes the cells nearly square."""
+
+    range: PositiveInt | None = None
+    """Samples."""
+    azimuth: PositiveInt | None = None
+    """Lines."""
+
+    def on(self, grid: RadarGrid) -> Looks:
+        along_m, across_m = grid.ground_spacing_m
+        samples = self.range or max(int((self.azimuth * along_m if self.azimuth else _CELL_M) / across_m + 0.6), 1)
+        side_m = samples * across_m if self.range else min(samples * across_m, 1.2 * _CELL_M)
+        return Looks(range=samples, azimuth=self.azimuth or max(round(side_m / along_m), 1))
 
 
 def cell_means(block: PairBlock, looks: Looks) -> Float32:

@@ -44,7 +44,7 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     start, stop = _shared_span_s(reference, other)
     if start >= stop:
         raise InputError(
-            f"{both} are different frames or tracks: they lie {apart_m / 1000:.0f} km apart and do not overlap. {remedy}"
+            f"{both} do not overlap: they are different frames or tracks, {apart_m / 1000:.0f} km apart. {remedy}"
         )
     distance_m = other.trajectory.to_radar(reference.trajectory.position((start + stop) / 2), second.middle_s)[1]
     if distance_m > _ANOTHER_TRACK_M:

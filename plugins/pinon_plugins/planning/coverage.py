@@ -30,7 +30,7 @@ class Coverage:
         acquisition = radar_pass.acquisition
         if acquisition.compressed_samples < 16 or acquisition.lines < 64:
             raise InputError(
-                f"{'+'.join(acquisition.scene_ids)} has only {acquisition.lines} lines of {acquisition.samples} samples, "
+                f"{'+'.join(acquisition.scene_ids)} has {acquisition.lines} lines of {acquisition.samples} samples, "
                 f"and one pulse takes {acquisition.radar.pulse_samples}. That is too small to focus: use a larger cut."
             )
         track, wavelength = (Track(orbit, radar_pass.trajectory, acquisition.middle_s), acquisition.radar.wavelength_m)

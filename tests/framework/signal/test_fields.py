@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from scipy.ndimage import map_coordinates
+
+from pinon.signal.blocks import map_blocks, split, with_halo
+from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
+
+rng = np.random.default_rng(0)
+
+
+def test_rotation_equals_the_complex_exponential():
+    block, turns = phasors(rng.random((7, 333))), rng.normal(0, 20, (7, 333)).astype(np.float32)
+    expected = block * np.exp(2j * np.pi * turns.astype(float))
+    rotate(block, turns)
+    np.testing.assert_allclose(block, expected, atol=3e-6)
+
+
+def test_scaling_equals_the_outer_product():
+    block, by_line, by_sample = phasors(rng.random((5, 37))), phasors(rng.random(5)), phasors(rng.random(37))
+    expected = block * np.outer(by_line, by_sample)
+    scale(block, by_line, by_sample)
+    np.testing.assert_allclose(block, expected, atol=1e-6)
+
+
+def test_interpolation_between_nodes_is_bilinear():
+    values, rows, columns = rng.random((9, 6)), rng.uniform(2, 8, 20), np.linspace(0, 5, 31)
+    expected = map_coordinates(values, np.meshgrid(rows, columns, indexing="ij"), order=1)
+    np.testing.assert_allclose(between_nodes(values, rows, columns), expected, atol=1e-6)
+
+
+def test_rows_continue_past_the_ends_and_take_nothing_from_a_missing_neighbour():
+    assert between_rows([[1.0], [3.0], [np.nan]], [-1, 1], plus=[10, 20]).tolist() == [[9], [23]]
+
+
+def test_nodes_enclose_the_indices():
+    assert nodes_over(slice(-3, 9), 8).tolist() == [-8, 0, 8, 16]
+    assert nodes_over(slice(8, 9), 8).tolist() == [8, 16]
+
+
+def test_blocks_cover_the_span_in_order_and_halos_trim_back():
+    values = np.arange(23)
+    parts = map_blocks(lambda block: values[with_halo(block, 3, 23)[0]][with_halo(block, 3, 23)[1]], split(23, 5))
+    assert np.concatenate(parts).tolist() == values.tolist()
+
+
+def test_a_failing_block_is_not_swallowed():
+    with pytest.raises(ZeroDivisionError):
+        map_blocks(lambda number: 1 / number, [2, 1, 0])
