@@ -40,6 +40,4 @@ class Clock:
 def sidereal_angle_rad(utc: datetime) -> float:
     """Greenwich mean sidereal time (IAU 1982), taking UTC for UT1."""
     days = (utc - J2000) / timedelta(days=1)
-    return float(
-        np.radians((280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2) % 360)
-    )
+    return float(np.radians((280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2) % 360))

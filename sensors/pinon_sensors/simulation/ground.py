@@ -53,9 +53,7 @@ class Ground:
         self._lake_m, self._lake_radius_m = reach_m * np.array([0.45, -0.45]), min(0.15 * reach_m, 600.0)
         self._lake_level_m = self._dry_height_m(self._lake_m)
         spots = {"CR1": (-0.5, 0.3), "CR2": (0.35, 0.5), "CR3": (-0.2, -0.55)}
-        usual = tuple(
-            Reflector(name=k, east_m=e * reach_m, north_m=n * reach_m) for k, (e, n) in spots.items()
-        )
+        usual = tuple(Reflector(name=k, east_m=e * reach_m, north_m=n * reach_m) for k, (e, n) in spots.items())
         self.reflectors = usual if scene.reflectors is None else scene.reflectors
 
         self.centre_m = to_xyz(scene.latitude_deg, scene.longitude_deg, scene.terrain.height_m)

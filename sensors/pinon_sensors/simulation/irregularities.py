@@ -9,6 +9,8 @@ from pinon.model import Model
 
 Place = Annotated[float, Field(ge=0, lt=1)]
 Prf = Annotated[float, Field(ge=1500, le=2500)]
+Bias = Annotated[float, Field(ge=-10, le=10)]
+Tone = tuple[Annotated[float, Field(ge=-16e6, le=16e6)], Annotated[float, Field(le=60)]]
 Run = tuple[Place, Annotated[int, Field(ge=1, le=10_000)]]
 """A place, and a number of lines from there."""
 
@@ -38,15 +40,15 @@ class Irregularities(Model):
     """Place, and the bit of that line's pulse counter that is wrong."""
     truncated_at: Place | None = None
     """Where the image file stops, in the middle of a record."""
-    iq_bias: tuple[float, float] = (0.16, 0.15)
+    iq_bias: tuple[Bias, Bias] = (0.16, 0.15)
     """The means of I and Q, in counts above the nominal 15.5."""
     iq_gain_ratio: Annotated[float, Field(ge=0.5, le=2)] = 1.0
     """The gain of Q over that of I."""
     iq_skew_deg: Annotated[float, Field(ge=-45, le=45)] = 0.0
     """How far I and Q are from quadrature."""
-    interference: tuple[tuple[float, Annotated[float, Field(le=60)]], ...] = ()
+    interference: tuple[Tone, ...] = ()
     """Tones: Hz from the carrier, and power in dB above the echoes."""
-    time_bias_s: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    time_bias_s: Bias = 0.0
     """What a job must add to the product's times to make them true."""
     range_bias_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
     """What a job must add to the product's ranges to make them true."""

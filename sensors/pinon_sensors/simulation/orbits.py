@@ -37,8 +37,7 @@ def state_abeam(target_m: Float64, mode: Mode, ascending: bool) -> tuple[Float64
     solution = least_squares(mispointing_rad, guess, method="lm", xtol=1e-14)
     if solution.cost > 1e-16:
         raise InputError(
-            f"{mode.mission} cannot see latitude {to_geodetic(target_m)[0]:.1f}. "
-            "Move the scene away from the pole."
+            f"{mode.mission} cannot see latitude {to_geodetic(target_m)[0]:.1f}. Move the scene away from the pole."
         )
     return _state(mode, *solution.x)
 
@@ -79,7 +78,5 @@ def _rates(_time_s: float, state: Float64) -> Float64:
     radius, spin = norm(position), EARTH_ROTATION_RAD_S
     oblateness = 1.5 * _J2 * (SEMI_MAJOR_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[2] / radius) ** 2)
     gravity = -_GM_M3_S2 / radius**3 * position * (1 + oblateness)
-    apparent = spin * np.array(
-        [spin * position[0] + 2 * velocity[1], spin * position[1] - 2 * velocity[0], 0]
-    )
+    apparent = spin * np.array([spin * position[0] + 2 * velocity[1], spin * position[1] - 2 * velocity[0], 0])
     return np.concatenate([velocity, gravity + apparent])

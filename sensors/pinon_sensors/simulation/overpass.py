@@ -18,6 +18,8 @@ from pinon_sensors.simulation.orbits import integrate
 MARGIN_M = 200.0
 """How far the ground echoes beyond the scene's size, so that filters find data at its edge."""
 
+_MOST_SAMPLES = 25_000
+
 
 class Overpass:
     """Times are seconds from the pass's `time`. Arrays have one value for each pulse."""
@@ -142,12 +144,21 @@ class Overpass:
         else:
             self.samples = 16 * int(((far_m - near_m) / spacing_m + pulse + moved) / 16 + 3)
 
-        stated_m = round((near_m + far_m - (self.samples + moved - pulse) * spacing_m) / 2)
+        if self.samples + moved > _MOST_SAMPLES:
+            raise InputError(
+                f"The scene needs lines of {self.samples + moved} samples, and the limit is {_MOST_SAMPLES}. "
+                "Make it narrower, and keep its reflectors inside it."
+            )
+
+        stated_m: float = round((near_m + far_m - (self.samples + moved - pulse) * spacing_m) / 2)
         if self.settings.mode == "ERS":
             interval_s = self.pulse_interval_s[0]
             code = np.clip(modes.ers_window_code(stated_m, interval_s), 500, 1500 - moved // 4)
             stated_m = modes.ers_near_range_m(code, interval_s)
-            if not stated_m < (near_m + far_m) / 2 < stated_m + (self.samples - pulse) * spacing_m:
-                raise InputError("The scene lies outside ERS's window. Change its baseline or its PRF.")
+            if not (code >= 500 and 0 < (near_m + far_m) / 2 - stated_m < (self.samples - pulse) * spacing_m):
+                raise InputError(
+                    "The scene lies outside the sampling window that ERS can set. "
+                    "Lessen the baseline or the window's moves, or change the PRF."
+                )
         self.near_range_m = float(stated_m + self.irregularities.range_bias_m)
         """The true range of the nearest sample of any line."""

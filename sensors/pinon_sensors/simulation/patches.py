@@ -46,12 +46,8 @@ class Patch(NamedTuple):
 
     def corners_m(self, ground: Ground) -> Float64:
         """The places of its facets' corners."""
-        along, across = (
-            np.arange(n.start, n.stop + 1) * size for n, size in zip(self, _FACET_M, strict=True)
-        )
-        return np.asarray(
-            along[:, None, None] * ground.track_axes[0] + across[:, None] * ground.track_axes[1]
-        )
+        along, across = (np.arange(n.start, n.stop + 1) * size for n, size in zip(self, _FACET_M, strict=True))
+        return np.asarray(along[:, None, None] * ground.track_axes[0] + across[:, None] * ground.track_axes[1])
 
     def middle_m(self, ground: Ground) -> Float64:
         return np.asarray(np.multiply([(n.start + n.stop) / 2 for n in self], _FACET_M) @ ground.track_axes)

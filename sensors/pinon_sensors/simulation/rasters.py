@@ -38,9 +38,7 @@ class _Grid(NamedTuple):
 
     def create(self, path: Path, crs: str, bands: Sequence[str]) -> Any:
         lat_step, lon_step = (round(3600 * (axis[1] - axis[0])) / 3600 for axis in self)
-        transform = Affine(
-            lon_step, 0, self.lon_deg[0] - lon_step / 2, 0, lat_step, self.lat_deg[0] - lat_step / 2
-        )
+        transform = Affine(lon_step, 0, self.lon_deg[0] - lon_step / 2, 0, lat_step, self.lat_deg[0] - lat_step / 2)
         options = {"tiled": True, "sparse_ok": True, "compress": "deflate", "zlevel": 1, "predictor": 3}
         size = len(self.lon_deg), len(self.lat_deg), len(bands)
         file = rasterio.open(path, "w", "GTiff", *size, crs, transform, "float32", np.nan, **options)
@@ -126,6 +124,4 @@ def _footprint_m(overpass: Overpass) -> Float64:
     swath_m = (overpass.widest_samples - radar.pulse_samples) * radar.range_spacing_m
     ranges_m = overpass.near_range_m + np.array([0, swath_m])
     heights_m = terrain.height_m + terrain.relief_m / 2 * np.array([-1, 1])
-    return overpass.trajectory.to_ground(
-        times_s, ranges_m, heights_m, "right", overpass.beam_rate_m_s
-    ).reshape(-1, 3)
+    return overpass.trajectory.to_ground(times_s, ranges_m, heights_m, "right", overpass.beam_rate_m_s).reshape(-1, 3)

@@ -54,9 +54,7 @@ def _powers(overpass: Overpass) -> tuple[float, float]:
     beam_s = overpass.seconds_to_rate(_BEAM_WIDTH_IN_NULLS * overpass.null_rate_m_s, range_m)
     pulse_m = radar.pulse_samples * radar.range_spacing_m / np.sin(overpass.incidence_rad)
     footprint_m = np.array([beam_s * _GROUND_SPEED_M_S, pulse_m])
-    lit_m2 = (
-        np.minimum(footprint_m, 2 * (overpass.ground.half_size_m + MARGIN_M)).prod() * overpass.scene.speckle
-    )
+    lit_m2 = np.minimum(footprint_m, 2 * (overpass.ground.half_size_m + MARGIN_M)).prod() * overpass.scene.speckle
     reflectors_m2 = sum(reflector.area_m2 for reflector in overpass.ground.reflectors)
     return lit_m2 + reflectors_m2, footprint_m.prod() / 10 ** (overpass.scene.signal_to_noise_db / 10)
 

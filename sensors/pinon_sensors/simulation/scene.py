@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
 from pinon.model import Model
 from pinon_sensors.simulation.irregularities import Dialect, Irregularities, Layout, Prf
@@ -18,6 +18,9 @@ def _in_utc(time: datetime) -> datetime:
 
 Baseline = Annotated[float, Field(ge=-20_000, le=20_000)]
 BaselineRate = Annotated[float, Field(ge=-20, le=20)]
+Displacement = Annotated[float, Field(ge=-100, le=100)]
+Offset = Annotated[float, Field(ge=-750_000, le=750_000)]
+Height = Annotated[float, Field(ge=-500, le=9000)]
 
 
 class Pass(Model):
@@ -36,9 +39,9 @@ class Pass(Model):
     """Positive toward the scene."""
     perpendicular_rate_m_s: BaselineRate = 0.0
     parallel_rate_m_s: BaselineRate = 0.0
-    motion_scale: float | None = None
+    motion_scale: Annotated[float, Field(ge=-50, le=50)] | None = None
     """How much of the scene's motion has happened. By default 0 on the first date and 1 on the others."""
-    ionosphere_m: float = 0.0
+    ionosphere_m: Displacement = 0.0
     """From trough to crest: the screen that shortens the phase's range and lengthens the envelope's."""
     irregularities: Irregularities = Irregularities()
     dialect: Dialect = Dialect()
@@ -56,9 +59,7 @@ class Pass(Model):
             raise ValueError("only ALOS changes its PRF within a pass")
         if is_ers and not 1640 <= (self.prf_hz or 1680) <= 1720:
             raise ValueError("the PRF of ERS lies between 1640 and 1720 Hz")
-        if not is_ers and (
-            dialect.orbit_file or dialect.header_orbit_in_km or dialect.header_orbit != "fixed"
-        ):
+        if not is_ers and (dialect.orbit_file or dialect.header_orbit_in_km or dialect.header_orbit != "fixed"):
             raise ValueError("orbit_file, header_orbit and header_orbit_in_km are for ERS only")
         if dialect.cross_polarised and self.mode != "FBD":
             raise ValueError("only FBD has a cross-polarised channel")
@@ -70,7 +71,7 @@ class Pass(Model):
 class Terrain(Model):
     """A slope that rises northward across the scene, with hills on it."""
 
-    height_m: Annotated[float, Field(ge=-500, le=9000)] = 1200.0
+    height_m: Height = 1200.0
     """Above the ellipsoid, half way up the slope."""
     relief_m: Annotated[float, Field(ge=0, le=9000)] = 300.0
     """From the slope's foot to its top. In a scene over 20 km long, it falls and rises again."""
@@ -85,12 +86,12 @@ class Motion(Model):
 
     shape: Literal["bell", "step"] = "bell"
     """A Gaussian bell, or a smooth step whose northern side moves."""
-    east_m: float = 0.0
-    north_m: float = 0.0
-    up_m: float = 0.0
-    width_m: PositiveFloat = 500.0
+    east_m: Displacement = 0.0
+    north_m: Displacement = 0.0
+    up_m: Displacement = 0.0
+    width_m: Annotated[float, Field(ge=10)] = 500.0
     """The bell's standard deviation, or the distance over which the step makes half its rise."""
-    centre_m: tuple[float, float] = (0.0, 0.0)
+    centre_m: tuple[Offset, Offset] = (0.0, 0.0)
     """East and north of the scene's centre."""
 
 
@@ -98,12 +99,12 @@ class Reflector(Model):
     """A point target, which moves with the ground."""
 
     name: Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
-    east_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
-    north_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    east_m: Offset = 0.0
+    north_m: Offset = 0.0
     """From the scene's centre."""
-    height_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    height_m: Height | None = None
     """Above the ellipsoid. By default it stands on the terrain."""
-    area_m2: PositiveFloat = 5e5
+    area_m2: Annotated[float, Field(gt=0, le=1e12)] = 5e5
     """The area of level ground that is as bright."""
 
 
@@ -131,11 +132,11 @@ class Scene(Model):
     """Temporal, between any two dates."""
     signal_to_noise_db: Annotated[float, Field(ge=-50, le=200)] = 20.0
     """Of level ground."""
-    ionosphere_wavelength_km: PositiveFloat = 40.0
+    ionosphere_wavelength_km: Annotated[float, Field(ge=0.1)] = 40.0
     """From crest to crest of the passes' screens."""
-    dem_error_m: Annotated[float, Field(ge=0)] = 0.0
+    dem_error_m: Annotated[float, Field(ge=0, le=1000)] = 0.0
     """The rms of a smooth error in the written DEM."""
-    dem_shift_m: tuple[float, float] = (0.0, 0.0)
+    dem_shift_m: tuple[Offset, Offset] = (0.0, 0.0)
     """How far east and north of their true places the written DEM shows the hills."""
     lines: Annotated[int, Field(ge=64, le=600_000)] | None = None
     """Pulses in each pass. By default, enough for a whole aperture on all the ground."""
@@ -153,6 +154,8 @@ class Scene(Model):
             raise ValueError("the passes of a scene are all ALOS or all ERS")
         if len(set(self.pass_names)) < len(self.passes):
             raise ValueError("each pass of a stack needs a date of its own")
+        if len({one.name for one in self.reflectors or ()}) < len(self.reflectors or ()):
+            raise ValueError("each reflector needs a name of its own")
         return self
 
     @property

@@ -20,9 +20,7 @@ def job(scene: Scene) -> dict[str, Any]:
     inputs: list[dict[str, Any]] = []
     for index, one in enumerate(scene.passes):
         names = product_names(scene, index)
-        orbit = (
-            {"orbit": {"name": one.dialect.orbit_file, "path": "orbits"}} if one.dialect.orbit_file else {}
-        )
+        orbit = {"orbit": {"name": one.dialect.orbit_file, "path": "orbits"}} if one.dialect.orbit_file else {}
         inputs.append({"path": names if len(names) > 1 else names[0], **orbit})
     dem = {"dem": {"path": "dem.tif"}}
     if len(inputs) > 2:
@@ -47,9 +45,7 @@ def truth(overpasses: Sequence[Overpass]) -> dict[str, Any]:
 
 def reflectors_csv(ground: Ground) -> str:
     """As surveyed on the first date."""
-    surveyed = zip(
-        ground.reflectors, *to_geodetic(ground.reflectors_xyz_m(ground.scene.motion_scale(0))), strict=True
-    )
+    surveyed = zip(ground.reflectors, *to_geodetic(ground.reflectors_xyz_m(ground.scene.motion_scale(0))), strict=True)
     rows = (f"{one.name},{lat:.9f},{lon:.9f},{height:.4f}\n" for one, lat, lon, height in surveyed)
     return "name,lat,lon,height\n" + "".join(rows)
 

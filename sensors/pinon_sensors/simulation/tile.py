@@ -173,9 +173,7 @@ def _fold(
         source, target = wide[line], spectrum[rows[line]]
         for sample in range(samples):
             w = -doppler_hz[line] * half_wave_m[sample] - beam_rate_m_s
-            gain = (
-                _PATTERN[min(int(abs(w) * pattern_steps_per_m_s + 0.5), len(_PATTERN) - 1)] * weight[sample]
-            )
+            gain = _PATTERN[min(int(abs(w) * pattern_steps_per_m_s + 0.5), len(_PATTERN) - 1)] * weight[sample]
             turns = -(g0 + w * (g1 + w * (g2 + w * (g3 + w * g4)))) / half_wave_m[sample] - 1 / 8
             column = sample if 2 * sample < samples else sample + len(source) - samples
             target[sample] += source[column] * gain * phasor(turns)

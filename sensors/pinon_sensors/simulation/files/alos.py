@@ -64,9 +64,7 @@ class JaxaFrame(Frame):
         records = ceos.signal_records(numbers, self.record_bytes, overpass.samples)
         delay_s, interval_s = 2 * near_m / SPEED_OF_LIGHT_M_S, overpass.pulse_interval_s[lines]
         # The stamp marks the reception of the first sample.
-        ceos.put_stamps(
-            records, self.clock, overpass.sent_s[lines] + delay_s - overpass.irregularities.time_bias_s
-        )
+        ceos.put_stamps(records, self.clock, overpass.sent_s[lines] + delay_s - overpass.irregularities.time_bias_s)
         put(records, 28, _FILL_SAMPLES)
         put(records, 48, 1 + self.is_dual, ">u2")
         put(records, 56, np.rint(1000 / interval_s))
@@ -81,9 +79,7 @@ class JaxaFrame(Frame):
     def image_descriptor(self) -> bytes:
         samples, data_bytes = self.overpass.samples, self.record_bytes - self.prefix_bytes
         fields = {
-            **ceos.image_descriptor_fields(
-                len(self.lines), self.record_bytes, samples, self.prefix_bytes, data_bytes
-            ),
+            **ceos.image_descriptor_fields(len(self.lines), self.record_bytes, samples, self.prefix_bytes, data_bytes),
             44: "   1AL1 PSRAIMOP",
             256: f"{_FILL_SAMPLES:4}",
         }
@@ -103,9 +99,7 @@ class JaxaFrame(Frame):
         contents = {10: self.summary(), 30: self.positions(), 40: self._attitude(), 120: calibration}
         return text_record(1, (11, 192, 18, 18), 720, descriptor) + b"".join(
             text_record(2 + index, (18, kind, 18, 20), length, fields)
-            for index, ((kind, fields), length) in enumerate(
-                zip(contents.items(), lengths.values(), strict=True)
-            )
+            for index, ((kind, fields), length) in enumerate(zip(contents.items(), lengths.values(), strict=True))
         )
 
     def summary(self) -> Fields:

@@ -61,9 +61,7 @@ class ErsFrame(Frame):
     def headers(self) -> dict[str, bytes]:
         length, prefix = self.shape.record_bytes, self.shape.samples_at
         fields = {
-            **ceos.image_descriptor_fields(
-                len(self.lines), length, modes.ERS_SAMPLES, prefix - 12, _DATA_BYTES
-            ),
+            **ceos.image_descriptor_fields(len(self.lines), length, modes.ERS_SAMPLES, prefix - 12, _DATA_BYTES),
             44: "   1ERS2.SAR.RAWIMGY",
             288: f"{length - prefix - _DATA_BYTES:4}",
         }
@@ -128,16 +126,12 @@ class ErsFrame(Frame):
     def _positions(self) -> Fields:
         dialect, spacing_s = self.overpass.settings.dialect, 4
         count = max(5, int(len(self.lines) * self.interval_s / spacing_s) + 4)
-        first = self.clock.utc(self.centre_s).replace(microsecond=0) - timedelta(
-            seconds=count // 2 * spacing_s
-        )
+        first = self.clock.utc(self.centre_s).replace(microsecond=0) - timedelta(seconds=count // 2 * spacing_s)
         if dialect.header_orbit == "single":
             count, first = 1, self.reference_time
         times_s = self.clock.seconds(first) + spacing_s * np.arange(count)
         angle_rad = None if dialect.header_orbit == "fixed" else sidereal_angle_rad(first)
-        states = ceos.state_vectors(self.overpass, times_s, angle_rad) / (
-            1000 if dialect.header_orbit_in_km else 1
-        )
+        states = ceos.state_vectors(self.overpass, times_s, angle_rad) / (1000 if dialect.header_orbit_in_km else 1)
         if angle_rad is None:
             return ceos.position_fields(first, spacing_s, "EARTH CENTERED ROTATING", states)
         return {

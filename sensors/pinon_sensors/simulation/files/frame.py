@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pinon.arrays import Array
+from pinon.errors import InputError
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.receiver import Bytes
@@ -28,6 +29,8 @@ class Frame(ABC):
         lines = np.arange(round(first), round(first + length))
         copies = np.where(overpass.runs(faults.missing_lines), 0, 1 + overpass.runs(faults.repeated_lines))
         self.lines = np.repeat(lines, copies[lines])
+        if not len(self.lines):
+            raise InputError(f"missing_lines leaves frame {number + 1} with no lines. Leave fewer out.")
         self.centre_s = float(overpass.sent_s[lines].mean())
         self.centre = self.clock.utc(self.centre_s - faults.time_bias_s)
 

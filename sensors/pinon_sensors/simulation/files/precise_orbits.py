@@ -52,7 +52,5 @@ def _prc(overpass: Overpass) -> bytes:
         microsecond = (label - label.replace(hour=0, minute=0, second=0)) // timedelta(microseconds=1)
         position = "".join(f"{1e3 * metres:12.0f}" for metres in track.position(time_s))
         velocity = "".join(f"{1e6 * speed:11.0f}" for speed in track.velocity(time_s))
-        records.append(
-            f"STTERR9502101P{day:6}{microsecond:11}{position}{velocity}{0:6}{0:6}{0:6}{0:2}{0:3}0{0:4}"
-        )
+        records.append(f"STTERR9502101P{day:6}{microsecond:11}{position}{velocity}{0:6}{0:6}{0:6}{0:2}{0:3}0{0:4}")
     return "".join(record.ljust(130) for record in records).encode("ascii")
