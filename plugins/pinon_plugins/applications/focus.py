@@ -11,7 +11,7 @@ from pinon.geometry.dem import DemInput
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon.runner.step import Step
-from pinon_plugins.applications.imaging import PLAN, TERRAIN, ImagingApplication, slc_file
+from pinon_plugins.applications.imaging import PLAN, REPORT, TERRAIN, ImagingApplication, slc_file
 from pinon_plugins.applications.passes import PassInput
 from pinon_plugins.interferometry.amplitude import amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
@@ -23,7 +23,7 @@ class FocusApplication(ImagingApplication):
     """Focuses one pass. With a DEM the focus follows the terrain, and the amplitude is mapped."""
 
     name: ClassVar[str] = "focus"
-    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", "amplitude", "geocode")
+    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", "amplitude", "geocode", "report")
 
     reference: PassInput = Field(examples=[{"path": "reference.zip"}])
     """The pass."""
@@ -36,7 +36,7 @@ class FocusApplication(ImagingApplication):
         later = list(self._mapping_steps(planned, self.dem)) if self.dem else []
         yield [self.terrain_step(planned, dem, FOR_FOCUS_M)]
         yield [self.focus_step(planned, "reference", self.reference)]
-        yield from ([step] for step in later)
+        yield from ([step] for step in (*later, REPORT))
 
     def _mapping_steps(self, planned: Plan, dem: DemInput) -> Iterator[Step]:
         looks = self.chosen_looks(planned)

@@ -23,9 +23,11 @@ from pinon_plugins.geocode.step import geocode
 from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
 from pinon_plugins.planning.terrain import terrain, terrain_grid
+from pinon_plugins.report.step import report
 
 PLAN = "plan.json"
 TERRAIN = "radar/terrain.h5"
+REPORT = Step("report", report, wants_summary=True)
 
 
 def pass_file(name: str) -> str:

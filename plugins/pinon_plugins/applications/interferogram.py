@@ -9,7 +9,7 @@ from pydantic import Field
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon.runner.step import Step
-from pinon_plugins.applications.imaging import PLAN
+from pinon_plugins.applications.imaging import PLAN, REPORT
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
 from pinon_plugins.applications.passes import PassInput
 from pinon_plugins.planning.terrain import FOR_PHASE_M
@@ -19,7 +19,7 @@ class InterferogramApplication(PairApplication):
     """Maps the ground's motion between two passes."""
 
     name: ClassVar[str] = "interferogram"
-    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", *PAIR_STAGES)
+    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", *PAIR_STAGES, "report")
 
     reference: PassInput = Field(examples=[{"path": "reference.zip"}])
     """The pass from whose date displacement is measured."""
@@ -36,4 +36,4 @@ class InterferogramApplication(PairApplication):
         later = list(self.pair_steps(planned, self.dem, ("reference", "secondary")))
         yield [self.terrain_step(planned, self.dem, FOR_PHASE_M)]
         yield [self.focus_step(planned, name, source) for name, source in sources.items()]
-        yield from ([step] for step in later)
+        yield from ([step] for step in (*later, REPORT))

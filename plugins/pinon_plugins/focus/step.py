@@ -13,6 +13,7 @@ from pinon.products.store import load_model
 from pinon.products.terrain import open_terrain
 from pinon_plugins.applications.passes import PassInput, open_echoes
 from pinon_plugins.focus.effective_speed import RangeParabola
+from pinon_plugins.focus.quick_look import save_quick_look
 from pinon_plugins.planning.compatibility import label
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 
@@ -66,6 +67,7 @@ def focus(
         echoes = open_echoes(source)
     with open_terrain(terrain) as ground, create_slc(into / product, description) as slc:
         focuser.focus(echoes, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
+        save_quick_look(slc, (into / product).with_suffix(".png"))
 
     grid, track = description.grid, description.track
     s, slant = grid.s_at(sum(description.valid_lines) / 2), grid.range_at(grid.samples / 2)

@@ -37,8 +37,9 @@ class Coverage:
         middle_m = float(track.reference_range(track.middle_s, acquisition.mid_range_m))
         rate = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
         aperture_s = float(doppler_band * acquisition.prf_hz / -rate)
-        # A short product keeps every line that the middle of the beam crossed.
-        half_s = (acquisition.duration_s - np.clip(acquisition.duration_s - aperture_s, 0, aperture_s / 2)) / 2
+        # A product shorter than its aperture has seen more ground than it flew over: keep the well-lit part.
+        spare_s = acquisition.duration_s - aperture_s
+        half_s = (acquisition.duration_s - min(spare_s, aperture_s) / 2) / 2
         times = acquisition.middle_s + half_s * np.linspace(-1, 1, 9)[:, None]
         height_m = to_geodetic(orbit.to_ground(track.s_at(track.middle_s), middle_m, 0.0))[2]
         edges = radar_pass.beam_centre(times, [acquisition.near_range_m, acquisition.far_range_m], height_m)

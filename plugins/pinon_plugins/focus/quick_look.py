@@ -1,0 +1,29 @@
+"""A picture of an image in radar coordinates."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from pinon.products.slc import Slc
+
+_LONGEST_SIDE = 900
+# Averaging every line would mean reading the whole image again.
+_PIXELS_READ = 12_000_000
+
+
+def save_quick_look(slc: Slc, path: Path) -> None:
+    """Intensity in decibels, in cells that are square on the ground. Near range is left, the first line on top."""
+    grid = slc.description.grid
+    spacing_m = np.array(grid.ground_spacing_m)
+    cell_m = max(*(spacing_m * grid.shape / _LONGEST_SIDE), 2 * spacing_m.max())
+    lines, samples = np.minimum(np.rint(cell_m / spacing_m).astype(int), grid.shape)
+    rows, columns = grid.lines // lines, grid.samples // samples
+    read = int(np.clip(_PIXELS_READ // (rows * grid.samples), 1, lines))
+    power = np.empty((rows, columns))
+    for row in range(rows):
+        intensity = np.abs(slc.pixels[row * lines : row * lines + read, : columns * samples]) ** 2
+        power[row] = intensity.mean(axis=0).reshape(columns, samples).mean(axis=1)
+    level = np.log(np.maximum(power, 1e-30))
+    darkest, brightest = np.percentile(level[power > 0], [1, 99.7]) if power.any() else (0.0, 1.0)
+    Image.fromarray(np.interp(level, [darkest, brightest], [0, 255]).astype(np.uint8)).save(path, compress_level=1)
