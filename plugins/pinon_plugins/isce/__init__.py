@@ -1,0 +1,1 @@
+"""Runs ISCE's insarApp.xml and stripmapApp.xml as they are."""

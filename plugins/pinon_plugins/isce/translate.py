@@ -1,0 +1,153 @@
+"""Maps the properties of ISCE's insarApp and stripmapApp onto the keys of an interferogram job."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from pinon import journal
+from pinon.errors import InputError
+from pinon_plugins.isce.dialect import Node, Reader
+from pinon_plugins.isce.unused import no_effect, report_unused
+from pinon_plugins.isce.values import Property, unquote
+
+_TOP_NAMES = ("insar", "insarapp", "stripmapapp")
+_SENSORS = {"alos": "alos", "ers": "ers", "ers_envisat": "ers"}
+_UNWRAPPERS = {"grass": "goldstein", "icu": "goldstein", "snaphu": "mcf", "snaphu_mcf": "mcf"}
+_NUMBERS = {"posting": "posting", "filter strength": "guide_strength"}
+_SWITCHES = {"do denseoffsets": "azimuth_offsets", "do dispersive": "ionosphere"}
+_LOOKS = {"range looks": "range", "azimuth looks": "azimuth"}
+_BOXES = ("regionOfInterest", "geocode bounding box")
+_UNWRAP_SWITCHES = ("do unwrap", "unwrap")
+_ROLES = ("reference", "secondary")
+
+_USED_IN_APPLICATION = [
+    *(*_NUMBERS, *_SWITCHES, *_LOOKS, *_BOXES, *_UNWRAP_SWITCHES, *_ROLES),
+    *("sensor name", "reference sensor name", "secondary sensor name", "unwrapper name", "demFilename", "Dem"),
+]
+_USED_IN_PASS = ("IMAGEFILE", "LEADERFILE", "ORBIT_TYPE")
+
+
+def translate(root: Element, job: Path) -> dict[str, Any]:
+    """The equivalent job, with absolute paths. Each property that has no effect goes to the journal."""
+    top = _top_component(Reader(job).read(root), job)
+    common_sensor = top.take("sensor name")
+    keys: dict[str, Any] = {
+        role: _radar_pass(top, role, top.take(f"{role} sensor name") or common_sensor, job) for role in _ROLES
+    }
+    keys |= _dem(top, job) | _region(top) | _unwrapper(top)
+    keys |= {key: found.number() for name, key in _NUMBERS.items() if (found := top.take(name))}
+    keys |= {key: found.truth() for name, key in _SWITCHES.items() if (found := top.take(name))}
+    if looks := {key: found.number() for name, key in _LOOKS.items() if (found := top.take(name))}:
+        keys["looks"] = looks
+    if keys.get("guide_strength"):
+        journal.note("ISCE's 'filter strength' became guide_strength: that filter only guides the unwrapping.")
+    if keys.get("ionosphere"):
+        journal.note("Unlike in ISCE, 'do dispersive' also removes the ionosphere from the displacement.")
+    report_unused(top, _USED_IN_APPLICATION, job)
+    return keys
+
+
+def _top_component(root: Node, job: Path) -> Node:
+    names = [name for name in root.components if name in _TOP_NAMES]
+    if root.components.keys() & _ROLES and not names:
+        return root
+    if len(names) != 1:
+        found = ", ".join(f"'{node.name}'" for node in root.components.values()) or "none"
+        raise InputError(
+            f"{job} is in ISCE's dialect, but needs one top component named insar, insarApp or stripmapApp "
+            f"(it has {found}). Name the job's main file; ISCE's other applications are not supported."
+        )
+    top = root.components.pop(names[0])
+    for name in [found.name for found in root.properties.values()] + [node.name for node in root.components.values()]:
+        journal.warn(f"ISCE's '{name}' has no effect here: it lies outside the component '{top.name}'.")
+    return top
+
+
+def _radar_pass(top: Node, role: str, sensor: Property | None, job: Path) -> dict[str, Any]:
+    keys: dict[str, Any] = {"sensor": _sensor(sensor)} if sensor else {}
+    if (node := top.components.pop(role, None)) is None:
+        report_unused(top, _USED_IN_APPLICATION, job)  # A misspelling would explain it.
+        raise InputError(f'{job} has no {role} pass. Add <component name="{role}">, with its IMAGEFILE.')
+    images, leaders = node.take("IMAGEFILE"), node.take("LEADERFILE")
+    keys |= _orbit(node)
+    report_unused(node, _USED_IN_PASS, job, f"{node.name}.")
+    if images is None:
+        raise InputError(f"{job} gives no IMAGEFILE for '{node.name}'. Add it.")
+    keys = {"path": _frames(images), **keys}
+    if leaders:
+        keys["leader"] = _frames(leaders)
+        if len(keys["leader"]) != len(keys["path"]):
+            raise leaders.error(f"Give one leader for each of the {len(keys['path'])} image files.")
+    return keys
+
+
+def _sensor(name: Property) -> str:
+    if unquote(name.text).lower().endswith("_slc"):
+        raise name.error("Pinon starts from raw echoes, not focused images. Use the raw products.")
+    return name.choice(_SENSORS)
+
+
+def _frames(files: Property) -> list[Path]:
+    paths = files.paths()
+    if repeated := [path for index, path in enumerate(paths) if path in paths[:index]]:
+        raise files.error(f"It names {repeated[0].name} twice. Give each frame's own file, once.")
+    return paths
+
+
+def _orbit(node: Node) -> dict[str, Any]:
+    if (kind := node.take("ORBIT_TYPE")) is None:
+        return {}
+    if (name := unquote(kind.text).lower()) not in ("odr", "prc"):
+        journal.warn(
+            f"ISCE's '{node.name}.{kind.name}' has no effect here: it is '{kind.text}', and only ODR and PRC "
+            "orbits are read. The product's own orbit is used."
+        )
+        return {}
+    if (place := node.take("ORBIT_DIRECTORY") or node.take("ORBIT_FILE")) is None:
+        raise kind.error("Add ORBIT_DIRECTORY, the folder of those orbit files.")
+    return {"orbit": {"name": name, "path": place.path()}}
+
+
+def _dem(top: Node, job: Path) -> dict[str, Any]:
+    named, node = top.take("demFilename"), top.components.pop("dem", None)
+    if node is None:
+        return {"dem": {"path": named.path()}} if named else {}
+    if named:
+        no_effect(named.name, f"the component '{node.name}' gives the DEM")
+    # The name inside a header goes stale when the DEM is moved, so the file beside the header comes first.
+    beside = [header.with_suffix("") for header in node.catalogs if header.with_suffix("").is_file()]
+    file_name = node.take("file_name")
+    if file_name and not (beside and file_name.file in node.catalogs):
+        dem: dict[str, Any] = {"path": file_name.path()}
+    elif beside:
+        dem = {"path": beside[-1]}
+    else:
+        raise InputError(f"{job}: '{node.name}' names no DEM. Give it a file_name, or the DEM's .xml as a catalog.")
+    if datum := node.take("reference"):
+        dem["vertical_datum"] = datum.choice({"egm96": "egm96", "wgs84": "ellipsoid"})
+    for found in node.properties.values():
+        if found.file not in node.catalogs:
+            no_effect(f"{node.name}.{found.name}", "the DEM's own header describes it")
+    return {"dem": dem}
+
+
+def _region(top: Node) -> dict[str, Any]:
+    boxes = [found.numbers(4) for name in _BOXES if (found := top.take(name))]
+    if not boxes:
+        return {}
+    south, north, west, east = zip(*boxes, strict=True)
+    return {"region": [max(south), min(north), max(west), min(east)]}
+
+
+def _unwrapper(top: Node) -> dict[str, Any]:
+    switches = [found.truth() for name in _UNWRAP_SWITCHES if (found := top.take(name))]
+    method = top.take("unwrapper name")
+    if switches and not any(switches):
+        if method:
+            no_effect(method.name, "unwrapping is switched off")
+        return {"unwrapper": None}
+    if method is None:
+        return {}
+    ours = method.choice(_UNWRAPPERS)
+    journal.note(f"ISCE's unwrapper '{unquote(method.text)}' became '{ours}'.")
+    return {"unwrapper": ours}
