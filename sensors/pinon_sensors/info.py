@@ -11,6 +11,7 @@ from pinon import journal
 from pinon.components.sensor import identify
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.products.echoes import Acquisition
+from pinon.terminal import say
 
 
 def info(
@@ -19,7 +20,7 @@ def info(
 ) -> None:
     """Say what a raw product holds: its mission, mode, time, radar parameters and place."""
     facts = describe(product)
-    typer.echo(json.dumps(facts, indent=1) if as_json else _table(facts))
+    say(json.dumps(facts, indent=1) if as_json else _table(facts))
 
 
 def describe(path: Path) -> dict[str, Any]:
@@ -99,5 +100,4 @@ def _table(facts: dict[str, Any]) -> str:
         *(("Note", text) for text in facts["notes"]),
         *(("Warning", text) for text in facts["warnings"]),
     ]
-    printable = ("".join(c if c.isprintable() else "?" for c in f"{label:<12}{text}") for label, text in rows)
-    return "\n".join(printable)
+    return "\n".join(f"{label:<12}{text}" for label, text in rows)

@@ -41,10 +41,10 @@ class Sensor(Component):
         return [product.named] if product.named else product.files
 
 
-def identify(path: Path, sensor: Sensor | None = None) -> tuple[Sensor, Product]:
+def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = None) -> tuple[Sensor, Product]:
     """The product at a path, and the one sensor (among all, unless one is given) that recognises it."""
     sensors = [sensor] if sensor else [kind() for kind in registry.components(Sensor).values()]  # type: ignore[type-abstract]
-    for product in search(path):
+    for product in search(path, leader):
         willing = [candidate for candidate in sensors if candidate.recognises(product)]
         if len(willing) == 1:
             return willing[0], product

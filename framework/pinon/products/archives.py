@@ -5,6 +5,7 @@ import lzma
 import struct
 import tarfile
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import IO
@@ -16,6 +17,8 @@ from pinon.products.files import Member, ProductFile, broken_archive
 MAX_FILES = 20_000
 MAX_NESTING = 5
 _MAX_INDEX_BYTES = 2**24
+_MAX_CHECKED_BYTES = 2**24
+"""Of members that are not compressed, leaders have their checksum verified; echoes are not read for it."""
 
 
 def decompressed(file: ProductFile) -> ProductFile:
@@ -117,6 +120,8 @@ def _zip_member(archive: ProductFile, stream: IO[bytes], entry: zipfile.ZipInfo)
         raise ValueError(f"the header of {entry.filename!r} is damaged")
     packed = Member(name, archive, entry.header_offset + 30 + name_bytes + extra_bytes, entry.compress_size)
     if entry.compress_type == zipfile.ZIP_STORED:
+        if packed.size <= _MAX_CHECKED_BYTES and zlib.crc32(packed.read(0, packed.size)) != entry.CRC:
+            raise ValueError(f"the checksum of {entry.filename!r} is wrong")
         return packed
     if entry.compress_type == zipfile.ZIP_DEFLATED:
         return Inflated(packed, size=entry.file_size, crc=entry.CRC)

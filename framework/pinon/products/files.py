@@ -1,6 +1,8 @@
 """A product's files, read at any offset from any thread, whether on disk or inside an archive."""
 
 import io
+import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,12 +61,9 @@ class DiskFile(ProductFile):
         return self.gather(range(offset, offset + 1), count)
 
     def gather(self, offsets: range, count: int) -> bytes:
-        parts = []
+        offsets, count = range(offsets.start, min(offsets.stop, self.size), offsets.step), min(count, self.size)
         with self._open() as file:
-            for offset in offsets:
-                file.seek(offset)
-                parts.append(file.read(max(min(count, self.size - offset), 0)))
-        return b"".join(parts)
+            return b"".join([_read_at(file, count, offset) for offset in offsets])
 
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
@@ -98,6 +97,13 @@ class Member(ProductFile):
         if len(data) < len(offsets) * count:
             raise broken_archive(self._archive, f"it ends inside {self.name}")
         return data
+
+
+def _read_at(file: IO[bytes], count: int, offset: int) -> bytes:
+    if sys.platform != "win32":
+        return os.pread(file.fileno(), count, offset)  # half the system calls
+    file.seek(offset)
+    return file.read(count)
 
 
 def broken_archive(archive: ProductFile, cause: object) -> InputError:

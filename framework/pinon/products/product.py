@@ -23,9 +23,15 @@ class Product:
     """The file that the path names, unless that is a folder or an archive. The rest are its neighbours."""
 
 
-def search(path: Path) -> Iterator[Product]:
-    """Ever wider readings of a path: a folder's archives are opened only if its loose files will not do."""
-    if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
+def search(path: Path, leader: Path | None = None) -> Iterator[Product]:
+    """Ever wider readings of a path: a folder's archives are opened only if its loose files will not do.
+
+    With a `leader`, the path is an image file, and those two files are the whole product.
+    """
+    if leader:
+        image = _existing(path)
+        yield Product(path, (image, _existing(leader)), image)
+    elif os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
         files = list(_readable(_walk(path), path))
         loose = tuple(file for file in files if not is_archive(file))
         yield Product(path, loose)
@@ -33,9 +39,7 @@ def search(path: Path) -> Iterator[Product]:
         if len(archives) > MAX_ARCHIVES_IN_FOLDER:
             raise InputError(f"{path} holds {len(archives)} archives. Give the path of one product.")
         yield Product(path, loose + unpack(archives))
-    elif not os.path.isfile(path):  # noqa: PTH113
-        raise InputError(f"{path} does not exist, or is not a file or folder. {_nearest(path)}")
-    elif is_archive(named := decompressed(DiskFile(path))):
+    elif is_archive(named := _existing(path)):
         yield Product(path, unpack([named]))
     else:
         beside = (other for other in _walk(path.parent, descend=False) if other != path)
@@ -50,6 +54,13 @@ def is_packed(path: Path) -> bool:
 def file_name(file: ProductFile) -> str:
     """The last part of a file's name."""
     return PurePath(file.name).name
+
+
+def _existing(path: Path) -> ProductFile:
+    if not os.path.isfile(path):  # noqa: PTH113
+        cause = "is not an ordinary file" if os.path.exists(path) else "does not exist"  # noqa: PTH110
+        raise InputError(f"{path} {cause}. {_nearest(path)}")
+    return decompressed(DiskFile(path))
 
 
 def _walk(folder: Path, *, descend: bool = True) -> Iterator[Path]:
@@ -70,7 +81,7 @@ def _readable(paths: Iterator[Path], folder: Path) -> Iterator[ProductFile]:
 
 def _nearest(path: Path) -> str:
     with suppress(OSError, ValueError):
-        hint = suggest(path.name, (other.name for other in path.parent.iterdir()))
+        hint = suggest(path.name, (other.name for other in path.parent.iterdir() if other != path))
         if hint.startswith("Did"):
             return hint
     return "Check the path; in a job, it is relative to the job's file."

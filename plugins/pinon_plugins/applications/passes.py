@@ -1,10 +1,11 @@
 """A pass as a job gives it, opened and inspected."""
 
 from functools import lru_cache
+from itertools import zip_longest
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from pinon import journal
 from pinon.components.base import Choice
@@ -34,6 +35,8 @@ class PassInput(Model):
 
     path: JobPath | tuple[JobPath, ...]
     """An archive, a folder or one of the product's files; or a list of those for consecutive frames."""
+    leader: JobPath | tuple[JobPath, ...] | None = None
+    """The leader of each image file in `path`, if it is not beside that file or could be mistaken."""
     sensor: Choice[Sensor] | None = None
     """The reader. By default, the one that recognises the product."""
     orbit: Choice[Orbit] = HeaderOrbit()
@@ -47,16 +50,17 @@ class PassInput(Model):
     doppler_centroid_hz: float | None = Field(None, ge=-5e4, le=5e4)
     """The Doppler centroid in Hz, ambiguity included. By default, it is measured from the echoes."""
 
-    @field_validator("path", mode="before")
-    @classmethod
-    def _check_frames(cls, path: Any) -> Any:
-        if isinstance(path, list | tuple) and not 1 <= len(path) <= MAX_FRAMES:
-            raise ValueError(f"a list of frames needs from 1 to {MAX_FRAMES} paths")
-        return path
+    @model_validator(mode="after")
+    def _check_frames(self) -> Self:
+        if not 1 <= len(self.paths) <= MAX_FRAMES:
+            raise ValueError(f"'path' needs from 1 to {MAX_FRAMES} frames")
+        if self.leader is not None and len(_listed(self.leader)) != len(self.paths):
+            raise ValueError("'leader' needs one file for each image file in 'path'")
+        return self
 
     @property
     def paths(self) -> tuple[Path, ...]:
-        return self.path if isinstance(self.path, tuple) else (self.path,)
+        return _listed(self.path)
 
     @property
     def name(self) -> str:
@@ -66,14 +70,13 @@ class PassInput(Model):
     @property
     def sources(self) -> list[Path]:
         """The user's files that the pass is read from."""
-        files = [file for path in self.paths for file in _files_used(path, self.sensor)]
+        files = _product_files(self)
         return [*files, self.orbit.path] if isinstance(self.orbit, ArcOrbit) else files
 
 
 def open_echoes(source: PassInput) -> Echoes:
     """The pass's echoes, with its biases applied. Files are scanned once in a process, unless they change."""
-    files = [file for path in source.paths for file in _files_used(path, source.sensor)]
-    echoes, said = _open(source, tuple(map(_version, files)))
+    echoes, said = _open(source, tuple(map(_version, _product_files(source))))
     for text in said.notes:
         journal.note(text)
     for text in said.warnings:
@@ -99,20 +102,34 @@ def _version(path: Path) -> tuple[Path, int, int, int]:
     return path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _files_used(path: Path, sensor: Sensor | None) -> list[Path]:
-    if is_packed(path):
-        return [path]
-    with journal.recording():
-        sensor, product = identify(path, sensor)
-        return sorted({file.origin for file in sensor.files_used(product)})
+def _listed(paths: Path | tuple[Path, ...]) -> tuple[Path, ...]:
+    return paths if isinstance(paths, tuple) else (paths,)
+
+
+def _frames(source: PassInput) -> list[tuple[Path, Path | None]]:
+    """Each frame's path, and its leader if that was named."""
+    return list(zip_longest(source.paths, _listed(source.leader or ())))
+
+
+def _product_files(source: PassInput) -> list[Path]:
+    files = []
+    for path, leader in _frames(source):
+        if leader is None and is_packed(path):
+            files.append(path)
+            continue
+        with journal.recording():
+            sensor, product = identify(path, source.sensor, leader)
+            files += sorted({file.origin for file in sensor.files_used(product)})
+    return files
 
 
 @lru_cache(maxsize=8)
 def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]:
     """`versions` only keys the cache."""
     with journal.recording() as said:
-        sensors, frames = zip(*(identify(path, source.sensor) for path in source.paths), strict=True)
-        for sensor, frame in zip(sensors, frames, strict=True):
+        found = [identify(path, source.sensor, leader) for path, leader in _frames(source)]
+        sensors, frames = zip(*found, strict=True)
+        for sensor, frame in found:
             if sensor != sensors[0]:
                 raise InputError(
                     f"{frames[0].path} and {frame.path} are from different sensors ({sensors[0].name}, "

@@ -39,7 +39,7 @@ def resolve_ambiguity(echoes: Echoes, trajectory: Trajectory, baseband_hz: float
         if sigmas > _SURE_SIGMAS:
             return float(centroids_hz[best]), True
     rough_hz, error_hz = _centroid_from_dispersion(np.sum(lag_products, axis=0), acquisition)
-    if error_hz < acquisition.prf_hz / 2:
+    if error_hz < min(acquisition.prf_hz / 2, abs(rough_hz - baseband_hz) / 3):
         return float(centroids_hz[np.argmin(np.abs(centroids_hz - rough_hz))]), False
     return float(centroids_hz[best]) if sigmas > _SURE_SIGMAS / 2 else baseband_hz, False
 
@@ -82,12 +82,8 @@ def _walk_scores(
 def _doppler_rate(acquisition: Acquisition, trajectory: Trajectory, ranges_m: Float64) -> Float64:
     """Its magnitude, in Hz/s."""
     time_s, ends_m = acquisition.middle_s, ranges_m[[0, -1]]
-    away = trajectory.position(time_s) - trajectory.to_ground(
-        time_s, ends_m, 0.0, acquisition.radar.look_side
-    )
-    speed_squared = norm(trajectory.velocity(time_s)) ** 2 + np.nan_to_num(
-        dot(away, trajectory.acceleration(time_s))
-    )
+    away = trajectory.position(time_s) - trajectory.to_ground(time_s, ends_m, 0.0, acquisition.radar.look_side)
+    speed_squared = norm(trajectory.velocity(time_s)) ** 2 + np.nan_to_num(dot(away, trajectory.acceleration(time_s)))
     return 2 * np.interp(ranges_m, ends_m, speed_squared) / (acquisition.radar.wavelength_m * ranges_m)
 
 
@@ -101,7 +97,7 @@ def _best(scores: Float64) -> tuple[int, float]:
 
 
 def _centroid_from_dispersion(lag_products: Array, acquisition: Acquisition) -> tuple[float, float]:
-    """Doppler is proportional to the radio frequency, so its slope gives its value (Bamler and Runge 1991)."""
+    """Doppler is proportional to frequency, so its slope gives its value (Bamler and Runge 1991)."""
     radar = acquisition.radar
     frequency_hz = fft.fftshift(fft.fftfreq(len(lag_products), 1 / radar.sampling_rate_hz))
     inside = np.flatnonzero(np.abs(frequency_hz) < 0.47 * radar.bandwidth_hz)

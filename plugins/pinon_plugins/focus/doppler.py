@@ -7,7 +7,7 @@ from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Echoes
 from pinon.signal.blocks import map_blocks
 
-_PROBE_LINES = 24
+_PROBES, _PROBE_LINES = 20, 32
 _MIN_CORRELATION = 0.01
 
 
@@ -19,7 +19,7 @@ def probes(lines: int, count: int, length: int) -> list[slice]:
 
 
 def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float:
-    """The centroid in Hz, with its ambiguity resolved if it may have one. Zero if there is none to measure."""
+    """The centroid in Hz, with any ambiguity resolved. Zero if there is none to measure."""
     baseband_hz = baseband_centroid(echoes)
     if baseband_hz is None:
         journal.warn(
@@ -57,7 +57,7 @@ def baseband_centroid(echoes: Echoes) -> float | None:
         block -= block.mean(axis=1, keepdims=True)
         return complex(np.vdot(block[:-1], block[1:])), float(np.vdot(block, block).real), block.size
 
-    sums = map_blocks(correlate, probes(acquisition.lines, 32, _PROBE_LINES), progress=None)
+    sums = map_blocks(correlate, probes(acquisition.lines, _PROBES, _PROBE_LINES), progress=None)
     correlation, power, count = np.sum(sums, axis=0)
     if abs(correlation) <= max(_MIN_CORRELATION, 5 / np.sqrt(count.real)) * power.real:
         return None

@@ -18,6 +18,7 @@ _PROBE_SAMPLES = 4096
 _THRESHOLD = 2.5
 _MIN_POWER_SHARE = 2e-3
 _MAX_TONES = 12
+_TAPER_SAMPLES = 24
 
 
 class NotchedEchoes(Echoes):
@@ -41,9 +42,7 @@ class NotchedEchoes(Echoes):
                 journal.note(f"{self._name}: narrow-band interference (RFI) was detected, and notched.")
                 first = stretch * _STRETCH_LINES
                 start, stop = max(lines.start, first), min(lines.stop, first + _STRETCH_LINES)
-                block[start - lines.start : stop - lines.start] = cleaned[
-                    start - first : stop - first, samples
-                ]
+                block[start - lines.start : stop - lines.start] = cleaned[start - first : stop - first, samples]
         return block
 
     def _lines(self, stretch: int) -> range:
@@ -52,9 +51,7 @@ class NotchedEchoes(Echoes):
     def _is_suspect(self, stretch: int) -> bool:
         if stretch not in self._suspect:
             lines, (samples,) = self._lines(stretch), probes(self.acquisition.samples, 1, _PROBE_SAMPLES)
-            parts = [
-                slice(lines.start + part.start, lines.start + part.stop) for part in probes(len(lines), 3, 4)
-            ]
+            parts = [slice(lines.start + part.start, lines.start + part.stop) for part in probes(len(lines), 3, 4)]
             few = np.concatenate([self._echoes.read(part, samples) for part in parts])
             self._suspect[stretch] = bool(detect(few).any())
         return self._suspect[stretch]
@@ -96,7 +93,13 @@ def remove(block: Complex64, found: Bool) -> Complex64:
 
     if len(basis := _tone_basis(some, np.where(suspect, background, np.inf))):
         block = block - (block @ basis.conj().T) @ basis
-    spectrum = fft.fft(block * recorded, size)
+    block = block * recorded
+    if not np.any(suspect & (_mean_power(block, size) > 2 * background)):
+        return block
+    # Soft ends keep what is left from leaking across the spectrum.
+    from_end = np.minimum(np.arange(block.shape[1]), np.arange(block.shape[1])[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER_SAMPLES, 1)).astype(np.float32) ** 2
+    spectrum = fft.fft(block * taper, size)
     spectrum[:, suspect & (np.mean(np.abs(spectrum) ** 2, axis=0) > 2 * background)] = 0
     return np.asarray(fft.ifft(spectrum, overwrite_x=True)[:, : block.shape[1]] * recorded)
 
@@ -110,7 +113,8 @@ def _tone_basis(block: Complex64, background: Array) -> Complex64:
         excess = _mean_power(block, 2 * size) / np.repeat(background, 2)
         if excess.max() < 4 * _THRESHOLD:
             break
-        tone = window * np.exp(1j * np.pi * np.argmax(excess) / size * samples)
+        nearby = np.exp(1j * np.pi / size * np.outer(np.argmax(excess) + np.linspace(-0.5, 0.5, 9), samples))
+        tone = window * nearby[np.argmax(np.linalg.norm(block @ nearby.conj().T, axis=0))]
         rows = np.stack([tone, tone * slope, tone * slope**2])
         rows = np.linalg.qr((rows - (rows @ basis.conj().T) @ basis).T)[0].T.astype(np.complex64)
         block, basis = block - (block @ rows.conj().T) @ rows, np.vstack([basis, rows])

@@ -62,9 +62,7 @@ class ArcOrbit(Orbit):
                 first, last = np.searchsorted(times, [start_s, stop_s])
                 near = slice(max(first - _LAGRANGE_POINTS, 0), last + _LAGRANGE_POINTS)
                 times, positions = times[near], positions[near]
-                rates = _checked_rates(
-                    arc, times, positions, None if velocities is None else velocities[near]
-                )
+                rates = _checked_rates(arc, times, positions, None if velocities is None else velocities[near])
                 journal.note(f"The orbit of {describe(acquisition)} is from {arc.file.name}.")
                 return Trajectory.from_arrays(times, positions, rates)
         raise InputError(
@@ -93,6 +91,8 @@ def _checked_rates(arc: Arc, times_s: Float64, positions_m: Float64, given: Floa
     steps_s = np.diff(times_s)
     if steps_s.min() <= 0 or steps_s.max() > 200:
         raise damaged(arc.file, "its times near the scene are out of order, or have a gap")
+    if not np.all((norm(positions_m) > 6.4e6) & (norm(positions_m) < 5e7)):
+        raise damaged(arc.file, "a position near the scene is not that of a satellite")
     rates = np.empty_like(positions_m)
     for index, time in enumerate(times_s):
         first = int(np.clip(index - _LAGRANGE_POINTS // 2, 0, len(times_s) - _LAGRANGE_POINTS))

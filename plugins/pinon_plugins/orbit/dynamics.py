@@ -32,18 +32,14 @@ def fit_track(vectors: Trajectory, start_s: float, stop_s: float) -> tuple[Traje
     position_miss, velocity_miss = positions - flight.position(since_s), velocities - flight.velocity(since_s)
     terms = _fit_terms(since_s, position_miss, velocity_miss)
     value, slope = _basis(knots_s)
-    track = Trajectory.from_arrays(
-        knots_s + times[middle], states[:, 0] + value @ terms, states[:, 1] + slope @ terms
-    )
+    track = Trajectory.from_arrays(knots_s + times[middle], states[:, 0] + value @ terms, states[:, 1] + slope @ terms)
     return track, float(norm(track.position(times) - positions).max())
 
 
 def _acceleration(position: Float64, velocity: Float64) -> Float64:
-    """Gravity with the Earth's flattening, and the centrifugal and Coriolis terms of the Earth-fixed frame."""
+    """Gravity of the flattened Earth, and the centrifugal and Coriolis terms of the turning frame."""
     radius, spin = float(np.linalg.norm(position)), EARTH_ROTATION_RAD_S
-    flattening = (
-        1.5 * _J2 * (SEMI_MAJOR_M / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (position[2] / radius) ** 2)
-    )
+    flattening = 1.5 * _J2 * (SEMI_MAJOR_M / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (position[2] / radius) ** 2)
     turning = [spin * position[0] + 2 * velocity[1], spin * position[1] - 2 * velocity[0], 0.0]
     return np.asarray(-_GM_M3_S2 / radius**3 * position * (1 + flattening) + spin * np.array(turning))
 

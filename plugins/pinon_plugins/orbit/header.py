@@ -48,9 +48,7 @@ class HeaderOrbit(Orbit):
         fitted, miss_m = fit_track(near, start_s, stop_s)
         miss_m = max(miss_m, float(norm(fitted.velocity(near.times_s) - near.velocities_m_s).max()) * 10)
         if not miss_m < _MAX_MISS_M:
-            raise _cannot_serve(
-                acquisition, f"its vectors are damaged: they lie {miss_m:.0f} m off any orbit"
-            )
+            raise _cannot_serve(acquisition, f"its vectors are damaged: they lie {miss_m:.0f} m off any orbit")
         if miss_m > _DOUBTFUL_MISS_M:
             journal.warn(
                 f"The header orbit of {describe(acquisition)} is rough: its vectors lie {miss_m:.1f} m off a "

@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
 from pinon.products.echoes import Acquisition
 from pinon.products.files import ProductFile
@@ -40,11 +39,19 @@ class OdrOrbit(ArcOrbit):
         near = np.abs(times - acquisition.middle_s) < REACH_S + acquisition.duration_s / 2
         times, (_, lat, lon, height_mm) = times[near], records[near].T
         degrees = _DEGREES[arc.file.head[:4]]
-        positions = to_xyz(lat * degrees, lon * degrees, height_mm / 1e3)  # GRS80 is WGS84 to 0.1 mm
+        positions = _earth_fixed(lat * degrees, lon * degrees, height_mm / 1e3)
         if len(times) > 1 and leaps_between(first := acquisition.utc(times[0]), acquisition.utc(times[-1])):
             steps = leap_steps(positions, float(np.median(np.diff(times))))
             times = times + steps - leaps_between(first, acquisition.epoch) * steps[-1]
         return times, positions, None
+
+
+def _earth_fixed(lat_deg: Float64, lon_deg: Float64, height_m: Float64) -> Float64:
+    """Delft rounds GRS80's flattening, which moves the poles by 16 mm."""
+    from pyproj import Transformer
+
+    to_xyz = Transformer.from_pipeline("+proj=cart +a=6378137 +rf=298.257")
+    return np.column_stack(to_xyz.transform(lon_deg.tolist(), lat_deg.tolist(), height_m.tolist()))
 
 
 def _utc(seconds: int) -> datetime:

@@ -108,7 +108,7 @@ def _radar(summary: Record) -> Radar:
 
 
 def _pri_s(prefixes: Prefixes, prf_mhz: Array, stamps_s: Float64 | None, signal: SignalFile) -> Float64:
-    """The PRI is a whole number of microseconds. ERSDAC's field is unreliable, so there the stamps give it."""
+    """The PRI is a whole number of microseconds. ERSDAC's field is unreliable, so its stamps give it."""
     plausible = (prf_mhz > 1_000_000) & (prf_mhz < 3_000_000)
     if stamps_s is None:
         pri_us = 1e9 / prefixes.setting(prf_mhz, plausible, "PRF")

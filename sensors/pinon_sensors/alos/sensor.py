@@ -13,7 +13,7 @@ from pinon.errors import InputError, suggest
 from pinon.products.files import ProductFile
 from pinon.products.product import Product
 from pinon_sensors.alos.frame import Channel, read_frame
-from pinon_sensors.ceos.pairing import Scene, candidates, find_scene, holds_mission, no_image
+from pinon_sensors.ceos.pairing import SAME_SCENE_S, Scene, candidates, find_scene, holds_mission, no_image
 from pinon_sensors.ceos.records import Leader, Record, damaged, parse_utc
 from pinon_sensors.ceos.signal import STAMP_FIELDS, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
@@ -56,6 +56,11 @@ def _scene(product: Product) -> Scene:
         raise InputError(f"{scene.leader.file.name} is {kind}, which cannot be processed. {_REMEDY}")
     if not scene.images:
         raise no_image(scene.leader)
+    if _distance_s(scene.leader, scene.images[0]) > SAME_SCENE_S:
+        raise InputError(
+            f"{scene.leader.file.name} is the leader of another scene than {scene.images[0].name}: their "
+            "times differ. Keep each image file with its own leader."
+        )
     return scene
 
 

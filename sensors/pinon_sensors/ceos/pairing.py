@@ -9,7 +9,7 @@ from pinon.products.files import ProductFile
 from pinon.products.product import Product, file_name
 from pinon_sensors.ceos.records import Leader, Record, descriptor, is_image
 
-_SAME_SCENE_S = 300.0
+SAME_SCENE_S = 300.0
 _MAX_PRODUCTS = 500
 
 
@@ -52,9 +52,12 @@ def find_scene(
             "Keep the leader and the image file together, or download the product again."
         )
     for image in filter(is_image, files):
-        near = [scene for scene in scenes if not distance_s(scene.leader, image) > _SAME_SCENE_S]
-        if near:
-            max(near, key=lambda scene: _likeness(scene.leader.file, image)).images.append(image)
+        near = [scene for scene in scenes if not distance_s(scene.leader, image) > SAME_SCENE_S]
+        max(near or scenes, key=lambda scene: _likeness(scene.leader.file, image)).images.append(image)
+    # An image that fits no leader's time stays only where there is no better one. Its reader will object.
+    for scene in scenes:
+        fitting = [image for image in scene.images if not distance_s(scene.leader, image) > SAME_SCENE_S]
+        scene.images[:] = fitting or scene.images
     if (named := product.named) and is_image(named):
         scenes = [scene for scene in scenes if named in scene.images]
         if not scenes:
@@ -73,7 +76,7 @@ def find_scene(
 
 def no_image(leader: Leader) -> InputError:
     return InputError(
-        f"{leader.file.name} has no image file of its date (IMG-..., DAT_01.001, .raw or .dat), or that "
+        f"{leader.file.name} has no image file (IMG-..., DAT_01.001, .raw or .dat), or that "
         "file's header is damaged. Keep the leader and the image file together, or download them again."
     )
 

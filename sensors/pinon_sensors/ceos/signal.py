@@ -67,13 +67,10 @@ class SignalFile:
         self.check_count()
         offsets, formats = zip(*fields.values(), strict=True)
         stored = np.dtype({"names": list(fields), "offsets": offsets, "formats": formats})
-        packed = np.dtype(
-            [(name, form.replace(">", "=")) for name, form in zip(fields, formats, strict=True)]
-        )
+        packed = np.dtype([(name, form.replace(">", "=")) for name, form in zip(fields, formats, strict=True)])
         count = min(self.records, limit or MAX_LINES)
         batches = (
-            self.prefixes(first, min(_BATCH, count - first), stored.itemsize)
-            for first in range(0, count, _BATCH)
+            self.prefixes(first, min(_BATCH, count - first), stored.itemsize) for first in range(0, count, _BATCH)
         )
         return np.concatenate([np.frombuffer(batch, stored).astype(packed) for batch in batches])
 

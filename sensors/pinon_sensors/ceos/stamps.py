@@ -41,8 +41,6 @@ def day_stamps(days_since_2000: Array, second_of_day: Float64, name: str) -> tup
     if len(steps_back) and leaps_between(epoch, epoch + timedelta(hours=1)):
         elapsed[steps_back[0] + 1 :] += 1
         journal.note(f"{name}: the pass crosses a leap second, which is counted.")
-    if np.median(days[-9:]) == days[first] + 1:
-        journal.note(f"{name}: the pass crosses midnight UTC.")
     stamps = np.full(len(second_of_day), np.nan)
     stamps[valid] = elapsed
     return epoch, stamps

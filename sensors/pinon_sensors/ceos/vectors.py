@@ -1,4 +1,4 @@
-"""A leader's state vectors, made Earth-fixed and SI. Facilities differ, so the numbers decide, not the labels."""
+"""A leader's state vectors, made Earth-fixed and SI. The numbers decide their frame, not the labels."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -80,9 +80,7 @@ def _earth_fixed(
     if drift(velocities - spin) < drift(velocities):
         journal.note(f"{record.file.name}: the header orbit's velocities are inertial, and were converted.")
         return positions, velocities - spin
-    journal.note(
-        f"{record.file.name}: the header orbit is inertial, and was turned to the Earth-fixed frame."
-    )
+    journal.note(f"{record.file.name}: the header orbit is inertial, and was turned to the Earth-fixed frame.")
     turn = np.exp(-1j * (_hour_angle_rad(record, start) + EARTH_ROTATION_RAD_S * times_s))
 
     def turned(vectors: Float64) -> Float64:

@@ -1,11 +1,15 @@
 """ERS level 0 in CEOS, from any facility. The layout is found from the lines, since the labels mislead."""
 
+import math
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from pinon import journal
+from pinon.arrays import Array
+from pinon.errors import InputError
 from pinon.products.files import ProductFile
 from pinon.products.product import file_name
 from pinon_sensors.ceos.records import Leader, Record, damaged
@@ -15,19 +19,17 @@ from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers import frame as ers
 from pinon_sensors.lines.frame import Frame
 
-_SAMPLES_AFTER_MARKER = 220
 _NOMINAL_PRI_S = 1 / 1680
 
 
 def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
-    summary, position = leader.summary, leader.position
+    position = leader.position
     signal = SignalFile.from_descriptor(image)
     marker_at = _find_marker(signal)
     samples_at = _find_samples(signal, marker_at)
     stored = signal.scan({**STAMP_FIELDS, **ers.auxiliary_fields(marker_at, samples_at)}, limit)
 
-    tick_s = (summary.number(1030, 8) or 3_906_250) * 1e-9
-    clock = ers.clock_stamps(stored, summary.integer(982, 16), summary.utc(998, 32), tick_s)
+    clock = _clock_stamps(leader, stored)
     calendar = calendar_stamps(stored, image.name)
     recorded = ers.Stamps(*calendar, step_s=1e-3) if calendar else None
     start, doubt_s = _stated_start(leader, signal)
@@ -37,7 +39,7 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
     )
     stamps = ers.best_stamps(image.name, clock, recorded)
 
-    scene_id = summary.text(36, 32) or file_name(leader.file)
+    scene_id = leader.summary.text(36, 32) or file_name(leader.file)
     frame = ers.build_frame(signal, stored, samples_at, stamps, leader.mission[:4], scene_id)
     if stamps is None:
         if start is None:
@@ -49,6 +51,31 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
         )
         frame = ers.dated(frame, start)
     return replace(frame, trajectory=header_trajectory(position, frame.epoch))
+
+
+def distance_s(leader: Leader, image: ProductFile) -> float:
+    """From a leader's scene to the time that its clock reference gives an image's first lines, or NaN."""
+    stored, centre = _first_lines(image), leader.centre_time
+    if stored is None or centre is None:
+        return math.nan
+    clock = _clock_stamps(leader, stored)
+    return abs((clock.epoch - centre).total_seconds()) if clock else math.inf
+
+
+@lru_cache(maxsize=16)
+def _first_lines(image: ProductFile) -> Array | None:
+    try:
+        with journal.recording():
+            signal = SignalFile.from_descriptor(image)
+            return signal.scan(ers.auxiliary_fields(_find_marker(signal), 0), 64)
+    except InputError:  # it may be another product's; if not, reading it will say what is wrong
+        return None
+
+
+def _clock_stamps(leader: Leader, stored: Array) -> ers.Stamps | None:
+    summary = leader.summary
+    tick_s = (summary.number(1030, 8) or 3_906_250) * 1e-9
+    return ers.clock_stamps(stored, summary.integer(982, 16), summary.utc(998, 32), tick_s)
 
 
 def _stated_start(leader: Leader, signal: SignalFile) -> tuple[datetime | None, float]:
@@ -74,17 +101,13 @@ def _find_marker(signal: SignalFile) -> int:
 
 
 def _find_samples(signal: SignalFile, marker_at: int) -> int:
-    """Where the samples start: before any suffix, or after the prefix, whichever holds 5-bit values."""
-    descriptor = Record(signal.file, signal.file.head)
-    latest, prefix = signal.record_bytes - 2 * ers.SAMPLES, descriptor.integer(276, 4)
-    stated = [latest - descriptor.integer(288, 4), prefix + 12, prefix, marker_at + _SAMPLES_AFTER_MARKER]
-    records = np.frombuffer(signal.prefixes(0, 64, signal.record_bytes), np.uint8)
-    records = records.reshape(-1, signal.record_bytes)
-
-    def foreign_bytes(start: int) -> int:
-        """Counts the columns that are no samples: out of range, or zero in every line."""
-        columns = records[:, start : start + 2 * ers.SAMPLES]
-        return int(np.sum((np.median(columns, axis=0) > 31) | ~columns.any(axis=0)))
-
-    possible = [start for start in (*stated, latest) if marker_at + 18 <= start <= latest]
-    return min(dict.fromkeys(possible), key=foreign_bytes, default=latest)
+    """Where the descriptor says that the samples start, unless 5-bit values fill another stretch better."""
+    descriptor, width = Record(signal.file, signal.file.head), 2 * ers.SAMPLES
+    latest, prefix = signal.record_bytes - width, descriptor.integer(276, 4)
+    stated = [latest - descriptor.integer(288, 4), prefix + 12, prefix]
+    possible = range(marker_at + 18, min(latest, 1024) + 1)
+    records = np.frombuffer(signal.prefixes(0, 64, min(signal.record_bytes, 1024 + width)), np.uint8)
+    records = records.reshape(min(signal.records, 64), -1)
+    foreign = np.cumsum(np.append(0, (np.mean(records > 31, axis=0) > 0.5) | ~records.any(axis=0)))
+    starts = [*(start for start in stated if start in possible), *possible]
+    return min(starts, key=lambda start: foreign[start + width] - foreign[start], default=latest)

@@ -48,8 +48,7 @@ def _check_kind(file: ProductFile, product: str) -> None:
     else:
         return
     raise InputError(
-        f"{file.name} is {kind} ({product}), which cannot be processed. "
-        "Order an ERS level 0 product (SAR_IM__0P)."
+        f"{file.name} is {kind} ({product}), which cannot be processed. Order an ERS level 0 product (SAR_IM__0P)."
     )
 
 

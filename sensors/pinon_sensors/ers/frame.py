@@ -91,9 +91,7 @@ def build_frame(
     counter = stored["counter"] & 0xFFFFFF
     blank = (stored["counter"] == 0) | (stored["first_samples"] == b"")
     prefixes = Prefixes(signal.file.name, intact=stored["marker"] == MARKER)
-    window = prefixes.setting(
-        stored["window"], (stored["window"] >= 300) & (stored["window"] < 2000), "range"
-    )
+    window = prefixes.setting(stored["window"], (stored["window"] >= 300) & (stored["window"] < 2000), "range")
 
     lines = np.zeros(len(stored), LINE)
     lines["offset"], lines["samples"] = signal.offsets(len(stored)) + samples_at, SAMPLES
@@ -134,6 +132,4 @@ def build_frame(
 
 def dated(frame: Frame, epoch: datetime) -> Frame:
     """The frame with this epoch. The date also says whether ERS-2 still pointed its beam well."""
-    return replace(
-        frame, epoch=epoch, doppler_ambiguous=frame.mission == "ERS-2" and epoch >= _GYROSCOPES_LOST
-    )
+    return replace(frame, epoch=epoch, doppler_ambiguous=frame.mission == "ERS-2" and epoch >= _GYROSCOPES_LOST)

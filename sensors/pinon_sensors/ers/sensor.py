@@ -1,6 +1,5 @@
 """The ERS sensor: which files to read, and which products to refuse."""
 
-import math
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -45,7 +44,7 @@ def _containers(product: Product) -> list[ProductFile]:
 
 
 def _leader_and_image(product: Product) -> tuple[Leader, ProductFile]:
-    scene = find_scene(product, _MISSIONS, lambda leader, image: math.nan)
+    scene = find_scene(product, _MISSIONS, ceos.distance_s)
     kind = scene.leader.summary.text(1110, 32).upper()
     if any(word in kind for word in _FOCUSED) and not any(word in kind for word in ("RAW", "SIGNAL")):
         what = "SLC" if "COMPLEX" in kind or "SLC" in kind else "level 1"

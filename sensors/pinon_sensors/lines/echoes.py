@@ -132,9 +132,7 @@ class StripEchoes(Echoes):
             return float(np.median(np.sum(np.abs(block) ** 2, axis=1) / (block != 0).sum(axis=1).clip(1)))
 
         powers = [(power(at - PERSISTENCE, at), power(at, at + PERSISTENCE)) for at in starts[1:]]
-        steps_db = [
-            10 * np.log10(after / before) if min(before, after) > 0 else 0 for before, after in powers
-        ]
+        steps_db = [10 * np.log10(after / before) if min(before, after) > 0 else 0 for before, after in powers]
         if steps_db:
             journal.note(
                 f"{self._strip.name}: the receiver gain changes by "

@@ -21,7 +21,8 @@ _BRIDGED_GAP_S = 0.1
 
 def join(frames: Sequence[Frame]) -> list[Frame]:
     """The frames in order, with the first one's epoch and count of pulses, and no pulse twice."""
-    ordered = sorted(frames, key=lambda frame: frame.epoch.timestamp() + _sent_s(frame, 0))
+    origin = frames[0].epoch
+    ordered = sorted(frames, key=lambda one: one.epoch.timestamp() + leaps_between(origin, one.epoch) + _sent_s(one, 0))
     joined = [ordered[0]]
     for number, (before, after) in enumerate(pairwise(ordered), start=1):
         _check_same_pass(before, after)

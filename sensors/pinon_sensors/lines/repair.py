@@ -38,9 +38,7 @@ class Prefixes:
     def setting(self, values: Array, plausible: Bool, what: str) -> Array:
         """The values, with those that are implausible or do not persist replaced by the last good one."""
         index = np.flatnonzero(plausible & ~self._corrupt)
-        index = (
-            index[run_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
-        )
+        index = index[run_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
         if not len(index):
             raise InputError(
                 f"{self._name} is damaged, or is not raw stripmap data: its lines give no steady, plausible "
@@ -54,9 +52,7 @@ class Prefixes:
         """The lines with their pulses filled in, by rising pulse, without repeats."""
         pulses, placed, mended = _pulses(counter, lines["sent_s"], lines["pri_s"], 1.5 * stamp_step_s)
         if not placed.any():
-            raise InputError(
-                f"{self._name} is damaged: its lines' counter does not count. Download it again."
-            )
+            raise InputError(f"{self._name} is damaged: its lines' counter does not count. Download it again.")
         corrupt = (self._corrupt | mended | ~placed) & (lines["usable"] | self._corrupt)
         lines = lines.copy()
         lines["pulse"], lines["usable"] = pulses, lines["usable"] & ~self._lost

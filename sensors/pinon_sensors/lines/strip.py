@@ -61,6 +61,8 @@ class Strip:
             header_trajectory=joined_trajectory(self.frames),
             doppler_ambiguous=first.doppler_ambiguous,
         )
+        if self.acquisition.utc(times_s[0]).date() != self.acquisition.utc(times_s[-1]).date():
+            journal.note(f"{self.name}: the pass crosses midnight UTC.")
 
     def _times(self, lines: Array) -> tuple[Float64, slice]:
         """When each pulse was sent, fitted for each PRF in turn; and the longest run at one PRF."""

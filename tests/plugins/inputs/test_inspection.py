@@ -1,0 +1,145 @@
+"""The Doppler centroid, interference, and what a job may say about a pass."""
+
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+import scipy.io
+
+from pinon import journal
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import Echoes, Radar
+from pinon_plugins.applications.passes import PassInput, inspect_pass
+from pinon_plugins.focus.doppler import doppler_centroid
+from pinon_plugins.focus.interference import NotchedEchoes
+from pinon_sensors.simulation.exact import point_echoes
+from pinon_sensors.simulation.scene import Reflector
+from support import raw
+
+
+class InMemory(Echoes):
+    def __init__(self, data, like=raw.ALOS, **changes):
+        self.data, radar_pass = data.astype(np.complex64), point_echoes(like, 0).radar_pass
+        changes = {"lines": data.shape[0], "samples": data.shape[1], **changes}
+        self.acquisition, self.track = radar_pass.acquisition.model_copy(update=changes), radar_pass.trajectory
+
+    def read(self, lines, samples):
+        return self.data[lines, samples].copy()
+
+
+def noise(lines, samples, seed=0):
+    return np.random.default_rng(seed).standard_normal((lines, 2 * samples)).view(complex) / np.sqrt(2)
+
+
+def inspected(path, **keys):
+    with journal.recording() as said:
+        return inspect_pass(PassInput(path=path, **keys)), said
+
+
+def notched(data):
+    with journal.recording() as said:
+        return NotchedEchoes(InMemory(data), "pass").read(*map(slice, (0, 0), data.shape)), said.notes
+
+
+def test_noise_falls_back_to_zero_doppler():
+    echoes = InMemory(noise(500, 1000) + 0.3)
+    with journal.recording() as said:
+        assert doppler_centroid(echoes, echoes.track, "pass") == 0
+    assert "no measurable Doppler centroid" in said.warnings[0]
+
+
+@pytest.mark.parametrize("centroid_hz", [300, -2100, 4400])
+def test_late_ers2_ambiguity_is_resolved(tmp_path, centroid_hz):
+    written = raw.write(tmp_path, raw.ERS.but(lines=None), time="2002-05-01T18:24", doppler_centroid_hz=centroid_hz)
+    found, said = inspected(written.path)
+    assert found.doppler_centroid_hz == pytest.approx(centroid_hz, abs=25)
+    assert not said.warnings
+    assert len(said.notes) == (centroid_hz != 300)
+
+
+def test_an_ambiguity_that_cannot_be_resolved_is_a_warning():
+    white = noise(513, 1200)
+    echoes = InMemory(white[1:] + 1j * white[:-1], raw.ERS, doppler_ambiguous=True)
+    with journal.recording() as said:
+        assert doppler_centroid(echoes, echoes.track, "pass") == pytest.approx(1680 / 4, abs=5)
+    assert "ambiguity is uncertain" in said.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "centroid_hz"), [("english-bay", -7055), ("airport", -7011)])
+def test_real_radarsat_centroids(shared, name, centroid_hz):
+    radar = Radar(
+        wavelength_m=0.05657,
+        sampling_rate_hz=32.317e6,
+        chirp_rate_hz_s=-7.2135e11,
+        pulse_length_s=41.75e-6,
+        antenna_length_m=15,
+    )
+    data = scipy.io.loadmat(shared / f"real/radarsat-echoes/{name}.mat")["data"]
+    echoes = InMemory(data, radar=radar, prf_hz=1256.98, near_range_m=993.5e3, doppler_ambiguous=True)
+    times_s, radius_m = np.arange(-60, 61, 10.0), 7.17e6
+    rate_rad_s = 7062 / np.sqrt(radius_m * 6.37e6)
+    circle = radius_m * np.exp(1j * rate_rad_s * times_s)
+    states = (np.column_stack([one.real, one.imag, 0 * times_s]) for one in (circle, 1j * rate_rad_s * circle))
+    with journal.recording() as said:
+        found_hz = doppler_centroid(echoes, Trajectory.from_arrays(times_s, *states), name)
+    assert found_hz == pytest.approx(centroid_hz, abs=10)
+    assert not said.warnings
+
+
+@pytest.mark.parametrize("power_db", [-12, 0, 20])
+def test_tones_are_removed_only_where_they_are(power_db):
+    clean, random = noise(768, 2300), np.random.default_rng(1)
+    data = clean.copy()
+    for cycles in (0.2031, -0.3377, 0.009):
+        phases = np.add.outer(random.random(256), cycles * np.arange(2300))
+        data[256:512] += 10 ** (power_db / 20) * np.exp(2j * np.pi * phases)
+    result, notes = notched(data)
+    assert raw.coherence(result[256:512], clean[256:512]) > 0.995
+    assert np.array_equal(result[512:], clean[512:].astype(np.complex64))
+    assert "interference" in notes[0]
+
+
+def test_a_noisy_band_is_notched():
+    clean, frequency = noise(256, 2300), np.fft.fftfreq(2300)
+    band = np.fft.ifft(np.fft.fft(noise(256, 2300, seed=1)) * (np.abs(frequency - 0.1) < 0.008))
+    assert raw.coherence(notched(clean + 15 * band)[0], clean) > 0.98
+
+
+@pytest.mark.parametrize("mode", ["FBS", "FBD"])
+@pytest.mark.parametrize("count", [1, 2, 9])
+def test_strong_targets_are_not_interference(mode, count):
+    row = [Reflector(name=f"R{index}", east_m=60 * index - 250) for index in range(count)]
+    echoes = point_echoes(raw.ALOS.but(reflectors=row, samples=None, lines=256).with_pass(0, mode=mode), 0)
+    data = echoes.read(slice(0, 256), slice(0, echoes.acquisition.samples))
+    assert notched(data)[1] == []
+
+
+def test_biases_are_added_and_irregularities_are_told_every_time(tmp_path):
+    faults = {"time_bias_s": 0.93, "range_bias_m": -47, "missing_lines": [(0.5, 2)], "interference": [(2e6, 5)]}
+    written = raw.write(tmp_path, raw.ALOS, irregularities=faults)
+    for _ in range(2):
+        found, said = inspected(written.path, time_bias_s=0.93, range_bias_m=-47)
+        acquisition, truth = found.acquisition, written.truth
+        start_s = (acquisition.utc(acquisition.first_pulse_s) - truth.settings.time).total_seconds()
+        assert start_s == pytest.approx(truth.sent_s[0], abs=1e-5)
+        assert acquisition.near_range_m == truth.near_range_m
+        assert ["missing" in said.notes[0], "interference" in said.notes[1]] == [True, True]
+    assert inspected(written.path, doppler_centroid_hz=12)[0].doppler_centroid_hz == 12
+
+
+@pytest.mark.parametrize("scene", ["alos-descending", "ers"])
+def test_independent_scenes(shared, scene):
+    truth = json.loads((shared / "scenes" / scene / "truth.json").read_text())["passes"][1]
+    found, said = inspected(shared / "scenes" / scene / "secondary.zip")
+    acquisition, sent = found.acquisition, datetime.fromisoformat(truth["first_pulse_sent_utc"]).replace(tzinfo=UTC)
+    assert abs((acquisition.utc(acquisition.first_pulse_s) - sent).total_seconds()) < 1e-5
+    assert acquisition.near_range_m == pytest.approx(truth["near_range_m"], abs=1e-3)
+    assert found.doppler_centroid_hz == pytest.approx(truth["doppler_centroid_hz"], abs=3)
+    assert said.notes + said.warnings == []
+
+
+def test_real_alos_echoes(shared):
+    found, said = inspected(shared / "real/alos-echoes")
+    assert found.doppler_centroid_hz == pytest.approx(60, abs=2)
+    assert ["-2.9 degrees from quadrature" in note for note in said.notes] == [True]
