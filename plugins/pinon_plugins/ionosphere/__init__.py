@@ -1,0 +1,1 @@
+"""Long-wavelength corrections of the line of sight: the ionosphere, and a plane."""

@@ -1,0 +1,93 @@
+"""A smooth screen from noisy nodes, by local planes whose width the nodes' own variance chooses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, special
+
+from pinon.arrays import Array, Float64
+
+# Far from any data the screen falls to zero, with this uncertainty.
+_PRIOR_M = 0.5
+# Interference and ambiguities are not white noise and would pass for detail, so some smoothing is always done.
+_NARROWEST_M = 1000.0
+_MOST_NOISE_M = 0.015
+_WIDTH_STEP = 2**0.5
+_FALSE_ALARM = 1e-3
+_POWERS = ((0, 0), (1, 0), (0, 1))
+
+
+@dataclass(frozen=True)
+class LocalPlanes:
+    """At each node, the value of a plane fitted under a Gaussian. Unlike a mean, it keeps a slope up to an edge."""
+
+    weight: Float64
+    """The inverse variance of each node, and 0 where there is none."""
+    spacing_m: tuple[float, float]
+    width_m: float
+    """The Gaussian's standard deviation."""
+
+    def __call__(self, values: Array) -> Float64:
+        sums = np.stack([self._moment(self.weight * values, *powers) for powers in _POWERS], axis=-1)
+        return np.asarray(np.sum(self._gains * sums, axis=-1))
+
+    @cached_property
+    def variance(self) -> Float64:
+        spread = self._matrices(kernel_power=2) + np.diag([_PRIOR_M**-2, 0, 0])
+        return np.asarray(np.einsum("...i,...ij,...j", self._gains, spread, self._gains))
+
+    @property
+    def freedom(self) -> float:
+        """How many independent values the fit has."""
+        return float(np.sum(self.weight * self._gains[..., 0]))
+
+    def risk(self, values: Array) -> float:
+        """Stein's unbiased estimate of the weighted squared error, apart from a constant."""
+        return float(np.sum(self.weight * (values - self(values)) ** 2)) + 2 * self.freedom
+
+    @cached_property
+    def _gains(self) -> Float64:
+        prior = np.diag([_PRIOR_M**-2, *[(self._reach_m / self.width_m / _PRIOR_M) ** 2] * 2])
+        return np.asarray(np.linalg.inv(self._matrices(kernel_power=1) + prior)[..., 0])
+
+    @property
+    def _reach_m(self) -> float:
+        return min(self.width_m, 10 * _NARROWEST_M)
+
+    def _matrices(self, kernel_power: int) -> Float64:
+        moments = {(i, j): self._moment(self.weight, i, j, kernel_power) for i in range(3) for j in range(3 - i)}
+        return np.moveaxis([[moments[i + k, j + m] for k, m in _POWERS] for i, j in _POWERS], (0, 1), (2, 3))
+
+    def _moment(self, values: Array, along: int, across: int, kernel_power: int = 1) -> Array:
+        for axis, (power, spacing_m) in enumerate(zip((along, across), self.spacing_m, strict=True)):
+            reach = min(int(4 * self.width_m / spacing_m) + 1, values.shape[axis])
+            lag = np.arange(-reach, reach + 1) * spacing_m / self.width_m
+            taps = lag**power * np.exp(-0.5 * kernel_power * lag**2)
+            values = ndimage.correlate1d(values, taps, axis, mode="constant")
+        return values
+
+
+def best_smoother(values: Array, weight: Float64, spacing_m: tuple[float, float]) -> LocalPlanes:
+    """The width with the least expected error, of those that leave little noise. The widest is nearly one plane."""
+    width_m = max(np.multiply(weight.shape, spacing_m))
+    best = LocalPlanes(weight, spacing_m, float(min(width_m, 64 * _NARROWEST_M)))
+    least, width_m = best.risk(values), best.width_m
+    while (width_m := width_m / _WIDTH_STEP) >= _NARROWEST_M:
+        planes = LocalPlanes(weight, spacing_m, width_m)
+        if np.average(planes.variance, weights=weight) > _MOST_NOISE_M**2:
+            break
+        if (risk := planes.risk(values)) < least:
+            best, least = planes, risk
+    return best
+
+
+def trusted_share(values: Array, planes: LocalPlanes, bias_m: float) -> float:
+    """The James-Stein factor for the fitted screen: near 1 if it stands far above its noise, and 0 if not clearly."""
+    level = np.average(values, weights=planes.weight)
+    explained = np.sum(planes.weight * ((values - level) ** 2 - (values - planes(values)) ** 2))
+    # A smoother takes up between once and twice its freedom from pure noise.
+    freedom = max(1.5 * (planes.freedom - 1), 2.0)
+    if explained < special.chdtri(freedom, _FALSE_ALARM):
+        return 0.0
+    return max(float(1 - np.sum(planes.weight * (planes.variance + bias_m**2)) / explained), 0.0)

@@ -1,0 +1,1 @@
+"""Along-track and range displacement, from split-aperture phase and cross-correlation."""

@@ -1,0 +1,50 @@
+"""Findings that a step of the run makes, and a command shows again."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pinon import journal
+from pinon.arrays import Array
+from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
+from pinon.products.layers import Layers
+from pinon_plugins.analysis.drawing import draw_image
+from pinon_plugins.analysis.findings import Findings, StrPath
+from pinon_plugins.analysis.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LONGEST_SIDE = 600
+
+
+class KeptFindings(Findings):
+    def keep(self, folder: Path) -> None:
+        """From within a step: write the JSON and the figure, and pass the warnings on."""
+        folder.mkdir(parents=True, exist_ok=True)
+        self._write(folder / self.name)
+        for warning in self.warnings:
+            journal.warn(warning)
+
+
+def made_by_key(run: StrPath, product: str, key: str) -> Path:
+    """A product in the folder of a run, or of one pair of a stack."""
+    if (path := Path(run, product)).is_file():
+        return path
+    if not Path(run, "radar/interferogram.h5").is_file() and "secondary" not in Run(run).passes:
+        raise InputError(f"{run} is not the run of a pair. Name one, or the folder of one pair of a stack.")
+    raise InputError(f'{run} has no {product}. Set "{key}": true in its job, and run it again to its end.')
+
+
+def thinned(layers: Layers, name: str) -> Array:
+    """Every few pixels of a layer: enough to draw."""
+    step = -(-max(layers.grid.shape) // _LONGEST_SIDE)
+    values: Array = layers[name][::step, ::step]
+    return values
+
+
+def draw_radar(axes: "Axes", grid: RadarGrid, values: Array, label: str, signed: bool = True) -> None:
+    """In radar coordinates, with the flight direction to the right."""
+    along_m, across_m = grid.ground_spacing_m
+    draw_image(axes, values.T, label, across_m / along_m, signed)
+    axes.set(xlabel=f"{grid.lines * along_m / 1000:.3g} km in the flight direction", ylabel="Far to near range")

@@ -1,0 +1,104 @@
+"""The step that measures displacement along the track, and in range without unwrapping."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinon.arrays import Bool, Complex64, Float32, Float64
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.pair import Pair
+from pinon_plugins.offsets import cells as grids
+from pinon_plugins.offsets.cells import CHIP
+from pinon_plugins.offsets.correlation import correlate_chips
+from pinon_plugins.offsets.fields import Estimate, Smoother, confirmed, from_chips, from_phase, nearest_offsets
+from pinon_plugins.offsets.findings import describe_offsets
+from pinon_plugins.offsets.split_band import AZIMUTH, MARGIN, SubBands
+
+_MEANINGS = {
+    "azimuth_displacement": "Motion from the reference date to the secondary, positive in the flight direction",
+    "azimuth_offset": "Motion by cross-correlation alone, positive in the flight direction",
+    "range_offset": "Motion by cross-correlation alone, positive toward the satellite",
+}
+_CELLS_IN_NODE = Looks(azimuth=2, range=2)
+# The phase is the better measure while the images overlap, and is kept until it is clearly the worse.
+_PHASE_PREFERENCE = 1.5
+
+
+def offsets(
+    into: Path,
+    *,
+    reference: Path,
+    secondary: Path,
+    terrain: Path,
+    alignment: Path,
+    filter_wavelength_m: float,
+    product: str,
+    analysis: str,
+) -> dict[str, float]:
+    """Write each of the three displacements, and its standard error as `<name>_sigma`."""
+    with grids.open_aligned(reference, secondary, terrain, alignment) as pair:
+        pixels, bands = grids.covering(pair.grid, CHIP), SubBands.of(pair, AZIMUTH)
+        nodes = pixels.looked(grids.cell_looks(pair.grid)).looked(_CELLS_IN_NODE)
+        cells, (shifts, sigmas) = _measure(pair, pixels, bands)
+        fitted_lines, fitted_samples = grids.fitted_offsets(pair, nodes)
+    along_m = pair.grid.ground_spacing_m[0]
+
+    good, on_chips = confirmed(shifts), Smoother(pixels.looked(CHIP), filter_wavelength_m)
+    lines, samples = (from_chips(Estimate(shifts[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1))
+    guide = nearest_offsets(shifts[0], good, nodes.shape)
+    by_phase = from_phase(cells, grids.cell_looks(pair.grid), bands, guide, Smoother(nodes, filter_wavelength_m))
+    use_phase = np.isfinite(by_phase.value) & ~(by_phase.sigma > _PHASE_PREFERENCE * lines.sigma)
+    best = Estimate(*np.where(use_phase, by_phase, lines))
+
+    imaged = grids.summed(cells != 0, nodes.shape) > 0
+    figures = {
+        "filter_wavelength_m": filter_wavelength_m,
+        "ambiguity_m": along_m / bands.separation,
+        "imaged_nodes": int(imaged.sum()),
+        "split_aperture_share": float((use_phase & imaged).sum() / max(imaged.sum(), 1)),
+        "fitted_azimuth_m": float(fitted_lines.mean()) * along_m,
+    }
+    maps = {
+        "azimuth_displacement": _in_metres(best, fitted_lines, along_m),
+        "azimuth_offset": _in_metres(lines, fitted_lines, along_m),
+        "range_offset": _in_metres(samples, fitted_samples, -pair.grid.range_spacing_m),
+    }
+    _store(into / product, nodes, maps, imaged, figures)
+    found = describe_offsets(into / product)
+    found.keep(into / analysis)
+    return figures | {"median_sigma_m": found.maps["azimuth_displacement"].median_sigma_m}
+
+
+def _measure(pair: Pair, pixels: RadarGrid, bands: SubBands) -> tuple[Complex64, Float32]:
+    """The split-aperture phasor of every cell, and the correlation of every chip."""
+    cell = grids.cell_looks(pair.grid)
+    cells = np.empty(pixels.looked(cell).shape, np.complex64)
+    chips = np.empty((2, 2, *pixels.looked(CHIP).shape), np.float32)
+    # Slopes widen the shared range band as far as the narrower pass's.
+    widths = pair.azimuth_band, min(slc.description.range_band for slc in (pair.reference, pair.secondary))
+
+    def fill(lines: slice, samples: slice) -> None:
+        block = pair.read(slice(lines.start - MARGIN, lines.stop + MARGIN), samples)
+        clear = grids.in_clear_view(pair, pixels.window(lines, samples).looked(cell))
+        cells[grids.coarse(lines, samples, cell)] = bands.difference(block, cell) * clear
+        chips[:, :, *grids.coarse(lines, samples, CHIP)] = correlate_chips(
+            block.reference[MARGIN:-MARGIN], block.secondary[MARGIN:-MARGIN], (CHIP.azimuth, CHIP.range), widths
+        )
+
+    grids.for_each_tile(pixels, fill)
+    return cells, chips
+
+
+def _in_metres(residual: Estimate, fitted: Float64, pixel_m: float) -> Estimate:
+    return Estimate((residual.value + fitted) * pixel_m, residual.sigma * abs(pixel_m))
+
+
+def _store(path: Path, nodes: RadarGrid, maps: dict[str, Estimate], imaged: Bool, figures: dict[str, float]) -> None:
+    layers = {}
+    for name in maps:
+        layers[name] = Layer(unit="m", meaning=_MEANINGS[name])
+        layers[f"{name}_sigma"] = Layer(unit="m", meaning=f"Standard error of {name}, from noise alone")
+    with create_layers(path, LayerSet(grid=nodes, layers=layers, figures=figures)) as out:
+        for name, estimate in maps.items():
+            out[name][:], out[f"{name}_sigma"][:] = np.where(imaged, estimate, np.nan)

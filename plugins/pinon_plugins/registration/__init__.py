@@ -1,0 +1,1 @@
+"""The offset of an image from the amplitude that its DEM predicts."""

@@ -1,0 +1,143 @@
+"""Matches an image with the amplitude that its DEM predicts."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from pinon.arrays import Array, Float64
+from pinon.geometry.ellipsoid import enu_axes, to_geodetic
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.products.flattened import Flattener
+from pinon.products.slc import open_slc
+from pinon.products.terrain import Terrain, open_terrain
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.analysis.findings import StrPath
+from pinon_plugins.analysis.runs import Run
+from pinon_plugins.offsets.cells import summed
+from pinon_plugins.registration.brightness import simulated_log_power
+from pinon_plugins.registration.findings import Chip, Registration, Shift
+from pinon_plugins.registration.fit import fit_offsets
+from pinon_plugins.registration.matching import BORDER, SEARCH, Surface, correlate
+
+_CELL_M = 25.0
+_CHIP = 64
+_MOST_CHIPS = 200
+# In standard deviations of white noise. Land cover is not white, so the margin is wide.
+_LEAST_SIGNIFICANCE = 8.0
+_LARGEST_SIGMA_M = 5.0
+
+
+def measure_registration(run: StrPath) -> Registration:
+    """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
+    source = Run(run)
+    found = register_image(
+        source.folder / "slc" / f"{next(iter(source.passes))}.h5", source.folder / "radar/terrain.h5"
+    )
+    return found.model_copy(update={"applied": found.measurable and bool(source.job.get("register_to_dem"))})
+
+
+def register_image(image: Path, terrain: Path) -> Registration:
+    with open_slc(image) as slc, open_terrain(terrain) as ground:
+        chips = _Chips(Flattener(slc, ground), ground)
+        corners = chips.corners()
+        found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
+        surfaces = {corner: surface for corner, surface in found if surface is not None}
+        nothing = Registration(measurable=False, grid=slc.description.grid, shown={})
+        if not surfaces:
+            return _too_flat(nothing, "the DEM predicts no shading")
+        guess = _common_peak(list(surfaces.values()))
+        if guess is None:
+            return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
+        peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
+        if not peaks:
+            return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
+        shown = chips.pictures(max(peaks, key=lambda corner: np.trace(peaks[corner][1])))
+
+    cells, grid = chips.cells, nothing.grid
+    middles = np.array([np.add(corner, (_CHIP - 1) / 2 + surfaces[corner].centre) for corner in peaks])
+    pixels = np.column_stack([grid.line_at(cells.s_at(middles[:, 0])), grid.sample_at(cells.range_at(middles[:, 1]))])
+    offsets, information, correlations = map(np.array, zip(*peaks.values(), strict=True))
+    fit, cell_m = fit_offsets(2 * pixels / grid.shape - 1, offsets, information), np.array(cells.ground_spacing_m)
+    planes_m, sigmas_m = fit.planes * cell_m, fit.sigmas[0] * cell_m
+    if sigmas_m.max() > _LARGEST_SIGMA_M:
+        return _too_flat(nothing, f"the offset would be uncertain by {sigmas_m.max():.1f} m")
+    azimuth, range_ = (
+        Shift(offset_m=offset, sigma_m=sigma, along_track_stretch_m=along, across_track_stretch_m=across)
+        for (offset, along, across), sigma in zip(planes_m.T, sigmas_m, strict=True)
+    )
+    east_m, north_m = _on_map(cells, fit.planes[0])
+    listed = [
+        Chip(line=line, sample=sample, azimuth_m=along, range_m=across, correlation=correlation, used=bool(used))
+        for (line, sample), (along, across), correlation, used in zip(
+            pixels, offsets * cell_m, correlations, fit.used, strict=True
+        )
+    ]
+    return Registration(
+        measurable=True,
+        azimuth=azimuth,
+        range=range_,
+        east_m=east_m,
+        north_m=north_m,
+        chips=listed,
+        grid=grid,
+        shown=shown,
+    )
+
+
+class _Chips:
+    """Square parts of the multilooked image and of its simulation. A corner is a line and a sample of cells."""
+
+    def __init__(self, image: Flattener, terrain: Terrain) -> None:
+        self._image, self._terrain, grid = image, terrain, image.slc.description.grid
+        cell_m = np.clip(terrain.layers.grid.ground_spacing_m, _CELL_M, 2 * _CELL_M)
+        lines, samples = (max(round(looks), 1) for looks in cell_m / grid.ground_spacing_m)
+        self._looks = Looks(azimuth=lines, range=samples)
+        self.cells = grid.looked(self._looks)
+
+    def corners(self) -> list[tuple[int, int]]:
+        room = np.maximum(np.array(self.cells.shape) / _CHIP, 1)
+        counts = np.maximum(np.rint(room * min(np.sqrt(_MOST_CHIPS / room.prod()), 1)), 1)
+        lines, samples = (
+            ((np.arange(count) + 0.5) * length / count - _CHIP / 2).astype(int).tolist()
+            for count, length in zip(counts, self.cells.shape, strict=True)
+        )
+        return list(product(lines, samples))
+
+    def read(self, corner: tuple[int, int]) -> tuple[Array, Float64]:
+        """The image's power and the simulation's logarithm of it, with the margins that `correlate` needs."""
+        looks, (row, column), side = self._looks, (first - BORDER for first in corner), _CHIP + 2 * BORDER
+        samples = slice(column * looks.range, (column + side) * looks.range)
+        blocks = split((row + side) * looks.azimuth, 256, row * looks.azimuth)
+        power = np.abs(np.concatenate([self._image.read(lines, samples) for lines in blocks])) ** 2
+        wide = self.cells.window(*(slice(first - SEARCH, first + side + SEARCH) for first in (row, column)))
+        return summed(power, (side, side)), simulated_log_power(self._terrain, wide)
+
+    def pictures(self, corner: tuple[int, int]) -> dict[str, Array]:
+        power, simulated = self.read(corner)
+        return {
+            "Image, in the best chip": np.log(np.where(power > 0, power, np.nan)),
+            "Simulated from the DEM": simulated[SEARCH:-SEARCH, SEARCH:-SEARCH],
+        }
+
+
+def _common_peak(surfaces: list[Surface]) -> Array | None:
+    """The offset in whole cells on which the chips agree. The best chips vote together, so that water has no say."""
+    scores = np.array([surface.values * np.sqrt(surface.cells) for surface in surfaces])
+    total = np.sum(np.maximum(scores, 0) ** 2, axis=0)
+    best = np.unravel_index(total.argmax(), total.shape)
+    ranked = np.sort(scores[:, *best])[::-1]
+    # Noise sorted like this adds up too, but to less than the root of the count.
+    significance = np.max(np.cumsum(ranked - 1.0) / np.sqrt(np.arange(len(ranked)) + 1))
+    return np.array(best) - SEARCH if significance > _LEAST_SIGNIFICANCE else None
+
+
+def _on_map(cells: RadarGrid, offset: Float64) -> Float64:
+    line, sample = np.array(cells.shape)[:, None] / 2 + offset[:, None] * [0, 1]
+    start, end = cells.to_ground(line, sample, 0.0)
+    return np.asarray(enu_axes(*to_geodetic(start)[:2]) @ (end - start))[:2]
+
+
+def _too_flat(nothing: Registration, reason: str) -> Registration:
+    warning = f"The terrain is too flat to tell where the image lies on the DEM: {reason}. Nothing is moved."
+    return nothing.model_copy(update={"warnings": [warning]})

@@ -1,0 +1,36 @@
+"""The step that moves a pair onto its DEM."""
+
+from pathlib import Path
+
+from pinon import journal
+from pinon.products.alignment import Alignment, Plane
+from pinon.products.store import load_model, save_model
+from pinon_plugins.registration.findings import Shift
+from pinon_plugins.registration.measure import register_image
+
+
+def register(
+    into: Path, *, reference: Path, terrain: Path, alignment: Path, product: str, analysis: str
+) -> dict[str, float]:
+    """Write the alignment again, with the warp that both images share. If it cannot be measured, there is none."""
+    found, warps, figures = register_image(reference, terrain), {}, {}
+    if found.azimuth and found.range:
+        along_m, across_m = found.grid.ground_spacing_m
+        warps = {
+            "shared_line_warp": _in_pixels(found.azimuth, along_m, found.grid.shape),
+            "shared_sample_warp": _in_pixels(found.range, across_m, found.grid.shape),
+        }
+        for name, shift in ("azimuth", found.azimuth), ("range", found.range):
+            figures |= {f"{name}_offset_m": shift.offset_m, f"{name}_stretch_m": shift.stretch_m}
+        journal.note(
+            f"Both images were moved onto the DEM, from {found.east_m:+.1f} m east and {found.north_m:+.1f} m "
+            "north of it. The maps now have the DEM's position, and its errors."
+        )
+    save_model(into / product, load_model(alignment, Alignment).model_copy(update=warps))
+    found.model_copy(update={"applied": found.measurable}).keep(into / analysis)
+    return figures
+
+
+def _in_pixels(shift: Shift, pixel_m: float, shape: tuple[int, int]) -> Plane:
+    along, across = shift.along_track_stretch_m / pixel_m, shift.across_track_stretch_m / pixel_m
+    return shift.offset_m / pixel_m - along - across, 2 * along / shape[0], 2 * across / shape[1]
