@@ -1,0 +1,62 @@
+"""The long wavelengths of a pair's displacement, where orbits, ionosphere and weather outweigh any DEM's error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from pinon.arrays import Float32
+from pinon.products.layers import Layers, open_layers
+from pinon.signal.blocks import split
+from pinon.signal.fields import between_nodes
+
+# Half gain at a wavelength of 13 km.
+_SIGMA_M = 2500.0
+_TILE_M = 500.0
+_LARGEST_COMPONENTS = 8
+_BLOCK_TILES = 16
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Each component has its own, since it may be whole cycles off against the others."""
+
+    tile: tuple[int, int]
+    """In lines and samples."""
+    by_component: Mapping[int, Float32]
+    """At the centres of the tiles."""
+
+    @classmethod
+    def of(cls, unwrapped: Path) -> Self:
+        with open_layers(unwrapped) as layers:
+            grid = layers.grid
+            down, across = (max(round(_TILE_M / cell_m), 1) for cell_m in grid.ground_spacing_m)
+            shape = -(-grid.lines // down), -(-grid.samples // across), _LARGEST_COMPONENTS + 1
+            sums, counts = np.zeros((2, np.prod(shape)))
+            for rows in split(grid.lines, _BLOCK_TILES * down):
+                values, labels = layers["los_displacement"][rows], layers["components"][rows]
+                line, sample = np.nonzero(np.isfinite(values) & (labels <= _LARGEST_COMPONENTS))
+                bins = np.ravel_multi_index(
+                    ((line + rows.start) // down, sample // across, labels[line, sample]), shape
+                )
+                np.add.at(sums, bins, values[line, sample].astype(np.float64))
+                np.add.at(counts, bins, 1.0)
+        sigma = _SIGMA_M / (np.array(grid.ground_spacing_m) * (down, across))
+        sums, counts = (gaussian_filter(each.reshape(shape), (*sigma, 0), mode="constant") for each in (sums, counts))
+        means = (sums / np.maximum(counts, 1e-30)).astype(np.float32)
+        labels_present = [label for label in range(1, shape[2]) if counts[..., label].any()]
+        return cls((down, across), {label: means[..., label].copy() for label in labels_present})
+
+    def residual(self, layers: Layers, rows: slice) -> Float32:
+        """The displacement less the trend. NaN outside the largest components."""
+        values, labels = layers["los_displacement"][rows], layers["components"][rows]
+        indices = np.arange(rows.start, rows.stop), np.arange(layers.grid.samples)
+        at = [(index + 0.5) / size - 0.5 for index, size in zip(indices, self.tile, strict=True)]
+        residual = np.full(values.shape, np.nan, np.float32)
+        for label, means in self.by_component.items():
+            if (inside := labels == label).any():
+                np.subtract(values, between_nodes(means, *at), out=residual, where=inside)
+        return residual
