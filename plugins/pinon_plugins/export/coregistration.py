@@ -1,0 +1,25 @@
+"""Turns the warps between a network's pairs into one warp for each pass."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pinon.products.alignment import Alignment
+from pinon_plugins.stack.network import groups
+
+
+def warps_by_pass(names: Sequence[str], pairs: Mapping[tuple[str, str], Alignment]) -> dict[str, Alignment]:
+    """By least squares. The median pass stays where geometry puts it, so one bad clock moves no other image.
+
+    A warp that was not measured says nothing, and one that stands in for the relief's shift would count that twice.
+    """
+    measured = {pair: each for pair, each in pairs.items() if each.follows_elevation and each.matches}
+    terms = np.zeros((len(names), 6))
+    for group in groups(measured):
+        inside = {pair: each for pair, each in measured.items() if pair[0] in group}
+        design = np.array([[(name == second) - (name == first) for name in group] for first, second in inside], float)
+        solved = np.linalg.lstsq(design, [each.line_warp + each.sample_warp for each in inside.values()])[0]
+        terms[[names.index(name) for name in group]] = solved - np.median(solved, axis=0)
+    return {
+        name: Alignment(line_warp=row[:3], sample_warp=row[3:]) for name, row in zip(names, terms.tolist(), strict=True)
+    }

@@ -1,0 +1,102 @@
+"""Writes a run's SLCs as dolphin takes them: coregistered, flattened, and one dated GeoTIFF each."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import rasterio
+
+from pinon.arrays import Array
+from pinon.errors import InputError
+from pinon.geometry.ellipsoid import to_geodetic
+from pinon.geometry.grid import RadarGrid
+from pinon.products.alignment import Alignment
+from pinon.products.flattened import Flattener
+from pinon.products.slc import open_slc
+from pinon.products.store import load_model
+from pinon.products.terrain import Terrain, View, open_terrain
+from pinon.runner.folder import writing
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.export.coregistration import warps_by_pass
+from pinon_plugins.export.run import Run, check_room
+
+_BLOCK_LINES = 128
+_MEANING = "Flattened: earlier x conjugate of later is free of topography, and positive for range increase"
+
+Write = Callable[[slice, Array], None]
+
+
+def export_dolphin(folder: Path, output: Path) -> tuple[int, float]:
+    """Returns the number of dates, and the wavelength in metres."""
+    run = Run(folder)
+    slcs = {path.stem: path for path in run.outputs("slc/*.h5")}
+    if len(slcs) < 2:
+        raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
+    alignments = {
+        run.passes_of(path.parents[1]): load_model(path, Alignment) for path in run.outputs("radar/alignment.json")
+    }
+    warps, grid = warps_by_pass(list(slcs), alignments), run.plan.grid
+    wavelength_m = run.passes[next(iter(slcs))].acquisition.radar.wavelength_m
+    with open_terrain(run.folder / "radar/terrain.h5") as terrain, writing(output) as into:
+        check_room(into, (8 * len(slcs) + 9) * prod(grid.shape))
+        for name, path in slcs.items():
+            _write_slc(into / "slc" / f"{run.date_of(name)}.tif", path, terrain, warps[name])
+        _write_geometry(into / "geometry", grid, terrain)
+    return len(slcs), wavelength_m
+
+
+def _write_slc(path: Path, source: Path, terrain: Terrain, warp: Alignment) -> None:
+    with open_slc(source) as slc:
+        grid, scene, flattener = slc.description.grid, slc.description.radar_pass.acquisition, Flattener(slc, terrain)
+        tags = {
+            "meaning": _MEANING,
+            "mission": scene.mission,
+            "time_utc": scene.utc(scene.middle_s).isoformat(),
+            "wavelength_m": f"{scene.radar.wavelength_m:.9g}",
+        }
+        with _create(path, grid, "complex64", 0, tags) as write:
+            map_blocks(
+                lambda lines: write(lines, flattener.read(lines, slice(0, grid.samples), warp.offsets)),
+                split(grid.lines, _BLOCK_LINES),
+            )
+
+
+def _write_geometry(folder: Path, grid: RadarGrid, terrain: Terrain) -> None:
+    """Under the names that dolphin looks for."""
+    ranges_m = grid.range_at(np.arange(grid.samples))
+    with (
+        _create(folder / "y.tif", grid, "float32", np.nan, {"meaning": "Latitude", "unit": "degree"}) as write_lat,
+        _create(folder / "x.tif", grid, "float32", np.nan, {"meaning": "Longitude", "unit": "degree"}) as write_lon,
+        _create(folder / "mask.tif", grid, "uint8", None, {"meaning": "1 seen clearly, 0 not"}) as write_mask,
+    ):
+
+        def fill(lines: slice) -> None:
+            s_m = grid.s_at(np.arange(lines.start, lines.stop))
+            lat, lon, _ = to_geodetic(grid.orbit.to_ground(s_m[:, None], ranges_m, terrain.heights(s_m, ranges_m)))
+            write_lat(lines, lat)
+            write_lon(lines, lon)
+            write_mask(lines, terrain.views(s_m, ranges_m) == View.CLEAR)
+
+        map_blocks(fill, split(grid.lines, _BLOCK_LINES // 4))
+
+
+@contextmanager
+def _create(path: Path, grid: RadarGrid, kind: str, no_data: float | None, tags: Mapping[str, str]) -> Iterator[Write]:
+    """A GeoTIFF in radar coordinates, which threads may write some lines at a time."""
+    path.parent.mkdir(exist_ok=True)
+    lock = threading.Lock()
+    with rasterio.Env(GDAL_CACHEMAX=64 * 2**20):
+        with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
+            file = rasterio.open(path, "w", "GTiff", grid.samples, grid.lines, 1, dtype=kind, nodata=no_data)
+
+        def write(lines: slice, values: Array) -> None:
+            with lock:
+                file.write(values.astype(kind), 1, window=((lines.start, lines.stop), (0, grid.samples)))
+
+        with file:
+            file.update_tags(**tags)
+            yield write

@@ -1,0 +1,175 @@
+"""Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import pi, prod
+from pathlib import Path
+
+import h5py
+import numpy as np
+import rasterio
+from scipy.ndimage import minimum_filter
+
+from pinon import journal
+from pinon.arrays import Array
+from pinon.errors import InputError
+from pinon.geometry.ellipsoid import to_xyz
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.lattice import Lattice
+from pinon.products.layers import open_layers
+from pinon.products.maps import read_map
+from pinon.runner.folder import writing
+from pinon.signal.blocks import split
+from pinon_plugins.export.mintpy_attributes import attributes
+from pinon_plugins.export.run import Run, check_room
+from pinon_plugins.stack.baselines import perpendicular_baseline_m
+from pinon_plugins.stack.network import warn_if_disconnected
+
+_BLOCK_ROWS = 512
+_CHUNK = 128
+_REFERENCE_PATCH = 7
+# MintPy fits an offset, a velocity, an acceleration and the height.
+_DATES_FOR_DEM_ERROR = 5
+
+_CONFIGURATION = """\
+# Run smallbaselineApp.py in this folder. It fills in its other options, and `smallbaselineApp.py -H` explains them.
+
+# Motion is measured from this pixel, the most coherent. Choose one on ground that you know to be still.
+mintpy.reference.yx             = {row},{column}
+mintpy.reference.minCoherence   = 0.0
+# The default downloads weather models.
+mintpy.troposphericDelay.method = no
+mintpy.topographicResidual      = {fits_dem_error}
+"""
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """In MintPy's terms."""
+
+    dates: tuple[str, str]
+    """The earlier first."""
+    maps: Path
+    radians_per_m: float
+    """Positive phase is range increase from the earlier date to the later."""
+    baseline_m: float
+    """Later minus earlier, positive toward a larger look angle: the opposite of ours."""
+
+
+def export_mintpy(folder: Path, output: Path) -> int:
+    """Returns the number of pairs."""
+    run = Run(folder)
+    roots = [path.parents[1] for path in run.outputs("geo/los_displacement.tif")]
+    if not roots:
+        raise InputError(
+            f"{folder} has no los_displacement.tif. MintPy needs unwrapped pairs: run an interferogram or a stack "
+            "to its end, with an unwrapper."
+        )
+    pairs = [_pair(run, root) for root in roots]
+    heights = pairs[0].maps / "height.tif"
+    heading_deg = float(read_map(heights, longest_side=1).tags["heading_deg"])
+    with rasterio.open(heights) as file, open_layers(roots[0] / "radar/interferogram.h5") as cells:
+        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+        metadata = attributes(run.passes[run.passes_of(roots[0])[0]], run.plan, cells.description, grid, heading_deg)
+    with writing(output) as into:
+        check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
+        (into / "inputs").mkdir()
+        _write_geometry(into / "inputs/geometryGeo.h5", pairs[0].maps, grid, run.plan.grid, metadata)
+        (row, column), kept = _write_stack(into / "inputs/ifgramStack.h5", pairs, grid, metadata)
+        dates = {date for pair in kept for date in pair.dates}
+        fits_dem_error = "yes" if len(dates) >= _DATES_FOR_DEM_ERROR else "no"
+        text = _CONFIGURATION.format(row=row, column=column, fits_dem_error=fits_dem_error)
+        (into / "smallbaselineApp.cfg").write_text(text, "ascii")
+    warn_if_disconnected(pair.dates for pair in kept)
+    return len(pairs)
+
+
+def _pair(run: Run, root: Path) -> _Pair:
+    names = run.passes_of(root)
+    earlier, later = sorted(names, key=run.date_of)
+    sign = 1 if names == (earlier, later) else -1
+    first, second = run.passes[earlier], run.passes[later]
+    return _Pair(
+        dates=(run.date_of(earlier), run.date_of(later)),
+        maps=root / "geo",
+        radians_per_m=-4 * pi * sign / first.acquisition.radar.wavelength_m,
+        baseline_m=perpendicular_baseline_m(first, run.plan) - perpendicular_baseline_m(second, run.plan),
+    )
+
+
+def _write_stack(
+    path: Path, pairs: Sequence[_Pair], grid: Lattice, metadata: Mapping[str, str]
+) -> tuple[tuple[int, int], list[_Pair]]:
+    """Gives the reference pixel, and the pairs that have a phase there. No data is 0."""
+    shape, chunks = (len(pairs), *grid.shape), (1, *(min(size, _CHUNK) for size in grid.shape))
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(metadata, FILE_TYPE="ifgramStack", UNIT="radian")
+        file["date"] = np.array([pair.dates for pair in pairs], "S8")
+        file["bperp"] = np.array([pair.baseline_m for pair in pairs], np.float32)
+        phase, coherence, components = (
+            file.create_dataset(name, shape, kind, chunks=chunks)
+            for name, kind in (("unwrapPhase", "f4"), ("coherence", "f4"), ("connectComponent", "i2"))
+        )
+        for index, pair in enumerate(pairs):
+            for rows, (los_m, quality, labels) in _blocks(
+                pair.maps, grid, "los_displacement", "coherence", "components"
+            ):
+                phase[index, rows] = np.nan_to_num(los_m * pair.radians_per_m)
+                coherence[index, rows] = np.nan_to_num(quality)
+                components[index, rows] = np.minimum(labels, np.iinfo(np.int16).max) * np.isfinite(los_m)
+        row, column = _reference_pixel(coherence, components)
+        file["dropIfgram"] = is_kept = components[:, row, column] > 0  # True keeps a pair.
+    if not is_kept.any():
+        raise InputError(
+            f"{pairs[0].maps} and the run's other maps hold no unwrapped phase. Choose more coherent pairs."
+        )
+    if dropped := ["_".join(pair.dates) for pair, keep in zip(pairs, is_kept, strict=True) if not keep]:
+        journal.warn(f"MintPy will skip {', '.join(dropped)}: they have no phase at the reference pixel.")
+    return (row, column), [pair for pair, keep in zip(pairs, is_kept, strict=True) if keep]
+
+
+def _reference_pixel(coherence: h5py.Dataset, components: h5py.Dataset) -> tuple[int, int]:
+    """Unwrapped in most pairs, and then most coherent. Its neighbours count too, since edges read high."""
+    pairs, length, width = coherence.shape
+    best = []
+    for rows in split(length, _BLOCK_ROWS):
+        score = np.zeros((rows.stop - rows.start, width))
+        for index in range(pairs):
+            labels = components[index, rows]
+            score += 2.0 * pairs * (labels > 0) + coherence[index, rows] * (labels == 1)
+        score += minimum_filter(score, _REFERENCE_PATCH, mode="constant")
+        row, column = divmod(int(score.argmax()), width)
+        best.append((score[row, column], rows.start + row, column))
+    return max(best)[1:]
+
+
+def _write_geometry(path: Path, maps: Path, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(metadata, FILE_TYPE="geometry")
+        for rows, (height_m, (east, north, up)) in _blocks(maps, grid, "height", "los_enu"):
+            lat, lon = grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])
+            layers = {
+                "height": height_m,
+                "incidenceAngle": np.degrees(np.arccos(up)),
+                "azimuthAngle": np.degrees(np.arctan2(-east, north)),  # Anticlockwise from north.
+                "slantRangeDistance": radar.range_at(radar.to_radar(to_xyz(lat, lon, height_m))[1]),
+            }
+            for name, values in layers.items():
+                file.require_dataset(name, grid.shape, "f4")[rows] = values
+
+
+def _blocks(maps: Path, grid: Lattice, *names: str) -> Iterator[tuple[slice, list[Array]]]:
+    """Some rows of several maps at a time. Bands come first if a map has several."""
+
+    def read(path: Path, rows: slice) -> Array:
+        try:
+            with rasterio.open(path, driver="GTiff") as file:
+                if (file.shape, file.transform[:6]) != (grid.shape, grid.transform):
+                    raise InputError(f"{path} is not on the grid of the run's other maps. Run the job again.")
+                window = (rows.start, rows.stop), (0, grid.shape[1])
+                return np.asarray(file.read(1 if file.count == 1 else None, window=window))
+        except rasterio.errors.RasterioError as error:
+            raise InputError(f"{path} is missing or damaged. Run the job again.") from error
+
+    for rows in split(grid.shape[0], _BLOCK_ROWS):
+        yield rows, [read(maps / f"{name}.tif", rows) for name in names]
