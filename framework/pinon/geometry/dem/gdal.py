@@ -57,7 +57,7 @@ def open_tile(name: str, shown: str) -> Tile:
     with _gdal(shown), _open(name) as dataset:
         if dataset.count == 0:
             return open_tile(_height_variable(dataset.subdatasets, shown), shown)
-        _check_bands(dataset, shown)
+        _check_content(dataset, shown)
         crs = pyproj.CRS(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
         scale = _metres_per_unit(dataset, crs, shown)
         reader = _Reader(name, shown, scale * dataset.scales[0], scale * dataset.offsets[0])
@@ -113,7 +113,9 @@ def _height_variable(variables: list[str], shown: str) -> str:
     return heights[0]
 
 
-def _check_bands(dataset: Any, shown: str) -> None:
+def _check_content(dataset: Any, shown: str) -> None:
+    if dataset.driver == "ISCE":  # GDAL would misplace it by half a pixel.
+        raise InputError(f"{shown} is an ISCE DEM. Give the plain file, with its .xml header beside it.")
     if "complex" in dataset.dtypes[0] or (dataset.count >= 3 and dataset.dtypes[0] == "uint8"):
         raise InputError(f"{shown} is an image, not a DEM. Give a raster of heights.")
     if dataset.count > 1:

@@ -85,9 +85,11 @@ def _moved_to_centres(lattice: Lattice) -> Lattice:
 
 
 def _datum_claim(data: Path, reference: str) -> DatumClaim:
-    if reference.upper() in ("WGS84", "EGM96"):
-        datum = "ellipsoid" if reference.upper() == "WGS84" else "egm96"
-        return DatumClaim(datum, f"its ISCE header says {reference}")  # type: ignore[arg-type]
+    if reference.upper() == "WGS84":
+        return DatumClaim("ellipsoid", "its ISCE header says WGS84")
+    if reference:
+        doubt = "" if reference.upper() == "EGM96" else "That is neither EGM96 nor WGS84."
+        return DatumClaim("egm96", f"its ISCE header says {reference}", doubt)
     if data.suffix == ".wgs84":
         return DatumClaim("ellipsoid", "ISCE gives the ending .wgs84 to such DEMs")
     return DatumClaim("egm96", "that is what ISCE means when a header names no reference")

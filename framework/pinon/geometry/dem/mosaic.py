@@ -53,7 +53,8 @@ class Mosaic(Dem):
         middle = self._lattice.window(slice(row, row + 1), slice(column, column + 1))
         down, across = middle.pixel_at(np.clip(lat, -90, 90), lon)
         reach_m = METRES_PER_DEGREE * (box.north - box.south + box.east - box.west)
-        if not np.ptp(down) * self.spacing_m <= 10 * reach_m:  # The DEM's projection breaks down here.
+        if not np.hypot(np.ptp(down), np.ptp(across)) * self.spacing_m <= 3 * reach_m:
+            # The box is so far from the DEM that its projection stretches it out of shape.
             return DemPatch(np.full((1, 1), np.nan, np.float32), middle)
         rows, columns = _span(row + down), _span(column + across)
         with self._lock:
@@ -80,17 +81,15 @@ class Mosaic(Dem):
 
     def _fill(self, i: int, j: int) -> Float32:
         heights, within = self._stitched(i, j)
-        void = within & np.isnan(heights)
-        sea = np.zeros_like(void)
+        block, void = self._lattice.window(*self._block(i, j)), within & np.isnan(heights)
+        sea = np.zeros_like(void) if within.all() else ~within & self._absent.sea_in(block)
         if void.any():
             heights = self._fill_voids(i, j, void)
-            if (still_void := void & np.isnan(heights)).any():
-                sea = still_void & self._off_shore(i, j)
-                if sea.any():
-                    journal.note("Where the DEM has no data beyond a shore, the height is sea level.")
-        block = self._lattice.window(*self._block(i, j))
-        if not within.all():
-            sea |= ~within & self._absent.sea_in(block)
+            # Open water is left unfilled, and the fill of a bay dips below the sea.
+            maybe_sea = void & ~(heights >= sea_level_m(block))
+            if maybe_sea.any() and (open_sea := maybe_sea & self._off_shore(i, j)).any():
+                journal.note("Where the DEM has no data beyond a shore, the height is sea level.")
+                sea |= open_sea
         return np.where(sea, sea_level_m(block), heights) if sea.any() else heights
 
     def _fill_voids(self, i: int, j: int, void: Bool) -> Float32:

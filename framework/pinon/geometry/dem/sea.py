@@ -10,7 +10,8 @@ from pinon.arrays import Bool, Float32
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
 
-_SHORE_M = 10.0
+_SHORE_M = -20.0, 10.0
+_LOWEST_LAKE_M = -440.0
 _OPEN_WATER_M = 2.0
 
 
@@ -18,7 +19,10 @@ def off_shore(lowest_above_sea_m: Float32, reach: int) -> Bool:
     """The cells whose nearest ground, within `reach` cells, comes down to sea level."""
     from scipy.ndimage import distance_transform_edt
 
-    shore, inland = lowest_above_sea_m < _SHORE_M, lowest_above_sea_m >= _SHORE_M
+    lowest = lowest_above_sea_m
+    # Ground well below sea level is a dry basin, unless it is so deep that it can only be the sea floor.
+    shore = ((lowest > _SHORE_M[0]) & (lowest < _SHORE_M[1])) | (lowest < _LOWEST_LAKE_M)
+    inland = np.isfinite(lowest) & ~shore
     if not shore.any():
         return shore
     to_inland = distance_transform_edt(~inland) if inland.any() else np.inf

@@ -79,7 +79,7 @@ def _resampled(
     if not ((sparse.max(axis=1) > -2) & (sparse.min(axis=1) < size + 1)).all():
         return
     index = np.stack(in_tile(*np.indices(onto.shape)), axis=-1)
-    inside = ((index > -1) & (index < size)).all(axis=-1)
+    inside = np.asarray(((index > -1) & (index < size)).all(axis=-1))
     if not inside.any():
         return
     start = np.maximum(index[inside].min(axis=0).astype(int) - 2, 0)

@@ -11,8 +11,10 @@ from pinon.arrays import Bool, Float32
 from pinon.signal.compiled import kernel
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1))
-# How far, in pixels, a rim's slope carries into a void. Beyond it the chord is nearly straight.
-_SLOPE_PIXELS = 24.0
+# Over longer chords than this, in pixels, the rims' slopes say little, and the chord is nearly straight.
+_CURVED_PIXELS = 48.0
+# A chord whose rim is too thin to have a slope is a last resort.
+_SLOPELESS_WEIGHT = 0.01
 
 
 def fill_voids(heights_m: Float32, wanted: Bool, reach: int) -> Float32:
@@ -59,14 +61,14 @@ def _add_chords(
             slope = (far - near) / steps
             near_bend = near - _height(heights, i - down, j - across) - slope
             far_bend = _height(heights, i + (steps + 1) * down, j + (steps + 1) * across) - far - slope
+            worth, trust = 1.0, 1 / (1 + (steps * stride / _CURVED_PIXELS) ** 4)
             if np.isnan(near_bend + far_bend):
-                near_bend = far_bend = 0.0
-            trust = 1 / (1 + (steps * stride / (2 * _SLOPE_PIXELS)) ** 2)
+                worth, near_bend, far_bend = _SLOPELESS_WEIGHT, 0.0, 0.0
             for k in range(1, steps):
                 rest = steps - k
                 # Lagrange's cubic through the two pixels on each side, less the straight chord.
                 bulge = k * rest * ((rest + 1) * near_bend - (k + 1) * far_bend) / ((steps + 1) * (steps + 2))
-                share = 1 / (k * rest * stride**2) ** 2
+                share = worth / (k * rest * stride**2) ** 3
                 total[i + k * down, j + k * across] += share * (near + k * slope + trust * bulge)
                 weight[i + k * down, j + k * across] += share
                 chords[i + k * down, j + k * across] += 1
