@@ -37,7 +37,7 @@ class CogWriter:
     """Call `write` for any of the `tiles`, in any order and from any thread, and then `finish`."""
 
     def __init__(self, path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str], bands: Sequence[str]) -> None:
-        self.tiles = list(product(*(split(size, TILE) for size in grid.shape)))
+        self.tiles = list(product(split(grid.shape[0], TILE), split(grid.shape[1], TILE)))
         self._path, self._layer, self._tags, self._bands = path, layer, tags, bands
         self._data_type, self._no_data = ("uint16", 0) if layer.kind == "label" else ("float32", np.nan)
         self._grids = [grid]
@@ -108,6 +108,8 @@ class CogWriter:
 
     def _create_level(self, level: int) -> Any:
         grid, block = self._grids[level], max(TILE >> level, _SMALLEST_BLOCK)
+        # Labels and look vectors shrink thirtyfold at little cost. Measurements hardly shrink.
+        shrinks = self._layer.kind == "label" or len(self._bands) > 1
         return rasterio.open(
             self._scratch / f"{level}.tif",
             "w",
@@ -124,6 +126,7 @@ class CogWriter:
             interleave="band",
             sparse_ok=True,
             bigtiff="yes",
+            **({"compress": "zstd", "zstd_level": 1} if shrinks else {}),
         )
 
     def _pyramid(self) -> Element:

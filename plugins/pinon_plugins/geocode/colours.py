@@ -52,12 +52,12 @@ class Colouring:
             return cls(_DARK_TO_BRIGHT, 0, 1, unit)
         known = shown.values[np.isfinite(shown.values)]
         sample = known[:: known.size // 100_000 + 1] if known.size else [0.0]
-        least, low, high, most = np.percentile(sample, [0.1, 1, 99, 99.9]).tolist()
+        low, bright, high = np.percentile(sample, [0.05, 99, 99.95]).tolist()
         if "amplitude" in name:
-            return cls(_GREYS, 0, high or 1, unit)
+            return cls(_GREYS, 0, bright or 1, unit)
         if name == "height" or any(word in name for word in ("sigma", "uncertainty")):
             return cls(_LOW_TO_HIGH, low, high if high - low > 1e-4 * abs(high) else low + 1, unit)
-        reach = max(-least, most) or 1
+        reach = max(-low, high) or 1
         return cls(_BLUE_TO_RED, -reach, reach, unit)
 
     @property

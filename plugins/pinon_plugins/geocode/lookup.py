@@ -60,7 +60,9 @@ class Terrain:
         toward_satellite = radar_pass.line_of_sight(self._column_of_points(lat, lon))
         local = np.einsum("...ij,h...j->ih...", enu_axes(lat, lon), toward_satellite) / _LOOK_QUANTUM
         vectors = np.stack([self._at_pixels(part, step, np.float32) for part in local])
-        return np.multiply(np.rint(vectors, out=vectors), _LOOK_QUANTUM, out=vectors)
+        np.rint(vectors, out=vectors)
+        vectors *= _LOOK_QUANTUM
+        return vectors
 
     def _column_of_points(self, lat: Float64, lon: Float64) -> Float64:
         return to_xyz(lat, lon, self.middle_m + _HEIGHT_SPAN_M * np.array([-1, 0, 1])[:, None, None])

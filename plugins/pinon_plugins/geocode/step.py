@@ -58,7 +58,7 @@ def geocode(
         radar = layers[0].grid
         posting_m = posting_m or default_posting_m(radar)
         grid = map_grid(radar, heights_m, geocoder.projection, posting_m, region)
-        tags = _tags(radar, radar_pass, secondary and load_model(secondary, RadarPass))
+        tags = _tags(radar, radar_pass, load_model(secondary, RadarPass) if secondary else None)
         mapper = Mapper(layers, radar_pass, open_dem(dem), geocoder)
         pixels = _write_maps(into / folder, mapper, grid, heights_m, tags)
     if pixels == 0:

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+import rasterio
+
+from pinon.errors import InputError
+from pinon.geometry.lattice import Lattice
+from pinon.products.layers import Layer
+from pinon.products.maps import Map, create_map, read_map, write_map
+
+LAYER = Layer(unit="m", meaning='Up & "away" <é>')
+GRID = Lattice("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), (1101, 701))
+SMALL = Lattice("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 2.0), (2, 2))
+
+
+def test_a_map_is_a_cloud_optimised_geotiff(tmp_path):
+    values = np.indices(GRID.shape, dtype=np.float32)
+    values[:, 5:9, 600:] = np.nan
+    write_map(tmp_path / "é a.tif", GRID, values, LAYER, {"mission": "ALOS"}, bands=("row", "column"))
+    assert [path.name for path in tmp_path.iterdir()] == ["é a.tif"]
+    with rasterio.open(tmp_path / "é a.tif") as file:
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert (file.overviews(1), file.descriptions, file.units) == ([2, 4], ("row", "column"), ("m", "m"))
+        assert np.isnan(file.nodata)
+    stored = read_map(tmp_path / "é a.tif")
+    assert stored.grid == GRID
+    assert (stored.tags["meaning"], stored.tags["mission"]) == (LAYER.meaning, "ALOS")
+    np.testing.assert_array_equal(stored.values, values)
+
+    overview = read_map(tmp_path / "é a.tif", longest_side=300)
+    assert overview.grid.shape == (276, 176)
+    assert overview.sample(*GRID.lat_lon(1000.3, 650.6)) == pytest.approx([1000.3, 650.6], abs=1e-3)
+
+
+def test_unwritten_tiles_are_no_data_and_phase_is_never_averaged(tmp_path):
+    phasor = np.exp(3j * (-1) ** np.indices((512, 512)).sum(axis=0))
+    with create_map(tmp_path / "a.tif", GRID, Layer(kind="phasor", unit="rad", meaning="")) as writer:
+        writer.write(*writer.tiles[0], phasor)
+    for longest_side, known in (None, 512**2), (300, 128**2):
+        values = read_map(tmp_path / "a.tif", longest_side).values
+        assert np.isclose(np.abs(values), 3).sum() == np.isfinite(values).sum() == known
+
+
+def test_an_interrupted_map_leaves_nothing(tmp_path):
+    with pytest.raises(KeyboardInterrupt), create_map(tmp_path / "a.tif", GRID, LAYER):
+        raise KeyboardInterrupt
+    assert not list(tmp_path.iterdir())
+
+
+def test_sampling_across_180_degrees_and_beside_gaps():
+    values = Map(SMALL, np.array([[0, 4], [8, np.nan]], np.float32), {})
+    sampled = values.sample([1.5, 1.5, 1.25, 0.9, 5, np.nan], [180, -179.75, 179.75, -179.9, 180, 0])
+    np.testing.assert_allclose(sampled, [2, 3, 2.4, np.nan, np.nan, np.nan])
+
+
+def test_sampling_phase_and_labels():
+    phase = Map(SMALL, np.array([[3.0, -3.0], [np.nan, 0]], np.float32), {"kind": "phasor"})
+    assert abs(phase.sample(1.5, 180)) == pytest.approx(np.pi)
+    assert Map(SMALL, np.array([[1, 7], [1, 7]], np.uint16), {"kind": "label"}).sample(1.2, 180.1) == 7
+
+
+def test_a_missing_or_damaged_map_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"a\.tif does not exist"):
+        read_map(tmp_path / "a.tif")
+    (tmp_path / "a.tif").write_bytes(b"II*\0 and nothing more")
+    with pytest.raises(InputError, match=r"a\.tif is damaged"):
+        read_map(tmp_path / "a.tif")
