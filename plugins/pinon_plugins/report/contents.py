@@ -10,7 +10,7 @@ from pinon.products.store import load_model
 from pinon.runner.summary import RunSummary
 
 _MAP_ORDER = "los_displacement", "wrapped_phase", "coherence", "amplitude"
-_LAST_MAPS = "components", "layover_shadow", "height"
+SUPPORTING_MAPS = "components", "layover_shadow", "height"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Contents:
 
 
 def _rank(path: Path) -> tuple[Path, int, str]:
-    order = *_MAP_ORDER, "any other", *_LAST_MAPS
+    order = *_MAP_ORDER, "any other", *SUPPORTING_MAPS
     return path.parent, order.index(path.stem if path.stem in order else "any other"), path.stem
 
 

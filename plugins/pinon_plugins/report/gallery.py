@@ -12,24 +12,29 @@ from pinon_plugins.analysis.baselines import baseline_components
 from pinon_plugins.geocode.colours import Colouring, title_of
 from pinon_plugins.geocode.quick_look import dates_of
 from pinon_plugins.geocode.sheet import colour_bar_png, overlay_png
-from pinon_plugins.report.contents import Contents, day_of
+from pinon_plugins.report.contents import SUPPORTING_MAPS, Contents, day_of
 from pinon_plugins.report.markup import Content, picture, tag
 from pinon_plugins.report.plot import Axis, Plot, padded
 
 _THUMBNAIL_SIDE = 300
 _MOST_THUMBNAILS = 200
+_RADAR_CAPTION = "Amplitude in radar coordinates: time runs downward, and range to the right"
 
 
 def maps(run: Contents) -> Content:
-    figures = [
-        tag(
-            "figure",
-            picture(path.with_suffix(".png").read_bytes(), title_of(path.stem)),
-            tag("figcaption", tag("code", path.relative_to(run.summary.folder).as_posix())),
-        )
-        for path in run.maps
-    ]
-    return tag("div", figures, class_="halves") if figures else None
+    """The quick looks: results two abreast, and then the supporting maps, smaller."""
+    rows: dict[str, list[Content]] = {}
+    for path in run.maps:
+        caption = tag("figcaption", tag("code", path.relative_to(run.summary.folder).as_posix()))
+        figure = tag("figure", picture(path.with_suffix(".png").read_bytes(), title_of(path.stem)), caption)
+        rows.setdefault("thirds" if path.stem in SUPPORTING_MAPS else "halves", []).append(figure)
+    return [tag("div", figures, class_=style) for style, figures in rows.items()]
+
+
+def radar_image(run: Contents) -> Content:
+    """The focused image in radar coordinates, which is all that a run with no maps can show."""
+    paths = [] if run.maps or run.pairs else run.files("slc/reference.png")
+    return [tag("figure", picture(path.read_bytes(), "Amplitude"), tag("figcaption", _RADAR_CAPTION)) for path in paths]
 
 
 def network(run: Contents) -> Content:
@@ -78,9 +83,8 @@ def _baseline_plot(run: Contents, pairs: list[tuple[str | None, str | None]]) ->
         Axis(*padded(baselines, 10), f"Perpendicular baseline from {day_of(first)}, m"),
         width=960,
     )
-    links = [
-        plot.line(*zip(places[a], places[b], strict=True), "link") for a, b in pairs if a in places and b in places
-    ]
+    ends = [np.transpose([places[a], places[b]]) for a, b in pairs if a in places and b in places]
+    links = [plot.line(x, y, "link") for x, y in ends]
     dots = [tag("g", tag("title", day), plot.dots(*place, "first dot", radius=6)) for day, place in places.items()]
     return tag("figure", plot.svg("Network of pairs", links, dots))
 

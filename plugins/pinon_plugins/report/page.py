@@ -17,6 +17,7 @@ from pinon_plugins.report.markup import Content, Markup, join, tag
 _SECTIONS: dict[str, Callable[[Contents], Content]] = {
     "Irregular or assumed": record.messages,
     "Maps": gallery.maps,
+    "Image": gallery.radar_image,
     "Network": gallery.network,
     "Analyses": analyses,
     "Acquisitions": scene.acquisitions,

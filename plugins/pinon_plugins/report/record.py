@@ -8,6 +8,8 @@ from pinon.runner.summary import StepSummary
 from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, facts, table, tag
 
+_MOST_STEPS = 24
+
 
 def messages(run: Contents) -> Content:
     """Failures, warnings and notes. What several steps said is listed once."""
@@ -33,18 +35,29 @@ def _first_few(names: list[str]) -> str:
 
 
 def timings(run: Contents) -> Content:
+    """Step by step, or stage by stage if the steps are many."""
     steps = own_steps(run)
-    longest = max((step.seconds for step in steps), default=0.0) or 1.0
+    groups: dict[str, list[StepSummary]] = {}
+    for step in steps:
+        groups.setdefault(step.name if len(steps) <= _MOST_STEPS else step.name.partition(":")[0], []).append(step)
+    seconds = {name: sum(step.seconds for step in group) for name, group in groups.items()}
+    longest = max(seconds.values(), default=0.0) or 1.0
     rows = [
         (
-            step.name + " (failed)" * (step.status == "failed"),
-            f"{step.seconds:,.1f}",
-            tag("div", tag("div", style=f"width: {step.seconds / longest:.1%}"), class_="bar"),
-            tag("small", "; ".join(_figures(step.figures))),
+            name,
+            f"{seconds[name]:,.1f}",
+            tag("div", tag("div", style=f"width: {seconds[name] / longest:.1%}"), class_="bar"),
+            tag("small", "; ".join(_outcome(group))),
         )
-        for step in steps
+        for name, group in groups.items()
     ]
     return table(("Step", "Seconds", "", "Figures"), rows)
+
+
+def _outcome(group: list[StepSummary]) -> Iterator[str]:
+    yield from _figures(group[0].figures) if len(group) == 1 else [f"{len(group)} steps"]
+    if failed := sum(step.status == "failed" for step in group):
+        yield f"{failed} failed"
 
 
 def own_steps(run: Contents) -> list[StepSummary]:

@@ -32,6 +32,9 @@ KML = {"": "http://www.opengis.net/kml/2.2"}
 
 def make_products(into, *, kind, projection):
     site = Site.make(into, shape=(60, 50))
+    if kind == "unmapped":
+        (into / "slc").mkdir()
+        return Image.new("L", (9, 9)).save(into / "slc/reference.png")
     line = np.indices(site.grid.shape, dtype=np.float32)[0]
     layers = {"amplitude": 1 + line}
     if kind != "focus":
@@ -163,6 +166,12 @@ def test_a_focus_run_has_no_baseline(tmp_path):
     assert "ALOS, 2007-03-01|" in page.text
     assert "Perpendicular" not in page.text
     assert [picture["alt"] for picture in page.all("img")] == ["Amplitude", "Height"]
+
+
+def test_a_run_with_no_maps_shows_its_radar_image(tmp_path):
+    page = Page(run(tmp_path, like="unmapped"))
+    assert [picture["alt"] for picture in page.all("img")] == ["Amplitude"]
+    assert not (tmp_path / "maps.kmz").exists()
 
 
 def test_a_stack_shows_its_network(tmp_path):
