@@ -34,4 +34,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     table.pad_edge = False
     for row in rows:
         table.add_row(*(Text(printable(str(cell))) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    if sys.stdout.isatty():
+        Console().print(table)
+    else:
+        for line in Console(width=10_000).render_lines(table, pad=False):
+            print("".join(segment.text for segment in line).rstrip())

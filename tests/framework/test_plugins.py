@@ -18,16 +18,12 @@ BROKEN = {
 
 
 def add_plugin(site, source):
-    prelude = (
-        "from pinon import Command, Step, Unwrapper, hookimpl\nfrom support.toy import ClassVar, Rows, Toy\n"
-    )
+    prelude = "from pinon import Command, Step, Unwrapper, hookimpl\nfrom support.toy import ClassVar, Rows, Toy\n"
     install(site, "outsider", "outsider_hooks", prelude + source)
 
 
 @pytest.mark.parametrize(("source", "report"), BROKEN.items(), ids=range(len(BROKEN)))
-def test_a_broken_plugin_is_reported_by_package_and_stops_no_other_job(
-    site, job, pinon_command, source, report
-):
+def test_a_broken_plugin_is_reported_by_package_and_stops_no_other_job(site, job, pinon_command, source, report):
     add_plugin(site, source)
     for arguments in ["plugins"], ["run", job(unwrapper="mcf")]:
         answer = pinon_command(*arguments)

@@ -51,7 +51,7 @@ def test_orbits(name):
 
 @pytest.mark.parametrize("name", list(registry.components(pinon.Application)))
 def test_applications(name, tmp_path):
-    pair = job_of(SMALL_ERS)
+    pair = job_of(SMALL_FBD)
     keys = {"reference": pair.reference, "secondary": pair.secondary, "dem": pair.dem}
     keys["acquisitions"] = [pair.reference, pair.secondary]
     application = registry.find(pinon.Application, name)

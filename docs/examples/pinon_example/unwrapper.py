@@ -32,14 +32,15 @@ class LeastSquaresUnwrapper(Unwrapper):
         unexplained = interferogram * np.exp(-1j * surface)
         offset = np.angle(unexplained[usable].sum())
         phase = surface + offset + np.angle(unexplained * np.exp(-1j * offset))
-        return np.where(usable, phase, np.nan).astype(np.float32), ndimage.label(usable)[0]
+        return np.where(usable, phase, np.nan).astype(np.float32), ndimage.label(usable)[0].astype(np.int32)
 
 
 def _integrate(phasors: NDArray[np.complex128]) -> NDArray[np.float64]:
     """Solve Poisson's equation for the wrapped gradients, which count as zero where there is no data."""
     steps = phasors[1:] * phasors[:-1].conj(), phasors[:, 1:] * phasors[:, :-1].conj()
-    gradients = [np.where(step == 0, 0, np.angle(step)) for step in steps]
-    curvature = sum(np.diff(each, axis=axis, prepend=0, append=0) for axis, each in enumerate(gradients))
+    curvature = np.zeros(phasors.shape)
+    for axis, step in enumerate(steps):
+        curvature += np.diff(np.where(step == 0, 0, np.angle(step)), axis=axis, prepend=0, append=0)
     down, across = (2 * np.cos(np.pi * np.arange(size) / size) - 2 for size in phasors.shape)
     eigenvalues = down[:, None] + across
     eigenvalues[0, 0] = np.inf

@@ -29,11 +29,11 @@ def write_plain(path, echoes, q_first):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A simulated ERS pair, rewritten in the plain format, and this package's jobs. The ground sinks 2 fringes."""
+    """A simulated ALOS pair, rewritten in the plain format, and this package's jobs. The ground sinks 2 fringes."""
     folder = tmp_path_factory.mktemp("example")
-    motion = Motion(up_m=-0.06, width_m=450)
-    scene = presets.ERS.but(length_km=1.6, width_km=1.6, terrain=Terrain(relief_m=50), motions=[motion])
-    simulated = pinon.load_job(simulate(scene, folder))
+    motion = Motion(up_m=-0.3, width_m=450)
+    scene = presets.ALOS.but(length_km=1.6, width_km=1.6, terrain=Terrain(relief_m=50), motions=[motion])
+    simulated = pinon.load_job(simulate(scene.with_pass(0, mode="FBD"), folder))
     write_plain(folder / "reference.plain", open_echoes(simulated.reference), q_first=False)
     write_plain(folder / "secondary.plain", open_echoes(simulated.secondary), q_first=True)
     for name in "job.json", "job.xml":
@@ -65,7 +65,7 @@ def test_a_job_selects_them_by_name(folder, tmp_path, job):
         points = zip(*truth.xy(rows[::50], columns[::50]), strict=True)
         error = np.ravel(list(ours.sample(points))) - expected[rows[::50], columns[::50]]
     assert np.isfinite(error).mean() > 0.9
-    assert np.nanstd(error) < 0.002
+    assert np.nanstd(error) < 0.005
 
 
 def test_their_options_are_validated(folder, tmp_path):

@@ -6,9 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pinon import registry
-from pinon.components.application import Application
-from pinon.config.job import DEFAULT_APPLICATION, read_job, validate_job
+from pinon.config.job import DEFAULT_APPLICATION, find_application, read_job, validate_job
 from pinon.config.options import template
 from pinon.config.schema import job_schema
 from pinon.errors import InputError
@@ -31,15 +29,11 @@ def init(
     if schema:
         document = job_schema()
     elif source:
-        document = validate_job(read_job(source), str(source), source.absolute().parent).as_job(
-            defaults=False
-        )
+        document = validate_job(read_job(source), str(source), source.absolute().parent).as_job(defaults=False)
     elif Path(application).suffix:
-        raise InputError(
-            f"'{application}' is not an application. To write a file, use --output {application}."
-        )
+        raise InputError(f"'{application}' is not an application. To write a file, use --output {application}.")
     else:
-        document = template(registry.find(Application, application))
+        document = template(find_application(application))
     text = json.dumps(document, indent=2)
     if output is None:
         say(text)

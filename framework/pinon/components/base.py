@@ -25,9 +25,7 @@ class Component(Model):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _choose_by_name(
-        cls, value: Any, handler: ModelWrapValidatorHandler[Any], info: ValidationInfo
-    ) -> Any:
+    def _choose_by_name(cls, value: Any, handler: ModelWrapValidatorHandler[Any], info: ValidationInfo) -> Any:
         if isinstance(value, cls):
             return handler(value)
         options = {"name": value} if isinstance(value, str) else value

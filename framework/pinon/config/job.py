@@ -48,17 +48,19 @@ def validate_job(keys: Mapping[str, Any], source: str, folder: Path) -> Applicat
     """The Application that the keys describe. Relative paths start from `folder`."""
     options = {key: value for key, value in keys.items() if key != "$schema"}
     try:
-        model = registry.find(Application, str(options.pop("application", DEFAULT_APPLICATION)))
+        model = find_application(str(options.pop("application", DEFAULT_APPLICATION)))
         return model.model_validate(options, context={"folder": folder})
     except ValidationError as error:
         findings = explain(error, model, options)
-        raise InputError(
-            f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)
-        ) from None
+        raise InputError(f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)) from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except (OSError, RuntimeError) as error:  # What pathlib raises for a loop of links or an unknown ~user.
         raise InputError(f"{source}: a path cannot be followed ({error}). Correct it.") from None
+
+
+def find_application(name: str) -> type[Application]:
+    return registry.find(Application, name)  # type: ignore[type-abstract]
 
 
 def _read_xml(text: str, path: Path) -> Any:

@@ -63,9 +63,11 @@ def template(application: type[Application]) -> dict[str, Any]:
 
 
 def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """With the keys that all jobs share last."""
+    """With those that the user must fill in first, and the keys that all jobs share last."""
     shared = Application.model_fields if issubclass(model, Application) else {}
-    return dict(sorted(model.model_fields.items(), key=lambda item: item[0] in shared))
+    fields = model.model_fields
+    order = sorted(fields, key=lambda name: (not fields[name].is_required(), not fields[name].examples, name in shared))
+    return {name: fields[name] for name in order}
 
 
 def _default(field: FieldInfo) -> Any:
@@ -81,9 +83,7 @@ def _example(name: str, field: FieldInfo) -> Any:
         return to_jsonable_python(field.examples[0])
     example: Any = f"<{name}>"
     if model := next(models_in(field.annotation), None):
-        example = {
-            key: _example(name, inner) for key, inner in model.model_fields.items() if inner.is_required()
-        }
+        example = {key: _example(name, inner) for key, inner in model.model_fields.items() if inner.is_required()}
     return [example] if get_origin(field.annotation) in (list, tuple) else example
 
 

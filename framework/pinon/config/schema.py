@@ -13,7 +13,7 @@ from pinon.config.options import models_in
 
 
 def job_schema() -> dict[str, Any]:
-    applications = list(registry.components(Application).values())
+    applications = [offer.item for offer in registry.offers(Application).values()]
     kinds = _kinds_within(applications)
     models = [*applications, *kinds, *(each for kind in kinds for each in registry.components(kind).values())]
     found, schema = TypeAdapter.json_schemas([(model, "validation", TypeAdapter(model)) for model in models])

@@ -70,9 +70,7 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
     """The rows under the first line that has every required heading. Other columns are ignored."""
     lines = read_text(path).split("\n")
     if len(lines) > MAX_ROWS or max(map(len, lines)) > MAX_LINE_LENGTH:
-        raise InputError(
-            f"{path} is over the limit of {MAX_ROWS} lines of {MAX_LINE_LENGTH} characters. Split it."
-        )
+        raise InputError(f"{path} is over the limit of {MAX_ROWS} lines of {MAX_LINE_LENGTH} characters. Split it.")
     known = {**required, **(optional or {})}
     columns = {_plain(heading): name for name, others in known.items() for heading in (name, *others)}
     first, delimiter = _find_header(path, lines, columns, set(required))
@@ -120,9 +118,7 @@ def _is_remark(cells: Sequence[str]) -> bool:
     return cells[0] == "#" or cells[0].startswith("# ") or not any(cells[1:])
 
 
-def _find_header(
-    path: Path, lines: Sequence[str], columns: Mapping[str, str], required: set[str]
-) -> tuple[int, str]:
+def _find_header(path: Path, lines: Sequence[str], columns: Mapping[str, str], required: set[str]) -> tuple[int, str]:
     """The index of the line of headings, and the delimiter that reveals them."""
     fewest_missing = required
     for index, line in islice(enumerate(lines), MAX_TITLE_LINES + 1):

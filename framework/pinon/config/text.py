@@ -50,9 +50,7 @@ def decode(data: bytes, name: str) -> str:
             raise InputError(f"{name} is not valid {encoding}, as it claims. Save it as UTF-8.") from None
         text = data.decode("cp1252", "replace")
         if not _BINARY.search(text):
-            journal.warn(
-                f"{name} is not UTF-8, and was read as Windows-1252. If accents are wrong, save it as UTF-8."
-            )
+            journal.warn(f"{name} is not UTF-8, and was read as Windows-1252. If accents are wrong, save it as UTF-8.")
     if _BINARY.search(text):
         raise InputError(f"{name} is not a text file. Check the path, or save it as plain text in UTF-8.")
     # Files from DOS may end in Ctrl-Z.

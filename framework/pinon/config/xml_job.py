@@ -72,6 +72,4 @@ def _scalar(text: str, path: Path) -> Any:
     try:
         return parse_json(text, path)
     except InputError:
-        raise InputError(
-            f"{path}: '{text[:60]}' is not a list. Write it as in JSON, or as <item> elements."
-        ) from None
+        raise InputError(f"{path}: '{text[:60]}' is not a list. Write it as in JSON, or as <item> elements.") from None

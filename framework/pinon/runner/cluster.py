@@ -42,9 +42,7 @@ def _run_on_cluster(client: Any, tasks: Sequence[Task], display: Display) -> Ite
             try:
                 outcome = future.result()
             except KilledWorker:
-                reason = (
-                    f"Every worker that tried {task.step.name} died. Give the workers more memory or time."
-                )
+                reason = f"Every worker that tried {task.step.name} died. Give the workers more memory or time."
                 if not task.step.optional:
                     raise InputError(reason) from None
                 outcome = failure(task.step, reason)

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,9 @@ from pathlib import Path
 from pinon.errors import InputError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_GDAL_WRITE_FAILURE = re.compile(
+    r"Write failed\. See previous|Write error at scanline|_tiffWriteProc|while writing a dirty block"
+)
 _NEARLY_NOTHING_BYTES = 2**16
 
 
@@ -44,10 +48,12 @@ def refusing_full_disk(folder: Path) -> Iterator[None]:
 
 
 def _cause(error: BaseException | None) -> str | None:
-    """HDF5 and GDAL give the system's words, but not always its number."""
+    """HDF5 gives the system's words, but not always its number. GDAL gives neither."""
     while error is not None:
         for number in _FULL:
             if getattr(error, "errno", None) == number or os.strerror(number) in str(error):
                 return os.strerror(number)
+        if _GDAL_WRITE_FAILURE.search(str(error)):
+            return "the disk or a quota seems to be full"
         error = error.__context__
     return None

@@ -29,8 +29,7 @@ class Fingerprints:
         self._pinon_version = version("pinon")
         plugins = registry.installed()
         self._code_versions = {
-            _top_package(plugins.manager.get_plugin(key)): package.version
-            for key, package in plugins.packages.items()
+            _top_package(plugins.manager.get_plugin(key)): package.version for key, package in plugins.packages.items()
         }
 
     def of(self, step: Step, product_versions: Mapping[str, str], summary: object) -> str:

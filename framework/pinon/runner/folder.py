@@ -96,9 +96,7 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
             f"Another run is writing to {path}. Wait for it to end, or choose another output folder."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written to ({error.strerror}). Choose another output folder."
-        ) from None
+        raise InputError(f"{path} cannot be written to ({error.strerror}). Choose another output folder.") from None
     try:
         folder = OutputFolder(path)
         shutil.rmtree(folder.drafts, ignore_errors=True)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pinon.model import Model
-from pinon.runner.folder import OutputFolder, new_draft
+from pinon.runner.folder import OutputFolder
 from pinon.runner.summary import StepSummary
 
 
@@ -43,7 +43,7 @@ class Receipts:
         return list(self.by_step[step_name].versions) if step_name in self.by_step else []
 
     def save(self, receipt: Receipt) -> None:
-        draft = new_draft(self._folder.drafts) / "receipt"
+        draft = self._folder.drafts / "receipt"
         draft.write_text(json.dumps(receipt.model_dump(), default=str), "ascii")
         self._home.mkdir(exist_ok=True)
         draft.replace(self._path(receipt.summary.name))

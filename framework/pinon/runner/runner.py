@@ -60,9 +60,7 @@ class Runner:
             self._settle_leftovers()
         except BaseException as error:
             with suppress(OSError):  # The disk may be full.
-                self._stop(
-                    was_refused=isinstance(error, InputError) and not isinstance(error, disk.DiskFullError)
-                )
+                self._stop(was_refused=isinstance(error, InputError) and not isinstance(error, disk.DiskFullError))
             raise
         return self._save("partial" if self._schedule.ended_early else "finished")
 

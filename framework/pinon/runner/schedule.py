@@ -16,9 +16,7 @@ class Schedule:
         stages = application.stages
         for stage in start, end:
             if stage is not None and stage not in stages:
-                raise InputError(
-                    f"The {application.name} application has no stage '{stage}'. {suggest(stage, stages)}"
-                )
+                raise InputError(f"The {application.name} application has no stage '{stage}'. {suggest(stage, stages)}")
         first = stages.index(start) if start else 0
         last = stages.index(end) if end else len(stages) - 1
         if first > last:
@@ -48,7 +46,8 @@ class Schedule:
             journal.note(f"A plugin's step {step.name} was left out, since this job makes no {missing}.")
 
     def _added_steps(self) -> list[Step]:
-        plugins, steps = registry.installed(), []
+        plugins = registry.installed()
+        steps: list[Step] = []
         for step, package in plugins.collect("pinon_steps", application=self._application):
             if not isinstance(step, Step):
                 plugins.report(package, f"returned {step!r} from pinon_steps. Return Steps.")

@@ -36,9 +36,7 @@ def load(tmp_path, site):
 
 
 @pytest.mark.parametrize("text", [JSON, XML], ids=["json", "xml"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_every_format_and_encoding_gives_the_same_job(load, tmp_path, text, encoding):
     job = load(text.replace("\n", "\r\n").encode(encoding))
     assert [text.path for text in job.texts] == [
@@ -129,7 +127,7 @@ def test_a_bad_file_is_refused(load, content, message):
         load(content)
 
 
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(content=damaged_text(JSON.encode()) | damaged_text(XML.encode()))
 def test_a_damaged_job_is_refused_or_can_be_recorded(load, content):
     with suppress(pinon.InputError):

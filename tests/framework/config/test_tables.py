@@ -16,10 +16,7 @@ def read(tmp_path):
     def read(content):
         (tmp_path / "points.csv").write_bytes(content.encode() if isinstance(content, str) else content)
         rows = read_table(tmp_path / "points.csv", {"name": ["site"], "lat": ["latitude"]}, {"height_m": []})
-        return [
-            (row.text("name"), row.number("lat"), "height_m" in row and row.number("height_m"))
-            for row in rows
-        ]
+        return [(row.text("name"), row.number("lat"), "height_m" in row and row.number("height_m")) for row in rows]
 
     return read
 

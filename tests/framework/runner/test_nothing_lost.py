@@ -70,7 +70,14 @@ def test_a_rerun_stopped_at_any_rename_resumes_to_either_job(job, tmp_path, monk
     assert 8 < allowed < 99
 
 
-@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "full"), RuntimeError("No space left on device")])
+@pytest.mark.parametrize(
+    "error",
+    [
+        OSError(errno.ENOSPC, "full"),
+        RuntimeError("No space left on device"),
+        OSError("TIFFAppendToStrip:Write error at scanline 0"),
+    ],
+)
 def test_a_full_disk_stops_even_an_optional_step_and_is_resumed(job, tmp_path, monkeypatch, error):
     def warn(text):
         raise error

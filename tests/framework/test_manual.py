@@ -1,0 +1,25 @@
+import re
+
+import pinon
+from support import option_tables
+
+
+def test_the_option_tables_are_current():
+    page = option_tables.PAGE.read_text(encoding="utf-8")
+    assert page == option_tables.current_page(), "run `python tests/support/option_tables.py`"
+
+
+def test_the_example_jobs_in_json_and_xml_agree(tmp_path):
+    jobs = []
+    for language in "json", "xml":
+        example = re.search(rf"```{language}\n(.*?)```", option_tables.PAGE.read_text(encoding="utf-8"), re.DOTALL)
+        (tmp_path / f"job.{language}").write_text(example[1])
+        jobs.append(pinon.load_job(tmp_path / f"job.{language}"))
+    assert jobs[0] == jobs[1]
+
+
+def test_the_public_api_is_listed_and_can_be_imported():
+    page = option_tables.PAGE.with_name("plugins.md").read_text(encoding="utf-8").partition("## Public API")[2]
+    for name in pinon.__all__:
+        assert getattr(pinon, name) is not None
+        assert re.search(rf"`{name}[`(\[]", page), name
