@@ -1,6 +1,5 @@
 """The built-in aligners."""
 
-from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -8,15 +7,12 @@ from pydantic import Field
 
 from pinon import journal
 from pinon.components.aligner import Aligner
-from pinon.products.alignment import Alignment, Match
+from pinon.products.alignment import Alignment
 from pinon.products.pair import Pair
-from pinon.signal.blocks import map_blocks
-from pinon_plugins.align.correlation import correlate
+from pinon_plugins.align.chips import match_chips
 from pinon_plugins.align.warp import FEWEST_MATCHES, fit_warp
 
 _CHIP, _WIDE_CHIP = (128, 64), (512, 256)
-# Noise reaches about 4.5 times the surface's root mean square somewhere in a search.
-_LEAST_CONTRAST = 6.5
 
 
 class GeometricAligner(Aligner):
@@ -34,13 +30,13 @@ class AffineAligner(Aligner):
     name: ClassVar[str] = "affine"
     follows_elevation: ClassVar[bool] = False
 
-    chips: int = Field(256, ge=4, le=10_000)
+    chips: int = Field(144, ge=4, le=10_000)
     """About how many chips of 128 lines by 64 samples are correlated."""
 
     def align(self, pair: Pair) -> Alignment:
         start = Alignment(follows_elevation=self.follows_elevation)
         fitted = self._fit(pair.aligned(start))
-        if fitted is None and (wide := _match_chips(pair.aligned(start), _WIDE_CHIP, 36)):
+        if fitted is None and (wide := match_chips(pair.aligned(start), _WIDE_CHIP, 36)):
             # A timing error can put the images further apart than a small chip reaches.
             line, sample = np.median([(match.line_offset, match.sample_offset) for match in wide], axis=0)
             moved = start.model_copy(update={"line_warp": (line, 0.0, 0.0), "sample_warp": (sample, 0.0, 0.0)})
@@ -54,7 +50,7 @@ class AffineAligner(Aligner):
         return fitted or Alignment()
 
     def _fit(self, pair: Pair) -> Alignment | None:
-        return fit_warp(_match_chips(pair, _CHIP, self.chips), pair.grid.shape, self.follows_elevation)
+        return fit_warp(match_chips(pair, _CHIP, self.chips), pair.grid.shape, self.follows_elevation)
 
 
 class CombinedAligner(AffineAligner):
@@ -62,31 +58,3 @@ class CombinedAligner(AffineAligner):
 
     name: ClassVar[str] = "combined"
     follows_elevation: ClassVar[bool] = True
-
-
-def _match_chips(pair: Pair, size: tuple[int, int], count: int) -> list[Match]:
-    """Correlate chips spread evenly over the image, and keep those with a clear peak."""
-    room = np.array(pair.grid.shape) / size
-    across = np.clip(np.rint(room * np.sqrt(count / room.prod())), 1, np.maximum(room, 1)).astype(int)
-    starts = [
-        ((np.arange(number) + 0.5) * length / number - chip / 2).astype(int)
-        for number, length, chip in zip(across, pair.grid.shape, size, strict=True)
-    ]
-
-    def match(corner: tuple[int, int]) -> Match | None:
-        block = pair.read(slice(corner[0], corner[0] + size[0]), slice(corner[1], corner[1] + size[1]))
-        peak = correlate(block.reference, block.secondary)
-        if peak is None or peak.contrast < _LEAST_CONTRAST:
-            return None
-        line, sample = corner[0] + (size[0] - 1) / 2, corner[1] + (size[1] - 1) / 2
-        applied = pair.alignment.offsets(line, sample)
-        return Match(
-            line=line,
-            sample=sample,
-            line_offset=peak.line_offset + float(applied[0]),
-            sample_offset=peak.sample_offset + float(applied[1]),
-            correlation=peak.correlation,
-        )
-
-    corners = list(product(starts[0].tolist(), starts[1].tolist()))
-    return [found for found in map_blocks(match, corners) if found is not None]

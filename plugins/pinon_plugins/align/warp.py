@@ -7,10 +7,12 @@ import numpy as np
 from pinon.arrays import Bool, Float64
 from pinon.products.alignment import Alignment, Match
 
-FEWEST_MATCHES = 4
+FEWEST_MATCHES = 3
 
 # No match is called an outlier for less than this, in pixels.
 _LEAST_SCATTER = 0.03
+# Relief can scatter true matches by a few pixels; chance scatters false ones by tens.
+_MOST_SCATTER = 5.0
 # A stretch measured on a small part of the image would be extrapolated over the rest.
 _LEAST_SPREAD = 0.4
 
@@ -29,7 +31,7 @@ def fit_warp(matches: Sequence[Match], shape: tuple[int, int], follows_elevation
             return None
         planes = _fit_planes(places, offsets, used, shape)
         residual = offsets - places @ planes
-    if scatter.max() > 2:
+    if scatter.max() > _MOST_SCATTER:
         return None
     return Alignment(
         follows_elevation=follows_elevation,

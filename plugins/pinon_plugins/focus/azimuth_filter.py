@@ -21,6 +21,8 @@ GAUSS_POINTS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
 
 # Up to here the migration interpolator does the secondary range compression for nothing.
 _MOST_FOLDED_RAD = 1.5
+# Soft edges on the band stop the filter from ringing far beyond the aperture, into the next patch.
+_ROLL_OFF = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,13 @@ class AzimuthFilter:
         self, patch: Patch, compensation: Compensation, hyperbola: Hyperbola, taper: float, secondary: bool
     ) -> None:
         slc, columns = patch.slc, len(patch.ranges_m)
-        self._patch, self._hyperbola, self._taper = patch, hyperbola, taper
+        self._patch, self._hyperbola = patch, hyperbola
         ranges = slc.grid.range_at(slc.valid_samples[0] + np.arange(columns))
         self._lead = (ranges[0] - patch.ranges_m[0]) / slc.grid.range_spacing_m
         offset_hz = fft.fftfreq(patch.rows, 1 / patch.prf_hz)
-        self._doppler_hz, self._across_band = (patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2))
+        self._doppler_hz, across_band = patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2)
+        edges = raised_cosine(np.maximum((np.abs(across_band) - 1) / _ROLL_OFF + 0.5, 0), 0.5)
+        self._gain = (edges * raised_cosine(across_band, taper)).astype(np.float32))
         # The eighth of a turn is the constant of the stationary-phase integral.
         self._row_turns = self._doppler_hz * (patch.first_focused - patch.first_echo) / patch.prf_hz + 1 / 8
 
@@ -106,8 +110,8 @@ class AzimuthFilter:
         return np.asarray(2 * middle.closest_m / middle.wavelength_m * (exact - cosine - share / cosine))
 
     def apply(self, spectrum: Complex64, rows: slice) -> None:
-        block, outside = spectrum[rows], np.abs(self._across_band[rows]) > 1
-        if outside.all():
+        block, gain = spectrum[rows], self._gain[rows]
+        if not gain.any():
             block[:] = 0
             return
         doppler = self._doppler_hz[rows, None]
@@ -130,9 +134,8 @@ class AzimuthFilter:
             self._migration_turns,
         )
         rotate(block, turns)
-        if self._taper:
-            block *= raised_cosine(self._across_band[rows, None], self._taper).astype(np.float32)
-        block[outside] = 0
+        if (gain != 1).any():
+            block *= gain[:, None]
 
 
 @kernel

@@ -17,7 +17,7 @@ from pinon.signal.taps import TAPS
 
 # Longer patches save little, and let the baseline drift further within one.
 _MOST_ROWS = 45_000
-# Cutting the spectrum sharply makes the filter ring beyond the aperture.
+# The edges of the band make the filter ring a little beyond the aperture.
 _RINGING = 0.04
 
 

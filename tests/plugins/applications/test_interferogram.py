@@ -41,7 +41,7 @@ def test_swapping_the_passes_negates_the_map_and_the_phase_has_the_stated_sign(t
 
 def test_the_elevation_dependent_shift_restores_coherence_over_4_km_of_relief(tmp_path):
     # Two hills along the track, so that no plane can stand in for the relief.
-    scene = SMALL_MIXED.but(length_km=44, width_km=0.6, motions=[], terrain={"height_m": 2200, "relief_m": 4000})
+    scene = SMALL_MIXED.but(length_km=40, width_km=0.4, motions=[], terrain={"height_m": 2200, "relief_m": 4000})
     scene = scene.with_pass(1, mode="FBS", perpendicular_baseline_m=2290)
     _, warped = run_and_score(scene, tmp_path, aligner="affine")
     _, shifted = run_and_score(scene, tmp_path, aligner="geometric")
@@ -70,7 +70,8 @@ def test_ers_passes_far_from_zero_doppler_and_from_each_other_stay_coherent(tmp_
 def test_the_warp_finds_a_timing_error(tmp_path, bias_s):
     secondary = job_of(SMALL_FBD)["secondary"] | {"time_bias_s": bias_s, "range_bias_m": 20}
     summary, score = run_and_score(SMALL_FBD, tmp_path, secondary=secondary)
-    assert summary.figures("align")["line_offset"] == pytest.approx(bias_s * 2155.17, abs=0.05)
+    prf_hz = load_model(tmp_path / "passes/reference.json", RadarPass).acquisition.prf_hz
+    assert summary.figures("align")["line_offset"] == pytest.approx(bias_s * prf_hz, abs=0.05)
     assert summary.figures("align")["sample_offset"] == pytest.approx(20 / 9.3685, abs=0.05)
     assert score.coherence_low_ground > 0.78
 
