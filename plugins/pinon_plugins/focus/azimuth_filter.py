@@ -73,7 +73,7 @@ class AzimuthFilter:
         offset_hz = fft.fftfreq(patch.rows, 1 / patch.prf_hz)
         self._doppler_hz, across_band = patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2)
         edges = raised_cosine(np.maximum((np.abs(across_band) - 1) / _ROLL_OFF + 0.5, 0), 0.5)
-        self._gain = (edges * raised_cosine(across_band, taper)).astype(np.float32))
+        self._gain = (edges * raised_cosine(across_band, taper)).astype(np.float32)
         # The eighth of a turn is the constant of the stationary-phase integral.
         self._row_turns = self._doppler_hz * (patch.first_focused - patch.first_echo) / patch.prf_hz + 1 / 8
 
