@@ -21,11 +21,14 @@ _TITLES = {
     "los_displacement": "Line-of-sight displacement",
     "azimuth_displacement": "Along-track displacement",
     "layover_shadow": "Layover and shadow",
+    "dem_error": "DEM error",
     "components": "Connected components",
 }
 
 
 def title_of(name: str) -> str:
+    if name.endswith("_sigma"):
+        return f"{title_of(name.removesuffix('_sigma'))}: uncertainty"
     return _TITLES.get(name, name.replace("_", " ").capitalize())
 
 
@@ -55,7 +58,7 @@ class Colouring:
         low, bright, high = np.percentile(sample, [0.05, 99, 99.95]).tolist()
         if "amplitude" in name:
             return cls(_GREYS, 0, bright or 1, unit)
-        if name == "height" or any(word in name for word in ("sigma", "uncertainty")):
+        if name == "height" or name.endswith("_sigma"):
             return cls(_LOW_TO_HIGH, low, high if high - low > 1e-4 * abs(high) else low + 1, unit)
         reach = max(-low, high) or 1
         return cls(_BLUE_TO_RED, -reach, reach, unit)

@@ -16,9 +16,9 @@ from pinon_plugins.report.markup import Content, Markup, join, tag
 
 _SECTIONS: dict[str, Callable[[Contents], Content]] = {
     "Irregular or assumed": record.messages,
+    "Network": gallery.network,
     "Maps": gallery.maps,
     "Image": gallery.radar_image,
-    "Network": gallery.network,
     "Analyses": analyses,
     "Acquisitions": scene.acquisitions,
     "Footprint and baseline": scene.geometry,

@@ -82,6 +82,14 @@ def test_datum_and_unit(tmp_path, crs, unit, in_job, metres_per_unit, is_geoid, 
     assert bool(said.warnings) == warns
 
 
+def test_a_map_in_feet_that_gives_no_unit_of_height_is_named(tmp_path):
+    path = write_raster(tmp_path / "dem.tif", np.full((99, 99), 700, np.int16), (90, 0, 6e6, 0, -90, 2e6), "EPSG:2230")
+    lon, lat = Transformer.from_crs(2230, 4326, always_xy=True).transform(6.004e6, 1.996e6)
+    *_, height, said = heights(path, Box.around(lat, lon, 500), vertical_datum="ellipsoid")
+    assert height == pytest.approx(700)
+    assert "mapped in feet" in said.warnings[0]
+
+
 def test_srtm_tiles_zipped_or_not_across_180_degrees_and_the_equator(tmp_path):
     tiles = [write_hgt(tmp_path, south, west) for south in (-1, 0) for west in (179, -180)]
     with zipfile.ZipFile(tmp_path / "renamed (1).zip", "w") as archive:

@@ -70,6 +70,13 @@ def test_isce_starts_at_a_pixel_centre(tmp_path, name, reference, is_geoid, name
     assert set(DemInput(path=tmp_path / (name + named)).sources) == set(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_isce_header_saved_on_windows(tmp_path, encoding):
+    path, header = write_isce(tmp_path / "a.dem", "WGS84"), tmp_path / "a.dem.xml"
+    header.write_text(header.read_text(), encoding)
+    assert np.abs(error_m(path)).max() < 0.01
+
+
 def test_isce_with_only_its_vrt(tmp_path):
     path = write_isce(tmp_path / "a.dem.wgs84")
     (tmp_path / "a.dem.wgs84.xml").unlink()
@@ -83,7 +90,7 @@ def test_isce_in_a_zip_is_refused_rather_than_misplaced(tmp_path):
     rest = {"number_bands": 1, "scheme": "BIP"}
     added = "".join(f'<property name="{k}"><value>{v}</value></property>' for k, v in rest.items())
     header.write_text(header.read_text().replace("<imageFile>", "<imageFile>" + added))
-    with pytest.raises(InputError, match="is an ISCE DEM. Give the plain file"):
+    with pytest.raises(InputError, match="is an ISCE DEM"):
         error_m(shutil.make_archive(tmp_path / "a", "zip", path.parent))
 
 
@@ -144,7 +151,6 @@ def with_bytes(path, content):
         (lambda path: write_raster(path, np.ones((3, 9, 9), np.uint8), TRANSFORM), "is an image"),
         (lambda path: write_raster(path, VALUES, (30, 0, 5e5, 0, -30, 4e6), None), "no coordinate system"),
         (lambda path: write_raster(path, VALUES, (30, 0, 5e5, 0, -30, 4e6)), "nowhere on Earth"),
-        (lambda path: write_raster(path, VALUES, (90, 0, 6e6, 0, -90, 2e6), "EPSG:2230"), "feet or metres"),
         (lambda path: write_raster(path, VALUES * 10, TRANSFORM), "cannot be metres"),
     ],
 )

@@ -147,9 +147,9 @@ def _metres_per_unit(dataset: Any, crs: pyproj.CRS | None, shown: str) -> float:
     if named is None and unit:
         journal.warn(f"{shown} gives its unit as '{unit}', which is no known length: metres are assumed.")
     elif named is None and axes and "foot" in axes[0].unit_name.lower():
-        raise InputError(
-            f"{shown} is mapped in feet, and does not say whether its heights are in feet or metres. "
-            "Set the unit with `gdal_edit.py -units ft`, or `-units m`."
+        journal.warn(
+            f"{shown} is mapped in feet, and gives no unit for its heights: metres are assumed. "
+            "If they are feet, the maps are wrong. Say so with `gdal_edit.py -units ft`, and run again."
         )
     elif named not in (None, 1.0):
         journal.note(f"The DEM's heights are converted to metres from its own unit, {unit}.")

@@ -28,7 +28,7 @@ def open_tile(path: Path) -> Tile | None:
     """The ISCE DEM that `path` is, or is a header of. None if it is something else."""
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
     xml, virtual = data.with_name(data.name + ".xml"), data.with_name(data.name + ".vrt")
-    if xml.is_file() and b"<imagefile" in first_bytes(xml).lower() and not _is_tiff(data):
+    if _is_header(xml) and not _is_tiff(data):
         journal.note(_HALF_PIXEL)
         try:
             return _from_xml(data, fromstring(read_header(xml), forbid_dtd=True))
@@ -41,6 +41,11 @@ def open_tile(path: Path) -> Tile | None:
         tile = gdal.open_tile(str(virtual), str(virtual))
         return replace(tile, lattice=_moved_to_centres(tile.lattice), vertical=_datum_claim(data, ""))
     return None
+
+
+def _is_header(xml: Path) -> bool:
+    """Without its zero bytes, UTF-16 reads as ASCII."""
+    return xml.is_file() and b"<imagefile" in first_bytes(xml).replace(b"\0", b"").lower()
 
 
 def _is_tiff(data: Path) -> bool:
