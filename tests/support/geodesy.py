@@ -22,10 +22,20 @@ FBS = Radar(
 )
 
 
-def make_pass(heading_deg=-168.0, day=0, offset_m=(0.0, 0.0), doppler_hz=0.0, site=SITE, along_s=0.0):
-    """A pass that sees the site at 38 degrees at time 0, moved across its line of sight (up) and along it."""
+def make_pass(
+    heading_deg=-168.0,
+    day=0,
+    offset_m=(0.0, 0.0),
+    doppler_hz=0.0,
+    site=SITE,
+    along_s=0.0,
+    radar=FBS,
+    incidence_deg=38.0,
+    range_m=860e3,
+):
+    """A pass that sees the site at time 0, moved across its line of sight (up) and along it."""
     target, (east, north, up) = to_xyz(*site, 0.0), enu_axes(*site)
-    heading, incidence, range_m = np.radians(heading_deg), np.radians(38.0), 860e3
+    heading, incidence = np.radians(heading_deg), np.radians(incidence_deg)
     ahead = np.sin(heading) * east + np.cos(heading) * north
     right = np.cross(ahead, up)
     sight = np.cos(incidence) * up - np.sin(incidence) * right
@@ -38,7 +48,7 @@ def make_pass(heading_deg=-168.0, day=0, offset_m=(0.0, 0.0), doppler_hz=0.0, si
         mission="ALOS",
         mode="FBS",
         polarisation="HH",
-        radar=FBS,
+        radar=radar,
         epoch=datetime(2007, 6, 13, 18, tzinfo=UTC) + timedelta(days=day),
         first_pulse_s=along_s - 5.0,
         prf_hz=2150.0,
@@ -46,9 +56,7 @@ def make_pass(heading_deg=-168.0, day=0, offset_m=(0.0, 0.0), doppler_hz=0.0, si
         lines=21500,
         samples=2000 + FBS.pulse_samples,
     )
-    trajectory = Trajectory.from_arrays(
-        times, cos * position + sin * forward, rate * (cos * forward - sin * position)
-    )
+    trajectory = Trajectory.from_arrays(times, cos * position + sin * forward, rate * (cos * forward - sin * position))
     return RadarPass(acquisition=acquisition, trajectory=trajectory, doppler_centroid_hz=doppler_hz)
 
 

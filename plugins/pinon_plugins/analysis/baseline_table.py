@@ -118,9 +118,7 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
         overlaps = pair.range_overlap, pair.doppler_overlap, pair.footprint_overlap
         if min(overlaps) < _LEAST_OVERLAP:
             what = ("range spectrum", "Doppler spectrum", "ground")[np.argmin(overlaps)]
-            warnings.append(
-                f"{pair.reference} and {pair.secondary} share {min(overlaps):.0%} of their {what}."
-            )
+            warnings.append(f"{pair.reference} and {pair.secondary} share {min(overlaps):.0%} of their {what}.")
     return Baselines(passes=passes, pairs=pairs, warnings=warnings)
 
 

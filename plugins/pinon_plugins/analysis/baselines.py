@@ -42,18 +42,12 @@ class Baseline(Model):
     incidence_deg: float
 
 
-def critical_baseline_m(
-    wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float
-) -> float:
+def critical_baseline_m(wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float) -> float:
     """The paper's Table I has the look angle in place of the incidence, and is 13 to 26% smaller."""
-    return float(
-        wavelength_m * range_m * np.tan(np.radians(incidence_deg)) * bandwidth_hz / SPEED_OF_LIGHT_M_S
-    )
+    return float(wavelength_m * range_m * np.tan(np.radians(incidence_deg)) * bandwidth_hz / SPEED_OF_LIGHT_M_S)
 
 
-def baseline_components(
-    reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike
-) -> tuple[Float64, Float64]:
+def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
     """The perpendicular and parallel baselines in metres, as seen from Earth-fixed points."""
     points = np.asarray(xyz_m, dtype=np.float64)
     (position, velocity), (other, other_velocity) = (_abeam(each, points) for each in (reference, secondary))
@@ -93,9 +87,7 @@ def pair_baseline(reference: RadarPass, secondary: RadarPass, height_m: float = 
         perpendicular_m=perpendicular_m,
         parallel_m=parallel_m,
         critical_m=critical_m,
-        height_of_ambiguity_m=wavelength_m / (2 * abs(los_per_height))
-        if abs(perpendicular_m) > 1e-3
-        else None,
+        height_of_ambiguity_m=wavelength_m / (2 * abs(los_per_height)) if abs(perpendicular_m) > 1e-3 else None,
         dem_error_factor=abs(los_per_height),
         range_shift_m_per_km=-1000 * los_per_height,
         range_overlap=np.clip((1 - abs(perpendicular_m) / critical_m) * mean_band_hz / min(bands_hz), 0, 1),
@@ -128,9 +120,7 @@ def _day(radar_pass: RadarPass) -> str:
     return f"{radar_pass.acquisition.utc(radar_pass.acquisition.middle_s):%Y-%m-%d}"
 
 
-def _footprint_overlap(
-    reference: RadarPass, secondary: RadarPass, centre_m: Float64, height_m: float
-) -> float:
+def _footprint_overlap(reference: RadarPass, secondary: RadarPass, centre_m: Float64, height_m: float) -> float:
     from shapely import Polygon
 
     def footprint(radar_pass: RadarPass) -> Polygon:

@@ -39,14 +39,12 @@ def baselines(
     from pinon_plugins.analysis.baseline_table import list_baselines
 
     own = sources[0] if len(sources) == 1 and (sources[0] / "passes").is_dir() else None
-    _present(list_baselines(sources, all_pairs=all_pairs), json, output, own)
+    present(list_baselines(sources, all_pairs=all_pairs), json, output, own)
 
 
 def reflectors(
     run: RunFolder,
-    survey: Annotated[
-        Path, Argument(metavar="CSV", help="Columns name, lat, lon and height (ellipsoidal, m).")
-    ],
+    survey: Annotated[Path, Argument(metavar="CSV", help="Columns name, lat, lon and height (ellipsoidal, m).")],
     search: Annotated[float, Option(metavar="SECONDS", help="The largest time bias to look for.")] = 1.5,
     trust_single: Annotated[
         bool,
@@ -60,9 +58,9 @@ def reflectors(
 
     found = measure_reflectors(run, survey, search_s=search, trust_single=trust_single)
     if not any(one.used for one in found.passes.values()):
-        _print(found, json)
+        print_findings(found, json)
         raise InputError(f"No reflector of {survey} is visible in {run}. Check their places and heights.")
-    _present(found, json, output, run)
+    present(found, json, output, run)
 
 
 def gps(
@@ -91,12 +89,12 @@ def gps(
         dates=_days(dates),
     )
     if (most := max(fit.stations for fit in found.agreements.values())) < 2:
-        _print(found, json)
+        print_findings(found, json)
         raise InputError(
             f"{'Only one' if most else 'No'} station of {', '.join(map(str, files))} fits {run}. "
             "Give two or more that are on its map and have data at its dates."
         )
-    _present(found, json, output, run)
+    present(found, json, output, run)
 
 
 def decompose(
@@ -111,23 +109,17 @@ def decompose(
     """Combine the maps of ascending and descending runs into east, north and up, with uncertainties."""
     from pinon_plugins.analysis.decompose import decompose
 
-    _present(decompose(runs, reference=reference), json, output, None)
+    present(decompose(runs, reference=reference), json, output, None)
 
 
 def profile(
-    source: Annotated[
-        Path, Argument(metavar="SOURCE", help="A run, a decomposition's folder, or a GeoTIFF.")
-    ],
+    source: Annotated[Path, Argument(metavar="SOURCE", help="A run, a decomposition's folder, or a GeoTIFF.")],
     start: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where the line begins.")],
     end: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where it ends.")],
-    map_name: Annotated[
-        str, Option("--map", metavar="NAME", help="Which map of a folder.")
-    ] = "los_displacement",
+    map_name: Annotated[str, Option("--map", metavar="NAME", help="Which map of a folder.")] = "los_displacement",
     band: Annotated[int, Option(help="Which band of the map.")] = 1,
     gps: Annotated[list[Path] | None, Option(metavar="FILE", help="CSV or .tenv3; may be repeated.")] = None,
-    gps_distance: Annotated[
-        float, Option(metavar="METRES", help="Show stations this near the line.")
-    ] = 1000.0,
+    gps_distance: Annotated[float, Option(metavar="METRES", help="Show stations this near the line.")] = 1000.0,
     window: Window = 7,
     dates: Dates = None,
     json: Json = False,
@@ -148,16 +140,14 @@ def profile(
         dates=_days(dates),
     )
     folder = source.absolute().parent
-    _present(
-        found, json, output, source if source.is_dir() else folder.parent if folder.name == "geo" else None
-    )
+    present(found, json, output, source if source.is_dir() else folder.parent if folder.name == "geo" else None)
 
 
 def gradients(runs: RunFolders, json: Json = False, output: Output = None) -> None:
     """Scale the phase gradients of runs on one track to a 100 m baseline, and stack them."""
     from pinon_plugins.analysis.gradient_stack import stack_gradients
 
-    _present(stack_gradients(runs), json, output, runs[0])
+    present(stack_gradients(runs), json, output, runs[0])
 
 
 def resolution(
@@ -170,21 +160,21 @@ def resolution(
     """Give the signal, noise and coherence spectra of two pairs, and the wavelength that they resolve."""
     from pinon_plugins.analysis.resolution import measure_resolution
 
-    _present(measure_resolution(run, other, box=box), json, output, run)
+    present(measure_resolution(run, other, box=box), json, output, run)
 
 
 def noise(run: RunFolder, box: Area = None, json: Json = False, output: Output = None) -> None:
     """Give the rms of the line-of-sight displacement at wavelengths of 100 to 5000 m."""
     from pinon_plugins.analysis.noise import measure_noise
 
-    _present(measure_noise(run, box=box), json, output, run)
+    present(measure_noise(run, box=box), json, output, run)
 
 
 def _days(dates: tuple[datetime, datetime] | None) -> tuple[date, date] | None:
     return None if dates is None else (dates[0].date(), dates[1].date())
 
 
-def _print(findings: "Findings", json: bool) -> None:
+def print_findings(findings: "Findings", json: bool) -> None:
     if json:
         say(findings.to_json())
     else:
@@ -194,9 +184,9 @@ def _print(findings: "Findings", json: bool) -> None:
         tell(f"Warning: {warning}")
 
 
-def _present(findings: "Findings", json: bool, output: Path | None, own_folder: Path | None) -> None:
+def present(findings: "Findings", json: bool, output: Path | None, own_folder: Path | None) -> None:
     """Print, then save. Only a folder that the user named has to be writable."""
-    _print(findings, json)
+    print_findings(findings, json)
     if (folder := output or own_folder) is None:
         tell("To save the figure, add --output DIR.")
         return

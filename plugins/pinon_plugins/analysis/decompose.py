@@ -87,9 +87,7 @@ class Decomposition(Findings):
 
     def draw(self, figure: "Figure") -> None:
         figure.set_figheight(8)
-        for (top, bottom), axis in zip(
-            figure.subplots(2, len(self.components)).T, self.components, strict=True
-        ):
+        for (top, bottom), axis in zip(figure.subplots(2, len(self.components)).T, self.components, strict=True):
             shown = preview(self.maps[axis])
             draw_map(top, shown, f"{axis.capitalize()}, mm", 1000)
             top.plot(*shown.grid.pixel_at(*self.reference)[::-1], "k+")
@@ -148,28 +146,25 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
         )
         for one, direction, offset in zip(tied, directions, offsets, strict=True)
     ]
-    return Decomposition(
-        reference=reference, sources=listed, components=components, maps=maps, warnings=warnings
-    )
+    return Decomposition(reference=reference, sources=listed, components=components, maps=maps, warnings=warnings)
 
 
 def _reference_area(
     observations: list[Observation], grid: Lattice, place: Place | None, names: str
 ) -> tuple[Bool, Place]:
     """The pixels with data in every map, in a square around the place: by default, the most precise one."""
-    weight = 1 / sum(one.sigmas_m**2 + 0 * (one.values_m + one.directions[0]) for one in observations)
-    complete = np.isfinite(weight)
+    variance = sum(one.sigmas_m**2 + 0 * (one.values_m + one.directions[0]) for one in observations)
+    complete = np.isfinite(variance)
     if not complete.any():
-        raise InputError(
-            f"The data of {names} do not overlap. Choose runs that are coherent on the same ground."
-        )
+        raise InputError(f"The data of {names} do not overlap. Choose runs that are coherent on the same ground.")
     reach = np.maximum(np.rint(_REFERENCE_SIDE_M / 2 / pixel_size_m(grid)), 1).astype(int)
     labels = [one.components for one in observations if one.components is not None]
     if place is None:
         for label in labels:
             complete &= label == np.bincount(label[complete]).argmax()
-        merit = ndimage.uniform_filter(np.where(complete, np.sqrt(weight), 0), 2 * reach + 1, mode="constant")
-        row, column = divmod(int(np.argmax(merit * complete)), grid.shape[1])
+        worst = float(np.nanmax(variance))
+        mean = ndimage.uniform_filter(np.where(complete, variance, worst), 2 * reach + 1, float, "constant", worst)
+        row, column = divmod(int(np.argmin(np.where(complete, mean, np.inf))), grid.shape[1])
         lat, lon = grid.lat_lon(row, column)
         place = float(lat), float((lon + 180) % 360 - 180)
     area = np.zeros_like(complete)
@@ -193,9 +188,7 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
     if one.components is not None:
         loose = np.isfinite(values) & (one.components != one.components[area][0])
         if (share := loose.sum() / np.isfinite(values).sum()) > 0.005:
-            warnings.append(
-                f"{share:.0%} of {one.run} is left out: it was unwrapped apart from the reference."
-            )
+            warnings.append(f"{share:.0%} of {one.run} is left out: it was unwrapped apart from the reference.")
         values[loose] = np.nan
     return replace(one, values_m=values)
 
@@ -207,9 +200,7 @@ def _solve(observations: list[Observation], axes: list[int]) -> Float32:
 
     def solve(rows: slice) -> None:
         here = seen[rows]
-        directions = np.stack(
-            [one.directions[axes, rows][:, here].T for one in observations], 1, dtype=np.float64
-        )
+        directions = np.stack([one.directions[axes, rows][:, here].T for one in observations], 1, dtype=np.float64)
         values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
         sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
         solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)

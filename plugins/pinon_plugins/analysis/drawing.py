@@ -32,7 +32,7 @@ def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, sig
     colours = "RdBu_r" if signed else "viridis"
     image = axes.imshow(values, colours, vmin=low, vmax=high, aspect=aspect, interpolation="nearest")
     axes.set(xticks=[], yticks=[], facecolor="0.8")
-    axes.figure.colorbar(image, ax=axes, label=short(label, 60), location="bottom", shrink=0.85)
+    axes.figure.colorbar(image, ax=axes, label=short(label, 60), shrink=0.8)
 
 
 def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: bool = True) -> None:

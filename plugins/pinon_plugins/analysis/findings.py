@@ -68,11 +68,12 @@ class Findings(Record):
 
         with pinon.writing(folder) as into:
             (into / "analysis").mkdir()
-            self._write(into / "analysis" / self.name)
+            self.write_files(into / "analysis" / self.name)
         refresh_report(Path(folder))
         return Path(folder, "analysis", f"{self.name}.png")
 
-    def _write(self, stem: Path) -> None:
+    def write_files(self, stem: Path) -> None:
+        """Write the files that share this path but for their suffixes."""
         stem.with_suffix(".json").write_text(self.to_json(), encoding="utf-8")
         with catch_warnings():
             filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")  # unusual names

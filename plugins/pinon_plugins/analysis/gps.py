@@ -74,9 +74,7 @@ class GpsComparison(Findings):
                 east, north = (cell(1000 * slope, 2) for slope in fit.slope_m_per_km)
                 removed += f" and a plane that rises {east} mm/km eastward and {north} northward"
             verdict = f"{cell(1000 * fit.rms_m)} mm rms at {fit.stations} stations, after removing {removed}"
-            lines.append(
-                f"{_WORDS[direction]}: {verdict if fit.stations > 1 else 'too few stations to compare'}."
-            )
+            lines.append(f"{_WORDS[direction]}: {verdict if fit.stations > 1 else 'too few stations to compare'}.")
         return lines
 
     def table(self) -> Table:
@@ -131,25 +129,17 @@ def compare_gps(
         if problem:
             warnings.append(f"{station.name} is not compared: {problem}.")
         matched.append(StationMatch.model_validate({**dict(station), **own, "problem": problem or None}))
-    return GpsComparison.model_validate(
-        {"dates": dates, "stations": matched, "warnings": warnings, **agreements}
-    )
+    return GpsComparison.model_validate({"dates": dates, "stations": matched, "warnings": warnings, **agreements})
 
 
 def project(run: Run, direction: Direction, stations: Sequence[Station]) -> Float64:
     """The stations' motion toward the satellite, or in its flight direction."""
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
-    along = (
-        run.map("los_enu").sample(lat, lon).T
-        if direction == "los"
-        else flight_direction(run.pair[0], lat, lon)
-    )
+    along = run.map("los_enu").sample(lat, lon).T if direction == "los" else flight_direction(run.pair[0], lat, lon)
     return dot(along, [station.motion_m for station in stations])
 
 
-def _compare(
-    run: Run, direction: Direction, stations: Sequence[Station], plane: bool
-) -> tuple[Agreement, list[Match]]:
+def _compare(run: Run, direction: Direction, stations: Sequence[Station], plane: bool) -> tuple[Agreement, list[Match]]:
     shown = run.map(f"{direction}_displacement")
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
     inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon)

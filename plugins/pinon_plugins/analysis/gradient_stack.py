@@ -42,9 +42,7 @@ class GradientStack(Findings):
     """[azimuth or range, line, sample] on the first run's grid, per metre of level ground."""
 
     def summary(self) -> list[str]:
-        return [
-            f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in analysis/gradients.h5."
-        ]
+        return [f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in analysis/gradients.h5."]
 
     def table(self) -> Table:
         return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [
@@ -62,8 +60,8 @@ class GradientStack(Findings):
             draw_image(axes, 1000 * values[::step, ::step], f"In {direction}, rad/km", along_m / across_m)
             axes.set(xlabel="Range, increasing to the right", ylabel="Azimuth, increasing downward")
 
-    def _write(self, stem: Path) -> None:
-        super()._write(stem)
+    def write_files(self, stem: Path) -> None:
+        super().write_files(stem)
         meaning = f"Phase gradient per metre of level ground, at a baseline of {STANDARD_BASELINE_M:.0f} m"
         layers = {f"{direction}_gradient": Layer(unit="rad/m", meaning=meaning) for direction in _DIRECTIONS}
         with create_layers(stem.with_suffix(".h5"), LayerSet(grid=self.grid, layers=layers)) as file:

@@ -29,10 +29,10 @@ _BLOCK_LINES = 256
 
 
 def derivative(values: Array, axis: int) -> Array:
-    """Per sample. A windowed ideal differentiator, true to 1% up to 3/4 of the Nyquist frequency."""
-    lags = np.arange(1, _REACH + 1)
-    taps = -((-1.0) ** lags) / lags * np.kaiser(2 * _REACH + 3, 5.0)[_REACH + 2 : -1]
-    taps /= 2 * taps @ lags
+    """Per sample, by a 17-tap least-squares filter that is true to 1% up to 3/4 of the Nyquist frequency."""
+    frequency = np.linspace(0.01, 0.76, 100)[:, None] * np.pi
+    gains = 2 * np.sin(frequency * np.arange(1, _REACH + 1)) / frequency
+    taps = np.linalg.lstsq(gains, np.ones(len(gains)))[0]
     return np.asarray(ndimage.correlate1d(values, np.r_[-taps[::-1], 0, taps], axis, mode="nearest"))
 
 
@@ -84,9 +84,7 @@ def _of_run(run: Run) -> Gradients:
     if not run.job["remove_topography"]:
         flattened = flattened * np.exp(-1j * topography).astype(np.complex64)
     sigma_m = SIGMA_PER_WAVELENGTH * (run.job["filter_wavelength"] or 0.0)
-    topography = ndimage.gaussian_filter(
-        topography, sigma_m / np.array(grid.ground_spacing_m), mode="nearest"
-    )
+    topography = ndimage.gaussian_filter(topography, sigma_m / np.array(grid.ground_spacing_m), mode="nearest")
     gradients = np.full((2, *grid.shape), np.nan, dtype=np.float32)
     inner = np.s_[_REACH // 2 : -_REACH // 2, _REACH // 2 : -_REACH // 2]
     for axis, spacing_m in enumerate(grid.ground_spacing_m):
@@ -98,7 +96,7 @@ def _of_run(run: Run) -> Gradients:
 
 def _topographic_phase(run: Run, grid: RadarGrid) -> Float64:
     images = (run.folder / "slc" / f"{name}.h5" for name in ("reference", "secondary"))
-    with open_pair(next(images), next(images), run.folder / "radar/terrain.h5", False) as pair:
+    with open_pair(next(images), next(images), run.terrain, False) as pair:
         blocks = split(grid.lines, _BLOCK_LINES)
         turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
     return 2 * np.pi * np.concatenate(turns)
@@ -109,7 +107,7 @@ def _onto(target: Gradients, other: Gradients) -> Gradients:
     grid, gaps = target.grid, np.isnan(other.rad_per_m[0]).astype(np.float32)
     splines = [ndimage.spline_filter(np.nan_to_num(part), output=np.float32) for part in other.rad_per_m]
     ranges = grid.range_at(np.arange(grid.samples))
-    with open_terrain(target.run.folder / "radar/terrain.h5") as terrain:
+    with open_terrain(target.run.terrain) as terrain:
 
         def resample(rows: slice) -> Float32:
             s = grid.s_at(np.arange(rows.start, rows.stop))
@@ -120,7 +118,5 @@ def _onto(target: Gradients, other: Gradients) -> Gradients:
 
         moved = np.concatenate(map_blocks(resample, split(grid.lines, _BLOCK_LINES), progress=None), axis=1)
     if not np.isfinite(moved[0] + target.rad_per_m[0]).any():
-        raise InputError(
-            f"The data of {target.run} and {other.run} do not overlap. Choose runs of one place."
-        )
+        raise InputError(f"The data of {target.run} and {other.run} do not overlap. Choose runs of one place.")
     return replace(other, grid=grid, rad_per_m=moved)

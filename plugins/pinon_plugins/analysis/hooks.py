@@ -16,7 +16,4 @@ _SUMMARIES = {
 
 @hookimpl
 def pinon_commands() -> list[Command]:
-    return [
-        Command(name, summary, f"pinon_plugins.analysis.commands:{name}")
-        for name, summary in _SUMMARIES.items()
-    ]
+    return [Command(name, summary, f"pinon_plugins.analysis.commands:{name}") for name, summary in _SUMMARIES.items()]

@@ -64,7 +64,7 @@ class Noise(Findings):
             corners = np.take(box, [0, 0, 1, 1, 0]), np.take(box, [2, 3, 3, 2, 2])
             plan.plot(*self.shown.grid.pixel_at(*corners)[::-1], "k", lw=1, scalex=False, scaley=False)
         reach_mm = 5000 * self.scene.rms_m
-        axes.hist(1000 * self.shown.values[np.isfinite(self.shown.values)], 81, (-reach_mm, reach_mm))
+        axes.hist(1000 * self.shown.values[np.isfinite(self.shown.values)], 81, range=(-reach_mm, reach_mm))
         axes.set(xlabel="Band-passed line of sight, mm", ylabel="Pixels")
 
 
@@ -78,9 +78,7 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
     pixel_m, filtered_m = pixel_size_m(full.grid), source.job.get("filter_wavelength") or 0.0
     warnings = []
     if (finest_m := max(filtered_m, 2 * pixel_m.min())) > 1.01 * BAND_M[0]:
-        warnings.append(
-            f"The run's filter or posting stops at {finest_m:.0f} m, so it shows too little noise."
-        )
+        warnings.append(f"The run's filter or posting stops at {finest_m:.0f} m, so it shows too little noise.")
     if (share := 1 - valid.sum() / np.isfinite(full.values).sum()) > 0.005:
         warnings.append(f"{share:.0%} of the map is left out, since it is not in the largest component.")
     # Gaussians add in quadrature, and the run has applied one already.
@@ -96,7 +94,7 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
         if inside.size < _FEWEST_PIXELS:
             raise InputError(f"The box {region} holds no unwrapped ground of {source}. Move or enlarge it.")
     return Noise(
-        modes="-".join(one.acquisition.mode for one in source.pair),
+        modes=f"{source.pair[0].acquisition.mission} " + "-".join(one.acquisition.mode for one in source.pair),
         perpendicular_m=baseline.perpendicular_m,
         days=baseline.days,
         scene=level(residual[valid]),
@@ -111,9 +109,7 @@ def band_pass(values: Float32, valid: Bool, pixel_m: Float64, shortest_m: float,
     """Gaussian low-pass and high-pass filters with half gain at these wavelengths. Gaps carry no weight."""
     # A ramp is not in the band, but would leak into it at the edges.
     rows, columns = (index[:: max(valid.sum() // 100_000, 1)] for index in np.nonzero(valid))
-    level, down, across = np.linalg.lstsq(np.stack([1 + 0 * rows, rows, columns], 1), values[rows, columns])[
-        0
-    ]
+    level, down, across = np.linalg.lstsq(np.stack([1 + 0 * rows, rows, columns], 1), values[rows, columns])[0]
     plane = (level + down * np.arange(valid.shape[0]))[:, None] + across * np.arange(valid.shape[1])
     smooth = _low_pass((values - plane).astype(np.float32), valid, shortest_m / pixel_m)
     return smooth - _low_pass(smooth, valid, longest_m / pixel_m)

@@ -36,9 +36,7 @@ def common_grid(runs: Sequence[Run]) -> Lattice:
     edge = np.linspace(0, 1, 17)
     starts, stops = [], []
     for run, other in zip(runs[1:], others, strict=True):
-        around = grid.pixel_at(
-            *other.lat_lon(edge[:, None] * other.shape[0] - 0.5, edge * other.shape[1] - 0.5)
-        )
+        around = grid.pixel_at(*other.lat_lon(edge[:, None] * other.shape[0] - 0.5, edge * other.shape[1] - 0.5))
         start = np.maximum(np.ceil(np.min(around, axis=(1, 2))), 0)
         stop = np.minimum(np.floor(np.max(around, axis=(1, 2))) + 1, grid.shape)
         if not np.all(start < stop):

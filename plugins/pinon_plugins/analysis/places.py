@@ -40,9 +40,7 @@ def check_box(box: tuple[float, float, float, float] | None) -> Box | None:
 
 
 def in_box(box: Box, lat_deg: Float64, lon_deg: Float64) -> Bool:
-    return (
-        (box.south <= lat_deg) & (lat_deg <= box.north) & ((lon_deg - box.west) % 360 <= box.east - box.west)
-    )
+    return (box.south <= lat_deg) & (lat_deg <= box.north) & ((lon_deg - box.west) % 360 <= box.east - box.west)
 
 
 def on_lattice(grid: Lattice, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bool:

@@ -71,9 +71,7 @@ class Profile(Findings):
     def table(self) -> Table:
         picked = np.unique(np.linspace(0, len(self.values) - 1, _TABLE_ROWS).round().astype(int))
         rows = [(self.distance_m[i], self.values[i], "", np.nan, np.nan) for i in picked]
-        rows += [
-            (s.distance_m, s.map_value, s.name, s.gps_m + self.gps_offset_m, s.aside_m) for s in self.stations
-        ]
+        rows += [(s.distance_m, s.map_value, s.name, s.gps_m + self.gps_offset_m, s.aside_m) for s in self.stations]
         columns = 5 if self.stations else 2
         return ["Distance, m", f"Value, {self.unit}", "Station", "GPS, m", "Aside, m"][:columns], [
             [cell(distance, 0), cell(value, 4), name, cell(gps, 4), cell(aside, 0)][:columns]
@@ -98,8 +96,8 @@ class Profile(Findings):
                 name_point(axes, station.name, *place)
         axes.set(xlabel="From A to B, km", ylabel=short(label, 60))
 
-    def _write(self, stem: Path) -> None:
-        super()._write(stem)
+    def write_files(self, stem: Path) -> None:
+        super().write_files(stem)
         rows = zip(self.distance_m, self.lat, self.lon, self.values, strict=True)
         write_table(stem.with_suffix(".csv"), ["distance_m", "lat", "lon", "value"], rows)
 
@@ -128,13 +126,11 @@ def extract_profile(
     values, inside = full.sample(lat, lon), on_lattice(full.grid, lat, lon)
     if np.isnan(values).all():
         cause = "meets no data in" if inside.any() else "lies outside"
-        raise InputError(
-            f"The profile {cause} {path}. Give each end as latitude, then longitude, on the map."
-        )
+        raise InputError(f"The profile {cause} {path}. Give each end as latitude, then longitude, on the map.")
     gaps = {"is outside the map": ~inside, "has no data": inside & np.isnan(values)}
     warnings = [f"{gap.mean():.1%} of the profile {what}." for what, gap in gaps.items() if gap.any()]
 
-    near = []
+    near, distant = [], []
     if stations := read_stations(gps, dates or _dates_of(full), window_days):
         motions = _in_map_direction(path, stations)
         for station, motion_m in zip(stations, motions, strict=True):
@@ -145,7 +141,8 @@ def extract_profile(
             if not on_lattice(full.grid, station.lat, station.lon):
                 problem = "outside the map"
             elif not from_line_m <= gps_distance_m:
-                problem = f"{from_line_m:.0f} m from the line"
+                distant.append(station.name)
+                continue
             if problem:
                 warnings.append(f"{station.name} is not shown: {problem}.")
                 continue
@@ -159,11 +156,11 @@ def extract_profile(
                     map_value=value,
                 )
             )
+    if distant:
+        warnings.append(f"More than {gps_distance_m:g} m from the line, and not shown: {', '.join(distant)}.")
     differences = [one.map_value - one.gps_m for one in near if np.isfinite(one.map_value - one.gps_m)]
     if near and not differences:
-        warnings.append(
-            f"GPS cannot be compared with {path.name} there, so only the stations' places are shown."
-        )
+        warnings.append(f"GPS cannot be compared with {path.name} there, so only the stations' places are shown.")
     return Profile(
         map=path.stem,
         unit=full.tags.get("unit", ""),
@@ -198,9 +195,7 @@ def _one_band(path: Path, band: int) -> Map:
 
 def _dates_of(full: Map) -> tuple[date, date] | None:
     try:
-        return date.fromisoformat(full.tags["reference_date"]), date.fromisoformat(
-            full.tags["secondary_date"]
-        )
+        return date.fromisoformat(full.tags["reference_date"]), date.fromisoformat(full.tags["secondary_date"])
     except (KeyError, ValueError):
         return None
 

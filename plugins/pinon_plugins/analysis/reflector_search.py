@@ -40,18 +40,14 @@ def bright_points(slc: Slc, line: float, sample: float, search_s: float) -> list
         _SEARCH_RANGE_M / grid.range_spacing_m,
     )
     top, left = (max(int(at - far), 0) for at, far in zip((line, sample), reach, strict=True))
-    bottom, right = (
-        min(int(at + far) + 1, n) for at, far, n in zip((line, sample), reach, grid.shape, strict=True)
-    )
+    bottom, right = (min(int(at + far) + 1, n) for at, far, n in zip((line, sample), reach, grid.shape, strict=True))
     if top >= bottom or left >= right:
         return []
     power = np.abs(slc.read(slice(top, bottom), slice(left, right))) ** 2
     is_peak = power == ndimage.maximum_filter(power, 2 * np.ceil(_PEAK_CELLS * cell).astype(int) + 1)
     is_peak[[0, -1]] = is_peak[:, [0, -1]] = False
     rows, columns = np.nonzero(is_peak & (power > 0))
-    offsets = (top + rows - line) * grid.line_spacing_m + 1j * (
-        left + columns - sample
-    ) * grid.range_spacing_m
+    offsets = (top + rows - line) * grid.line_spacing_m + 1j * (left + columns - sample) * grid.range_spacing_m
     order = np.argsort(-power[rows, columns], kind="stable")
     peaks = []
     for index in np.union1d(order[:_CANDIDATES], order[np.abs(offsets[order]) <= _NEAR_M][:_CANDIDATES]):
@@ -59,9 +55,7 @@ def bright_points(slc: Slc, line: float, sample: float, search_s: float) -> list
         around = power[tuple(map(slice, np.maximum(at - far, 0), at + far + 1))]
         clutter = np.median(around[around > 0]) / np.log(2)  # the mean of speckle, unmoved by the peak
         if power[*at] >= 10 ** (FAINTEST_DB / 10) * clutter:
-            peaks.append(
-                Peak(top + int(at[0]), left + int(at[1]), float(power[*at]), complex(offsets[index]))
-            )
+            peaks.append(Peak(top + int(at[0]), left + int(at[1]), float(power[*at]), complex(offsets[index])))
     return sorted(peaks, key=lambda peak: -peak.power)
 
 
@@ -77,8 +71,6 @@ def identify(candidates: list[list[Peak]], trust_single: bool) -> list[Peak | No
         if score > best_score and (len(powers) > 1 or abs(offset) <= _NEAR_M or trust_single):
             best, best_score = offset, score
     return [
-        next(
-            (peak for peak in own if best is not None and abs(peak.offset_m - best) <= _SURVEY_ERROR_M), None
-        )
+        next((peak for peak in own if best is not None and abs(peak.offset_m - best) <= _SURVEY_ERROR_M), None)
         for own in candidates
     ]

@@ -1,6 +1,6 @@
 """Geometric calibration on corner reflectors (Sandwell 2006, part 1; Zebker 2010, Table I)."""
 
-import json
+from contextlib import nullcontext
 from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -10,6 +10,7 @@ import numpy as np
 from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.slc import open_slc
+from pinon.products.terrain import open_terrain
 from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.runs import Run
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 SEARCH_S = 1.5
 
-_BIAS_KEYS = ("time_bias_s", "range_bias_m")
 _SMALLEST_OUTLIER_M = 2.0
 _OUTLIER_DEVIATIONS = 5.0
 
@@ -29,8 +29,11 @@ class PassCalibration(Record):
     reflectors: list[Sighting]
     used: int = 0
     """How many stand behind the biases."""
+    time_correction_s: float = nan
+    """The mean of predicted minus measured."""
+    range_correction_m: float = nan
     time_bias_s: float = nan
-    """For the job: it includes what the run's own job had."""
+    """For the job: the correction, plus the bias that the run already had."""
     range_bias_m: float = nan
     range_bias_us: float = nan
     """The same as a two-way delay."""
@@ -42,8 +45,7 @@ class PassCalibration(Record):
 
     @property
     def job_keys(self) -> str:
-        values = round(self.time_bias_s, 6) + 0.0, round(self.range_bias_m, 3) + 0.0
-        return json.dumps(dict(zip(_BIAS_KEYS, values, strict=True)))[1:-1]
+        return f'"time_bias_s": {self.time_bias_s:z.6f}, "range_bias_m": {self.range_bias_m:z.3f}'
 
 
 class Calibration(Findings):
@@ -60,11 +62,14 @@ class Calibration(Findings):
                 lines.append(f"{found}, so no bias is known.")
                 continue
             lines.append(
-                f"{found} give a time bias of {cell(1000 * one.time_bias_s, 3)} ms and a range bias of "
-                f"{cell(one.range_bias_m, 3)} m ({cell(one.range_bias_us, 4)} microseconds)"
+                f"{found} correct the run by {cell(1000 * one.time_correction_s, 3)} ms and "
+                f"{cell(one.range_correction_m, 3)} m"
                 + (f", and leave {one.residual_rms_m:.2f} m rms." if one.used > 1 else ".")
             )
-            lines.append(f"Beside its path in the job, put: {one.job_keys}")
+            delay = f"{cell(one.range_bias_us, 4)} microseconds of delay"
+            lines.append(f"  Beside its path in the job, put {one.job_keys} (that is {delay}).")
+        if len(self.passes) > 1:
+            lines.append("A reflector moves with the ground, and that is part of a later pass's residuals.")
         return lines
 
     def table(self) -> Table:
@@ -121,8 +126,11 @@ def measure_reflectors(
         raise InputError(f"A search of {search_s} s either way is not possible. Give 0 to 10 s.")
     passes, warnings = {}, []
     for name in source.passes:
-        with open_slc(source.folder / "slc" / f"{name}.h5") as slc:
-            sightings = _without_outliers(sight(slc, reflectors, search_s, trust_single))
+        with (
+            open_slc(source.folder / "slc" / f"{name}.h5") as slc,
+            open_terrain(source.terrain) if source.terrain.is_file() else nullcontext() as terrain,
+        ):
+            sightings = _without_outliers(sight(slc, terrain, reflectors, search_s, trust_single))
         passes[name] = _calibrate(sightings, _applied_biases(source, name, warnings))
         warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in sightings if seen.problem]
         if passes[name].used == 1:
@@ -158,9 +166,7 @@ def _without_outliers(sightings: list[Sighting]) -> list[Sighting]:
 
 
 def _calibrate(sightings: list[Sighting], applied: tuple[float, float]) -> PassCalibration:
-    errors = np.array(
-        [(s.time_error_s, s.range_error_m, s.azimuth_error_m) for s in sightings if not s.problem]
-    )
+    errors = np.array([(s.time_error_s, s.range_error_m, s.azimuth_error_m) for s in sightings if not s.problem])
     if not (used := len(errors)):
         return PassCalibration(reflectors=sightings)
     time_s, range_m, azimuth_m = errors.mean(axis=0)
@@ -176,6 +182,8 @@ def _calibrate(sightings: list[Sighting], applied: tuple[float, float]) -> PassC
             for seen in sightings
         ],
         used=used,
+        time_correction_s=-time_s,
+        range_correction_m=-range_m,
         time_bias_s=applied[0] - time_s,
         range_bias_m=applied[1] - range_m,
         range_bias_us=2e6 * (applied[1] - range_m) / SPEED_OF_LIGHT_M_S,

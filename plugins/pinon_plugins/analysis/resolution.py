@@ -98,9 +98,7 @@ def measure_resolution(
     warnings = []
     for direction, spectrum in ("range", in_range), ("azimuth", in_azimuth):
         if max(spectrum.coherence) < RESOLVED_COHERENCE:
-            warnings.append(
-                f"In {direction} the pairs share no signal. It takes more relief or longer baselines."
-            )
+            warnings.append(f"In {direction} the pairs share no signal. It takes more relief or longer baselines.")
         elif np.isnan(spectrum.resolution_m):
             warnings.append(
                 f"In {direction} the resolution is finer than {1 / spectrum.wavenumber_per_m[-1]:.0f} m, the "
@@ -118,7 +116,7 @@ def measure_resolution(
 def _inside(run: Run, grid: RadarGrid, box: Box) -> Bool:
     """Judged at every fourth cell."""
     s, ranges = grid.s_at(np.arange(0, grid.lines, 4)), grid.range_at(np.arange(0, grid.samples, 4))
-    with open_terrain(run.folder / "radar/terrain.h5") as terrain:
+    with open_terrain(run.terrain) as terrain:
         ground = grid.orbit.to_ground(s[:, None], ranges, terrain.heights(s, ranges).astype(np.float64))
     inside = in_box(box, *to_geodetic(ground)[:2])
     return inside[np.ix_(np.arange(grid.lines) // 4, np.arange(grid.samples) // 4)]

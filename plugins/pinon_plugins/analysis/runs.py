@@ -16,10 +16,9 @@ from pinon_plugins.analysis.findings import StrPath
 class Run:
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder)
+        self.terrain = self.folder / "radar/terrain.h5"
         if not (self.folder / "passes").is_dir():
-            raise InputError(
-                f"{folder} is not a run: it has no passes. Name a folder that `pinon run` wrote."
-            )
+            raise InputError(f"{folder} is not a run: it has no passes. Name a folder that `pinon run` wrote.")
 
     def __str__(self) -> str:
         return str(self.folder)

@@ -11,6 +11,7 @@ from pinon.arrays import Float64
 from pinon.config.tables import read_table
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic, to_xyz
 from pinon.products.slc import Slc
+from pinon.products.terrain import Terrain
 from pinon_plugins.analysis.findings import Record
 from pinon_plugins.analysis.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
 from pinon_plugins.analysis.point_target import CELLS, Cut, PointResponse, measure_point
@@ -74,14 +75,14 @@ def read_reflectors(path: Path) -> list[Reflector]:
         if not -1000 < height_m < 10_000:
             raise row.error(f"the height {height_m:g} is not on the ground. Give metres above the ellipsoid.")
         if np.abs(offset_m).max() > _LARGEST_OFFSET_M:
-            raise row.error(
-                "the offset from apex to phase centre is larger than a reflector. Give it in metres."
-            )
+            raise row.error("the offset from apex to phase centre is larger than a reflector. Give it in metres.")
         reflectors.append(Reflector(name, to_xyz(*place, height_m) + offset_m @ enu_axes(*place)))
     return reflectors
 
 
-def sight(slc: Slc, reflectors: list[Reflector], search_s: float, trust_single: bool) -> list[Sighting]:
+def sight(
+    slc: Slc, terrain: Terrain | None, reflectors: list[Reflector], search_s: float, trust_single: bool
+) -> list[Sighting]:
     """Find and measure every reflector."""
     places = [_predict(slc, reflector.xyz_m) for reflector in reflectors]
     candidates = [[] if place is None else bright_points(slc, *place, search_s) for place in places]
@@ -92,7 +93,7 @@ def sight(slc: Slc, reflectors: list[Reflector], search_s: float, trust_single: 
         if place is not None:
             known = Sighting(name=reflector.name, predicted_line=place[0], predicted_sample=place[1])
         if peak is not None:
-            sightings.append(_measure(slc, reflector, known, peak))
+            sightings.append(_measure(slc, terrain, reflector, known, peak))
             continue
         shift = np.mean([found.offset_m for found in peaks if found] or [0j])
         problem = f"not visible: nothing there is {FAINTEST_DB:.0f} dB above the clutter"
@@ -130,22 +131,30 @@ def _has_data(slc: Slc, place: tuple[float, float], shift_m: complex) -> bool:
     return bool(slc.read(slice(line, line + 1), slice(sample, sample + 1)).any())
 
 
-def _measure(slc: Slc, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
+def _measure(slc: Slc, terrain: Terrain | None, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
     image, grid, radar_pass = slc.description, slc.description.grid, slc.description.radar_pass
     line, sample, response = _oversample(slc, peak)
-    # The ground point that would appear there, and how the real track sees it, undo the motion compensation.
-    above_sphere_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
-    seen = image.track.focused_at(grid.s_at(line), grid.range_at(sample), above_sphere_m)
-    times, ranges = radar_pass.trajectory.to_radar([reflector.xyz_m, seen], radar_pass.acquisition.middle_s)
+    # A squinted peak moves with the height and range that the focus assumed. So take the point for which the
+    # image is focused there, and compare the two as the echoes saw them: from the middle of the beam.
+    s_m, range_m = grid.s_at(line), grid.range_at(sample)
+    focus_height_m = terrain.heights([s_m], [range_m])[0, 0] if terrain else nan
+    if np.isnan(focus_height_m):
+        focus_height_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
+    seen, rate = (
+        image.track.focused_at(s_m, range_m, float(focus_height_m)),
+        radar_pass.range_rate_m_s(radar_pass.doppler_centroid_hz),
+    )
+    times, ranges = radar_pass.trajectory.to_radar([reflector.xyz_m, seen], radar_pass.acquisition.middle_s, rate)
     lat, lon, height_m = to_geodetic(reflector.xyz_m)
-    on_ground = radar_pass.trajectory.to_ground(times[1], ranges[1], height_m, grid.orbit.look_side)
+    on_ground = radar_pass.trajectory.to_ground(times[1], ranges[1], height_m, grid.orbit.look_side, rate)
+    closest_s, closest_m = radar_pass.trajectory.to_radar(reflector.xyz_m, times[0])
     east_m, north_m, _ = enu_axes(lat, lon) @ (on_ground - reflector.xyz_m)
     along_m = grid.ground_spacing_m[0]
     measured = {
         "measured_line": line,
         "measured_sample": sample,
-        "predicted_time_s": times[0],
-        "predicted_range_m": ranges[0],
+        "predicted_time_s": float(closest_s),
+        "predicted_range_m": float(closest_m),
         "time_error_s": times[1] - times[0],
         "range_error_m": ranges[1] - ranges[0],
         "azimuth_error_m": (times[1] - times[0]) * image.line_rate_hz * along_m,
@@ -170,9 +179,7 @@ def _oversample(slc: Slc, peak: Peak) -> tuple[float, float, PointResponse]:
     down, across = (max(int(np.ceil((CELLS + 6) / band)), 32) for band in bands)
     lines, samples = peak.line + np.arange(-down, down + 1), peak.sample + np.arange(-across, across + 1)
     chip = slc.read(slice(lines[0], lines[-1] + 1), slice(samples[0], samples[-1] + 1))
-    turns = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(
-        peak.line, samples
-    )
+    turns = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(peak.line, samples)
     response = measure_point(chip * np.exp(-2j * np.pi * turns), bands)
     return lines[0] + response.line, samples[0] + response.sample, response
 

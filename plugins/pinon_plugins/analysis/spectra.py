@@ -44,9 +44,7 @@ def cross_spectrum(first: Array, second: Array, spacing_m: float) -> CrossSpectr
     kept = slice(None, None, -(-len(rows) // _MOST_SEGMENTS))
     where = rows[kept, None], hop * starts[kept, None] + np.arange(length)
     window = np.hanning(length + 1)[:-1]
-    one, other = (
-        _transform(np.where(valid[where], field[where], np.nan), window) for field in (first, second)
-    )
+    one, other = (_transform(np.where(valid[where], field[where], np.nan), window) for field in (first, second))
     density = 2 * spacing_m / np.sum(window**2)
 
     def power(spectra: Array) -> Float64:

@@ -55,9 +55,7 @@ def read_stations(
     """Each station's displacement. For a daily series, it is the change of the median around each date."""
     windows = window_days, window_days if secondary_window_days is None else secondary_window_days
     if min(windows) < 0:
-        raise InputError(
-            f"A window of {min(windows)} days is negative. Give the days on either side of a date."
-        )
+        raise InputError(f"A window of {min(windows)} days is negative. Give the days on either side of a date.")
     stations = []
     for path in map(Path, files):
         text = read_text(path)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pinon.terminal import tell
-from pinon_plugins.analysis.commands import Json, Output, RunFolder, _present, _print
+from pinon_plugins.analysis.commands import Json, Output, RunFolder, present, print_findings
 
 if TYPE_CHECKING:
     from pinon_plugins.analysis.findings import Findings
@@ -33,13 +33,13 @@ def register(run: RunFolder, json: Json = False, output: Output = None) -> None:
     if Run(run).job.get("register_to_dem") and (run / "analysis/registration.png").is_file():
         _show_kept(found, run, json, output)
     else:
-        _present(found, json, output, run)
+        present(found, json, output, run)
 
 
 def _show_kept(findings: "Findings", run: Path, json: bool, output: Path | None) -> None:
     """A step wrote the run's own copy, and would be redone if it changed."""
     if output is None or output.resolve() == run.resolve():
-        _print(findings, json)
+        print_findings(findings, json)
         tell(f"Figure: {run / 'analysis' / findings.name}.png")
     else:
-        _present(findings, json, output, None)
+        present(findings, json, output, None)

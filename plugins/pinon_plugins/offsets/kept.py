@@ -22,7 +22,7 @@ class KeptFindings(Findings):
     def keep(self, folder: Path) -> None:
         """From within a step: write the JSON and the figure, and pass the warnings on."""
         folder.mkdir(parents=True, exist_ok=True)
-        self._write(folder / self.name)
+        self.write_files(folder / self.name)
         for warning in self.warnings:
             journal.warn(warning)
 

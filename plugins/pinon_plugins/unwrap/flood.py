@@ -25,9 +25,7 @@ def flood_fill(
 
 
 @kernel
-def _flood(
-    wrapped: Float32, valid: Bool, cuts: Bool, seed: int, cycles: Array, labels: Array, waiting: Array
-) -> None:
+def _flood(wrapped: Float32, valid: Bool, cuts: Bool, seed: int, cycles: Array, labels: Array, waiting: Array) -> None:
     lines, samples = wrapped.shape
     label = 0
     for count in range(wrapped.size):

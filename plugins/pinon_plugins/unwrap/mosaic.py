@@ -67,13 +67,9 @@ def unwrap_rasters(
     return stitching.sizes
 
 
-def _hold_seed(
-    seed: tuple[int, int], tiles: list[Tile], stitching: Stitching, outputs: tuple[Raster, Raster]
-) -> None:
+def _hold_seed(seed: tuple[int, int], tiles: list[Tile], stitching: Stitching, outputs: tuple[Raster, Raster]) -> None:
     """Shift everything by the cycles that leave the seed's phase as it was."""
-    index = next(
-        i for i, tile in enumerate(tiles) if all(seed[axis] < tile.core[axis].stop for axis in (0, 1))
-    )
+    index = next(i for i, tile in enumerate(tiles) if all(seed[axis] < tile.core[axis].stop for axis in (0, 1)))
     label = outputs[1][seed]
     if stitching.components[index][label] == 0:
         journal.warn(f"The unwrapper's seed {list(seed)} has no usable phase, so it was ignored.")

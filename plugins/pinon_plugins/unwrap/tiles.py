@@ -32,9 +32,7 @@ class Tile:
 
 def lay_tiles(shape: tuple[int, ...], side: int) -> list[Window]:
     """Equal windows, as near to `side` pixels each way as fits."""
-    edges = (
-        np.linspace(0, length, max(round(length / side), 1) + 1).astype(int).tolist() for length in shape
-    )
+    edges = (np.linspace(0, length, max(round(length / side), 1) + 1).astype(int).tolist() for length in shape)
     lines, samples = ([slice(*ends) for ends in pairwise(axis)] for axis in edges)
     return [(down, across) for down in lines for across in samples]
 

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+
+from pinon.errors import InputError
+from pinon.products.maps import read_map
+from pinon_plugins.analysis.decompose import AXES, decompose
+from pinon_plugins.analysis.vectors import solve_vectors
+from support.drawn_runs import ASCENDING, AZIMUTH_SIGMA_M, DESCENDING, LOS_SIGMA_M, draw_run, motion
+from support.geodesy import SITE
+
+QUIET = SITE[0] + 0.02, SITE[1] - 0.02
+
+
+def errors(found, axis, site=SITE):
+    solved = found.maps[axis]
+    truth = motion(*solved.grid.lat_lon(*np.indices(solved.grid.shape)), site) - motion(*found.reference, site)
+    return solved.values - truth[..., AXES.index(axis)]
+
+
+@pytest.mark.parametrize("site", [SITE, (-17.0, 179.999)])
+def test_vectors_are_recovered_relative_to_the_reference(tmp_path, site):
+    runs = [draw_run(tmp_path / str(heading), heading, site=site) for heading in (ASCENDING, DESCENDING)]
+    found = decompose(runs, reference=(site[0] + 0.02, site[1] - 0.02))
+    assert not found.warnings
+    for axis in AXES:
+        assert np.abs(errors(found, axis, site)).max() < 5e-4
+
+
+def test_the_uncertainties_are_the_scatter_of_the_solution():
+    directions = np.array([[-0.6, -0.11, 0.79], [0.6, -0.11, 0.79], [-0.2, 0.98, 0], [-0.2, -0.98, 0]])
+    sigmas = np.tile([LOS_SIGMA_M, 3 * LOS_SIGMA_M, AZIMUTH_SIGMA_M, 4 * AZIMUTH_SIGMA_M], (5000, 1))
+    values = sigmas * np.random.default_rng(0).standard_normal(sigmas.shape)
+    values[0, 2:] = np.nan
+    vectors, deviations = solve_vectors(np.tile(directions, (5000, 1, 1)), values, sigmas)
+    assert np.isnan(vectors[0]).all()
+    assert vectors[1:].std(axis=0) == pytest.approx(deviations[1], rel=0.04)
+    assert deviations[1, 1] < AZIMUTH_SIGMA_M  # which equal weights would not reach
+
+
+def test_uncertainties_follow_from_coherence_and_looks(descending, ascending):
+    found = decompose([descending, ascending])
+    east_m = LOS_SIGMA_M / (np.sqrt(2) * np.sin(np.radians(38)) * np.cos(np.radians(12)))
+    assert found.components["east"].median_sigma_m == pytest.approx(east_m, rel=0.01)
+    assert found.components["north"].median_sigma_m == pytest.approx(AZIMUTH_SIGMA_M / np.sqrt(2) / 0.978, rel=0.01)
+
+
+def test_without_along_track_maps_north_is_neither_solved_nor_left_over(tmp_path, descending, ascending, pinon_command):
+    output = tmp_path / "vectors"
+    assert pinon_command("decompose", descending, ascending, "--output", output, "--reference", *QUIET).status == 0
+    assert read_map(output / "geo/north.tif").sample(SITE[0] + 0.008, SITE[1]) == pytest.approx(0.1806, abs=1e-3)
+    for run in descending, ascending:
+        (run / "geo/azimuth_displacement.tif").unlink()
+    answer = pinon_command("decompose", descending, ascending, "--output", output, "--reference", *QUIET, "--json")
+    assert "only east and up" in json.loads(answer.out)["warnings"][0]
+    assert {path.stem for path in output.glob("geo/*.tif")} == {"east", "east_sigma", "up", "up_sigma"}
+    assert read_map(output / "geo/up.tif").sample(*SITE) == pytest.approx(-0.1745, abs=1e-3)
+
+
+def test_ground_unwrapped_apart_from_the_reference_is_left_out(tmp_path, ascending):
+    def island(maps, lat, lon):
+        maps["los_displacement"][lat < SITE[0] - 0.015] += 0.118
+        maps["components"][lat < SITE[0] - 0.015] = 2
+
+    found = decompose([draw_run(tmp_path / "run", edit=island), ascending], reference=QUIET)
+    assert "unwrapped apart" in found.warnings[0]
+    assert np.isnan(found.maps["up"].sample(SITE[0] - 0.02, SITE[1]))
+    assert np.nanmax(np.abs(errors(found, "up"))) < 5e-4
+
+
+def no_data(maps, lat, lon):
+    maps["los_displacement"][:] = np.nan
+
+
+@pytest.mark.parametrize(
+    ("other", "reference", "cause"),
+    [
+        ({"heading_deg": DESCENDING + 2}, None, "too alike"),
+        ({"heading_deg": ASCENDING, "site": (33.6, -116.0)}, None, "do not overlap"),
+        ({"heading_deg": ASCENDING, "edit": no_data}, None, "do not overlap"),
+        ({"heading_deg": ASCENDING, "days": (11, 0)}, None, "back in time"),
+        ({"heading_deg": ASCENDING}, (33.0, -116.45), "reference 33, -116.45 is outside"),
+    ],
+)
+def test_what_cannot_be_decomposed_is_refused(tmp_path, descending, other, reference, cause):
+    with pytest.raises(InputError, match=cause):
+        decompose([descending, draw_run(tmp_path / "other", **other)], reference=reference)

@@ -1,0 +1,139 @@
+import json
+from datetime import date
+
+import numpy as np
+import pytest
+
+from pinon.errors import InputError
+from pinon_plugins.analysis.gps import compare_gps
+from pinon_plugins.analysis.stations import read_stations
+from support.drawn_runs import draw_run, motion, write_stations
+from support.geodesy import SITE
+
+NETWORK = {"A": (0, 0), "B": (0.008, 0.002), "C": (-0.007, 0.01), "D": (0.015, -0.02), "E": (-0.01, -0.008)}
+DATES = date(2007, 6, 13), date(2007, 6, 24)  # modified Julian days 54264 and 54275
+
+
+@pytest.fixture
+def stations(tmp_path):
+    return write_stations(tmp_path / "gps.csv", NETWORK)
+
+
+def write_series(path, positions, place=SITE):
+    """A tenv3 file from {modified Julian day: east, north and up}."""
+    lines = ["site YYMMMDD yyyy.yyyy __MJD week d reflon _e0(m) __east(m) ____n0(m) _north(m) u0(m) ____up(m)"]
+    for day, position in positions.items():
+        split = " ".join(f"{int(value)} {value - int(value):.6f}" for value in np.add(position, [-3561, 2143633, 1104]))
+        lines.append(f"{path.stem} 07JUN13 2007.4476 {day} 1431 3 -116.5 {split}{' 0.001' * 7} {place[0]} {place[1]} 9")
+    path.write_text("\n".join(lines))
+    return path
+
+
+@pytest.mark.parametrize("site", [SITE, (-17.0, 179.999)])
+def test_true_motion_leaves_no_residual(tmp_path, site):
+    found = compare_gps(draw_run(tmp_path / "run", site=site), [write_stations(tmp_path / "a.csv", NETWORK, site)])
+    assert found.los.rms_m < 2e-4
+    assert found.azimuth.rms_m < 2e-4
+    assert (found.los.offset_m, found.azimuth.offset_m) == pytest.approx((0.04, -0.2), abs=2e-4)
+    assert found.stations[0].los.gps_m == pytest.approx(-0.2 * np.cos(np.radians(38)), abs=1e-4)
+
+
+def test_a_plane_is_removed_only_on_request(tmp_path, stations):
+    def tilt(maps, lat, lon):
+        maps["los_displacement"] += 0.01 * (lat - SITE[0]) * 110.92
+
+    run = draw_run(tmp_path / "run", edit=tilt)
+    assert compare_gps(run, [stations]).los.rms_m > 0.009
+    flattened = compare_gps(run, [stations], plane=True).los
+    assert flattened.rms_m < 2e-4
+    assert flattened.slope_m_per_km == pytest.approx((0, 0.01), abs=1e-4)
+    in_line = write_stations(tmp_path / "line.csv", {f"S{n}": (0.002 * n, 0.001 * n) for n in range(5)})
+    with pytest.raises(InputError, match="not in one line"):
+        compare_gps(run, [in_line], plane=True)
+
+
+def test_stations_that_cannot_be_compared_are_named_and_do_not_count(tmp_path):
+    def damage(maps, lat, lon):
+        maps["los_displacement"][lon > SITE[1] + 0.02] = np.nan
+        maps["los_displacement"][lat > SITE[0] + 0.02] += 0.118
+        maps["components"][lat > SITE[0] + 0.02] = 2
+
+    table = write_stations(tmp_path / "a.csv", NETWORK | {"FAR": (1, 0), "WET": (0, 0.025), "ISLE": (0.023, 0)})
+    old = write_series(tmp_path / "OLD.tenv3", {54264: (0, 0, 0)})
+    found = compare_gps(draw_run(tmp_path / "run", edit=damage), [table, old])
+    assert (found.los.stations, found.azimuth.stations) == (5, 7)
+    assert found.los.rms_m < 2e-4
+    problems = ["FAR outside the map", "WET no data in", "ISLE component 2", "OLD within 7 days of 2007-06-24"]
+    for station, warning, problem in zip(found.stations[5:], found.warnings, problems, strict=True):
+        assert all(part in warning for part in problem.split(" ", 1))
+        assert np.isnan(station.los.residual_m)
+
+
+def test_a_series_gives_the_change_of_its_median(tmp_path, descending, stations):
+    step = motion(*SITE)
+    positions = {day: step * (day > 54269) + (day == 54262) for day in range(54240, 54300)}
+    found = compare_gps(descending, [stations, write_series(tmp_path / "NEW.txt", positions)], window_days=4)
+    assert found.stations[-1].motion_m == pytest.approx(step, abs=1e-6)
+    creep = write_series(tmp_path / "CREEP.tenv3", {day: (0, 0, 0.001 * (day - 54275)) for day in range(54250, 54276)})
+    assert read_stations([creep], DATES)[0].up_m == pytest.approx(0.0075)
+    assert read_stations([creep], DATES, 7, 0)[0].up_m == pytest.approx(0.011)
+
+
+def test_kilauea(shared):
+    expected_mm = {
+        "AHUP": (-6.7, 59.5, -63.5),
+        "HLNA": (9.7, -5.8, 4.9),
+        "KOSM": (17.2, 4.7, -8.6),
+        "MANE": (11.3, 10.5, -0.2),
+    }
+    stations = read_stations([shared / f"real/gps/{name}.tenv3" for name in expected_mm], DATES, 3)
+    for station, expected in zip(stations, expected_mm.values(), strict=True):
+        assert 1000 * station.motion_m == pytest.approx(expected, abs=0.051)
+
+
+def test_millimetres_are_known_by_their_headings(tmp_path):
+    (tmp_path / "a.csv").write_text("Site;Latitude;Longitude;East (mm);North (mm);Up (mm)\nA;33,6;-116,4;1,5;-2;30\n")
+    assert read_stations([tmp_path / "a.csv"])[0].motion_m == pytest.approx([0.0015, -0.002, 0.03])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.csv", "name,lat,lon,east_m,north_m\nA,1,2,0,0", "up_m"),
+        ("a.csv", "name,lat,lon,east,north,up\nA,1,2,0,120,0", "millimetres"),
+        ("a.csv", "name,lat,lon,east_m,north_m,up_m\nA,-116,33,0,0,0", "line 2.*not on Earth"),
+        ("a.tenv3", "AHUP 99MAY30 1999.4086 51328 1012 0 -155.3 3561 0.5", "line 1"),
+        ("a.tenv3", "", "no daily positions"),
+    ],
+)
+def test_bad_files_are_refused(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        read_stations([tmp_path / name], DATES)
+
+
+def test_the_command_prints_saves_and_keeps_names_as_text(tmp_path, descending, pinon_command):
+    name = "[red]<b>$\\bad$ \u5730"
+    table = write_stations(tmp_path / "a.csv", NETWORK | {name: (0.001, 0.001)})
+    assert name in pinon_command("gps", descending, table).out
+    saved = json.loads((descending / "analysis/gps.json").read_text())
+    assert json.loads(pinon_command("gps", descending, table, "--json").out) == saved
+    assert (descending / "analysis/gps.png").is_file()
+    assert "&lt;b&gt;" in (descending / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("places", [{"FAR": (1, 1)}, {"FAR": (1, 1), "ALONE": (0, 0)}])
+def test_too_few_stations_give_no_figure_of_merit(tmp_path, descending, pinon_command, places):
+    answer = pinon_command("gps", descending, write_stations(tmp_path / "a.csv", places), "--json")
+    assert answer.status == 2
+    assert json.loads(answer.out)["los"]["rms_m"] is None
+    assert "FAR" in answer.err
+
+
+def test_a_folder_that_cannot_be_written_still_gives_the_table(descending, stations, pinon_command):
+    (descending / ".pinon").touch()  # unlike permissions, this stops root too
+    answer = pinon_command("gps", descending, stations)
+    assert answer.status == 0
+    assert "mm rms at 5 stations" in answer.out
+    assert "not saved" in answer.err
+    assert pinon_command("gps", descending, stations, "--output", descending).status == 2
