@@ -27,7 +27,9 @@ def above_noise(coherence: Float32, looks: float, window: tuple[int, int]) -> Bo
     # only a little there: enough to close pinholes, but not rivers.
     excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(margin / 2)) * valid)
     weak = valid & (ndimage.uniform_filter(excess, (3 * window[0], 3 * window[1])) > 0)
-    return np.asarray(strong | weak)
+    # Averaging leaves a fringe of noise along a shore. Peel off the pixels there that fail by themselves.
+    noisy, fails = valid & ~(strong | weak), valid & (coherence**2 < noise + margin)
+    return np.asarray(valid & ~ndimage.binary_dilation(noisy, iterations=max(window) // 2, mask=fails))
 
 
 def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:
