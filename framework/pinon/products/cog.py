@@ -44,6 +44,7 @@ class CogWriter:
         while max(self._grids[-1].shape) > TILE and 2 ** len(self._grids) <= TILE:
             self._grids.append(self._grids[-1].coarsened(2))
         self._cleanup = ExitStack()
+        self._with_data: list[tuple[tuple[int, int], tuple[int, int]]] = []
 
     def __enter__(self) -> Self:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -64,6 +65,9 @@ class CogWriter:
         if np.iscomplexobj(values):
             values = np.where(values == 0, np.float32(np.nan), np.angle(values))
         values = values.astype(self._data_type, copy=False).reshape(len(self._bands), *values.shape[-2:])
+        if not self._has_data(values):
+            return
+        self._with_data.append(((rows.start, rows.stop), (columns.start, columns.stop)))
         pyramid = [values]
         for _ in self._levels[1:]:
             pyramid.append(_halved(pyramid[-1]) if self._layer.kind == "value" else pyramid[-1][:, ::2, ::2])
@@ -93,8 +97,18 @@ class CogWriter:
                 sparse_ok=True,
                 bigtiff="if_safer",
             )
+            self._check_end(self._scratch / "map.tif")
         (self._scratch / "map.tif").replace(self._path)
         self._cleanup.close()
+
+    def _has_data(self, values: Array) -> bool:
+        return bool(values.any() if self._layer.kind == "label" else not np.isnan(values).all())
+
+    def _check_end(self, path: Path) -> None:
+        """GDAL raises nothing if the disk fills while it closes a file, so read the last tile back."""
+        with rasterio.open(path) as file:
+            if self._with_data and not self._has_data(file.read(window=max(self._with_data))):
+                raise rasterio.errors.RasterioIOError("The file was cut short")
 
     @contextmanager
     def _gdal(self) -> Iterator[None]:

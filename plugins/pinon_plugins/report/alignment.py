@@ -33,6 +33,8 @@ def alignment(run: Contents) -> Content:
     listed += [
         ("Azimuth warp, lines", _plane(fit.line_warp)),
         ("Range warp, samples", _plane(fit.sample_warp)),
+        ("Registration to the DEM, lines", _plane(fit.shared_line_warp)),
+        ("Registration to the DEM, samples", _plane(fit.shared_sample_warp)),
         ("Shift that follows the elevation", "applied" if fit.follows_elevation else "not applied"),
     ]
     return tag("div", _scatter(residuals, used), facts(listed), class_="halves")

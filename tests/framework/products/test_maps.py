@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 import rasterio
@@ -44,6 +46,20 @@ def test_an_interrupted_map_leaves_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt), create_map(tmp_path / "a.tif", GRID, LAYER):
         raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("missing_bytes", [10, 300, 50_000])
+def test_a_map_that_does_not_fit_is_an_error(tmp_path, missing_bytes):
+    resource = pytest.importorskip("resource")
+    labels = np.random.default_rng(0).integers(1, 9, (512, 512))
+    stored = GRID.window(slice(0, 512), slice(0, 512)), labels, Layer(kind="label", unit="1", meaning="")
+    write_map(tmp_path / "whole/a.tif", *stored)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError, match=r"a\.tif"), ExitStack() as limit:
+        limit.callback(resource.setrlimit, resource.RLIMIT_FSIZE, usual)
+        resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "whole/a.tif").stat().st_size - missing_bytes, usual[1]))
+        write_map(tmp_path / "cut/a.tif", *stored)
+    assert not list((tmp_path / "cut").iterdir())
 
 
 def test_sampling_across_180_degrees_and_beside_gaps():
