@@ -9,7 +9,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from zlib_ng import zlib_ng
 
@@ -19,7 +19,15 @@ from pinon.products.files import HEAD_BYTES, ProductFile, broken_archive
 MAX_UNPACKED_BYTES = 2**36
 MAX_EXPANSION = 200
 """Echoes pack by a factor of about 2. The limit applies beyond the first `_ANY_EXPANSION_BYTES`."""
-DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib_ng.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    cast(type[Exception], zlib_ng.error),
+)
 
 _ANY_EXPANSION_BYTES = 2**28
 _CHUNK_BYTES = 2**22
@@ -185,20 +193,20 @@ class Rewound(_Unpacked):
         self, packed: ProductFile, decode: Callable[[IO[bytes]], io.BufferedIOBase], size: int | None = None
     ) -> None:
         super().__init__(packed, size)
-        self._open = lambda: decode(packed.stream())
+        self._decode = decode
         self._stream: io.BufferedIOBase | None = None
         self._next = 0
         self._lock = threading.Lock()
 
     def _unpack_head(self) -> bytes:
-        return self._open().read(HEAD_BYTES)
+        return self._decode(self._packed.stream()).read(HEAD_BYTES)
 
     def _unpack(self, index: int) -> bytes:
         with self._lock:
             if chunk := self._cached(index):
                 return chunk
             if self._stream is None or index < self._next:
-                self._stream, self._next = self._open(), 0
+                self._stream, self._next = self._decode(self._packed.stream()), 0
             while True:
                 chunk = self._stream.read(_CHUNK_BYTES)
                 self._keep(self._next, chunk)

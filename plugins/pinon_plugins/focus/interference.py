@@ -14,6 +14,7 @@ from pinon_plugins.focus.doppler import probes
 _STRETCH_LINES = 256
 _SEGMENT = 256
 """Samples in a short spectrum: a fraction of a pulse, so that a target's chirp passes while a tone stays."""
+_HANN = np.hanning(_SEGMENT).astype(np.float32)
 _PROBE_SAMPLES = 4096
 _THRESHOLD = 2.5
 _MIN_POWER_SHARE = 2e-3
@@ -65,11 +66,13 @@ class NotchedEchoes(Echoes):
 
 def detect(block: Complex64) -> Bool:
     """Which frequencies of a short spectrum stand above their neighbours over most of the lines' length."""
-    count = block.shape[1] // _SEGMENT
-    if count < 3:
+    if block.shape[1] < 2 * _SEGMENT:
         return np.zeros(_SEGMENT, bool)
-    segments = (block - block.mean(axis=1, keepdims=True))[:, : count * _SEGMENT].reshape(-1, count, _SEGMENT)
-    power = np.mean(np.abs(fft.fft(segments * np.hanning(_SEGMENT).astype(np.float32))) ** 2, axis=0)
+    count = max(block.shape[1] // _SEGMENT, 4)
+    starts = np.linspace(0, block.shape[1] - _SEGMENT, count, dtype=int)
+    segments = np.lib.stride_tricks.sliding_window_view(block, _SEGMENT, axis=1)[:, starts]
+    segments -= block.mean(axis=1)[:, None, None]
+    power = np.mean(np.abs(fft.fft(segments * _HANN, overwrite_x=True)) ** 2, axis=0)
     lasting = np.sort(power, axis=0)[(count - 1) // 2]
     background = _running_median(lasting, 24)
     strong = lasting - background > _MIN_POWER_SHARE * power.mean(axis=0).sum()
@@ -93,7 +96,7 @@ def remove(block: Complex64, found: Bool) -> Complex64:
 
     if len(basis := _tone_basis(some, np.where(suspect, background, np.inf))):
         block = block - (block @ basis.conj().T) @ basis
-    block = block * recorded
+    block = np.asarray(block * recorded)
     if not np.any(suspect & (_mean_power(block, size) > 2 * background)):
         return block
     # Soft ends keep what is left from leaking across the spectrum.

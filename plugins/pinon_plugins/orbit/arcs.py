@@ -78,7 +78,7 @@ class ArcOrbit(Orbit):
                 with suppress(InputError):  # a damaged file of another date does no harm
                     arcs.append(self.describe_arc(file))
             own = [arc for arc in arcs if arc and arc.mission in (None, acquisition.mission)]
-            covering = [arc for arc in own if arc.start <= time <= arc.stop]
+            covering = [arc for arc in own if product.named or arc.start <= time <= arc.stop]
             yield from sorted(covering, key=lambda arc: (arc.best_from > time, abs(time - arc.best_from)))
 
 

@@ -16,6 +16,7 @@ from pinon.products.files import ProductFile
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged
 
 _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+_ERS_YEARS = datetime(1991, 1, 1, tzinfo=UTC), datetime(2012, 1, 1, tzinfo=UTC)
 _SATELLITES = {"9105001": "ERS-1", "9502101": "ERS-2"}
 """By their COSPAR numbers."""
 _VECTOR = re.compile(r"STTERR(.{7}).(.{6})(.{11})(.{12})(.{12})(.{12})(.{11})(.{11})(.{11})")
@@ -34,8 +35,8 @@ class PrcOrbit(ArcOrbit):
         try:
             start, stop = _day(state[1]), _day(state[2])
         except ValueError:
-            raise damaged(file, "its header gives no dates") from None
-        # The header's dates are rounded, so the vectors themselves decide what is covered.
+            start, stop = _ERS_YEARS
+        # The header's dates are rounded, or absent, so the vectors themselves decide what is covered.
         day = timedelta(days=1)
         return Arc(file, None, start - day, stop + 1.1 * day, best_from=start)
 
@@ -44,7 +45,9 @@ class PrcOrbit(ArcOrbit):
         state = _STATE.search(text)
         if not state or not 50 < (ahead_s := _seconds_ahead(state[3])) < 75:
             raise damaged(arc.file, "its header does not say how far terrestrial time is ahead of UTC")
-        ahead_s += leaps_between(arc.best_from, acquisition.epoch)
+        with suppress(ValueError):
+            if first := _VECTOR.search(text):
+                ahead_s += leaps_between(_day(first[2]), acquisition.epoch)
         origin_s = (_NOON_2000 - acquisition.epoch).total_seconds() - ahead_s
         rows = []
         for satellite, day, microseconds, *vector in _VECTOR.findall(text):
@@ -58,7 +61,7 @@ class PrcOrbit(ArcOrbit):
 
 
 def _day(tenths: str) -> datetime:
-    return _NOON_2000 + timedelta(days=float(tenths) if "." in tenths else int(tenths) / 10)
+    return _NOON_2000 + timedelta(days=int(tenths) / 10)
 
 
 def _seconds_ahead(field: str) -> float:

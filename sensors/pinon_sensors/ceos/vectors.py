@@ -34,7 +34,7 @@ def header_trajectory(record: Record | None, epoch: datetime) -> Trajectory | No
     if positions is None or velocities is None:
         return None
 
-    times = step_s * np.flatnonzero(present)
+    times: Float64 = np.flatnonzero(present).astype(np.float64) * step_s
     spans_leap = leaps_between(start, start + timedelta(seconds=times[-1]))
     steps = leap_steps(positions, step_s) if spans_leap else np.zeros(len(times))
     times = times + steps

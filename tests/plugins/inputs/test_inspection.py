@@ -100,6 +100,11 @@ def test_tones_are_removed_only_where_they_are(power_db):
     assert "interference" in notes[0]
 
 
+def test_a_tone_is_found_in_short_lines():
+    clean = noise(256, 600)
+    assert raw.coherence(notched(clean + np.exp(1j * np.arange(600)))[0], clean) > 0.995
+
+
 def test_a_noisy_band_is_notched():
     clean, frequency = noise(256, 2300), np.fft.fftfreq(2300)
     band = np.fft.ifft(np.fft.fft(noise(256, 2300, seed=1)) * (np.abs(frequency - 0.1) < 0.008))

@@ -114,7 +114,7 @@ def test_foreign_and_absent_files_are_refused(tmp_path, alos):
         (copy.path / name).write_bytes(data)
         with pytest.raises(InputError, match=f"{name} is not a raw radar product"):
             raw.read(copy.path / name)
-    with pytest.raises(InputError, match="does not exist. Did you mean 'reference'"):
+    with pytest.raises(InputError, match=r"does not exist\. Did you mean 'reference'"):
         raw.read(tmp_path / "refrence")
     copy.image.unlink()
     with pytest.raises(InputError, match="no image file"):
