@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pinon.arrays import Float64
 from pinon.products.maps import read_map
@@ -71,7 +72,7 @@ def draw(comparison: Comparison, path: Path) -> None:
             error_mm,
         ),
     }
-    figure = Figure(figsize=(14, 8), layout="constrained")
+    figure = Figure(figsize=(14, 8), layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08))
     figure.suptitle("A simulated pair, from raw echoes to ground motion")
     grid = figure.subplots(2, 3, sharex=True, sharey=True, subplot_kw={"facecolor": "0.85"})
     aspect = 1 / np.cos(np.radians(extent[2]))

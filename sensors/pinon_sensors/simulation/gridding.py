@@ -57,7 +57,8 @@ def _weights(taps: int, edge: float, most_defocus_rad: int) -> Complex64:
     solver = np.linalg.pinv(np.exp(-2j * np.pi * np.outer(np.arange(taps) - taps // 2 + 1, cycles)))
     delay = np.exp(-2j * np.pi * np.outer((np.arange(_FRACTIONS) + 0.5) / _FRACTIONS, cycles))
     defocus = np.exp(1j * _DEFOCUS_STEP_RAD * np.outer(np.arange(-levels, levels + 1), (cycles / edge) ** 2))
-    return np.array([delay * one * response(cycles, edge) @ solver for one in defocus], np.complex64)
+    wanted = (defocus * response(cycles, edge))[:, :, None] * solver
+    return np.ascontiguousarray(np.tensordot(delay, wanted, (1, 1)).swapaxes(0, 1), np.complex64)
 
 
 @kernel

@@ -27,7 +27,7 @@ def state_abeam(target_m: Float64, mode: Mode, ascending: bool) -> tuple[Float64
         ahead, sight = unit(velocity), unit(target_m - position)
         right = unit(np.cross(ahead, position))
         look = np.arctan2(sight @ right, sight @ np.cross(ahead, right))
-        return [sight @ ahead, look - np.radians(mode.look_angle_deg)]
+        return [float(sight @ ahead), look - np.radians(mode.look_angle_deg)]
 
     inclination = np.radians(mode.inclination_deg)
     northward = np.arcsin(np.clip(unit(target_m)[2] / np.sin(inclination), -0.99, 0.99))

@@ -97,6 +97,8 @@ def test_the_fast_method_matches_the_exact_one_over_4_km_of_relief(settings, mon
         return fields[:, [index]].copy(), np.ones(1, np.complex64)
 
     monkeypatch.setattr(LitPatch, "scatter", scatter_one)
+    if settings["mode"] == "ERS":
+        monkeypatch.setattr(speckle, "_TILE_S", 0.3)  # Tiles then follow each other, as in a long scene.
     fast = np.vstack([block for part in overpass.segments for block in speckle.terrain_echoes(overpass, part)])
     everything = slice(0, overpass.lines), slice(0, overpass.samples)
     exact = PointEchoes(overpass, list(kept), 1.0, list(kept.values())).read(*everything)

@@ -25,6 +25,7 @@ class JaxaFrame(Frame):
     prefix_bytes = 412
     descriptor_bytes = 720
     bytes_per_sample = 2
+    is_inertial = False
 
     def __init__(self, overpass: Overpass, number: int) -> None:
         super().__init__(overpass, number)
@@ -96,7 +97,7 @@ class JaxaFrame(Frame):
         }
         pulse = (radar.pulse_length_s * 1e6, radar.bandwidth_hz / 1e6, radar.sampling_rate_hz / 1e6, 5)
         calibration = {12: f"{1:4}{0:4}", 60: "".join(f"{round(value):4}" for value in pulse)}
-        contents = {10: self.summary(), 30: self.positions(), 40: self._attitude(), 120: calibration}
+        contents = {10: self.summary(), 30: self._positions(), 40: self._attitude(), 120: calibration}
         return text_record(1, (11, 192, 18, 18), 720, descriptor) + b"".join(
             text_record(2 + index, (18, kind, 18, 20), length, fields)
             for index, ((kind, fields), length) in enumerate(zip(contents.items(), lengths.values(), strict=True))
@@ -121,15 +122,15 @@ class JaxaFrame(Frame):
             1830: f"{0:4}{0:4}{overpass.mode.look_angle_deg:16.7f}{7:4}",
         }
 
-    def positions(self, inertial: bool = False) -> Fields:
+    def _positions(self) -> Fields:
         first = self.centre.replace(second=0, microsecond=0) - timedelta(minutes=_VECTORS // 2 - 1)
         minutes = [first + timedelta(minutes=count) for count in range(_VECTORS)]
         times_s = np.array([self.clock.seconds(minute) for minute in minutes])
-        states = ceos.state_vectors(self.overpass, times_s, sidereal_angle_rad(first) if inertial else None)
-        if inertial:
+        states = ceos.state_vectors(self.overpass, times_s, sidereal_angle_rad(first) if self.is_inertial else None)
+        if self.is_inertial:
             states[:, 3:] *= 1000
         leaps = minutes[0] < AFTER_LEAP <= minutes[-1]
-        return {**ceos.position_fields(first, 60, "ECI" if inertial else "ECR", states), 4100: f"{leaps:d}"}
+        return {**ceos.position_fields(first, 60, "ECI" if self.is_inertial else "ECR", states), 4100: f"{leaps:d}"}
 
     @property
     def _image_names(self) -> list[str]:
@@ -157,6 +158,7 @@ class ErsdacFrame(JaxaFrame):
 
     prefix_bytes = 292
     descriptor_bytes = 16252
+    is_inertial = True
 
     def __init__(self, overpass: Overpass, number: int) -> None:
         super().__init__(overpass, number)
@@ -176,6 +178,3 @@ class ErsdacFrame(JaxaFrame):
     def summary(self) -> Fields:
         rate_hz = self.overpass.radar.sampling_rate_hz
         return {**super().summary(), 710: f"{rate_hz:16.3f}", 1046: f"{'ERSDAC':16}{'SKY':8}1.00"}
-
-    def positions(self, inertial: bool = True) -> Fields:
-        return super().positions(inertial)

@@ -41,7 +41,8 @@ def signal_records(numbers: Array, length: int, samples: int, codes: Sequence[in
     """Empty records for the lines with these numbers, which count from 1 in each file."""
     records = np.zeros((len(numbers), length), np.uint8)
     records[:, 4:8] = codes
-    for offset, values in {0: numbers + 1, 8: length, 12: numbers, 16: 1, 24: samples}.items():
+    fields: dict[int, ArrayLike] = {0: numbers + 1, 8: length, 12: numbers, 16: 1, 24: samples}
+    for offset, values in fields.items():
         put(records, offset, values)
     return records
 

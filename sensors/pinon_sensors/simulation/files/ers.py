@@ -129,7 +129,7 @@ class ErsFrame(Frame):
         first = self.clock.utc(self.centre_s).replace(microsecond=0) - timedelta(seconds=count // 2 * spacing_s)
         if dialect.header_orbit == "single":
             count, first = 1, self.reference_time
-        times_s = self.clock.seconds(first) + spacing_s * np.arange(count)
+        times_s = self.clock.seconds(first) + spacing_s * np.arange(count, dtype=np.float64)
         angle_rad = None if dialect.header_orbit == "fixed" else sidereal_angle_rad(first)
         states = ceos.state_vectors(self.overpass, times_s, angle_rad) / (1000 if dialect.header_orbit_in_km else 1)
         if angle_rad is None:

@@ -37,7 +37,8 @@ def write_products(overpass: Overpass, into: Path) -> None:
         for name, content in frame.headers().items():
             (folder / name).write_bytes(content)
 
-    for channels in zip(*(record(overpass, channel) for channel in range(frame.channels)), strict=True):
+    count = max(frame.channels for frame in frames.values())
+    for channels in zip(*(record(overpass, channel) for channel in range(count)), strict=True):
         lines = channels[0][0]
         for folder, frame in frames.items():
             for name, data in frame.image_data(lines, [codes for _, codes in channels]).items():
