@@ -45,7 +45,7 @@ class Ground:
         self.scene = scene
         self._origin_m = to_xyz(scene.latitude_deg, scene.longitude_deg, 0.0)
         self._axes = enu_axes(scene.latitude_deg, scene.longitude_deg)
-        self._hills = _Waves.random([scene.seed, 0], 300, 3000, 32)
+        self._hills = _Waves.random([scene.seed, 0], scene.terrain.finest_m, 3000, 32)
         self._dem_errors = _Waves.random([scene.seed, 1], 600, 3000, 12)
 
         self.half_size_m = 500 * np.array([scene.length_km, scene.width_km])

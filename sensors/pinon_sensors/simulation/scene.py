@@ -76,7 +76,9 @@ class Terrain(Model):
     relief_m: Annotated[float, Field(ge=0, le=9000)] = 300.0
     """From the slope's foot to its top. In a scene over 20 km long, it falls and rises again."""
     roughness: Annotated[float, Field(ge=0, le=1)] = 0.08
-    """The rms slope of the hills, which are 300 m to 3 km from crest to crest."""
+    """The rms slope of the hills."""
+    finest_m: Annotated[float, Field(ge=30, le=3000)] = 300.0
+    """From crest to crest of the smallest hills; the largest are 3 km. The DEM blurs any under 120 m."""
     lake: bool = True
     """Whether there is a lake: flat, dark and incoherent."""
 

@@ -123,3 +123,13 @@ def test_the_job_suits_the_number_of_dates_and_frames():
     assert single["reference"] == {"path": ["reference-1.zip", "reference-2.zip"]}
     stack = tables.job(STACK)
     assert (stack["application"], stack["acquisitions"][0]) == ("stack", {"path": "20070228.zip"})
+
+
+@pytest.mark.parametrize("finest_m", [60, 300])
+def test_hills_have_the_stated_slope_and_nothing_finer_than_stated(finest_m):
+    ground = Ground(SMALL_FBD.but(terrain={"relief_m": 0, "lake": False, "finest_m": finest_m}))
+    slope = np.diff(ground.height_m(np.outer(np.arange(4097) * 10.0, [0.6, 0.8]))) / 10
+    power, per_m = abs(fft.rfft(slope * np.hanning(4096))) ** 2, fft.rfftfreq(4096, 10)
+    assert np.std(slope) == pytest.approx(0.08, rel=0.25)
+    assert power[per_m > 1.05 / finest_m].sum() < 1e-4 * power.sum()
+    assert power[per_m > 0.3 / finest_m].sum() > 0.05 * power.sum()
