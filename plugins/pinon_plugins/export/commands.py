@@ -19,7 +19,7 @@ def mintpy(run: Run, output: Output) -> None:
     from pinon_plugins.export.mintpy import export_mintpy
 
     pairs = export_mintpy(run, output)
-    say(f"Wrote {pairs} pair{'s' * (pairs > 1)} to {output}. Run smallbaselineApp.py in that folder.")
+    say(f"Wrote {pairs} pair{'s' * (pairs > 1)} to {output}. There, run: smallbaselineApp.py --start modify_network")
 
 
 @export.command()

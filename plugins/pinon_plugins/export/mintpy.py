@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import pi, prod
+from math import ceil, pi, prod, sqrt
 from pathlib import Path
 
 import h5py
 import numpy as np
 import rasterio
-from scipy.ndimage import minimum_filter
 
 from pinon import journal
 from pinon.arrays import Array
@@ -27,14 +26,14 @@ from pinon_plugins.stack.network import warn_if_disconnected
 
 _BLOCK_ROWS = 512
 _CHUNK = 128
-_REFERENCE_PATCH = 7
+_MOST_CANDIDATES = 1_000_000
 # MintPy fits an offset, a velocity, an acceleration and the height.
 _DATES_FOR_DEM_ERROR = 5
 
 _CONFIGURATION = """\
-# Run smallbaselineApp.py in this folder. It fills in its other options, and `smallbaselineApp.py -H` explains them.
+# Run `smallbaselineApp.py --start modify_network` in this folder. It fills in its other options.
 
-# Motion is measured from this pixel, the most coherent. Choose one on ground that you know to be still.
+# Motion is measured from this pixel, which moves like most of the scene. Prefer ground that you know to be still.
 mintpy.reference.yx             = {row},{column}
 mintpy.reference.minCoherence   = 0.0
 # The default downloads weather models.
@@ -53,7 +52,7 @@ class _Pair:
     radians_per_m: float
     """Positive phase is range increase from the earlier date to the later."""
     baseline_m: float
-    """Later minus earlier, positive toward a larger look angle: the opposite of ours."""
+    """Positive when the later view is steeper. MintPy's demErr is then what to add to the DEM."""
 
 
 def export_mintpy(folder: Path, output: Path) -> int:
@@ -93,7 +92,7 @@ def _pair(run: Run, root: Path) -> _Pair:
         dates=(run.date_of(earlier), run.date_of(later)),
         maps=root / "geo",
         radians_per_m=-4 * pi * sign / first.acquisition.radar.wavelength_m,
-        baseline_m=perpendicular_baseline_m(first, run.plan) - perpendicular_baseline_m(second, run.plan),
+        baseline_m=perpendicular_baseline_m(second, run.plan) - perpendicular_baseline_m(first, run.plan),
     )
 
 
@@ -117,8 +116,8 @@ def _write_stack(
                 phase[index, rows] = np.nan_to_num(los_m * pair.radians_per_m)
                 coherence[index, rows] = np.nan_to_num(quality)
                 components[index, rows] = np.minimum(labels, np.iinfo(np.int16).max) * np.isfinite(los_m)
-        row, column = _reference_pixel(coherence, components)
-        file["dropIfgram"] = is_kept = components[:, row, column] > 0  # True keeps a pair.
+        row, column = _reference_pixel(phase, coherence)
+        file["dropIfgram"] = is_kept = phase[:, row, column] != 0  # True keeps a pair.
     if not is_kept.any():
         raise InputError(
             f"{pairs[0].maps} and the run's other maps hold no unwrapped phase. Choose more coherent pairs."
@@ -128,19 +127,20 @@ def _write_stack(
     return (row, column), [pair for pair, keep in zip(pairs, is_kept, strict=True) if keep]
 
 
-def _reference_pixel(coherence: h5py.Dataset, components: h5py.Dataset) -> tuple[int, int]:
-    """Unwrapped in most pairs, and then most coherent. Its neighbours count too, since edges read high."""
-    pairs, length, width = coherence.shape
-    best = []
-    for rows in split(length, _BLOCK_ROWS):
-        score = np.zeros((rows.stop - rows.start, width))
-        for index in range(pairs):
-            labels = components[index, rows]
-            score += 2.0 * pairs * (labels > 0) + coherence[index, rows] * (labels == 1)
-        score += minimum_filter(score, _REFERENCE_PATCH, mode="constant")
-        row, column = divmod(int(score.argmax()), width)
-        best.append((score[row, column], rows.start + row, column))
-    return max(best)[1:]
+def _reference_pixel(phase: h5py.Dataset, coherence: h5py.Dataset) -> tuple[int, int]:
+    """Among coherent pixels that most pairs have, the one that moves most like the scene as a whole."""
+    step = ceil(sqrt(prod(phase.shape[1:]) / _MOST_CANDIDATES))
+    count, quality, unrest = np.zeros((3, *phase[0, ::step, ::step].shape))
+    for index in range(len(phase)):
+        values = phase[index, ::step, ::step]
+        if (known := values != 0).any():
+            count += known
+            quality += coherence[index, ::step, ::step]
+            unrest += known * (values - np.median(values[known])) ** 2
+    fit = count == count.max()
+    fit &= quality >= np.median(quality[fit])
+    row, column = divmod(int(np.where(fit, unrest, np.inf).argmin()), count.shape[1])
+    return row * step, column * step
 
 
 def _write_geometry(path: Path, maps: Path, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
