@@ -61,7 +61,12 @@ class StackApplication(PairApplication):
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
         geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
         foundation = Foundation.stored(folder, geometry)
-        sources = yield from self._catalogue(folder, foundation)
+        products = self._products(folder)
+        frames = yield from _catalogue(folder, products)
+        sources = sort_into_dates(frames, foundation.passes[:1] if foundation else ())
+        _two_or_more(list(sources), products)
+        if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
+            self._check_listed(list(sources))
         passes = yield from self._inspect(folder, sources)
         if foundation is None or objection(foundation.passes[:1], list(passes.values())):
             foundation = Foundation.choose(list(passes.values()), geometry)
@@ -85,18 +90,13 @@ class StackApplication(PairApplication):
         yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
         yield [REPORT]
 
-    def _catalogue(self, folder: Path, foundation: Foundation | None) -> Batches[dict[str, PassInput]]:
+    def _products(self, folder: Path) -> list[PassInput]:
         orbits = [entry.orbit.path for entry in self.acquisitions if isinstance(entry.orbit, ArcOrbit)]
-        products = find_products(self.acquisitions, {folder, *orbits, *(self.dem.sources if self.dem else ())})
-        yield [catalogue_step(source) for source in products]
-        frames = [
-            Frame(source, load_model(folder / preview_file(source), RadarPass))
-            for source in products
-            if (folder / preview_file(source)).exists()
-        ]
-        sources = sort_into_dates(frames, foundation.passes[:1] if foundation else ())
-        _two_or_more(list(sources), products)
-        return sources
+        return find_products(self.acquisitions, {folder, *orbits, *(self.dem.sources if self.dem else ())})
+
+    def _check_listed(self, dates: Sequence[str]) -> None:
+        for date in sorted({date for pair in self.pairs or () for date in pair} - set(dates)):
+            raise InputError(f'"pairs" names {date}, which is not a date of the stack. Use: {", ".join(dates)}.')
 
     def _inspect(self, folder: Path, sources: Mapping[str, PassInput]) -> Batches[dict[str, RadarPass]]:
         steps = [self.inspect_step(date, source) for date, source in sources.items()]
@@ -136,6 +136,12 @@ class StackApplication(PairApplication):
         )
         yield self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [DEM_ERROR])
         yield Step("dem_error:refine", refine_dem, {"estimate": DEM_ERROR, "plan": PLAN}, {"dem": dem}, dem.sources)
+
+
+def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[list[Frame]]:
+    yield [catalogue_step(source) for source in products]
+    previews = [(source, folder / preview_file(source)) for source in products]
+    return [Frame(source, load_model(path, RadarPass)) for source, path in previews if path.exists()]
 
 
 def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[dict[Link, list[Step]]]:

@@ -31,7 +31,7 @@ _LAYERS = {
     "dem_error_sigma": Layer(unit="m", meaning="Standard error of dem_error, from the misfit of the pairs"),
 }
 _NODE_CELLS = 256
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 250_000
 # Where missing pairs multiply the estimate's variance by more than this, there is no estimate.
 _MOST_DILUTION = 4.0
 

@@ -45,7 +45,7 @@ def refine_dem(into: Path, *, estimate: Path, plan: Path, dem: DemInput) -> dict
         map_blocks(fill, out.tiles)
     gain = correction.signal_m2 / (correction.signal_m2 + correction.noise_m2)
     if gain < 0.5:
-        journal.warn(
+        journal.note(
             f"The DEM's error is less than this stack can measure, so {REFINED_DEM} takes out only {gain:.0%} of "
             "the estimate, and is hardly better than the DEM."
         )

@@ -50,7 +50,7 @@ def _products_under(
     for parent, folders, names in os.walk(top, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name), skipped))
         files = [Path(parent, name) for name in sorted(names) if _is_searched(Path(parent, name), skipped)]
-        archives = [file for file in files if _is_archive(file)]
+        archives = [file for file in files if _is_packed_product(file, sensors)]
         products, others = _loose_products([file for file in files if file not in archives], sensors)
         yield from archives + products
         yield from (
@@ -69,9 +69,12 @@ def _is_searched(path: Path, skipped: Collection[Path]) -> bool:
     return not (path.name.startswith(".") or path in skipped or is_run)
 
 
-def _is_archive(file: Path) -> bool:
+def _is_packed_product(file: Path, sensors: Sequence[Sensor]) -> bool:
+    """An archive under another name is opened, since a KMZ file or a spreadsheet is one too."""
+    if file.name.lower().endswith(_PRODUCT_SUFFIXES):
+        return True
     try:
-        return file.name.lower().endswith(_PRODUCT_SUFFIXES) or is_packed(file)
+        return is_packed(file) and any(each.recognises(found) for found in search(file) for each in sensors)
     except InputError:
         return True  # Its own step will say what is wrong.
 
@@ -92,7 +95,7 @@ def _loose_products(files: Sequence[Path], sensors: Sequence[Sensor]) -> tuple[l
                 sensor = next((each for each in sensors if each.recognises(product)), None)
                 used = [file.origin for file in sensor.files_used(product)] if sensor else []
         except InputError as error:
-            products.setdefault(str(error).removeprefix(str(path)), path)  # Each of its files has the same fault.
+            products.setdefault(str(error), path)  # Its other files may show the same fault.
             claimed.add(path)
             continue
         if used:
