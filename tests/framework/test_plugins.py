@@ -61,6 +61,10 @@ def pinon_steps(application):
     assert (tmp_path / "job/length.txt").read_text() == "5"
     assert (tmp_path / "job/report.txt").read_text().endswith("join measure")
     assert {step.status for step in pinon.run(job()).steps} == {"reused"}
+    assert [step.name for step in pinon.run(job(), start="report").steps if step.status == "done"] == [
+        "measure",
+        "report",
+    ]
 
 
 def test_a_plugin_adds_commands_that_are_imported_only_when_run(site, pinon_command):

@@ -1,5 +1,6 @@
 """Safe writing: one writer at a time, files that appear whole, and nobody else's file replaced."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -90,6 +91,8 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
     try:
         created = [folder for folder in (state, *state.parents) if not folder.exists()]
         state.mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         lock.acquire()
     except Timeout:
         raise InputError(

@@ -93,7 +93,7 @@ class Runner:
             content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
             fingerprint = self._fingerprints.of(step, self._products, content)
             receipt = self._receipts.current(step.name, fingerprint)
-            if receipt and step.stage not in self._schedule.redone:
+            if receipt and not self._schedule.forces(step):
                 self._record(receipt.summary.model_copy(update={"status": "reused"}), receipt.versions)
             elif step.stage in self._schedule.before_start and not step.optional:
                 raise InputError(

@@ -25,9 +25,12 @@ class Schedule:
         self._after_end = stages[last + 1 :]
         self.before_start = stages[:first]
         """The stages that must be up to date already."""
-        self.redone = stages[first:] if start else ()
-        """The stages that are done even if they are up to date."""
+        self._has_start = start is not None
         self.ended_early = False
+
+    def forces(self, step: Step) -> bool:
+        """Whether the step is done even if it is up to date."""
+        return self._has_start and step.stage not in self.before_start
 
     def batches(self, folder: Path, products: Container[str]) -> Iterator[Sequence[Step]]:
         """The batches to do. The caller adds to `products` as it does them."""
