@@ -16,6 +16,7 @@ _SEGMENT = 256
 """Samples in a short spectrum: a fraction of a pulse, so that a target's chirp passes while a tone stays."""
 _HANN = np.hanning(_SEGMENT).astype(np.float32)
 _PROBE_SAMPLES = 4096
+_NEIGHBOURS = 24
 _THRESHOLD = 2.5
 _MIN_POWER_SHARE = 2e-3
 _MAX_TONES = 12
@@ -71,12 +72,12 @@ def detect(block: Complex64) -> Bool:
     count = max(block.shape[1] // _SEGMENT, 4)
     starts = np.linspace(0, block.shape[1] - _SEGMENT, count, dtype=int)
     segments = np.lib.stride_tricks.sliding_window_view(block, _SEGMENT, axis=1)[:, starts]
-    segments -= block.mean(axis=1)[:, None, None]
+    segments -= block.mean()
     power = np.mean(np.abs(fft.fft(segments * _HANN, overwrite_x=True)) ** 2, axis=0)
-    lasting = np.sort(power, axis=0)[(count - 1) // 2]
-    background = _running_median(lasting, 24)
-    strong = lasting - background > _MIN_POWER_SHARE * power.mean(axis=0).sum()
-    return np.asarray(strong & (lasting > _THRESHOLD * background))
+    # Each segment is judged against its own neighbours: echoes of a small scene fill another band in each.
+    background = _running_median(power[:, ::2], _NEIGHBOURS // 2).repeat(2, axis=1)
+    strong = power - background > _MIN_POWER_SHARE * power.mean(axis=0).sum()
+    return np.asarray(np.mean(strong & (power > _THRESHOLD * background), axis=0) > 0.5)
 
 
 def remove(block: Complex64, found: Bool) -> Complex64:
@@ -92,7 +93,7 @@ def remove(block: Complex64, found: Bool) -> Complex64:
     some = block[:: max(len(block) // 64, 1)]
     power = _mean_power(some, size)
     coarse = np.bincount(nearest, power) / np.bincount(nearest)
-    background = _running_median(coarse, 24)[nearest]
+    background = _running_median(coarse, _NEIGHBOURS)[nearest]
 
     if len(basis := _tone_basis(some, np.where(suspect, background, np.inf))):
         block = block - (block @ basis.conj().T) @ basis
@@ -128,6 +129,6 @@ def _mean_power(block: Complex64, size: int) -> Array:
     return np.asarray(np.mean(np.abs(fft.fft(block, size)) ** 2, axis=0))
 
 
-def _running_median(spectrum: Array, half: int) -> Array:
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(spectrum, half, mode="wrap"), 2 * half + 1)
-    return np.sort(windows, axis=1)[:, half]
+def _running_median(spectra: Array, half: int) -> Array:
+    wrapped = np.concatenate([spectra[..., -half:], spectra, spectra[..., :half]], axis=-1)
+    return np.sort(np.lib.stride_tricks.sliding_window_view(wrapped, 2 * half + 1, axis=-1))[..., half]

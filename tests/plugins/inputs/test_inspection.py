@@ -91,7 +91,7 @@ def test_real_radarsat_centroids(shared, name, centroid_hz):
 def test_tones_are_removed_only_where_they_are(power_db):
     clean, random = noise(768, 2300), np.random.default_rng(1)
     data = clean.copy()
-    for cycles in (0.2031, -0.3377, 0.009):
+    for cycles in (0.2031, -0.3377, 0.0):
         phases = np.add.outer(random.random(256), cycles * np.arange(2300))
         data[256:512] += 10 ** (power_db / 20) * np.exp(2j * np.pi * phases)
     result, notes = notched(data)
@@ -118,6 +118,15 @@ def test_strong_targets_are_not_interference(mode, count):
     echoes = point_echoes(raw.ALOS.but(reflectors=row, samples=None, lines=256).with_pass(0, mode=mode), 0)
     data = echoes.read(slice(0, 256), slice(0, echoes.acquisition.samples))
     assert notched(data)[1] == []
+
+
+@pytest.mark.parametrize("length", [80, 200, 420])
+@pytest.mark.parametrize("samples", [1280, 1488, 1536])
+def test_a_small_scene_is_not_interference(length, samples):
+    time = np.arange(864) / 864 - 0.5
+    chirp = np.fft.fft(np.exp(-1j * np.pi * 756 * time**2), samples)
+    ground = np.fft.fft(noise(256, length), samples) * np.exp(-2j * np.pi * 60 * np.fft.fftfreq(samples))
+    assert notched(np.fft.ifft(ground * chirp))[1] == []
 
 
 def test_biases_are_added_and_irregularities_are_told_every_time(tmp_path):

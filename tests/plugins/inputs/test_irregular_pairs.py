@@ -5,6 +5,8 @@ import pytest
 from support.pairs import run_and_score
 from support.scenes import SMALL_ERS, SMALL_FBD
 
+CLEAN_COHERENCE = 0.875
+"""Of both pairs without their irregularities: the ground's 0.9, less noise."""
 LINES = {
     "missing_lines": [(0.45, 2)],
     "repeated_lines": [(0.5, 2)],
@@ -27,17 +29,14 @@ ERS = SMALL_ERS.with_pass(
 
 
 @pytest.mark.parametrize(
-    ("scene", "clean", "rms_mm", "words"),
-    [(ALOS, SMALL_FBD, 3, ["PRF", "interference", "joined"]), (ERS, SMALL_ERS, 1, ["ambiguity", "PRC"])],
+    ("scene", "rms_mm", "words"),
+    [(ALOS, 3, ["PRF", "interference", "joined"]), (ERS, 1, ["ambiguity", "PRC"])],
     ids=["alos", "ers"],
 )
-def test_the_map_loses_nothing(tmp_path, scene, clean, rms_mm, words):
-    summary, score = run_and_score(scene, tmp_path / "irregular")
-    expected = run_and_score(clean, tmp_path / "clean")[1]
-    print(score, expected, summary.warnings)
+def test_the_map_loses_nothing(tmp_path, scene, rms_mm, words):
+    summary, score = run_and_score(scene, tmp_path)
     assert score.rms_mm < rms_mm
     assert score.coverage > 0.98
-    assert score.coherence_low_ground > expected.coherence_low_ground - 0.02
-    assert score.coherence_high_ground > expected.coherence_high_ground - 0.02
+    assert min(score.coherence_low_ground, score.coherence_high_ground) > CLEAN_COHERENCE - 0.015
     for word in ["missing", "repeated", "flagged", "corrupt", "window", "gain", "I/Q", *words]:
         assert word in str([step.notes for step in summary.steps])
