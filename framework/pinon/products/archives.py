@@ -16,6 +16,7 @@ from pinon.products.files import Member, ProductFile, broken_archive
 
 MAX_FILES = 20_000
 MAX_NESTING = 5
+_INDEX_DAMAGE = (*DAMAGE, tarfile.TarError, struct.error, OverflowError, IndexError)
 _MAX_INDEX_BYTES = 2**24
 _MAX_CHECKED_BYTES = 2**24
 """Of members that are not compressed, leaders have their checksum verified; echoes are not read for it."""
@@ -73,7 +74,7 @@ def _members(archive: ProductFile) -> Iterator[ProductFile | None]:
     try:
         with archive.stream() as stream:
             yield from (_tar_members if _is_tar(archive) else _zip_members)(archive, stream)
-    except (*DAMAGE, tarfile.TarError, struct.error, OverflowError, IndexError) as error:
+    except _INDEX_DAMAGE as error:
         raise broken_archive(archive, error) from error
 
 

@@ -100,7 +100,7 @@ class _Unpacked(ProductFile):
             self._size = end
         with _cache_lock:
             _cache[self._key, index] = chunk
-            if len(_cache) > _CACHED_CHUNKS:
+            while len(_cache) > _CACHED_CHUNKS:
                 _cache.popitem(last=False)
 
     def _check_expansion(self, size: int) -> None:

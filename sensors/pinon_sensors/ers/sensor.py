@@ -8,6 +8,7 @@ from pinon.products.files import ProductFile
 from pinon.products.product import Product
 from pinon_sensors.ceos.pairing import find_scene, holds_mission, no_image
 from pinon_sensors.ceos.records import Leader
+from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers import ceos, envisat
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.sensor import FrameSensor
@@ -53,7 +54,10 @@ def _leader_and_image(product: Product) -> tuple[Leader, ProductFile]:
             "processed. Order the level 0 (raw) product of this scene."
         )
     if not scene.images:
-        raise no_image(scene.leader)
+        error, centre = no_image(scene.leader), scene.leader.centre_time
+        if centre and header_trajectory(scene.leader.position, centre) is None:
+            raise InputError(f"{error} Its state vectors cannot serve, so it will need an external orbit too.")
+        raise error
     images = [product.named] if product.named in scene.images else scene.images
     return scene.leader, _only(product, images, "image files for one leader")
 

@@ -10,6 +10,7 @@ from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.strip import Strip
 
 _PREVIEW_RECORDS = 1024
+_QUICK_BYTES, _QUICK_COMPRESSED_BYTES = 2**27, 2**24
 
 
 class FrameSensor(Sensor):
@@ -26,9 +27,10 @@ class FrameSensor(Sensor):
         return StripEchoes(strip)
 
     def preview(self, product: Product) -> Acquisition:
-        """Of a compressed product, only the first lines are read, and the rest are taken to be regular."""
-        compressed = any(file.compressed for file in self.files_used(product))
-        frame = self.read_frame(product, None, _PREVIEW_RECORDS if compressed else None)
+        """Of a large product, only the first lines are read, and the rest are taken to be regular."""
+        files = self.files_used(product)
+        large = any(file.size > (_QUICK_COMPRESSED_BYTES if file.compressed else _QUICK_BYTES) for file in files)
+        frame = self.read_frame(product, None, _PREVIEW_RECORDS if large else None)
         acquisition = Strip([frame]).acquisition
-        unread = max(frame.records - _PREVIEW_RECORDS, 0) if compressed else 0
+        unread = max(frame.records - _PREVIEW_RECORDS, 0) if large else 0
         return acquisition.model_copy(update={"lines": acquisition.lines + unread})
