@@ -16,7 +16,7 @@ from pinon.products.files import Member, ProductFile, broken_archive
 
 MAX_FILES = 20_000
 MAX_NESTING = 5
-_INDEX_DAMAGE = (*DAMAGE, tarfile.TarError, struct.error, OverflowError, IndexError)
+_INDEX_DAMAGE: tuple[type[Exception], ...] = (*DAMAGE, tarfile.TarError, struct.error, OverflowError, IndexError)
 _MAX_INDEX_BYTES = 2**24
 _MAX_CHECKED_BYTES = 2**24
 """Of members that are not compressed, leaders have their checksum verified; echoes are not read for it."""
