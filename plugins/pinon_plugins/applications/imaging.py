@@ -127,5 +127,5 @@ class ImagingApplication(Application):
                 "folder": f"{root}geo",
             },
             sources=dem.sources,
-            disk_bytes=10 * len(products) * self.map_pixels(planned),
+            disk_bytes=15 * len(products) * self.map_pixels(planned),
         )

@@ -9,6 +9,7 @@ from scipy import fft
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.components.motion_compensator import Compensation
 from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.signal.blocks import split
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import phasors, rotate
 from pinon.signal.fir import filter_samples, run_centres
@@ -61,16 +62,22 @@ class Hyperbola:
 
 
 class AzimuthFilter:
-    """Filters rows of a patch's azimuth spectrum, which has its centroid moved to row 0."""
+    """Filters rows of a patch's azimuth spectrum, whose centroid has been moved to zero frequency."""
 
     def __init__(
-        self, patch: Patch, compensation: Compensation, hyperbola: Hyperbola, taper: float, secondary: bool
+        self,
+        patch: Patch,
+        compensation: Compensation,
+        hyperbola: Hyperbola,
+        frequencies: Float64,
+        taper: float,
+        secondary: bool,
     ) -> None:
         slc, columns = patch.slc, len(patch.ranges_m)
         self._patch, self._hyperbola = patch, hyperbola
         ranges = slc.grid.range_at(slc.valid_samples[0] + np.arange(columns))
         self._lead = (ranges[0] - patch.ranges_m[0]) / slc.grid.range_spacing_m
-        offset_hz = fft.fftfreq(patch.rows, 1 / patch.prf_hz)
+        offset_hz = frequencies * patch.prf_hz
         self._doppler_hz, across_band = patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2)
         edges = raised_cosine(np.maximum((np.abs(across_band) - 1) / _ROLL_OFF + 0.5, 0), 0.5)
         self._gain = (edges * raised_cosine(across_band, taper)).astype(np.float32)
@@ -109,12 +116,16 @@ class AzimuthFilter:
         exact = np.sqrt(cosine**2 + 2 * share + share**2)
         return np.asarray(2 * middle.closest_m / middle.wavelength_m * (exact - cosine - share / cosine))
 
-    def apply(self, spectrum: Complex64, rows: slice) -> None:
-        block, gain = spectrum[rows], self._gain[rows]
-        if not gain.any():
-            block[:] = 0
-            return
-        doppler = self._doppler_hz[rows, None]
+    def apply(self, spectrum: Complex64, group: int, block_rows: int) -> None:
+        """Filter, in place, the rows of the spectrum that have `frequencies[group]`."""
+        inside = self._gain[group] > 0
+        spectrum[~inside] = 0
+        for start, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2):
+            for rows in split(stop, block_rows, start):
+                self._filter(spectrum[rows], (group, rows))
+
+    def _filter(self, block: Complex64, rows: tuple[int, slice]) -> None:
+        doppler = self._doppler_hz[rows][:, None]
         if self._by_fft:
             length = fft.next_fast_len(block.shape[1])
             range_hz = fft.fftfreq(length, 2 * self._patch.slc.grid.range_spacing_m / SPEED_OF_LIGHT_M_S)
@@ -123,7 +134,7 @@ class AzimuthFilter:
             source = block.copy()
         shift = self._lead + self._runs.migration_m(doppler)
         filter_samples(
-            np.asarray(source, np.complex64), self._interpolators.table, shift, self._levels[rows, None], block
+            np.asarray(source, np.complex64), self._interpolators.table, shift, self._levels[rows][:, None], block
         )
         turns = _matched_turns(
             self._doppler_hz[rows],
@@ -134,8 +145,9 @@ class AzimuthFilter:
             self._migration_turns,
         )
         rotate(block, turns)
-        if (gain != 1).any():
-            block *= gain[:, None]
+        for row, gain in zip(block, self._gain[rows], strict=True):
+            if gain != 1:
+                row *= gain
 
 
 @kernel

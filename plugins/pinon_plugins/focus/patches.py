@@ -96,6 +96,9 @@ def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
     patches = []
     for lines in split(stop, ceil((stop - first) / ceil((stop - first) / most_lines)), first):
         top, bottom = echo_at_line(slc, [lines.start, lines.stop])
-        rows = next_fast_len(ceil(bottom - top) + overlap, real=True)
-        patches.append(Patch(slc, lines, floor(top) + before - guard, floor(top) - guard, rows, ranges_m))
+        start, span = floor(top) + before - guard, ceil(bottom - top) + overlap
+        # The buffer is circular, so one run of zeros serves both before the first echo and after the last.
+        shared_zeros = max(min(-start, start + span - slc.radar_pass.acquisition.lines, overlap - 2 * guard), 0)
+        rows = next_fast_len(span - shared_zeros, real=True)
+        patches.append(Patch(slc, lines, start, floor(top) - guard, rows, ranges_m))
     return patches

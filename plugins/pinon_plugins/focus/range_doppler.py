@@ -1,11 +1,10 @@
 """The range-Doppler focuser: the steps of Zebker 2010, section VI, one patch at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
 from pinon.arrays import Complex64
 from pinon.components.focuser import Focuser
@@ -14,6 +13,7 @@ from pinon.products.echoes import Echoes
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.blocks import map_blocks, split
+from pinon.signal.column_fft import ColumnFft
 from pinon.signal.fields import phasors
 from pinon_plugins.focus.azimuth_filter import AzimuthFilter, Hyperbola
 from pinon_plugins.focus.patches import Patch, echo_time_s, plan_patches
@@ -22,9 +22,9 @@ from pinon_plugins.focus.refinement import Refinement
 
 # Blocks are small enough to stay in the cache from one operation to the next.
 _BLOCK_PIXELS = 300_000
-_BLOCK_COLUMNS = 16
 
-Sweep = tuple[Callable[[slice], None], list[slice]]
+Sweep = tuple[Callable[[Any], None], Sequence[Any]]
+"""Work on the whole buffer, and the blocks that threads share out."""
 
 
 class RangeDopplerFocuser(Focuser):
@@ -80,25 +80,24 @@ class RangeDopplerFocuser(Focuser):
         ranges_m = patch.slc.grid.range_at(samples.start + np.arange(buffer.shape[1]))
         middle_height_m = sum(terrain.height_span_m) / 2 if self.follow_terrain else 0.0
         hyperbola = Hyperbola.fit(patch, compensation, ranges_m, middle_height_m)
-        matched = AzimuthFilter(patch, compensation, hyperbola, self.taper, self.secondary_range_compression)
+        columns, secondary = ColumnFft(buffer), self.secondary_range_compression
+        matched = AzimuthFilter(patch, compensation, hyperbola, columns.frequencies, self.taper, secondary)
         refinement = Refinement(patch, compensation, hyperbola, terrain if self.follow_terrain else None)
+
+        def filter_group(group: int) -> None:
+            matched.apply(columns.forward_group(group), group, _block_rows(buffer))
+            columns.inverse_group(group)
 
         def store(lines: slice) -> None:
             slc.pixels[lines, samples] = refinement.lines(buffer, lines)
 
-        columns = split(buffer.shape[1], _BLOCK_COLUMNS)
         return [
-            (lambda block: _transform(fft.fft, buffer, block), columns),
-            (lambda block: matched.apply(buffer, block), split(patch.rows, _block_rows(buffer))),
-            (lambda block: _transform(fft.ifft, buffer, block), columns),
+            (columns.forward_comb, columns.combs),
+            (filter_group, columns.groups),
+            (columns.inverse_comb, columns.combs),
             (store, split(patch.lines.stop, 4 * _block_rows(buffer), patch.lines.start)),
         ]
 
 
 def _block_rows(buffer: Complex64) -> int:
     return 16 * max(round(_BLOCK_PIXELS / buffer.shape[1] / 16), 1)
-
-
-def _transform(transform: Callable[..., Any], buffer: Complex64, columns: slice) -> None:
-    """Along the lines. A compact copy spares the transform a cache miss at every element."""
-    buffer[:, columns] = transform(buffer[:, columns].copy(), axis=0, overwrite_x=True)

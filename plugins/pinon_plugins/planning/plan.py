@@ -7,7 +7,7 @@ import shapely
 
 from pinon import journal
 from pinon.errors import InputError
-from pinon.geometry.dem import DemInput, open_dem
+from pinon.geometry.dem import Dem, DemInput, open_dem
 from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
@@ -22,6 +22,7 @@ from pinon_plugins.planning.survey import EARTH_HEIGHTS_M, Survey, box_under, su
 # Room for the filters' edges around a region.
 _REGION_MARGIN_M = 300.0
 _SHORTEST_ARC_S = 4.0
+_SURVEY_STEP_M = 500.0
 
 
 def make_plan(
@@ -40,11 +41,12 @@ def make_plan(
             f'The job has no "dem". Give one that covers {box_under(grid, (0.0, 4000.0))}, or ignore the relief '
             'with "dem": {"flat_height_m": 0}, which leaves topography in the phase and misplaces high ground.'
         )
-    terrain = _survey(grid, dem)
+    source = open_dem(dem)
+    terrain = _survey(grid, dem, source)
     # The sphere goes through the terrain, so that parallax is as small as it can be.
     grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band)
     grid = _cut_to_region(grid, region, (terrain.lowest_m - 100, terrain.highest_m + 100))
-    terrain = _survey(grid, dem)
+    terrain = _survey(grid, dem, source)
     if terrain.covered_share < 0.995:
         journal.warn(
             f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "
@@ -133,8 +135,8 @@ def _cut_to_region(grid: RadarGrid, region: Box | None, heights_m: tuple[float, 
     return grid.window(*window)
 
 
-def _survey(grid: RadarGrid, dem: DemInput) -> Survey:
-    found = survey(grid, open_dem(dem))
+def _survey(grid: RadarGrid, dem: DemInput, source: Dem) -> Survey:
+    found = survey(grid, source, _SURVEY_STEP_M if dem.flat_height_m is None else np.inf)
     if found is None:
         raise InputError(
             f"The DEM {', '.join(map(str, dem.sources[:3]))} does not cover the scene. "

@@ -13,7 +13,6 @@ from pinon.signal.blocks import map_blocks, split
 
 EARTH_HEIGHTS_M = (-500.0, 9000.0)
 
-_STEP_M = 400.0
 _BLOCK_NODES = 64
 
 
@@ -34,10 +33,10 @@ def box_under(grid: RadarGrid, heights_m: tuple[float, float] = EARTH_HEIGHTS_M)
     return Box.around(lat, lon, margin_m=500)
 
 
-def survey(grid: RadarGrid, dem: Dem) -> Survey | None:
+def survey(grid: RadarGrid, dem: Dem, step_m: float) -> Survey | None:
     """None if the DEM is elsewhere."""
     lines, samples = (
-        np.linspace(0, size - 1, max(int(size * spacing / _STEP_M), 16))
+        np.linspace(0, size - 1, max(int(size * spacing / step_m), 16))
         for size, spacing in zip(grid.shape, grid.ground_spacing_m, strict=True)
     )
 
