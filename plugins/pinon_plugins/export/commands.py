@@ -18,8 +18,11 @@ def mintpy(run: Run, output: Output) -> None:
     """The geocoded pairs and their geometry, with a configuration for smallbaselineApp.py."""
     from pinon_plugins.export.mintpy import export_mintpy
 
-    pairs = export_mintpy(run, output)
-    say(f"Wrote {pairs} pair{'s' * (pairs > 1)} to {output}. There, run: smallbaselineApp.py --start modify_network")
+    command = "smallbaselineApp.py --start modify_network"
+    if (pairs := export_mintpy(run, output)) > 1:
+        say(f"Wrote {pairs} pairs to {output}. There, run: {command}")
+    else:
+        say(f"Wrote 1 pair to {output}. MintPy inverts no fewer than two, so run: {command} --end quick_overview")
 
 
 @export.command()

@@ -21,5 +21,6 @@ def warps_by_pass(names: Sequence[str], pairs: Mapping[tuple[str, str], Alignmen
         solved = np.linalg.lstsq(design, [each.line_warp + each.sample_warp for each in inside.values()])[0]
         terms[[names.index(name) for name in group]] = solved - np.median(solved, axis=0)
     return {
-        name: Alignment(line_warp=row[:3], sample_warp=row[3:]) for name, row in zip(names, terms.tolist(), strict=True)
+        name: Alignment(line_warp=(row[0], row[1], row[2]), sample_warp=(row[3], row[4], row[5]))
+        for name, row in zip(names, terms, strict=True)
     }

@@ -1,8 +1,10 @@
 """Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import ceil, pi, prod, sqrt
+from datetime import date
+from math import pi, prod
 from pathlib import Path
 
 import h5py
@@ -20,20 +22,22 @@ from pinon.products.maps import read_map
 from pinon.runner.folder import writing
 from pinon.signal.blocks import split
 from pinon_plugins.export.mintpy_attributes import attributes
+from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
 from pinon_plugins.export.run import Run, check_room
+from pinon_plugins.export.still_ground import reference_pixel
 from pinon_plugins.stack.baselines import perpendicular_baseline_m
 from pinon_plugins.stack.network import warn_if_disconnected
 
 _BLOCK_ROWS = 512
 _CHUNK = 128
-_MOST_CANDIDATES = 1_000_000
 # MintPy fits an offset, a velocity, an acceleration and the height.
 _DATES_FOR_DEM_ERROR = 5
 
 _CONFIGURATION = """\
 # Run `smallbaselineApp.py --start modify_network` in this folder. It fills in its other options.
 
-# Motion is measured from this pixel, which moves like most of the scene. Prefer ground that you know to be still.
+# Motion is measured from this pixel, which has the scene's commonest velocity.
+# Prefer ground that you know to be still.
 mintpy.reference.yx             = {row},{column}
 mintpy.reference.minCoherence   = 0.0
 # The default downloads weather models.
@@ -53,6 +57,10 @@ class _Pair:
     """Positive phase is range increase from the earlier date to the later."""
     baseline_m: float
     """Positive when the later view is steeper. MintPy's demErr is then what to add to the DEM."""
+
+    @property
+    def days(self) -> int:
+        return (date.fromisoformat(self.dates[1]) - date.fromisoformat(self.dates[0])).days
 
 
 def export_mintpy(folder: Path, output: Path) -> int:
@@ -75,7 +83,8 @@ def export_mintpy(folder: Path, output: Path) -> int:
         (into / "inputs").mkdir()
         _write_geometry(into / "inputs/geometryGeo.h5", pairs[0].maps, grid, run.plan.grid, metadata)
         (row, column), kept = _write_stack(into / "inputs/ifgramStack.h5", pairs, grid, metadata)
-        dates = {date for pair in kept for date in pair.dates}
+        write_closure_if_flawless(into / "inputs/ifgramStack.h5", into, (row, column))
+        dates = {day for pair in kept for day in pair.dates}
         fits_dem_error = "yes" if len(dates) >= _DATES_FOR_DEM_ERROR else "no"
         text = _CONFIGURATION.format(row=row, column=column, fits_dem_error=fits_dem_error)
         (into / "smallbaselineApp.cfg").write_text(text, "ascii")
@@ -109,6 +118,8 @@ def _write_stack(
             file.create_dataset(name, shape, kind, chunks=chunks)
             for name, kind in (("unwrapPhase", "f4"), ("coherence", "f4"), ("connectComponent", "i2"))
         )
+        # Without it, MintPy takes each of its own edits to the file for new data.
+        phase.attrs["MODIFICATION_TIME"] = str(int(time.time()))
         for index, pair in enumerate(pairs):
             for rows, (los_m, quality, labels) in _blocks(
                 pair.maps, grid, "los_displacement", "coherence", "components"
@@ -116,7 +127,7 @@ def _write_stack(
                 phase[index, rows] = np.nan_to_num(los_m * pair.radians_per_m)
                 coherence[index, rows] = np.nan_to_num(quality)
                 components[index, rows] = np.minimum(labels, np.iinfo(np.int16).max) * np.isfinite(los_m)
-        row, column = _reference_pixel(phase, coherence)
+        row, column = reference_pixel(phase, coherence, [pair.days for pair in pairs], file["bperp"][:])
         file["dropIfgram"] = is_kept = phase[:, row, column] != 0  # True keeps a pair.
     if not is_kept.any():
         raise InputError(
@@ -125,22 +136,6 @@ def _write_stack(
     if dropped := ["_".join(pair.dates) for pair, keep in zip(pairs, is_kept, strict=True) if not keep]:
         journal.warn(f"MintPy will skip {', '.join(dropped)}: they have no phase at the reference pixel.")
     return (row, column), [pair for pair, keep in zip(pairs, is_kept, strict=True) if keep]
-
-
-def _reference_pixel(phase: h5py.Dataset, coherence: h5py.Dataset) -> tuple[int, int]:
-    """Among coherent pixels that most pairs have, the one that moves most like the scene as a whole."""
-    step = ceil(sqrt(prod(phase.shape[1:]) / _MOST_CANDIDATES))
-    count, quality, unrest = np.zeros((3, *phase[0, ::step, ::step].shape))
-    for index in range(len(phase)):
-        values = phase[index, ::step, ::step]
-        if (known := values != 0).any():
-            count += known
-            quality += coherence[index, ::step, ::step]
-            unrest += known * (values - np.median(values[known])) ** 2
-    fit = count == count.max()
-    fit &= quality >= np.median(quality[fit])
-    row, column = divmod(int(np.where(fit, unrest, np.inf).argmin()), count.shape[1])
-    return row * step, column * step
 
 
 def _write_geometry(path: Path, maps: Path, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:

@@ -1,0 +1,35 @@
+"""Chooses the pixel that a time series is measured from."""
+
+from collections.abc import Sequence
+from math import ceil, prod, sqrt
+
+import h5py
+import numpy as np
+
+_MOST_CANDIDATES = 1_000_000
+_MODE_SHARE = 0.1
+
+
+def reference_pixel(
+    phase: h5py.Dataset, coherence: h5py.Dataset, days: Sequence[float], baselines_m: Sequence[float]
+) -> tuple[int, int]:
+    """A coherent pixel that most pairs have, with the scene's commonest velocity: that of still ground, as a rule.
+
+    The rasters are pairs by rows by columns, and 0 where there are no data.
+    """
+    step = ceil(sqrt(prod(phase.shape[1:]) / _MOST_CANDIDATES))
+    # The baselines are fitted too, so that the DEM's error does not blur the velocities.
+    weights = np.linalg.pinv(np.column_stack([days, baselines_m]))[0]
+    count, quality, rate = np.zeros((3, *phase[0, ::step, ::step].shape))
+    for index, weight in enumerate(weights):
+        values = phase[index, ::step, ::step]
+        count += values != 0
+        quality += coherence[index, ::step, ::step]
+        rate += weight * values
+    is_full = count == count.max()
+    candidates = np.flatnonzero(is_full & (quality >= np.median(quality[is_full])))
+    candidates = candidates[np.argsort(rate.flat[candidates], kind="stable")]
+    rates, span = rate.flat[candidates], int(_MODE_SHARE * len(candidates))
+    densest = int(np.argmin(rates[span:] - rates[: len(rates) - span]))
+    row, column = divmod(int(candidates[densest + span // 2]), count.shape[1])
+    return row * step, column * step
