@@ -113,7 +113,8 @@ class PairApplication(ImagingApplication):
         }
         yield Step(f"unwrap{subject}", unwrap, wrapped, settings, disk_bytes=6 * cells)
         if self.ionosphere:
-            inputs, product = {**pair, "displacement": product}, f"{root}radar/without_ionosphere.h5"
+            inputs = {**pair, "interferogram": wrapped["interferogram"], "displacement": product}
+            product = f"{root}radar/without_ionosphere.h5"
             settings = {
                 "product": product,
                 "nodes_product": f"{root}radar/ionosphere.h5",

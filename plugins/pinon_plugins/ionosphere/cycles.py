@@ -1,7 +1,7 @@
 """Finds unwrapping errors in the raw screen, so that they are not taken for ionosphere.
 
 The group delay has no cycles. Where the unwrapped phase is some cycles off, the raw screen therefore jumps by
-as many quarter wavelengths, along a line on which the unwrapped phase is torn.
+as many quarter wavelengths, along a line that the unwrapper could not see across.
 """
 
 import numpy as np
@@ -15,22 +15,29 @@ _MOST_JOINT_REGIONS = 24
 _LEAST_SIGMAS = 3.0
 
 
-def torn_nodes(cycles: Array, components: Array, shape: tuple[int, int]) -> Bool:
-    """The nodes that are crossed by a jump of half a cycle, or by the edge of a component. Gaps are NaN."""
+def torn_nodes(cycles: Array, coherence: Array, components: Array, shape: tuple[int, int]) -> Bool:
+    """The nodes in which cycles may have been lost: at a jump, at a component's edge, or across incoherent ground.
+
+    A rupture leaves a line of low coherence, over which the unwrapped phase can look smooth.
+    """
+    sound = np.isfinite(cycles) & (coherence > 0.5 * np.median(coherence[np.isfinite(cycles)]))
     jumps = np.zeros(cycles.shape, np.uint8)
-    for values, labels, count in ((cycles, components, jumps), (cycles.T, components.T, jumps.T)):
-        rows, columns = np.nonzero(np.isfinite(values))
-        apart = (np.abs(np.diff(values[rows, columns])) > 0.5) | (np.diff(labels[rows, columns]) != 0)
+    for turn in np.asarray, np.transpose:
+        rows, columns = np.nonzero(turn(sound))
+        values, labels = turn(cycles)[rows, columns], turn(components)[rows, columns]
+        apart = (np.abs(np.diff(values)) > 0.5) | (np.diff(labels) != 0) | (np.diff(columns) > 1)
         after = np.flatnonzero(apart & (np.diff(rows) == 0)) + 1
-        count[rows[after], columns[after]] += 1
+        turn(jumps)[rows[after], columns[after]] += 1
     counts, known = summed(jumps, shape), summed(np.isfinite(cycles), shape)
     # A tear has a jump for each cell of its length. Noise scatters some over every node.
     return np.asarray(counts > 0.4 * np.sqrt(known) + 3 * np.median(counts[known > 0]))
 
 
 def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float64:
-    """For each node, by how many cycles its region of touching nodes lies off the screen of the largest region."""
+    """By how many cycles each region of touching nodes lies off the largest. Other nodes go with the nearest."""
     weight = planes.weight
+    if not weight.any():
+        return np.zeros(weight.shape)
     regions, count = ndimage.label(weight > 0)
     region_weight = np.bincount(regions.ravel(), weight.ravel())
     order = np.argsort(-region_weight)[:count]
@@ -41,7 +48,9 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float6
         return np.asarray(((field - planes(field)) * np.sqrt(weight))[weight > 0])
 
     def whole(offset: Array, sigma: Array) -> Array:
-        return np.where(np.abs(offset) > _LEAST_SIGMAS * sigma, np.rint(offset / cycle), 0)
+        """A step that is sure, but whose count of cycles is not, is taken out as it was measured."""
+        count = np.where(sigma < cycle / 4, np.rint(offset / cycle), offset / cycle)
+        return np.where(np.abs(offset) > _LEAST_SIGMAS * sigma, count, 0)
 
     if joint.size:
         # Speckman's estimate: only what the smoother cannot follow tells a step from a slope.
@@ -56,4 +65,5 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float6
             for field in (mended - others(mended), others.variance)
         )
         slips[small] = whole(excess, np.sqrt(1 / region_weight[small] + variance))
-    return np.asarray(slips[regions])
+    nearest = ndimage.distance_transform_edt(regions == 0, return_distances=False, return_indices=True)
+    return np.asarray(slips[regions[tuple(nearest)]])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
+from pinon.arrays import Array, Bool, Float64
 from pinon_plugins.ionosphere.cycles import slipped_cycles
 from pinon_plugins.ionosphere.screen import LocalPlanes, best_smoother, trusted_share
 
@@ -30,18 +30,15 @@ class Screen:
 
 
 def estimate_screen(
-    raw_m: Array, sigma_m: Array, spacing_m: tuple[float, float], cycle_m: float, bias_m: float
+    raw_m: Array, sigma_m: Array, torn: Bool, spacing_m: tuple[float, float], cycle_m: float
 ) -> Screen | None:
-    """None if too few nodes have a value.
-
-    An unwrapping error moves a node by a multiple of `cycle_m`. `bias_m` is the error that no smoothing removes.
-    """
+    """None if too few nodes have a value. Beyond the `torn` ones, they may be off by multiples of `cycle_m`."""
     known = np.isfinite(raw_m + sigma_m)
     if known.sum() < _FEWEST_NODES:
         return None
     raw_m = np.where(known, raw_m - np.median(raw_m[known]), np.nan)
     weight = np.where(known, (sigma_m * _understatement(raw_m, sigma_m)) ** -2.0, 0)
-    slips = slipped_cycles(np.nan_to_num(raw_m), LocalPlanes(weight, spacing_m, _STEP_WIDTH_M), cycle_m)
+    slips = slipped_cycles(np.nan_to_num(raw_m), LocalPlanes(weight * ~torn, spacing_m, _STEP_WIDTH_M), cycle_m)
     values = np.nan_to_num(raw_m) - cycle_m * slips
 
     misfit = np.abs(values - LocalPlanes(weight, spacing_m, _STEP_WIDTH_M / 2)(values)) * np.sqrt(weight)
@@ -49,7 +46,7 @@ def estimate_screen(
     used = weight > 0
     values -= np.average(values, weights=weight)
     planes = best_smoother(values, weight, spacing_m)
-    smooth, share = planes(values), trusted_share(values, planes, bias_m)
+    smooth, share = planes(values), trusted_share(values, planes)
     level = smooth[used].mean()
     return Screen(
         raw_m=np.where(used, values - level, np.nan),

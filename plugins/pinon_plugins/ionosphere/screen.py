@@ -11,7 +11,7 @@ from pinon.arrays import Array, Float64
 # Far from any data the screen falls to zero, with this uncertainty.
 _PRIOR_M = 0.5
 # Interference and ambiguities are not white noise and would pass for detail, so some smoothing is always done.
-_NARROWEST_M = 1000.0
+_NARROWEST_M, _WIDEST_M = 1000.0, 64_000.0
 _MOST_NOISE_M = 0.015
 _WIDTH_STEP = 2**0.5
 _FALSE_ALARM = 1e-3
@@ -48,16 +48,12 @@ class LocalPlanes:
 
     @cached_property
     def _gains(self) -> Float64:
-        prior = np.diag([_PRIOR_M**-2, *[(self._reach_m / self.width_m / _PRIOR_M) ** 2] * 2])
+        prior = np.eye(3) * _PRIOR_M**-2
         return np.asarray(np.linalg.inv(self._matrices(kernel_power=1) + prior)[..., 0])
-
-    @property
-    def _reach_m(self) -> float:
-        return min(self.width_m, 10 * _NARROWEST_M)
 
     def _matrices(self, kernel_power: int) -> Float64:
         moments = {(i, j): self._moment(self.weight, i, j, kernel_power) for i in range(3) for j in range(3 - i)}
-        return np.moveaxis([[moments[i + k, j + m] for k, m in _POWERS] for i, j in _POWERS], (0, 1), (2, 3))
+        return np.array([[moments[i + k, j + m] for k, m in _POWERS] for i, j in _POWERS]).transpose(2, 3, 0, 1)
 
     def _moment(self, values: Array, along: int, across: int, kernel_power: int = 1) -> Array:
         for axis, (power, spacing_m) in enumerate(zip((along, across), self.spacing_m, strict=True)):
@@ -70,8 +66,7 @@ class LocalPlanes:
 
 def best_smoother(values: Array, weight: Float64, spacing_m: tuple[float, float]) -> LocalPlanes:
     """The width with the least expected error, of those that leave little noise. The widest is nearly one plane."""
-    width_m = max(np.multiply(weight.shape, spacing_m))
-    best = LocalPlanes(weight, spacing_m, float(min(width_m, 64 * _NARROWEST_M)))
+    best = LocalPlanes(weight, spacing_m, min(float(np.multiply(weight.shape, spacing_m).max()), _WIDEST_M))
     least, width_m = best.risk(values), best.width_m
     while (width_m := width_m / _WIDTH_STEP) >= _NARROWEST_M:
         planes = LocalPlanes(weight, spacing_m, width_m)
@@ -82,7 +77,7 @@ def best_smoother(values: Array, weight: Float64, spacing_m: tuple[float, float]
     return best
 
 
-def trusted_share(values: Array, planes: LocalPlanes, bias_m: float) -> float:
+def trusted_share(values: Array, planes: LocalPlanes) -> float:
     """The James-Stein factor for the fitted screen: near 1 if it stands far above its noise, and 0 if not clearly."""
     level = np.average(values, weights=planes.weight)
     explained = np.sum(planes.weight * ((values - level) ** 2 - (values - planes(values)) ** 2))
@@ -90,4 +85,4 @@ def trusted_share(values: Array, planes: LocalPlanes, bias_m: float) -> float:
     freedom = max(1.5 * (planes.freedom - 1), 2.0)
     if explained < special.chdtri(freedom, _FALSE_ALARM):
         return 0.0
-    return max(float(1 - np.sum(planes.weight * (planes.variance + bias_m**2)) / explained), 0.0)
+    return max(float(1 - np.sum(planes.weight * planes.variance) / explained), 0.0)

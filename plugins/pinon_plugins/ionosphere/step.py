@@ -31,8 +31,6 @@ _RAW = Layer(unit="m", meaning="The estimate before smoothing, positive toward t
 _CELLS_IN_NODE = 10
 # With fewer cells, their scatter does not tell their variance.
 _FEWEST_CELLS = 25
-# Azimuth ambiguities and the images' edges bend the sub-bands' phase by about this, however much is averaged.
-_BIAS_RAD = 0.005
 _BLOCK_ROWS = 256
 
 
@@ -43,59 +41,65 @@ def ionosphere(
     secondary: Path,
     terrain: Path,
     alignment: Path,
+    interferogram: Path,
     displacement: Path,
     product: str,
     nodes_product: str,
     analysis: str,
 ) -> dict[str, float]:
     """Write the corrected layers to `product`, and the estimate on its own coarse grid to `nodes_product`."""
-    with grids.open_aligned(reference, secondary, terrain, alignment) as pair, open_layers(displacement) as unwrapped:
-        cell, bands = grids.cell_looks(pair.grid), SubBands.of(pair, RANGE)
-        node = Looks(azimuth=_CELLS_IN_NODE * cell.azimuth, range=_CELLS_IN_NODE * cell.range)
-        pixels, wavelength_m = grids.covering(pair.grid, node), pair.reference.description.wavelength_m
-        nodes = pixels.looked(node)
-        raw_m, sigma_m = _raw_screen(pair, bands, pixels, nodes, unwrapped)
-        bias_m = _BIAS_RAD / bands.radians_per_pixel * pair.grid.range_spacing_m / 2
-        screen = estimate_screen(raw_m, sigma_m, nodes.ground_spacing_m, wavelength_m / 4, bias_m) or _unmeasured(nodes)
+    with open_layers(displacement) as unwrapped:
+        with (
+            grids.open_aligned(reference, secondary, terrain, alignment) as pair,
+            open_layers(interferogram) as wrapped,
+        ):
+            bands = SubBands.of(pair, RANGE)
+            nodes, screen = _measure(pair, bands, wrapped, unwrapped)
+            sampling_mhz = SPEED_OF_LIGHT_M_S / (2e6 * pair.grid.range_spacing_m)
+            figures = {
+                "shared_band_mhz": pair.range_band * sampling_mhz,
+                "separation_mhz": bands.separation * sampling_mhz,
+                "smoothing_m": screen.width_m,
+                "trusted_share": screen.trusted_share,
+                "slipped_share": screen.slipped_share,
+            }
 
         def on(part: RadarGrid) -> list[Array]:
             return [between_nodes(field, *grids.positions(part, nodes)) for field in (screen.removed_m, screen.sigma_m)]
 
         remove(unwrapped, into / product, _MAPS, on)
-        sampling_mhz = SPEED_OF_LIGHT_M_S / (2e6 * pair.grid.range_spacing_m)
-        figures = {
-            "shared_band_mhz": pair.range_band * sampling_mhz,
-            "separation_mhz": bands.separation * sampling_mhz,
-            "smoothing_m": screen.width_m,
-            "trusted_share": screen.trusted_share,
-            "slipped_share": screen.slipped_share,
-        }
-    with create_layers(
-        into / nodes_product, LayerSet(grid=nodes, layers={**_MAPS, "raw": _RAW}, figures=figures)
-    ) as out:
+    description = LayerSet(grid=nodes, layers={**_MAPS, "raw": _RAW}, figures=figures)
+    with create_layers(into / nodes_product, description) as out:
         out["ionosphere"][:], out["ionosphere_sigma"][:], out["raw"][:] = screen.removed_m, screen.sigma_m, screen.raw_m
     found = describe_ionosphere(into / nodes_product)
     found.keep(into / analysis)
     return figures | {"removed_rms_m": found.removed_rms_m, "median_sigma_m": found.median_sigma_m}
 
 
-def _raw_screen(
-    pair: Pair, bands: SubBands, pixels: RadarGrid, nodes: RadarGrid, unwrapped: Layers
-) -> tuple[Float64, Float64]:
-    """On each node, with its standard error. NaN on noise, and where the unwrapped phase is torn."""
-    cell = grids.cell_looks(pair.grid)
-    cells = pixels.looked(cell)
+def _measure(pair: Pair, bands: SubBands, wrapped: Layers, unwrapped: Layers) -> tuple[RadarGrid, Screen]:
+    cell, wavelength_m = grids.cell_looks(pair.grid), pair.reference.description.wavelength_m
+    node = Looks(azimuth=_CELLS_IN_NODE * cell.azimuth, range=_CELLS_IN_NODE * cell.range)
+    pixels = grids.covering(pair.grid, node)
+    cells, nodes = pixels.looked(cell), pixels.looked(node)
     los_m, components = (_nearest(unwrapped, name, cells) for name in (LOS, "components"))
-    known = np.isfinite(los_m)
-    if not known.any():
-        return np.full(nodes.shape, np.nan), np.full(nodes.shape, np.nan)
-    phasors = _split_spectrum(pair, bands, pixels) * known
+    if np.isnan(los_m).all():
+        return nodes, _unmeasured(nodes)
+    torn = torn_nodes(los_m / (wavelength_m / 2), _nearest(wrapped, "coherence", cells), components, nodes.shape)
+    raw_m, sigma_m = _raw_screen(pair, bands, pixels, nodes, los_m)
+    return nodes, estimate_screen(raw_m, sigma_m, torn, nodes.ground_spacing_m, wavelength_m / 4) or _unmeasured(nodes)
+
+
+def _raw_screen(
+    pair: Pair, bands: SubBands, pixels: RadarGrid, nodes: RadarGrid, los_m: Array
+) -> tuple[Float64, Float64]:
+    """On each node, with its standard error. NaN on noise."""
+    cell = grids.cell_looks(pair.grid)
+    phasors = _split_spectrum(pair, bands, pixels) * np.isfinite(los_m)
     total, power, square, count = (
         grids.summed(each, nodes.shape) for each in (phasors, np.abs(phasors) ** 2, phasors**2, phasors != 0)
     )
     phase, sigma = mean_phase(total, power, square)
-    cycles = los_m / np.float32(pair.reference.description.wavelength_m / 2)
-    phase[(count < _FEWEST_CELLS) | torn_nodes(cycles, components, nodes.shape)] = np.nan
+    phase[count < _FEWEST_CELLS] = np.nan
 
     # Motion cancels only if both ranges weigh the cells alike.
     weight = np.abs(phasors)

@@ -80,7 +80,7 @@ def _peaks(first: Complex64, second: Complex64, oversampling: Array) -> Array:
     band = np.sqrt(1.5 * bend / peak) / np.pi
     looks = surface[0].size * band[0] * band[1]
     # De Zan 2014, in resolution cells. The correlation of amplitudes is about the squared coherence.
-    squared = np.minimum(peak, _BEST_CORRELATION)
+    squared = np.minimum(peak * np.prod(1 - np.abs(whole.T) / surface.shape[1:], axis=1), _BEST_CORRELATION)
     sigma = np.sqrt(0.3 / looks * (2 + 5 * squared - 7 * squared**2)) / (np.pi * squared) / band
     clear = (near.max(axis=(1, 2)) > _LEAST_CONTRAST * near.std(axis=(1, 2))) & (sigma.max(axis=0) < 1)
     return np.where(clear, np.array([whole + fraction, _AMPLITUDE_GAIN * sigma]) / oversampling[:, None], np.nan)

@@ -1,15 +1,15 @@
 """Noisy measurements become smooth fields of offsets in pixels, each with its standard error."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
-from pinon.signal.fields import between_nodes
 from pinon_plugins.interferometry.smoothing import gaussian_taps
 from pinon_plugins.offsets.cells import positions, summed
 from pinon_plugins.offsets.split_band import SubBands, mean_phase
@@ -38,6 +38,18 @@ class Smoother:
             values = ndimage.correlate1d(values, taps, axis, mode="constant")
         return values
 
+    def onto(self, nodes: RadarGrid) -> Iterator[sparse.csr_array]:
+        """For each axis, the matrix that filters and then interpolates to another grid."""
+        for at, length, spacing_m in zip(
+            positions(nodes, self.grid), self.grid.shape, self.grid.ground_spacing_m, strict=True
+        ):
+            taps = np.pad(gaussian_taps(self.wavelength_m, spacing_m, 1), 1)
+            lags = np.arange(len(taps)) - len(taps) // 2
+            columns = np.rint(at).astype(int)[:, None] + lags
+            weights = np.interp(columns - at[:, None], lags, taps)
+            inside = (columns >= 0) & (columns < length)
+            yield sparse.csr_array((weights[inside], (np.nonzero(inside)[0], columns[inside])), (len(at), length))
+
 
 def confirmed(offsets: Float32) -> Bool:
     """The chips whose offsets, [lines or samples, row, column], their neighbours bear out."""
@@ -49,18 +61,12 @@ def confirmed(offsets: Float32) -> Bool:
 def from_chips(chips: Estimate, good: Bool, smooth: Smoother, nodes: RadarGrid) -> Estimate:
     """The weighted mean of the chips around each node."""
     weight = np.where(good, chips.sigma**-2.0, 0)
-    at = [np.clip(each, 0, n - 1) for each, n in zip(positions(nodes, smooth.grid), good.shape, strict=True)]
-    support, total, weighted, variance = (
-        between_nodes(field, *at)
-        for field in (
-            smooth(good.astype(np.float32)),
-            smooth(weight),
-            smooth(np.where(good, weight * chips.value, 0)),
-            smooth(weight, 2),
-        )
+    down, across = smooth.onto(nodes)
+    support, total, weighted = (
+        down @ field @ across.T for field in (good.astype(np.float32), weight, np.where(good, weight * chips.value, 0))
     )
     total[support < _LEAST_SUPPORT] = np.nan
-    return Estimate(weighted / total, np.sqrt(variance) / total)
+    return Estimate(weighted / total, np.sqrt(down.power(2) @ weight @ across.power(2).T) / total)
 
 
 def nearest_offsets(offsets: Float32, good: Bool, shape: tuple[int, int]) -> Array:

@@ -109,7 +109,7 @@ def _shared_spectrum(pair: Pair, axis: int) -> Float64:
         total += np.sqrt(first * second)
     if not total.any():
         raise InputError("The two images have no ground in common. Check the region and the time biases.")
-    return total / total.sum()
+    return np.asarray(total / total.sum())
 
 
 def mean_phase(total: Array, power: Array, square: Array) -> tuple[Float64, Float64]:

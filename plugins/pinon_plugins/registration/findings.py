@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_THREE_SIGMA_MISFIT = 11.8  # for two degrees of freedom
+
 
 class Shift(Record):
     """Where the image shows the terrain, less where the DEM has it, in metres on the ground."""
@@ -60,15 +62,26 @@ class Registration(KeptFindings):
     shown: dict[str, Array] = Field(exclude=True, repr=False)
     """The logarithm of power in the best chip, by caption."""
 
+    @property
+    def significant(self) -> bool:
+        """Whether the shifts stand clear of their own error. Otherwise moving the image would only add noise."""
+        shifts = [shift for shift in (self.azimuth, self.range) if shift]
+        misfit = sum((shift.offset_m / shift.sigma_m) ** 2 for shift in shifts)
+        return misfit > _THREE_SIGMA_MISFIT or any(shift.stretch_m for shift in shifts)
+
     def summary(self) -> list[str]:
         if not self.measurable:
             return ["No offset from the DEM could be measured."]
+        if not self.significant:
+            advice = "That is within the measurement's error, so there is nothing to correct."
+        elif self.applied:
+            advice = "The run moved both images onto the DEM."
+        else:
+            advice = 'To move the images onto the DEM, set "register_to_dem": true in the job.'
         return [
             f"The image shows the terrain {self.east_m:+.1f} m east and {self.north_m:+.1f} m north of where the "
             f"DEM has it, by {sum(chip.used for chip in self.chips)} chips.",
-            "The run moved both images onto the DEM."
-            if self.applied
-            else 'To move the images onto the DEM, set "register_to_dem": true in the job.',
+            advice,
         ]
 
     def table(self) -> Table:

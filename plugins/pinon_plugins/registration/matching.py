@@ -31,6 +31,9 @@ class Surface:
     centre: Float64
     """Their centre, from the chip's middle."""
 
+    def matches_at(self, offset: Array) -> bool:
+        return bool(self.values[*(offset + SEARCH)] * np.sqrt(self.cells) > _LEAST_SIGMAS)
+
     def peak_near(self, guess: Array) -> tuple[Float64, Float64, float] | None:
         """The offset, the inverse of its covariance, and the correlation. None if there is no clear peak."""
         first = np.maximum(guess + SEARCH - _STRETCH, 0)
@@ -41,11 +44,13 @@ class Surface:
         top = near[row - 1 : row + 2, column - 1 : column + 2]
         peak, twist = min(float(top[1, 1]), 0.99), (top[0, 2] + top[2, 0] - top[0, 0] - top[2, 2]) / 4
         bend = np.array([[-np.diff(top[:, 1], 2)[0], twist], [twist, -np.diff(top[1], 2)[0]]])
-        if peak * np.sqrt(self.cells) < _LEAST_SIGMAS or np.linalg.eigvalsh(bend)[0] <= 1e-6:
+        information = bend * self.cells * peak / (1 - peak**2)
+        # A peak less sure than a cell is found near any guess, and so would only confirm it.
+        if not self.matches_at(first + np.array([row, column]) - SEARCH) or np.linalg.eigvalsh(information)[0] < 1:
             return None
         slope = np.array([top[2, 1] - top[0, 1], top[1, 2] - top[1, 0]]) / 2
         offset = first + np.array([row, column]) - SEARCH + np.linalg.solve(bend, slope)
-        return offset, bend * self.cells * peak / (1 - peak**2), peak
+        return offset, information, peak
 
 
 def correlate(power: Array, simulated: Float64) -> Surface | None:

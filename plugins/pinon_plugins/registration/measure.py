@@ -34,7 +34,7 @@ def measure_registration(run: StrPath) -> Registration:
     found = register_image(
         source.folder / "slc" / f"{next(iter(source.passes))}.h5", source.folder / "radar/terrain.h5"
     )
-    return found.model_copy(update={"applied": found.measurable and bool(source.job.get("register_to_dem"))})
+    return found.model_copy(update={"applied": found.significant and bool(source.job.get("register_to_dem"))})
 
 
 def register_image(image: Path, terrain: Path) -> Registration:
@@ -50,7 +50,7 @@ def register_image(image: Path, terrain: Path) -> Registration:
         if guess is None:
             return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
         peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
-        if not peaks:
+        if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
             return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
         shown = chips.pictures(max(peaks, key=lambda corner: np.trace(peaks[corner][1])))
 
@@ -122,12 +122,12 @@ class _Chips:
 
 
 def _common_peak(surfaces: list[Surface]) -> Array | None:
-    """The offset in whole cells on which the chips agree. The best chips vote together, so that water has no say."""
+    """The offset in whole cells on which the chips agree, if the best of them together stand clear of noise."""
     scores = np.array([surface.values * np.sqrt(surface.cells) for surface in surfaces])
     total = np.sum(np.maximum(scores, 0) ** 2, axis=0)
     best = np.unravel_index(total.argmax(), total.shape)
     ranked = np.sort(scores[:, *best])[::-1]
-    # Noise sorted like this adds up too, but to less than the root of the count.
+    # The better half of pure noise would add up too, so each chip forfeits one standard deviation.
     significance = np.max(np.cumsum(ranked - 1.0) / np.sqrt(np.arange(len(ranked)) + 1))
     return np.array(best) - SEARCH if significance > _LEAST_SIGNIFICANCE else None
 
@@ -139,5 +139,7 @@ def _on_map(cells: RadarGrid, offset: Float64) -> Float64:
 
 
 def _too_flat(nothing: Registration, reason: str) -> Registration:
-    warning = f"The terrain is too flat to tell where the image lies on the DEM: {reason}. Nothing is moved."
+    warning = (
+        f"The terrain is too flat or too smooth to tell where the image lies on the DEM: {reason}. Nothing is moved."
+    )
     return nothing.model_copy(update={"warnings": [warning]})

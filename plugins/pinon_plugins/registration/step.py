@@ -12,9 +12,10 @@ from pinon_plugins.registration.measure import register_image
 def register(
     into: Path, *, reference: Path, terrain: Path, alignment: Path, product: str, analysis: str
 ) -> dict[str, float]:
-    """Write the alignment again, with the warp that both images share. If it cannot be measured, there is none."""
-    found, warps, figures = register_image(reference, terrain), {}, {}
-    if found.azimuth and found.range:
+    """Write the alignment again, with the warp that both images share. There is none unless it is significant."""
+    found, warps = register_image(reference, terrain), {}
+    figures: dict[str, float] = {}
+    if found.azimuth and found.range and found.significant:
         along_m, across_m = found.grid.ground_spacing_m
         warps = {
             "shared_line_warp": _in_pixels(found.azimuth, along_m, found.grid.shape),
@@ -26,8 +27,10 @@ def register(
             f"Both images were moved onto the DEM, from {found.east_m:+.1f} m east and {found.north_m:+.1f} m "
             "north of it. The maps now have the DEM's position, and its errors."
         )
+    elif found.measurable:
+        journal.note("The images lie on the DEM to within the measurement's error, so they were not moved.")
     save_model(into / product, load_model(alignment, Alignment).model_copy(update=warps))
-    found.model_copy(update={"applied": found.measurable}).keep(into / analysis)
+    found.model_copy(update={"applied": found.significant}).keep(into / analysis)
     return figures
 
 
