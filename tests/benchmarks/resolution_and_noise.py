@@ -21,6 +21,7 @@ MISSIONS = {
     "alos": [("FBS", "FBS", 691), ("FBS", "FBS", 1194), ("FBS", "FBD", 472), ("FBD", "FBD", 238)],
     "ers": [("ERS", "ERS", 98), ("ERS", "ERS", 126)],
 }
+MIDDLE = (33.598, 33.622, -116.474, -116.446)
 
 
 def run_pairs(folder, pairs):
@@ -31,7 +32,13 @@ def run_pairs(folder, pairs):
         for index, (mode, baseline) in enumerate(orbits)
     ]
     if not (folder / "job.json").exists():
-        ground = {"length_km": 4, "width_km": 4, "terrain": Terrain(lake=False), "motions": [], "reflectors": []}
+        ground = {
+            "length_km": 4,
+            "width_km": 4,
+            "terrain": Terrain(lake=False, finest_m=60),
+            "motions": [],
+            "reflectors": [],
+        }
         simulate(Scene(passes=passes, zipped=False, **ground), folder)
     stack = json.loads((folder / "job.json").read_text())
     for index in range(len(pairs)):
@@ -46,11 +53,11 @@ def main(folder):
     for mission, pairs in MISSIONS.items():
         common, *runs = run_pairs(folder / mission, pairs)
         for pair, run in zip(pairs[1:], runs, strict=True):
-            resolution, noise = measure_resolution(run, common), measure_noise(run)
+            resolution, noise = measure_resolution(run, common), measure_noise(run, box=MIDDLE)
             resolution.save(run)
             wavelengths = (cell(one.resolution_m, 0) for one in (resolution.range, resolution.azimuth))
-            rows.append([*pair, *wavelengths, cell(1000 * noise.scene.rms_m, 2)])
-    print_table(["Reference", "Secondary", "Baseline, m", "Range, m", "Azimuth, m", "Noise, mm"], rows)
+            rows.append([*pair, *wavelengths, *(cell(1000 * level.rms_m, 2) for level in (noise.scene, noise.box))])
+    print_table(["Reference", "Secondary", "Baseline, m", "Range, m", "Azimuth, m", "Scene, mm", "Box, mm"], rows)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,8 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
     if len(found) < 2:
         raise InputError(f"{', '.join(map(str, sources))} holds only one pass. A baseline needs two or more.")
     labelled: dict[str, RadarPass] = {}
-    passes, warnings = [], []
+    passes: list[PassEntry] = []
+    warnings = []
     for source, one in found:
         try:
             perpendicular_m = pair_baseline(found[0][1], one).perpendicular_m

@@ -142,7 +142,7 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
             dates=(one.run.times[0].date(), one.run.times[1].date()),
             direction_enu=direction.tolist(),
             offset_m=offset,
-            median_sigma_m=np.nanmedian(one.sigmas_m[np.isfinite(one.values_m)]),
+            median_sigma_m=float(np.nanmedian(one.sigmas_m[np.isfinite(one.values_m)])),
         )
         for one, direction, offset in zip(tied, directions, offsets, strict=True)
     ]

@@ -122,7 +122,7 @@ def extract_profile(
     if length_m < 1:
         raise InputError("The profile starts where it ends. Give two different points.")
     distance = np.linspace(0, length_m, min(int(length_m / pixel_size_m(full.grid).min()) + 2, _MOST_SAMPLES))
-    lon, lat, _ = _GEOD.fwd(*np.broadcast_arrays(start[1], start[0], azimuth_deg, distance))
+    lon, lat, _ = _GEOD.fwd(start[1] + 0 * distance, start[0] + 0 * distance, azimuth_deg + 0 * distance, distance)
     values, inside = full.sample(lat, lon), on_lattice(full.grid, lat, lon)
     if np.isnan(values).all():
         cause = "meets no data in" if inside.any() else "lies outside"
@@ -169,7 +169,7 @@ def extract_profile(
         lon=lon.tolist(),
         values=values.tolist(),
         stations=near,
-        gps_offset_m=np.mean(differences) if differences else np.nan,
+        gps_offset_m=float(np.mean(differences)) if differences else np.nan,
         shown=preview(full),
         warnings=warnings,
     )

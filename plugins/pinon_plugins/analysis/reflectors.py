@@ -124,7 +124,8 @@ def measure_reflectors(
     source, reflectors = Run(run), read_reflectors(Path(survey))
     if not 0 <= search_s <= 10:
         raise InputError(f"A search of {search_s} s either way is not possible. Give 0 to 10 s.")
-    passes, warnings = {}, []
+    passes = {}
+    warnings: list[str] = []
     for name in source.passes:
         with (
             open_slc(source.folder / "slc" / f"{name}.h5") as slc,

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import pinon
+from pinon import journal
 from pinon.errors import InputError
 from pinon.products.maps import Map, read_map
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
+from pinon.runner.summary import SUMMARY_FILE
 from pinon_plugins.analysis.findings import StrPath
 
 
@@ -19,6 +21,8 @@ class Run:
         self.terrain = self.folder / "radar/terrain.h5"
         if not (self.folder / "passes").is_dir():
             raise InputError(f"{folder} is not a run: it has no passes. Name a folder that `pinon run` wrote.")
+        if (self.folder / SUMMARY_FILE).is_file() and (status := pinon.load_summary(folder).status) != "finished":
+            journal.warn(f"The run in {folder} is {status}, so some of its files may be those of an earlier job.")
 
     def __str__(self) -> str:
         return str(self.folder)

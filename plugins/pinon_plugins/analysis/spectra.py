@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.optimize import isotonic_regression
 
 from pinon.arrays import Array, Float64
 from pinon_plugins.analysis.findings import Record
@@ -67,11 +68,10 @@ def _transform(segments: Array, window: Float64) -> Array:
     return np.fft.rfft(level * window)[:, 1:]
 
 
-def _crossing_m(wavenumber: Float64, coherence: Float64) -> float:
-    """Where the coherence first falls to the limit after its peak. NaN if it never crosses."""
+def _crossing_m(wavenumber: Array, coherence: Float64) -> float:
+    """Where the coherence falls to the limit after its peak. NaN if it never crosses."""
     peak = int(np.argmax(coherence))
-    below = peak + np.flatnonzero(coherence[peak:] < RESOLVED_COHERENCE)
-    if not below.size or below[0] == peak:
+    falling = isotonic_regression(coherence[peak:], increasing=False).x  # so that a narrow dip does not count
+    if not falling[0] >= RESOLVED_COHERENCE > falling[-1]:
         return np.nan
-    around = [below[0], below[0] - 1]
-    return float(1 / np.interp(RESOLVED_COHERENCE, coherence[around], wavenumber[around]))
+    return float(1 / np.interp(RESOLVED_COHERENCE, falling[::-1], wavenumber[peak:][::-1]))

@@ -64,4 +64,4 @@ class GuidedUnwrapper:
         guided, labels = self.unwrapper.unwrap(guide, coherence * usable, self.looks)
         wrapped = np.angle(interferogram)
         phase = wrapped + np.float32(CYCLE_RAD) * np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
-        return phase, np.where(usable & np.isfinite(phase), labels, 0)
+        return phase.astype(np.float32, copy=False), np.where(usable & np.isfinite(phase), labels, 0)

@@ -90,7 +90,7 @@ def _level(tiles: Sequence[Tile], firsts: Array, components: Array, cycles: Arra
     if others.size:
         gap, nearest = KDTree(place[largest], balanced_tree=False).query(place[others], eps=0.1)
         behind = turns[largest[nearest]] - turns[others]
-        order = np.lexsort((gap, component[others]))
+        order = np.lexsort((np.asarray(gap), component[others]))
         labels, starts = np.unique(component[others][order], return_index=True)
         for label, members in zip(labels, np.split(order, starts[1:]), strict=True):
             shore = members[: int(np.sqrt(len(members))) + 1]

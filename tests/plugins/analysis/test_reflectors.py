@@ -1,5 +1,6 @@
 import json
 
+import h5py
 import numpy as np
 import pytest
 
@@ -122,3 +123,11 @@ def test_both_passes_of_a_pair_are_measured(tmp_path):
     found = measure_reflectors(run, scene / "reflectors.csv")
     assert [one.used for one in found.passes.values()] == [3, 3]
     assert all(seen.ground_error_m < 0.5 for one in found.passes.values() for seen in one.reflectors)
+
+
+def test_a_real_trihedral(shared):
+    with h5py.File(next((shared / "real/alos-reflector").glob("*.h5"))) as file:
+        pixels = file["science/LSAR/RSLC/swaths/frequencyA/HH"][26:75, 1:]
+    found = measure_point(pixels["r"].astype(float) + 1j * pixels["i"].astype(float), (0.63, 0.83))
+    assert (26 + found.line, 1 + found.sample) == pytest.approx((50.09, 25.22), abs=0.03)
+    assert found.signal_to_clutter_db > 25

@@ -156,3 +156,15 @@ def test_missing_snaphu_is_refused_when_the_job_is_read(monkeypatch):
     monkeypatch.setattr(snaphu, "find_spec", lambda name: None)
     with pytest.raises(ValidationError, match="pip install snaphu"):
         snaphu.SnaphuUnwrapper()
+
+
+def test_the_unwrappers_agree_on_a_real_interferogram(tmp_path, shared):
+    raw = np.fromfile(shared / "real/wrapped/ifg_test2.int", "<c8").reshape(600, 600)
+    smooth = ndimage.gaussian_filter(np.exp(1j * np.angle(raw)), 1.3)
+    (flow, components), (cut, _) = (
+        run_step(tmp_path, unwrapper, smooth, abs(smooth), 4 * np.pi * 1.3**2)
+        for unwrapper in (McfUnwrapper(), GoldsteinUnwrapper())
+    )
+    assert (components[:, 450:] > 0).mean() > 0.8
+    assert (components[:, :150] > 0).mean() < 0.1
+    assert wrong_share(flow[components == 1], cut[components == 1]) < 0.001
