@@ -14,7 +14,7 @@ from pinon.signal.compiled import kernel
 from pinon.signal.fields import phasors, rotate
 from pinon.signal.fir import filter_samples, run_centres
 from pinon.signal.taps import Refocuser
-from pinon_plugins.focus.patches import Patch
+from pinon_plugins.focus.patches import ROLL_OFF, Patch
 from pinon_plugins.focus.range_compression import raised_cosine
 
 GAUSS_POINTS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
@@ -22,8 +22,6 @@ GAUSS_POINTS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
 
 # Up to here the migration interpolator does the secondary range compression for nothing.
 _MOST_FOLDED_RAD = 1.5
-# Soft edges on the band stop the filter from ringing far beyond the aperture, into the next patch.
-_ROLL_OFF = 0.05
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ class AzimuthFilter:
         self._lead = (ranges[0] - patch.ranges_m[0]) / slc.grid.range_spacing_m
         offset_hz = frequencies * patch.prf_hz
         self._doppler_hz, across_band = patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2)
-        edges = raised_cosine(np.maximum((np.abs(across_band) - 1) / _ROLL_OFF + 0.5, 0), 0.5)
+        edges = np.clip((1 - np.abs(across_band)) / ROLL_OFF + 0.5, 0, 1)
         self._gain = (edges * raised_cosine(across_band, taper)).astype(np.float32)
         # The eighth of a turn is the constant of the stationary-phase integral.
         self._row_turns = self._doppler_hz * (patch.first_focused - patch.first_echo) / patch.prf_hz + 1 / 8

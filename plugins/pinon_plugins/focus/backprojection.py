@@ -17,6 +17,7 @@ from pinon.products.terrain import Terrain
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import nodes_over, phasors, rotate
+from pinon_plugins.focus.patches import ROLL_OFF
 from pinon_plugins.focus.range_compression import RangeCompressor
 
 # Taking the nearest of 32 samples to a pixel errs by under -35 dB.
@@ -69,8 +70,9 @@ class _Tile:
         time = float(slc.track.time_at(slc.grid.orbit.frame.to_sch(self.targets_m.mean(axis=(0, 1)))[0]))
         band_hz = (slc.azimuth_carrier + slc.azimuth_band * np.array([0.5, -0.5])) * slc.line_rate_hz
         band_hz -= slc.track.doppler_shift_hz(time, self.ranges_m.mean(), slc.wavelength_m)
+        widened_hz = band_hz.mean() + (band_hz - band_hz.mean()) * (1 + ROLL_OFF / 2)
         corners = self.targets_m[[0, 0, -1, -1], [0, -1, 0, -1]]
-        (enter_s, _), (leave_s, _) = (trajectory.to_radar(corners, time, -slc.wavelength_m * f / 2) for f in band_hz)
+        (enter_s, _), (leave_s, _) = (trajectory.to_radar(corners, time, -slc.wavelength_m * f / 2) for f in widened_hz)
         first, last = (np.array([enter_s.min(), leave_s.max()]) - acquisition.first_pulse_s) * acquisition.prf_hz
         pulses = slice(max(int(first) - 32, 0), min(int(last) + 32, acquisition.lines))
         reach_m = norm(trajectory.position(np.linspace(enter_s.min(), leave_s.max(), 33))[:, None] - corners)
@@ -92,7 +94,7 @@ class _Tile:
                 image,
             )
         # The gain of a filter that only changes phase, and the phase that the description promises.
-        gain = np.sqrt(-np.diff(band_hz)[0] / np.mean(leave_s - enter_s)) / acquisition.prf_hz
+        gain = np.sqrt(-np.diff(widened_hz)[0] / np.mean(leave_s - enter_s)) / acquisition.prf_hz
         return np.asarray(image * (gain * phasors(-2 * self.ranges_m / slc.wavelength_m)), dtype=np.complex64)
 
 
@@ -110,7 +112,8 @@ def _accumulate(
     near_range, spacing, middle_range, wavelength = lengths_m
     samples, (slowest, fastest) = image.shape[1], range_rates
     index, turns = np.empty(samples, np.int32), np.empty((1, samples), np.float32)
-    picked = np.empty((1, samples), np.complex64)
+    picked, weight = np.empty((1, samples), np.complex64), np.empty(samples, np.float32)
+    middle_rate, per_rate = np.float32((slowest + fastest) / 2), np.float32(2 / (fastest - slowest))
     for line in range(image.shape[0]):
         x, y, z = targets[line, 0], targets[line, 1], targets[line, 2]
         for pulse in range(len(compressed)):
@@ -121,12 +124,13 @@ def _accumulate(
                 dx, dy, dz = hx + late * vx - x[i], hy + late * vy - y[i], hz + late * vz - z[i]
                 path = (outward + np.sqrt(dx * dx + dy * dy + dz * dz)) / 2
                 closing = (vx * (dx + sx - x[i]) + vy * (dy + sy - y[i]) + vz * (dz + sz - z[i])) / 2
-                in_band = (closing >= slowest * path) & (closing <= fastest * path)
-                index[i] = np.int32((path - near_range) / spacing + 0.5) if in_band else -1
+                across_band = (np.float32(closing) / np.float32(path) - middle_rate) * per_rate
+                weight[i] = min(max((1 - abs(across_band)) / ROLL_OFF + 0.5, 0.0), 1.0)
+                index[i] = np.int32((path - near_range) / spacing + 0.5)
                 cycles = 2 * path / wavelength
                 turns[0, i] = cycles - np.rint(cycles)
             for i in range(samples):
                 picked[0, i] = compressed[pulse, index[i]] if 0 <= index[i] < compressed.shape[1] else 0
             rotate(picked, turns)
             for i in range(samples):
-                image[line, i] += picked[0, i]
+                image[line, i] += weight[i] * picked[0, i]

@@ -17,8 +17,13 @@ from pinon.signal.taps import TAPS
 
 # Longer patches save little, and let the baseline drift further within one.
 _MOST_ROWS = 45_000
-# The edges of the band make the filter ring a little beyond the aperture.
-_RINGING = 0.04
+ROLL_OFF = 0.1
+"""The share of each half of the Doppler band over which the gain falls to zero, centred on its edge.
+
+A sharp edge would make the filter ring far beyond the aperture, into the next patch.
+"""
+# The soft edges, and a little ringing, as a share of the aperture.
+_RINGING = ROLL_OFF / 4 + 0.015
 
 
 @dataclass(frozen=True)
