@@ -5,7 +5,7 @@ as many quarter wavelengths, along a line that the unwrapper could not see acros
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from pinon.arrays import Array, Bool, Float64
 from pinon_plugins.ionosphere.screen import LocalPlanes
@@ -20,17 +20,28 @@ def torn_nodes(cycles: Array, coherence: Array, components: Array, shape: tuple[
 
     A rupture leaves a line of low coherence, over which the unwrapped phase can look smooth.
     """
-    sound = np.isfinite(cycles) & (coherence > 0.5 * np.median(coherence[np.isfinite(cycles)]))
-    jumps = np.zeros(cycles.shape, np.uint8)
-    for turn in np.asarray, np.transpose:
-        rows, columns = np.nonzero(turn(sound))
-        values, labels = turn(cycles)[rows, columns], turn(components)[rows, columns]
-        apart = (np.abs(np.diff(values)) > 0.5) | (np.diff(labels) != 0) | (np.diff(columns) > 1)
+    valid = np.isfinite(cycles)
+    sound, known = valid & (coherence > 0.5 * np.median(coherence[valid])), summed(valid, shape)
+    torn = np.zeros(shape, bool)
+    places = np.indices(cycles.shape, np.int32).sum(axis=0, dtype=np.int32)  # steps by more than 1 over a gap
+    for values, cells, largest_step in (cycles, valid, 0.5), (components, valid, 0), (places, sound, 1):
+        counts = summed(_breaks(values, cells, largest_step), shape)
+        # A tear has a break for each cell of its length. Noise scatters some over every node.
+        torn |= counts > 0.4 * np.sqrt(known) + 3 * np.median(counts[known > 0])
+    # One node that hid a tear would join the two sides. So close pinholes, and let no sliver of ground be a bridge.
+    torn |= ndimage.binary_closing(torn, np.ones((2, 2), bool))
+    return np.asarray(torn | (known < 0.7 * np.median(known[known > 0])))
+
+
+def _breaks(values: Array, cells: Bool, largest_step: float) -> Array:
+    """For each of the cells, along how many axes it differs by more than the step from the last one before it."""
+    breaks = np.zeros(values.shape, np.uint8)
+    for these, of, counts in (cells, values, breaks), (cells.T, values.T, breaks.T):
+        rows, columns = np.nonzero(these)
+        apart = np.abs(np.diff(of[rows, columns].astype(np.float32))) > largest_step
         after = np.flatnonzero(apart & (np.diff(rows) == 0)) + 1
-        turn(jumps)[rows[after], columns[after]] += 1
-    counts, known = summed(jumps, shape), summed(np.isfinite(cycles), shape)
-    # A tear has a jump for each cell of its length. Noise scatters some over every node.
-    return np.asarray(counts > 0.4 * np.sqrt(known) + 3 * np.median(counts[known > 0]))
+        counts[rows[after], columns[after]] += 1
+    return breaks
 
 
 def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float64:
@@ -48,8 +59,9 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float6
         return np.asarray(((field - planes(field)) * np.sqrt(weight))[weight > 0])
 
     def whole(offset: Array, sigma: Array) -> Array:
-        """A step that is sure, but whose count of cycles is not, is taken out as it was measured."""
-        count = np.where(sigma < cycle / 4, np.rint(offset / cycle), offset / cycle)
+        """The expected count of cycles in each step that is sure. It is whole unless the count is in doubt."""
+        counts = np.rint(offset / cycle) + np.arange(-4, 5)[:, None]
+        count = np.sum(counts * special.softmax(-0.5 * ((counts * cycle - offset) / sigma) ** 2, axis=0), axis=0)
         return np.where(np.abs(offset) > _LEAST_SIGMAS * sigma, count, 0)
 
     if joint.size:

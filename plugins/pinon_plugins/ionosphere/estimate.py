@@ -54,7 +54,7 @@ def estimate_screen(
         sigma_m=np.sqrt(planes.variance),
         width_m=planes.width_m,
         trusted_share=share,
-        slipped_share=float(np.mean(slips[known] != 0)),
+        slipped_share=float(np.mean(np.abs(slips[known]) > 0.5)),
     )
 
 

@@ -62,7 +62,15 @@ def test_a_few_nodes_give_no_screen():
 
 
 def test_jumps_gaps_incoherent_lines_and_components_are_tears_and_steep_fringes_are_not():
-    cycles, coherence, components = 0.3 * np.indices((100, 60))[1], np.full((100, 60), 0.7), np.ones((100, 60), int)
+    cycles, coherence, components = 0.3 * np.indices((130, 60))[1], np.full((130, 60), 0.7), np.ones((130, 60), int)
     cycles[15:] += 1
-    cycles[33:36], coherence[54], components[75:] = np.nan, 0.2, 2
-    assert torn_nodes(cycles, coherence, components, (10, 6)).mean(axis=1).tolist() == [0, 1, 0, 1, 0, 1, 0, 1, 0, 0]
+    cycles[43:45], coherence[74], components[105:] = np.nan, 0.2, 2
+    assert torn_nodes(cycles, coherence, components, (13, 6)).mean(axis=1).tolist() == [0, *[1, 0, 0] * 4]
+
+
+def test_neither_a_pinhole_nor_a_ragged_edge_bridges_a_tear():
+    cycles, level = np.zeros((50, 60)), np.ones((50, 60))
+    cycles[25:] += 1
+    cycles[20:30, 30:40], cycles[:, :9] = np.linspace(0, 1, 10)[:, None], np.nan
+    cycles[20:30, 9] = np.linspace(0, 1, 10)
+    assert torn_nodes(cycles, level, level, (5, 6))[2].all()
