@@ -44,16 +44,19 @@ def _breaks(values: Array, cells: Bool, largest_step: float) -> Array:
     return breaks
 
 
-def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float64:
-    """By how many cycles each region of touching nodes lies off the largest. Other nodes go with the nearest."""
+def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> tuple[Float64, Array]:
+    """By how many cycles each region of touching nodes lies off the largest. Other nodes go with the nearest.
+
+    Also gives labels for the regions whose count is in doubt, which are 0 for the rest.
+    """
     weight = planes.weight
     if not weight.any():
-        return np.zeros(weight.shape)
+        return np.zeros(weight.shape), np.zeros(weight.shape, int)
     regions, count = ndimage.label(weight > 0)
     region_weight = np.bincount(regions.ravel(), weight.ravel())
     order = np.argsort(-region_weight)[:count]
     joint, small = order[1 : _MOST_JOINT_REGIONS + 1], order[_MOST_JOINT_REGIONS + 1 :]
-    slips = np.zeros(count + 1)
+    slips, doubtful = np.zeros(count + 1), np.zeros(count + 1, int)
 
     def rough(field: Array) -> Array:
         return np.asarray(((field - planes(field)) * np.sqrt(weight))[weight > 0])
@@ -69,6 +72,7 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float6
         steps = np.array([rough(regions == label) for label in joint])
         covariance = np.linalg.inv(steps @ steps.T + np.eye(len(joint)) / (1000 * cycle) ** 2)
         slips[joint] = whole(covariance @ steps @ rough(values), np.sqrt(np.diag(covariance)))
+        doubtful[joint] = joint * (np.diag(covariance) > (cycle / 2) ** 2)
     if small.size:
         mended = values - cycle * slips[regions]
         others = LocalPlanes(np.where(np.isin(regions, small), 0, weight), planes.spacing_m, planes.width_m)
@@ -78,4 +82,4 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> Float6
         )
         slips[small] = whole(excess, np.sqrt(1 / region_weight[small] + variance))
     nearest = ndimage.distance_transform_edt(regions == 0, return_distances=False, return_indices=True)
-    return np.asarray(slips[regions[tuple(nearest)]])
+    return slips[regions[tuple(nearest)]], doubtful[regions[tuple(nearest)]]

@@ -38,7 +38,8 @@ def estimate_screen(
         return None
     raw_m = np.where(known, raw_m - np.median(raw_m[known]), np.nan)
     weight = np.where(known, (sigma_m * _understatement(raw_m, sigma_m)) ** -2.0, 0)
-    slips = slipped_cycles(np.nan_to_num(raw_m), LocalPlanes(weight * ~torn, spacing_m, _STEP_WIDTH_M), cycle_m)
+    intact = LocalPlanes(weight * ~torn, spacing_m, _STEP_WIDTH_M)
+    slips, doubtful = slipped_cycles(np.nan_to_num(raw_m), intact, cycle_m)
     values = np.nan_to_num(raw_m) - cycle_m * slips
 
     misfit = np.abs(values - LocalPlanes(weight, spacing_m, _STEP_WIDTH_M / 2)(values)) * np.sqrt(weight)
@@ -46,7 +47,7 @@ def estimate_screen(
     used = weight > 0
     values -= np.average(values, weights=weight)
     planes = best_smoother(values, weight, spacing_m)
-    smooth, share = planes(values), trusted_share(values, planes)
+    smooth, share = planes(values), trusted_share(values, planes, doubtful)
     level = smooth[used].mean()
     return Screen(
         raw_m=np.where(used, values - level, np.nan),

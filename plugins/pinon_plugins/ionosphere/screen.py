@@ -77,9 +77,13 @@ def best_smoother(values: Array, weight: Float64, spacing_m: tuple[float, float]
     return best
 
 
-def trusted_share(values: Array, planes: LocalPlanes) -> float:
-    """The James-Stein factor for the fitted screen: near 1 if it stands far above its noise, and 0 if not clearly."""
-    level = np.average(values, weights=planes.weight)
+def trusted_share(values: Array, planes: LocalPlanes, regions: Array) -> float:
+    """The James-Stein factor for the fitted screen: near 1 if it stands far above its noise, and 0 if not clearly.
+
+    Each of the regions may have a level of its own, so steps between them are no evidence of a screen.
+    """
+    sums, weights = (np.bincount(regions.ravel(), each.ravel()) for each in (planes.weight * values, planes.weight))
+    level = (sums / np.where(weights > 0, weights, 1))[regions]
     explained = np.sum(planes.weight * ((values - level) ** 2 - (values - planes(values)) ** 2))
     # A smoother takes up between once and twice its freedom from pure noise.
     freedom = max(1.5 * (planes.freedom - 1), 2.0)

@@ -57,6 +57,12 @@ def test_an_island_far_from_the_rest_is_not_moved_by_cycles():
     assert np.nanstd(screen.removed_m - truth_m) < 0.01
 
 
+def test_a_step_that_cannot_be_told_from_a_slope_is_no_screen():
+    slipped_m = np.zeros((11, 3))
+    slipped_m[5], slipped_m[6:] = np.nan, 3 * CYCLE_M
+    assert not any(estimate(slipped_m, 0.06, seed=seed).removed_m.any() for seed in range(10))
+
+
 def test_a_few_nodes_give_no_screen():
     assert estimate(np.zeros((2, 2)), 0.03) is None
 
