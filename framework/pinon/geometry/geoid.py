@@ -19,7 +19,9 @@ def _undulations_m() -> Float32:
     with files(__package__).joinpath("egm96.npz").open("rb") as file, np.load(file) as stored:
         centimetres = stored["eastward_steps_cm"].cumsum(axis=1)
     wrapped = np.pad(centimetres, ((0, 0), (_MARGIN, _MARGIN + 1)), mode="wrap")
-    return (np.pad(wrapped, ((_MARGIN, _MARGIN), (0, 0)), mode="edge") / 100).astype(np.float32)
+    return np.asarray(
+        (np.pad(wrapped, ((_MARGIN, _MARGIN), (0, 0)), mode="edge") / 100).astype(np.float32), dtype=np.float32
+    )
 
 
 def geoid_height_m(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:

@@ -52,7 +52,7 @@ class Track:
 
     def baseline(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
         """b = r' - r in metres (equation 29)."""
-        return self.real_range(time_s, range_m) - np.asarray(range_m)
+        return self.real_range(time_s, range_m) - np.asarray(range_m, np.float64)
 
     def doppler_shift_hz(self, time_s: float, range_m: float, wavelength_m: float) -> float:
         """What compensation adds to every Doppler frequency, by the track's cross-track and vertical velocity."""

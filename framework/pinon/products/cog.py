@@ -39,7 +39,8 @@ class CogWriter:
     def __init__(self, path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str], bands: Sequence[str]) -> None:
         self.tiles = list(product(split(grid.shape[0], TILE), split(grid.shape[1], TILE)))
         self._path, self._layer, self._tags, self._bands = path, layer, tags, bands
-        self._data_type, self._no_data = ("uint16", 0) if layer.kind == "label" else ("float32", np.nan)
+        self._data_type = "uint16" if layer.kind == "label" else "float32"
+        self._no_data: float = 0 if layer.kind == "label" else np.nan
         self._grids = [grid]
         while max(self._grids[-1].shape) > TILE and 2 ** len(self._grids) <= TILE:
             self._grids.append(self._grids[-1].coarsened(2))

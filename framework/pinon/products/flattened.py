@@ -10,7 +10,7 @@ from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
-from pinon.signal.fir import filter_lines, filter_samples, run_centres
+from pinon.signal.fir import filter_lines, filter_samples, run_columns
 from pinon.signal.simd import RUN
 from pinon.signal.taps import BAND_PASS_TAPS, interpolator
 
@@ -53,7 +53,7 @@ class Window:
     @cached_property
     def runs(self) -> Array:
         """The middle column of each run of the filters."""
-        return np.minimum(run_centres(len(self.columns)).astype(int), len(self.columns) - 1)
+        return run_columns(len(self.columns))
 
     def trim(self, image: Complex64) -> Complex64:
         return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]

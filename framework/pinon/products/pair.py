@@ -125,7 +125,7 @@ class Pair:
         before = np.maximum(window.runs - BAND_PASS_TAPS // 4, 0)
         after = np.minimum(window.runs + BAND_PASS_TAPS // 4, len(large) - 1)
         shift = (large[after] - large[before] + small[:, after] - small[:, before]) / (after - before)
-        return np.interp(shift, _SPECTRAL_SHIFTS, np.arange(len(_SPECTRAL_SHIFTS))).astype(np.float32)
+        return np.asarray((shift - _SPECTRAL_SHIFTS[0]) / (_SPECTRAL_SHIFTS[1] - _SPECTRAL_SHIFTS[0]), dtype=np.float32)
 
 
 @contextmanager

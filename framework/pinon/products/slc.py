@@ -59,7 +59,7 @@ class SlcDescription(Model):
         time, middle = track.time_at(self.grid.s_at(line)), self.grid.range_at(self.grid.samples / 2)
         rate = self.grid.orbit.doppler_rate(middle, 0.0, self.grid.line_spacing_m, self.wavelength_m)
         sine_squared = self.wavelength_m * self.azimuth_carrier**2 / (-2 * rate * middle)
-        return track.baseline(time, slant) + (slant - middle) * (np.sqrt(1 - sine_squared) - 1)
+        return track.baseline(time, slant) + (slant - middle) * float(np.sqrt(1 - sine_squared) - 1)
 
 
 @dataclass(frozen=True)

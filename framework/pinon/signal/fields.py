@@ -78,7 +78,7 @@ def rotate(block: Complex64, turns: Float32) -> None:
 
 def phasors(turns: ArrayLike) -> Complex64:
     """exp(2 pi j turns), reduced in double precision."""
-    return np.exp(2j * np.pi * (np.asarray(turns, dtype=np.float64) % 1)).astype(np.complex64)
+    return np.asarray(np.exp(2j * np.pi * (np.asarray(turns, dtype=np.float64) % 1)), dtype=np.complex64)
 
 
 @kernel

@@ -17,11 +17,16 @@ def run_centres(samples: int) -> Float64:
     return np.arange(0, samples, RUN, dtype=np.float64) + (RUN - 1) / 2
 
 
+def run_columns(samples: int) -> Array:
+    """A whole sample near the middle of each run."""
+    return np.asarray(np.minimum(run_centres(samples), samples - 1), dtype=np.intp)
+
+
 def filter_samples(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[i, j + shift]`."""
-    _filter(source, table, *_per_run(shift, level, out), 0, False, out)
+    _filter(source, table, _per_run(shift, out), _per_run(level, out), 0, False, out)
     return out
 
 
@@ -29,13 +34,13 @@ def filter_lines(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64, first_line: int = 0
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[first_line + i + shift, j]`."""
-    _filter(source, table, *_per_run(shift, level, out), first_line, True, out)
+    _filter(source, table, _per_run(shift, out), _per_run(level, out), first_line, True, out)
     return out
 
 
-def _per_run(shift: ArrayLike, level: ArrayLike, out: Complex64) -> list[Array]:
+def _per_run(field: ArrayLike, out: Complex64) -> Float32:
     shape = (out.shape[0], -(-out.shape[1] // RUN))
-    return [np.require(np.broadcast_to(field, shape), np.float32, ["C", "W"]) for field in (shift, level)]
+    return np.require(np.broadcast_to(field, shape), np.float32, ["C", "W"])
 
 
 @kernel
@@ -83,8 +88,8 @@ def _choose_taps(shift: Float32, level: Float32, levels: int, fractions: int, ta
     for index in range(len(shift)):
         rounded = shift[index] + np.float32(0.5 / fractions)
         whole = np.floor(rounded)
-        fraction = min(max(np.int32((rounded - whole) * np.float32(fractions)), 0), fractions - 1)
-        chosen = min(max(np.int32(level[index] + np.float32(0.5)), 0), levels - 1)
+        fraction = min(max(int(np.int32((rounded - whole) * np.float32(fractions))), 0), fractions - 1)
+        chosen = min(max(int(np.int32(level[index] + np.float32(0.5))), 0), levels - 1)
         back[index] = np.int32(whole) - taps // 2 + 1
         first_tap[index] = (chosen * fractions + fraction) * taps
     return back, first_tap

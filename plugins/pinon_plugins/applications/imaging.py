@@ -49,11 +49,11 @@ class ImagingApplication(Application):
     """Pixels averaged into a cell. By default, cells of about 22 m."""
     posting: PositiveFloat | None = None
     """The maps' spacing in metres. By default, about one cell."""
-    motion_compensator: Choice[MotionCompensator] = Field(default="sch", validate_default=True)  # type: ignore[assignment]
+    motion_compensator: Choice[MotionCompensator] = Field(default="sch", validate_default=True)
     """Moves the echoes to the reference orbit."""
-    focuser: Choice[Focuser] = Field(default="range-doppler", validate_default=True)  # type: ignore[assignment]
+    focuser: Choice[Focuser] = Field(default="range-doppler", validate_default=True)
     """Turns the echoes into an image."""
-    geocoder: Choice[Geocoder] = Field(default="bilinear", validate_default=True)  # type: ignore[assignment]
+    geocoder: Choice[Geocoder] = Field(default="bilinear", validate_default=True)
     """Takes radar coordinates to the map's."""
     memory_gb: float = Field(6.0, ge=2)
     """The most memory that a step may use, in GB."""

@@ -27,9 +27,9 @@ PAIR_STAGES = ("align", "register", "interferogram", "unwrap", "ionosphere", "pl
 class PairApplication(ImagingApplication):
     """Forms, unwraps and maps interferograms."""
 
-    aligner: Choice[Aligner] = Field(default="combined", validate_default=True)  # type: ignore[assignment]
+    aligner: Choice[Aligner] = Field(default="combined", validate_default=True)
     """Lays the secondary on the reference."""
-    unwrapper: Choice[Unwrapper] | None = Field(default="mcf", validate_default=True)  # type: ignore[assignment]
+    unwrapper: Choice[Unwrapper] | None = Field(default="mcf", validate_default=True)
     """Adds the whole cycles. `null` stops at the wrapped phase."""
     filter_wavelength: NonNegativeFloat = Field(100.0, le=10_000)
     """The wavelength in metres at which the Gaussian filter has half gain. 0 switches it off."""

@@ -12,7 +12,7 @@ from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.signal.blocks import split
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import phasors, rotate
-from pinon.signal.fir import filter_samples, run_centres
+from pinon.signal.fir import filter_samples, run_columns
 from pinon.signal.taps import Refocuser
 from pinon_plugins.focus.patches import ROLL_OFF, Patch
 from pinon_plugins.focus.range_compression import raised_cosine
@@ -92,7 +92,7 @@ class AzimuthFilter:
         # The carrier belongs to the migrated range. The second focus correction takes the difference away.
         left_over = 2 * (stretch - 1) / slc.wavelength_m - compensation.migration_phase_slope(ranges) / (2 * np.pi)
         self._migration_turns = left_over * hyperbola.closest_m / stretch
-        runs = run_centres(columns).astype(int)
+        runs = run_columns(columns)
         self._runs = Hyperbola(
             hyperbola.closest_m[runs] / (stretch[runs] * slc.grid.range_spacing_m),
             hyperbola.speed_m_s[runs],

@@ -125,7 +125,7 @@ def _accumulate(
                 path = (outward + np.sqrt(dx * dx + dy * dy + dz * dz)) / 2
                 closing = (vx * (dx + sx - x[i]) + vy * (dy + sy - y[i]) + vz * (dz + sz - z[i])) / 2
                 across_band = (np.float32(closing) / np.float32(path) - middle_rate) * per_rate
-                weight[i] = min(max((1 - abs(across_band)) / ROLL_OFF + 0.5, 0.0), 1.0)
+                weight[i] = np.minimum(np.maximum((1 - abs(across_band)) / ROLL_OFF + 0.5, 0.0), 1.0)
                 index[i] = np.int32((path - near_range) / spacing + 0.5)
                 cycles = 2 * path / wavelength
                 turns[0, i] = cycles - np.rint(cycles)

@@ -7,7 +7,7 @@ from pinon.components.motion_compensator import Compensation
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, rotate
-from pinon.signal.fir import filter_lines, run_centres
+from pinon.signal.fir import filter_lines, run_columns
 from pinon.signal.taps import Refocuser
 from pinon_plugins.focus.azimuth_filter import GAUSS_POINTS, Hyperbola
 from pinon_plugins.focus.patches import Patch, echo_at_line
@@ -74,7 +74,7 @@ class Refinement:
             heights = self._terrain.heights(grid.s_at(nodes), self._ranges_m)
             heights[np.isnan(heights)] = 0
         coarse_rows = (nodes - self._node_lines[0]) / _NODE_LINES
-        runs = np.minimum(run_centres(len(self._samples)).astype(int), self._samples[-1])
+        runs = run_columns(len(self._samples))
         turns, shift, level = (
             between_nodes(base, coarse_rows, self._columns[columns])
             + between_nodes(per_metre, coarse_rows, self._columns[columns]) * heights[:, columns]

@@ -32,12 +32,14 @@ def cell_means(block: PairBlock, looks: Looks) -> Float32:
     """Five planes: the interferogram's real and imaginary parts, and the three images' powers."""
     lines, samples = block.reference.shape
     out = np.empty((5, lines // looks.azimuth, samples // looks.range), np.float32)
-    images = (block.reference, block.secondary, block.wideband_reference)
+    first, second, wideband = (
+        image.view(np.float32) for image in (block.reference, block.secondary, block.wideband_reference)
+    )
     sums = np.empty((5, samples), np.float32)
     for cell in range(out.shape[1]):
         sums[:] = 0
         for line in range(cell * looks.azimuth, (cell + 1) * looks.azimuth):
-            _add_line(*(image[line].view(np.float32) for image in images), sums)
+            _add_line(first[line], second[line], wideband[line], sums)
         _mean_across(sums, looks.range, looks.range * looks.azimuth, out, cell)
     return out
 

@@ -69,7 +69,7 @@ class _SchCompensation(Compensation):
         time = track.time_at(s_m) + np.asarray(delay_s)
         if not self._options.rate_correction:
             target = track.orbit.to_ground(s_m, range_m, h_m)
-            return norm(track.orbit.position(track.s_at(time)) - target) - np.asarray(range_m)
+            return norm(track.orbit.position(track.s_at(time)) - target) - np.asarray(range_m, np.float64)
         # The exact history, which equation 36 expands to first order in baseline over range.
         real_range = norm(track.trajectory.position(time) - track.focused_at(s_m, range_m, h_m))
         moved = track.reference_range(time, real_range)

@@ -53,7 +53,7 @@ def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, product:
         def fill(lines: slice) -> list[int]:
             heights, views = radar_terrain(source, grid.window(lines, slice(0, grid.samples)), *span_m)
             out["height"][lines], out["layover_shadow"][lines] = heights, views
-            return [np.count_nonzero(views == int(view)) for view in (View.LAYOVER, View.SHADOW)]
+            return [int(np.count_nonzero(views == int(view))) for view in (View.LAYOVER, View.SHADOW)]
 
         shares = np.sum(map_blocks(fill, split(grid.lines, _BLOCK_LINES)), axis=0) / np.prod(grid.shape)
     return {"layover_share": shares[0], "shadow_share": shares[1]}
