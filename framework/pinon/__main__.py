@@ -1,6 +1,6 @@
 """`python -m pinon`."""
 
-from pinon.cli import main
+from pinon.cli import console
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(console())

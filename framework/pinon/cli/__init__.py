@@ -1,6 +1,8 @@
 """The `pinon` command. Only the subcommand that is run is imported."""
 
+import gc
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -22,6 +24,16 @@ _OWN_COMMANDS = [
     Command("init", "Write a new job, translate an ISCE job, or give the JSON Schema.", "pinon.cli.init:init"),
     Command("plugins", "List the installed components, or show one's options.", "pinon.cli.plugins:plugins"),
 ]
+
+
+def console() -> int:
+    """`main` as a process of its own, which may tune the interpreter."""
+    # Pinon runs its own threads, and collecting garbage among the libraries' imports costs half a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

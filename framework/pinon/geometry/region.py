@@ -43,9 +43,7 @@ class Box(NamedTuple):
 def _check(box: Box) -> Box:
     width = (box.east - box.west) % 360
     if not (-90 <= box.south < box.north <= 90 and 0 < width < 180 and max(map(abs, box)) <= 360):
-        raise ValueError(
-            f"expected [south, north, west, east] in degrees, in that order, but got {list(box)}"
-        )
+        raise ValueError(f"expected [south, north, west, east] in degrees, in that order, but got {list(box)}")
     west = box.west if -180 <= box.west < 180 else (box.west + 180) % 360 - 180
     return box._replace(west=west, east=box.east if west == box.west < box.east else west + width)
 

@@ -12,6 +12,7 @@ from pinon.arrays import Complex64, Float64, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import Track
 from pinon.model import Model
+from pinon.products.direct import DirectRaster, reserve
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import create_hdf5, open_hdf5
 
@@ -84,10 +85,12 @@ class Slc:
 @contextmanager
 def create_slc(path: Path, description: SlcDescription) -> Iterator[Slc]:
     with create_hdf5(path, description) as file:
-        yield Slc(description, file.create_dataset("slc", description.grid.shape, np.complex64))
+        reserve(file, "slc", description.grid.shape, np.complex64)
+    with open_slc(path) as slc:
+        yield slc
 
 
 @contextmanager
 def open_slc(path: Path) -> Iterator[Slc]:
     with open_hdf5(path, SlcDescription) as (file, description):
-        yield Slc(description, file["slc"])
+        yield Slc(description, DirectRaster(path, file["slc"]))

@@ -33,9 +33,9 @@ class Hyperbola:
     wavelength_m: float
 
     @classmethod
-    def fit(cls, patch: Patch, compensation: Compensation, range_m: Float64, h_m: float) -> "Hyperbola":
+    def fit(cls, patch: Patch, compensation: Compensation, h_m: float) -> "Hyperbola":
         """To the history of targets in the middle of the patch, with Appendix A's effective speed."""
-        slc, grid = patch.slc, patch.slc.grid
+        slc, grid, range_m = patch.slc, patch.slc.grid, patch.focused_ranges_m
         closest = range_m + compensation.carrier_m(range_m)
         rate = grid.orbit.doppler_rate(range_m, h_m, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
         delay = (patch.centroid_hz + GAUSS_POINTS[:, None] * patch.bandwidth_hz / 2) / rate
@@ -73,7 +73,7 @@ class AzimuthFilter:
     ) -> None:
         slc, columns = patch.slc, len(patch.ranges_m)
         self._patch, self._hyperbola = patch, hyperbola
-        ranges = slc.grid.range_at(slc.valid_samples[0] + np.arange(columns))
+        ranges = patch.focused_ranges_m
         self._lead = (ranges[0] - patch.ranges_m[0]) / slc.grid.range_spacing_m
         offset_hz = frequencies * patch.prf_hz
         self._doppler_hz, across_band = patch.centroid_hz + offset_hz, offset_hz / (patch.bandwidth_hz / 2)

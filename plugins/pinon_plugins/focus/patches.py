@@ -38,8 +38,15 @@ class Patch:
     first_focused: int
     """The echo whose time row 0 has after focusing."""
     rows: int
+    guard: int
+    """How many rows beyond a line's own its refinement may read."""
     ranges_m: Float64
-    """The reference ranges of the columns before migration. Afterwards they start at the first valid sample."""
+    """The reference ranges of the columns before migration."""
+
+    @property
+    def focused_ranges_m(self) -> Float64:
+        """The ranges of the columns after migration."""
+        return self.slc.grid.range_at(self.slc.valid_samples[0] + np.arange(len(self.ranges_m)))
 
     @property
     def prf_hz(self) -> float:
@@ -105,5 +112,5 @@ def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
         # The buffer is circular, so one run of zeros serves both before the first echo and after the last.
         shared_zeros = max(min(-start, start + span - slc.radar_pass.acquisition.lines, overlap - 2 * guard), 0)
         rows = next_fast_len(span - shared_zeros, real=True)
-        patches.append(Patch(slc, lines, start, floor(top) - guard, rows, ranges_m))
+        patches.append(Patch(slc, lines, start, floor(top) - guard, rows, guard, ranges_m))
     return patches

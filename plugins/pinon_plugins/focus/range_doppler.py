@@ -1,21 +1,22 @@
 """The range-Doppler focuser: the steps of Zebker 2010, section VI, one patch at a time."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from pinon import journal
 from pinon.arrays import Complex64
 from pinon.components.focuser import Focuser
 from pinon.components.motion_compensator import Compensation, MotionCompensator
 from pinon.products.echoes import Echoes
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
-from pinon.signal.blocks import map_blocks, split
+from pinon.signal.blocks import core_count, map_blocks, split
 from pinon.signal.column_fft import ColumnFft
 from pinon.signal.fields import phasors
 from pinon_plugins.focus.azimuth_filter import AzimuthFilter, Hyperbola
+from pinon_plugins.focus.buffer import Buffer
 from pinon_plugins.focus.patches import Patch, echo_time_s, plan_patches
 from pinon_plugins.focus.range_compression import RangeCompressor
 from pinon_plugins.focus.refinement import Refinement
@@ -23,8 +24,7 @@ from pinon_plugins.focus.refinement import Refinement
 # Blocks are small enough to stay in the cache from one operation to the next.
 _BLOCK_PIXELS = 300_000
 
-Sweep = tuple[Callable[[Any], None], Sequence[Any]]
-"""Work on the whole buffer, and the blocks that threads share out."""
+Span = tuple[float, float]
 
 
 class RangeDopplerFocuser(Focuser):
@@ -43,27 +43,29 @@ class RangeDopplerFocuser(Focuser):
         self, echoes: Echoes, compensator: MotionCompensator, terrain: Terrain, slc: Slc, memory_bytes: int
     ) -> None:
         patches = plan_patches(slc.description, memory_bytes)
-        memory = np.empty((max(patch.rows for patch in patches), len(patches[0].ranges_m)), np.complex64)
         for index, patch in enumerate(patches):
-            span_s = echo_time_s(patch.slc, [patch.echoes.start, patch.echoes.stop])
-            compensation = compensator.compensation(patch.slc, patch.ranges_m, (span_s[0], span_s[1]))
-            buffer = memory[: patch.rows]
-            sweeps = [
-                self._compress_range(echoes, compensation, patch, buffer),
-                *self._compress_azimuth(compensation, terrain, patch, buffer, slc),
-            ]
-            marks = (index + np.linspace(0, 1, len(sweeps) + 1)) / len(patches)
-            for (work, blocks), start, stop in zip(sweeps, marks, marks[1:], strict=False):
-                map_blocks(work, blocks, progress=(start, stop))
+            # Where each third of the patch's work starts and ends on the progress bar.
+            marks = (index + np.linspace(0, 1, 4)) / len(patches)
+            first_s, last_s = echo_time_s(patch.slc, [patch.echoes.start, patch.echoes.stop])
+            compensation = compensator.compensation(patch.slc, patch.ranges_m, (first_s, last_s))
+            height_m = sum(terrain.height_span_m) / 2 if self.follow_terrain else 0.0
+            hyperbola = Hyperbola.fit(patch, compensation, height_m)
+            refinement = Refinement(patch, compensation, hyperbola, terrain if self.follow_terrain else None)
 
-    def _compress_range(self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64) -> Sweep:
+            buffer = Buffer(patch.rows, len(patch.ranges_m))
+            self._compress_range(echoes, compensation, patch, buffer.array, (marks[0], marks[1]))
+            self._compress_azimuth(compensation, hyperbola, patch, buffer.array, (marks[1], marks[2]))
+            _store(refinement, patch, buffer, slc, (marks[2], marks[3]))
+            del buffer  # Before the next is made.
+
+    def _compress_range(
+        self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64, progress: Span
+    ) -> None:
         """Fill the buffer with compressed, motion-compensated echoes, their centroid moved to zero."""
         held, centroid = patch.echoes, patch.centroid_hz / patch.prf_hz
         times = echo_time_s(patch.slc, np.linspace(held.start, held.stop, 5))
         reach_m = patch.slc.track.real_range(times[:, None], patch.ranges_m[[0, -1]])
         compressor = RangeCompressor(echoes, patch.slc, (reach_m.min(), reach_m.max()), self.taper)
-        buffer[: held.start - patch.first_echo] = 0
-        buffer[held.stop - patch.first_echo :] = 0
 
         def compress(lines: slice) -> None:
             numbers = np.arange(lines.start, lines.stop)
@@ -71,32 +73,33 @@ class RangeDopplerFocuser(Focuser):
             rows = buffer[lines.start - patch.first_echo : lines.stop - patch.first_echo]
             compensation.move(compressed, compressor.near_range_m, echo_time_s(patch.slc, numbers), rows)
 
-        return compress, split(held.stop, _block_rows(buffer), held.start)
+        map_blocks(compress, split(held.stop, _block_rows(buffer), held.start), progress=progress)
 
     def _compress_azimuth(
-        self, compensation: Compensation, terrain: Terrain, patch: Patch, buffer: Complex64, slc: Slc
-    ) -> list[Sweep]:
-        samples = slice(*patch.slc.valid_samples)
-        ranges_m = patch.slc.grid.range_at(samples.start + np.arange(buffer.shape[1]))
-        middle_height_m = sum(terrain.height_span_m) / 2 if self.follow_terrain else 0.0
-        hyperbola = Hyperbola.fit(patch, compensation, ranges_m, middle_height_m)
+        self, compensation: Compensation, hyperbola: Hyperbola, patch: Patch, buffer: Complex64, progress: Span
+    ) -> None:
         columns, secondary = ColumnFft(buffer), self.secondary_range_compression
         matched = AzimuthFilter(patch, compensation, hyperbola, columns.frequencies, self.taper, secondary)
-        refinement = Refinement(patch, compensation, hyperbola, terrain if self.follow_terrain else None)
 
         def filter_group(group: int) -> None:
             matched.apply(columns.forward_group(group), group, _block_rows(buffer))
             columns.inverse_group(group)
 
-        def store(lines: slice) -> None:
-            slc.pixels[lines, samples] = refinement.lines(buffer, lines)
+        map_blocks(columns.forward_comb, columns.combs, progress=None)
+        map_blocks(filter_group, columns.groups, progress=progress)
+        map_blocks(columns.inverse_comb, columns.combs, progress=None)
 
-        return [
-            (columns.forward_comb, columns.combs),
-            (filter_group, columns.groups),
-            (columns.inverse_comb, columns.combs),
-            (store, split(patch.lines.stop, 4 * _block_rows(buffer), patch.lines.start)),
-        ]
+
+def _store(refinement: Refinement, patch: Patch, buffer: Buffer, slc: Slc, progress: Span) -> None:
+    samples, block_lines = slice(*patch.slc.valid_samples), 2 * _block_rows(buffer.array)
+
+    def store(lines: slice) -> None:
+        slc.pixels[lines, samples] = refinement.lines(buffer.array, lines)
+
+    for part in split(patch.lines.stop, 12 * core_count() * block_lines, patch.lines.start):
+        buffer.release(refinement.first_row(part.start))
+        map_blocks(store, split(part.stop, block_lines, part.start), progress=None)
+        journal.progress(float(np.interp(part.stop, [patch.lines.start, patch.lines.stop], progress)))
 
 
 def _block_rows(buffer: Complex64) -> int:

@@ -66,6 +66,10 @@ class Refinement:
             )
         )
 
+    def first_row(self, line: int) -> int:
+        """The first row of the buffer that this line and later ones need."""
+        return int(self._rows[line - self._patch.lines.start]) - self._patch.guard
+
     def lines(self, focused: Complex64, lines: slice) -> Complex64:
         """The finished pixels of some of the patch's lines."""
         grid, nodes = self._patch.slc.grid, nodes_over(lines, _TERRAIN_LINES)

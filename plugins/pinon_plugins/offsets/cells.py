@@ -6,7 +6,6 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Bool, Float64
 from pinon.geometry.grid import Looks, RadarGrid
@@ -15,7 +14,6 @@ from pinon.products.pair import Pair, open_pair
 from pinon.products.store import load_model
 from pinon.products.terrain import View
 from pinon.signal.blocks import map_blocks, split
-from pinon.signal.taps import FRACTIONS
 from pinon_plugins.align.aligners import CombinedAligner
 
 CHIP = Looks(azimuth=64, range=32)
@@ -24,19 +22,6 @@ CHIP = Looks(azimuth=64, range=32)
 # Large enough for 15 looks in a third of the band, and small enough not to average fringes away.
 _CELL_M = 50.0
 _TILE = (256, 2048)
-_DITHER_LINES = 32
-
-
-class _Dithered(Alignment):
-    """Sweeps both images to and fro by one step of the interpolators, so that their rounding averages out.
-
-    A step is 7 cm in FBD. Without this, the slow shifts that follow the terrain leave stairs of that height.
-    """
-
-    def shared_offsets(self, line: ArrayLike, sample: ArrayLike) -> tuple[Float64, Float64]:
-        sweep = (np.abs(2 * (np.asarray(line) / _DITHER_LINES % 1) - 1) - 0.5) / FRACTIONS
-        lines, samples = super().shared_offsets(line, sample)
-        return lines + sweep, samples + sweep
 
 
 @contextmanager
@@ -52,7 +37,7 @@ def open_aligned(reference: Path, secondary: Path, terrain: Path, alignment: Pat
             chosen = chosen.model_copy(
                 update={"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
             )
-        yield pair.aligned(_Dithered.model_validate(dict(chosen)))
+        yield pair.aligned(chosen)
 
 
 def cell_looks(grid: RadarGrid) -> Looks:
