@@ -32,10 +32,7 @@ def job_schema() -> dict[str, Any]:
         for member in members.values():
             require_name(member, "name")
         definition(kind).clear()
-        definition(kind)["anyOf"] = [
-            {"enum": list(members)},
-            *(references[each] for each in members.values()),
-        ]
+        definition(kind)["anyOf"] = [{"enum": list(members)}, *(references[each] for each in members.values())]
     for application in applications:
         require_name(application, "application")
         definition(application)["properties"]["$schema"] = {"type": "string"}

@@ -20,18 +20,12 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def _stamp(content: BaseModel) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "product": type(content).__name__,
-        "pinon_version": version("pinon"),
-    }
+    return {"format_version": FORMAT_VERSION, "product": type(content).__name__, "pinon_version": version("pinon")}
 
 
 def _parse(path: Path, stamp: Any, content: Any, kind: type[M]) -> M:
     if stamp["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} was written by a later Pinon, in format {stamp['format_version']}. Upgrade Pinon."
-        )
+        raise InputError(f"{path} was written by a later Pinon, in format {stamp['format_version']}. Upgrade Pinon.")
     return kind.model_validate(content)
 
 

@@ -47,8 +47,7 @@ def reflectors(
     survey: Annotated[Path, Argument(metavar="CSV", help="Columns name, lat, lon and height (ellipsoidal, m).")],
     search: Annotated[float, Option(metavar="SECONDS", help="The largest time bias to look for.")] = 1.5,
     trust_single: Annotated[
-        bool,
-        Option("--trust-single", help="Believe a distant bright point that no other reflector confirms."),
+        bool, Option("--trust-single", help="Believe a distant bright point that no other reflector confirms.")
     ] = False,
     json: Json = False,
     output: Output = None,
@@ -81,12 +80,7 @@ def gps(
     from pinon_plugins.analysis.gps import compare_gps
 
     found = compare_gps(
-        run,
-        files,
-        plane=plane,
-        window_days=window,
-        secondary_window_days=secondary_window,
-        dates=_days(dates),
+        run, files, plane=plane, window_days=window, secondary_window_days=secondary_window, dates=_days(dates)
     )
     if (most := max(fit.stations for fit in found.agreements.values())) < 2:
         print_findings(found, json)

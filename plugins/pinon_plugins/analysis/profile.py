@@ -149,11 +149,7 @@ def extract_profile(
             value = float(full.sample(station.lat, station.lon))
             near.append(
                 NearStation(
-                    name=station.name,
-                    distance_m=place.real,
-                    aside_m=place.imag,
-                    gps_m=motion_m,
-                    map_value=value,
+                    name=station.name, distance_m=place.real, aside_m=place.imag, gps_m=motion_m, map_value=value
                 )
             )
     if distant:

@@ -35,10 +35,7 @@ def bright_points(slc: Slc, line: float, sample: float, search_s: float) -> list
     """The brightest peaks that stand out from the clutter: near the prediction, and in the whole strip."""
     image, grid = slc.description, slc.description.grid
     cell = 1 / np.array([image.azimuth_band, image.range_band])
-    reach = (
-        max(search_s * image.line_rate_hz, _NEAR_M / grid.line_spacing_m),
-        _SEARCH_RANGE_M / grid.range_spacing_m,
-    )
+    reach = (max(search_s * image.line_rate_hz, _NEAR_M / grid.line_spacing_m), _SEARCH_RANGE_M / grid.range_spacing_m)
     top, left = (max(int(at - far), 0) for at, far in zip((line, sample), reach, strict=True))
     bottom, right = (min(int(at + far) + 1, n) for at, far, n in zip((line, sample), reach, grid.shape, strict=True))
     if top >= bottom or left >= right:

@@ -85,11 +85,7 @@ def _write_maps(
         writers = {
             name: files.enter_context(
                 create_map(
-                    folder / f"{name}.tif",
-                    grid,
-                    layer,
-                    tags,
-                    ("east", "north", "up") if name == "los_enu" else (),
+                    folder / f"{name}.tif", grid, layer, tags, ("east", "north", "up") if name == "los_enu" else ()
                 )
             )
             for name, layer in mapper.layers.items()

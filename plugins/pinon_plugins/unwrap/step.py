@@ -15,8 +15,7 @@ from pinon.products.store import load_model
 
 LAYERS = {
     "los_displacement": Layer(
-        unit="m",
-        meaning="Motion from the reference date to the secondary, positive toward the satellite",
+        unit="m", meaning="Motion from the reference date to the secondary, positive toward the satellite"
     ),
     "components": Layer(
         kind="label", unit="1", meaning="Regions unwrapped consistently: 1 is the largest, 0 is not unwrapped"

@@ -99,12 +99,7 @@ FRAME = Scene(
 )
 
 STRIP = FRAME.but(
-    name="strip",
-    passes=(_FBS,),
-    length_km=10 * _FRAME_KM,
-    lines=10 * _FRAME_LINES,
-    frames=10,
-    terrain=Terrain(),
+    name="strip", passes=(_FBS,), length_km=10 * _FRAME_KM, lines=10 * _FRAME_LINES, frames=10, terrain=Terrain()
 )
 
 PRESETS = {scene.name: scene for scene in (ALOS, ERS, STACK, IONOSPHERE, FRAME, STRIP)}

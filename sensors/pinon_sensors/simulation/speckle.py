@@ -37,12 +37,7 @@ def terrain_echoes(overpass: Overpass, segment: slice, channel: int = 0) -> Iter
             for line, sample, echoes in map_blocks(work, due[batch], progress=None):
                 for later in range(number, len(all_blocks)):
                     if -_BLOCK_LINES < (offset := all_blocks[later].start - line) < len(echoes):
-                        _add(
-                            compressed[later][:, : lead + overpass.widest_samples],
-                            echoes,
-                            -offset,
-                            sample + lead,
-                        )
+                        _add(compressed[later][:, : lead + overpass.widest_samples], echoes, -offset, sample + lead)
         spectrum = fft.fft(compressed[number][: block.stop - block.start], overwrite_x=True)
         del compressed[number]
         spectrum *= chirp

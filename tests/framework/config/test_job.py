@@ -39,10 +39,7 @@ def load(tmp_path, site):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_every_format_and_encoding_gives_the_same_job(load, tmp_path, text, encoding):
     job = load(text.replace("\n", "\r\n").encode(encoding))
-    assert [text.path for text in job.texts] == [
-        tmp_path / "año 1.txt",
-        [tmp_path / "2007", tmp_path / "b.txt"],
-    ]
+    assert [text.path for text in job.texts] == [tmp_path / "año 1.txt", [tmp_path / "2007", tmp_path / "b.txt"]]
     assert (job.times, job.loud, job.gate, job.unwrapper.passes) == (3, True, None, 2)
     assert job.region == (33, 34.5, -117, -116)
     assert job.output == tmp_path / "job"
@@ -60,19 +57,10 @@ def test_a_guessed_code_page_is_admitted_and_a_declared_one_obeyed(load, caplog)
     ("keys", "message"),
     [
         ({"tims": 1}, "tims: There is no such key. Did you mean 'times'?"),
-        (
-            {"texts": [{"path": "a"}, {"pth": "b"}]},
-            "texts[1].pth: There is no such key. Did you mean 'path'?",
-        ),
-        (
-            {"unwrapper": {"name": "rows", "pases": 1}},
-            "unwrapper.pases: There is no such key. Did you mean 'passes'?",
-        ),
+        ({"texts": [{"path": "a"}, {"pth": "b"}]}, "texts[1].pth: There is no such key. Did you mean 'path'?"),
+        ({"unwrapper": {"name": "rows", "pases": 1}}, "unwrapper.pases: There is no such key. Did you mean 'passes'?"),
         ({"unwrapper": {"name": "rows", "direction": "forwards"}}, "Did you mean 'forward'?"),
-        (
-            {"unwrapper": {"name": "rows", "passes": 0}},
-            "unwrapper.passes: It should be greater than 0, but is 0.",
-        ),
+        ({"unwrapper": {"name": "rows", "passes": 0}}, "unwrapper.passes: It should be greater than 0, but is 0."),
         ({"unwrapper": "Row"}, "unwrapper: There is no unwrapper named 'Row'. Did you mean 'rows'?"),
         ({"unwrapper": {"nmae": "rows"}}, "unwrapper: Expected a name"),
         ({"unwrapper": 7}, "unwrapper: Expected a name"),

@@ -42,11 +42,12 @@ class DemInput(Model):
 
 def open_dem(source: DemInput) -> Dem:
     """Read the DEM's headers, and note which vertical datum is used and why."""
-    from pinon.geometry.dem.formats import open_tiles
     from pinon.geometry.dem.mosaic import Mosaic
     from pinon.geometry.dem.tile import level_globe
 
     if source.flat_height_m is None:
+        from pinon.geometry.dem.formats import open_tiles
+
         return Mosaic(open_tiles(source.paths, source.vertical_datum))
     journal.warn(
         f"There is no DEM: the ground is taken to be level, {source.flat_height_m:g} m above the ellipsoid. "

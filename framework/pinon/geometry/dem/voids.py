@@ -36,13 +36,7 @@ def _height(heights: Float32, i: int, j: int) -> float:
 
 @kernel
 def _add_chords(
-    heights: Float32,
-    down: int,
-    across: int,
-    reach: int,
-    total: np.ndarray,
-    weight: np.ndarray,
-    chords: np.ndarray,
+    heights: Float32, down: int, across: int, reach: int, total: np.ndarray, weight: np.ndarray, chords: np.ndarray
 ) -> None:
     """From each rim, walk across the void, and share the chord out among the pixels on the way."""
     stride = np.hypot(down, across)

@@ -17,11 +17,7 @@ Fields = Mapping[int, str]
 """Text, by offset."""
 
 SIGNAL_CODES = (50, 10, 18, 20)
-DESCRIPTOR_FIELDS: Fields = {
-    12: "A",
-    16: "CEOS-SAR-CCT A A 1.00",
-    64: f"FSEQ{1:8}{4:4}FTYP{5:8}{4:4}FLGT{9:8}{4:4}",
-}
+DESCRIPTOR_FIELDS: Fields = {12: "A", 16: "CEOS-SAR-CCT A A 1.00", 64: f"FSEQ{1:8}{4:4}FTYP{5:8}{4:4}FLGT{9:8}{4:4}"}
 
 
 def text_record(number: int, codes: Sequence[int], length: int, fields: Fields) -> bytes:

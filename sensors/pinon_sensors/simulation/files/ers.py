@@ -65,10 +65,7 @@ class ErsFrame(Frame):
             44: "   1ERS2.SAR.RAWIMGY",
             288: f"{length - prefix - _DATA_BYTES:4}",
         }
-        return {
-            self._leader_name: self._leader(),
-            self._image_name: text_record(1, (63, 192, 18, 18), length, fields),
-        }
+        return {self._leader_name: self._leader(), self._image_name: text_record(1, (63, 192, 18, 18), length, fields)}
 
     def records(self, lines: Array, numbers: Array, channels: Sequence[Bytes]) -> dict[str, Bytes]:
         records = ceos.signal_records(numbers, self.shape.record_bytes, modes.ERS_SAMPLES, (50, 10, 31, 20))
@@ -134,10 +131,7 @@ class ErsFrame(Frame):
         states = ceos.state_vectors(self.overpass, times_s, angle_rad) / (1000 if dialect.header_orbit_in_km else 1)
         if angle_rad is None:
             return ceos.position_fields(first, spacing_s, "EARTH CENTERED ROTATING", states)
-        return {
-            **ceos.position_fields(first, spacing_s, "INERTIAL", states),
-            268: f"{np.degrees(angle_rad):22.15E}",
-        }
+        return {**ceos.position_fields(first, spacing_s, "INERTIAL", states), 268: f"{np.degrees(angle_rad):22.15E}"}
 
 
 class EnvisatFrame(ErsFrame):
