@@ -40,7 +40,9 @@ def filter_lines(
 
 def _per_run(field: ArrayLike, out: Complex64) -> Float32:
     shape = (out.shape[0], -(-out.shape[1] // RUN))
-    return np.require(np.broadcast_to(field, shape), np.float32, ["C", "W"])
+    if isinstance(field, np.ndarray) and field.shape == shape:
+        return np.ascontiguousarray(field, np.float32)
+    return np.full(shape, np.asarray(field, np.float32))
 
 
 @kernel

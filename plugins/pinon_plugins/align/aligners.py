@@ -30,7 +30,7 @@ class AffineAligner(Aligner):
     name: ClassVar[str] = "affine"
     follows_elevation: ClassVar[bool] = False
 
-    chips: int = Field(144, ge=4, le=10_000)
+    chips: int = Field(100, ge=4, le=10_000)
     """About how many chips of 128 lines by 64 samples are correlated."""
 
     def align(self, pair: Pair) -> Alignment:

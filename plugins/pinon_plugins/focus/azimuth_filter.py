@@ -9,7 +9,6 @@ from scipy import fft
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.components.motion_compensator import Compensation
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.signal.blocks import split
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import phasors, rotate
 from pinon.signal.fir import filter_samples, run_columns
@@ -116,20 +115,18 @@ class AzimuthFilter:
 
     def apply(self, spectrum: Complex64, group: int, block_rows: int) -> None:
         """Filter, in place, the rows of the spectrum that have `frequencies[group]`."""
-        inside = self._gain[group] > 0
-        spectrum[~inside] = 0
-        for start, stop in np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2):
-            for rows in split(stop, block_rows, start):
-                self._filter(spectrum[rows], (group, rows))
+        inside = np.flatnonzero(self._gain[group])
+        spectrum[self._gain[group] == 0] = 0
+        for rows in np.array_split(inside, len(inside) // block_rows + 1):
+            spectrum[rows] = self._filtered(spectrum[rows], (group, rows))
 
-    def _filter(self, block: Complex64, rows: tuple[int, slice]) -> None:
+    def _filtered(self, source: Complex64, rows: tuple[int, Array]) -> Complex64:
+        block = np.empty_like(source)
         doppler = self._doppler_hz[rows][:, None]
         if self._by_fft:
             length = fft.next_fast_len(block.shape[1])
             range_hz = fft.fftfreq(length, 2 * self._patch.slc.grid.range_spacing_m / SPEED_OF_LIGHT_M_S)
-            source = fft.ifft(fft.fft(block, length) * phasors(self._coupling_turns(doppler, range_hz)))
-        else:
-            source = block.copy()
+            source = fft.ifft(fft.fft(source, length) * phasors(self._coupling_turns(doppler, range_hz)))
         shift = self._lead + self._runs.migration_m(doppler)
         filter_samples(
             np.asarray(source, np.complex64), self._interpolators.table, shift, self._levels[rows][:, None], block
@@ -146,6 +143,7 @@ class AzimuthFilter:
         for row, gain in zip(block, self._gain[rows], strict=True):
             if gain != 1:
                 row *= gain
+        return block
 
 
 @kernel

@@ -61,7 +61,11 @@ def _count_votes(tiles: Sequence[Tile], firsts: Array) -> dict[tuple[object, int
         both = (labels > 0) & (other_labels > 0)
         ahead = np.rint((phase[both] - other_phase[both]) / CYCLE_RAD).astype(np.int64)
         rows = np.column_stack([first + labels[both], other_first + other_labels[both], ahead])
-        votes[border, len(phase)] = np.column_stack(np.unique(rows, axis=0, return_counts=True))
+        # Neighbours mostly say the same, and sorting rows is slow, so count runs first.
+        starts = np.flatnonzero(np.diff(rows, axis=0, prepend=-1).any(axis=1))
+        said, which = np.unique(rows[starts], axis=0, return_inverse=True)
+        counts = np.bincount(which.ravel(), np.diff(starts, append=len(rows)), len(said)).astype(np.int64)
+        votes[border, len(phase)] = np.column_stack([said, counts])
     return votes
 
 

@@ -49,7 +49,7 @@ def test_a_failing_block_is_not_swallowed():
         map_blocks(lambda number: 1 / number, [2, 1, 0])
 
 
-@pytest.mark.parametrize("rows", [1, 7, 360])
+@pytest.mark.parametrize("rows", [1, 2, 360, 2400])
 def test_the_column_fft_equals_numpy_and_inverts(rows):
     array = phasors(rng.random((rows, 5)))
     original, columns = array.copy(), ColumnFft(array)
