@@ -89,6 +89,7 @@ class Toy(Application):
     loud: bool = False
     lenient: bool = False
     disk_bytes: int = 0
+    report_bytes: int = 0
     gate: JobPath | None = None
     """While this file exists, `repeat` waits halfway."""
     region: Region | None = None
@@ -96,6 +97,7 @@ class Toy(Application):
 
     def steps(self, folder):
         paths = [text.path for text in self.texts]
+        last = Step("report", report, disk_bytes=self.report_bytes, outputs=["report.txt"], wants_summary=True)
         yield [
             Step(f"read:{path.stem}", read, settings={"path": path}, sources=[path], optional=self.lenient)
             for path in paths
@@ -108,6 +110,7 @@ class Toy(Application):
                 {"word": f"words/{path.name}"},
                 settings,
                 disk_bytes=self.disk_bytes,
+                ahead=[last] * (path == paths[0]),
                 optional=self.lenient,
             )
             for path in paths
@@ -116,7 +119,7 @@ class Toy(Application):
         yield [Step("join", join, {"parts": parts}, {"separator": self.separator})]
         if self.loud:
             yield [Step("shout", shout, {"joined": "joined.txt"})]
-        yield [Step("report", report, wants_summary=True)]
+        yield [last]
 
 
 def count(into, *, folder):

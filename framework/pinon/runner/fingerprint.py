@@ -19,6 +19,8 @@ from pinon.runner.ledger import SMALL_FILE_BYTES, digest
 from pinon.runner.step import Step
 from pinon.runner.summary import SUMMARY_FILE
 
+_PIECES, _PIECE_BYTES = 16, 2**16
+
 
 class Fingerprints:
     """Fingerprints the steps of one run, looking at each of the user's files once."""
@@ -65,7 +67,7 @@ class Fingerprints:
                 elif path.is_file() and path.stat().st_size <= SMALL_FILE_BYTES:
                     state = digest(path)
                 else:
-                    state = _size_and_time(path)
+                    state = *_size_and_time(path), _sample(path) if path.is_file() else None
             except FileNotFoundError:
                 state = None  # The step's own reader will say best what is missing.
             except OSError as error:
@@ -93,6 +95,16 @@ class Fingerprints:
 def _size_and_time(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
+
+
+def _sample(path: Path) -> str:
+    """A digest of pieces of a large file, whose time a copy may keep. A zip ends in all its checksums."""
+    pieces, last = hashlib.sha256(), max(path.stat().st_size - _PIECE_BYTES, 0)
+    with path.open("rb") as file:
+        for index in range(_PIECES):
+            file.seek(last * index // (_PIECES - 1))
+            pieces.update(file.read(_PIECE_BYTES))
+    return pieces.hexdigest()
 
 
 def _top_package(code: Any) -> str:

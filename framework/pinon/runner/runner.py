@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -52,6 +53,7 @@ class Runner:
         self._folder.check_replaceable([SUMMARY_FILE])
         try:
             for batch in self._schedule.batches(self._folder.path, self._products):
+                self._look_ahead(self._schedule.foreseen(batch))
                 if tasks := self._due(batch):
                     self._make_room(tasks)
                     for task, outcome in execute(tasks, self._display):
@@ -74,6 +76,13 @@ class Runner:
             warnings=self._said.warnings + registry.installed().problems,
             steps=[step for step in self._steps.values() if step],
         )
+
+    def _look_ahead(self, steps: Sequence[Step]) -> None:
+        """Refuse now what is bound to fail later. A step that was done before has its old outputs' room."""
+        self._folder.check_replaceable(name for step in steps for name in step.outputs)
+        needed = sum(step.disk_bytes for step in steps if step.name not in self._receipts.by_step)
+        if needed > (free := disk.free_bytes(self._folder.path)):
+            raise self._no_room("The run", needed, free)
 
     def _due(self, batch: Sequence[Step]) -> list[Task]:
         """Account for the steps that need not or cannot be done, and return the rest."""
@@ -101,7 +110,8 @@ class Runner:
                     f"Start at '{step.stage}', or leave --start out to do whatever is needed."
                 )
             else:
-                tasks.append(Task(step, fingerprint, self._folder.path, self._folder.drafts, summary))
+                alone = replace(step, ahead=())  # A worker is sent no more than it needs.
+                tasks.append(Task(alone, fingerprint, self._folder.path, self._folder.drafts, summary))
         return tasks
 
     def _admit(self, step: Step) -> None:
@@ -122,11 +132,14 @@ class Runner:
         outdated = [name for task in tasks for name in self._receipts.outputs(task.step.name)]
         free += sum(stamp.size for name in outdated if (stamp := self._folder.ledger.match(name)))
         if needed > free:
-            raise InputError(
-                f"The {tasks[0].step.stage} stage needs {needed / 1e6:,.0f} MB in {self._folder.path}, which "
-                f"has {free / 1e6:,.0f} MB. Free some space, or choose another output folder."
-            )
+            raise self._no_room(f"The {tasks[0].step.stage} stage", needed, free)
         self._remove(outdated)
+
+    def _no_room(self, what: str, needed_bytes: int, free_bytes: int) -> InputError:
+        return InputError(
+            f"{what} needs {needed_bytes / 1e6:,.0f} MB of disk space in {self._folder.path}, which has "
+            f"{free_bytes / 1e6:,.0f} MB. Free some space, or choose another output folder."
+        )
 
     def _accept(self, step: Step, outcome: Outcome, fingerprint: str) -> None:
         versions = {name: stamp.version for name, stamp in outcome.stamps.items()}

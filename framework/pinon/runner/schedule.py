@@ -32,6 +32,10 @@ class Schedule:
         """Whether the step is done even if it is up to date."""
         return self._has_start and step.stage not in self.before_start
 
+    def foreseen(self, batch: Sequence[Step]) -> list[Step]:
+        """A batch, and the steps that are known to follow it in this run."""
+        return [*batch, *(later for step in batch for later in step.ahead if later.stage not in self._after_end)]
+
     def batches(self, folder: Path, products: Container[str]) -> Iterator[Sequence[Step]]:
         """The batches to do. The caller adds to `products` as it does them."""
         added = self._added_steps()

@@ -27,6 +27,10 @@ class Step:
     """The user's files and folders that the step reads."""
     disk_bytes: int = 0
     """Roughly how much it writes."""
+    outputs: Sequence[str] = ()
+    """Files that it is sure to write. If the user's are in their way, it is refused before it starts."""
+    ahead: Sequence["Step"] = ()
+    """Later steps that are known already. Their disk space and outputs are checked along with its own."""
     optional: bool = False
     """If it fails, its outputs are absent and the run goes on, but ends with a failing status."""
     wants_summary: bool = False

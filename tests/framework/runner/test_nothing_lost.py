@@ -100,6 +100,19 @@ def test_space_is_checked_first_and_what_is_replaced_counts_as_free(job, tmp_pat
     assert pinon.run(job(times=5, disk_bytes=1_400_000)).status == "finished"
 
 
+def test_what_would_stop_a_later_step_is_refused_before_the_heavy_ones(job, tmp_path):
+    with pytest.raises(pinon.InputError, match=r"run needs 1,000,000,000,000 MB of disk space"):
+        pinon.run(job(times=10**6, report_bytes=10**18))
+    assert not (tmp_path / "job").exists()
+
+    (tmp_path / "job").mkdir()
+    (tmp_path / "job/report.txt").write_text("mine")
+    with pytest.raises(pinon.InputError, match=r"report\.txt is in the way"):
+        pinon.run(job(times=10**6))
+    assert contents(tmp_path / "job") == {"report.txt": b"mine"}
+    assert pinon.run(job(report_bytes=10**18), end="join").status == "partial"
+
+
 @pytest.mark.parametrize("name", ["run.json", "joined.txt", "long"])
 def test_a_file_that_pinon_did_not_write_is_left_alone(job, tmp_path, name):
     (tmp_path / "job").mkdir()

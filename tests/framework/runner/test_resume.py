@@ -86,6 +86,14 @@ def test_a_changed_large_product_redoes_its_dependents(job, tmp_path, large_file
     assert done(job(times=30_000)) == {"read:a", "repeat:a", "join", "report"}
 
 
+def test_a_large_input_is_known_to_have_changed_though_it_kept_its_time(job, tmp_path, monkeypatch):
+    monkeypatch.setattr("pinon.runner.fingerprint.SMALL_FILE_BYTES", 0)
+    for word in "a", "z":
+        (tmp_path / "a.txt").write_text(word)
+        os.utime(tmp_path / "a.txt", (1e9, 1e9))
+        assert "read:a" in done(job())
+
+
 def test_a_copied_run_resumes(job, tmp_path):
     done(job())
     shutil.copytree(tmp_path / "job", tmp_path / "copy", copy_function=shutil.copy)
