@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pinon.arrays import Array
-
 
 def reserve(file: Any, name: str, shape: tuple[int, int], data_type: type) -> None:
     """Add a contiguous data set of zeros, which takes no room until it is written."""
@@ -31,43 +29,32 @@ class DirectRaster:
 
     def __getitem__(self, key: Any) -> Any:
         window = self._window(key)
-        if window is None:
+        # A file that has been repacked with compression has no offset.
+        if window is None or self._offset is None or not all(window):
             return self._data_set[key]
-        values = np.empty([len(axis) for axis in window], self._data_type)
-        with self._path.open("rb", buffering=0) as file:
-            for position, piece in self._pieces(window, values):
-                file.seek(position)
-                while piece:
-                    if not (count := file.readinto(piece)):
-                        raise OSError(f"{self._path} is cut short")
-                    piece = piece[count:]
-        return values
+        lines, samples = window
+        mapped = np.memmap(
+            self._path, self._data_type, "r", self._position(lines.start, 0), (len(lines), self.shape[1])
+        )
+        return np.array(mapped[:, samples.start : samples.stop])
 
     def __setitem__(self, key: Any, values: Any) -> None:
         window = self._window(key)
         if window is None:
             raise IndexError("An image is written by slices of lines and samples, without steps")
-        shape = [len(axis) for axis in window]
+        lines, samples = window
+        block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self._data_type)
         with self._path.open("r+b") as file:
-            for position, piece in self._pieces(
-                window, np.ascontiguousarray(np.broadcast_to(values, shape), self._data_type)
-            ):
-                file.seek(position)
-                file.write(piece)
+            for line, run in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
+                file.seek(self._position(line, samples.start))
+                file.write(run.view(np.uint8))
 
     def _window(self, key: Any) -> list[range] | None:
         parts = key if isinstance(key, tuple) else (key, slice(None))
-        is_plain = len(parts) == 2 and all(isinstance(part, slice) and part.step is None for part in parts)
-        # A file that has been repacked with compression has no offset.
-        if not is_plain or self._offset is None:
+        if len(parts) != 2 or not all(isinstance(part, slice) and part.step is None for part in parts):
             return None
         return [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
 
-    def _pieces(self, window: list[range], values: Array) -> list[tuple[int, memoryview]]:
-        """Where each unbroken run of the window lies in the file, and its bytes."""
-        (lines, samples), size = window, values.itemsize
-        if not values.size:
-            return []
-        first = (self._offset or 0) + (lines.start * self.shape[1] + samples.start) * size
-        runs = values.view(np.uint8).reshape(1 if len(samples) == self.shape[1] else len(lines), -1)
-        return [(first + index * self.shape[1] * size, run.data) for index, run in enumerate(runs)]
+    def _position(self, line: int, sample: int) -> int:
+        assert self._offset is not None, "only a data set made by `reserve` is written"
+        return self._offset + (line * self.shape[1] + sample) * int(self._data_type.itemsize)

@@ -34,13 +34,15 @@ class Hyperbola:
     @classmethod
     def fit(cls, patch: Patch, compensation: Compensation, h_m: float) -> "Hyperbola":
         """To the history of targets in the middle of the patch, with Appendix A's effective speed."""
-        slc, grid, range_m = patch.slc, patch.slc.grid, patch.focused_ranges_m
+        slc, grid, columns_m = patch.slc, patch.slc.grid, patch.focused_ranges_m
+        range_m = np.linspace(columns_m[0], columns_m[-1], 65)
         closest = range_m + compensation.carrier_m(range_m)
         rate = grid.orbit.doppler_rate(range_m, h_m, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
         delay = (patch.centroid_hz + GAUSS_POINTS[:, None] * patch.bandwidth_hz / 2) / rate
         path = compensation.range_history_m(grid.s_at((patch.lines.start + patch.lines.stop) / 2), range_m, h_m, delay)
         speed_squared = (path * (path + 2 * closest) * delay**2).sum(axis=0) / (delay**4).sum(axis=0)
-        return cls(closest, np.sqrt(speed_squared), slc.wavelength_m)
+        speed = np.interp(columns_m, range_m, np.sqrt(speed_squared))
+        return cls(columns_m + compensation.carrier_m(columns_m), speed, slc.wavelength_m)
 
     def cosine(self, doppler_hz: ArrayLike) -> Float64:
         """Of the squint at which a target has this Doppler frequency."""

@@ -36,6 +36,12 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
             f"{both} come from different sensors: {first.mission} at a wavelength of {first.radar.wavelength_m} m, "
             f"and {second.mission} at {second.radar.wavelength_m} m. Choose two passes of one sensor."
         )
+    rates = sorted((first.radar.sampling_rate_hz, second.radar.sampling_rate_hz))
+    if not np.isclose(rates[1] / rates[0], [1, 2], rtol=1e-7, atol=0).any():
+        raise InputError(
+            f"{both} are sampled at {rates[0]:.0f} and {rates[1]:.0f} Hz. Choose passes whose rates are equal, "
+            "or one twice the other."
+        )
     remedy = "Choose passes of one track and frame."
     headings = [unit(each.trajectory.velocity(each.acquisition.middle_s)) for each in (reference, other)]
     apart_m = norm(reference.trajectory.position(first.middle_s) - other.trajectory.position(second.middle_s))
