@@ -35,7 +35,7 @@ def decompressed(file: ProductFile) -> ProductFile:
 
 
 def is_archive(file: ProductFile) -> bool:
-    return _is_tar(file) or file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    return is_tar(file) or file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def unpack(archives: Iterable[ProductFile]) -> tuple[ProductFile, ...]:
@@ -45,7 +45,7 @@ def unpack(archives: Iterable[ProductFile]) -> tuple[ProductFile, ...]:
     count = total_bytes = 0
     while pending:
         archive, depth = pending.pop(0)
-        for member in _members(archive):
+        for member in members(archive):
             count += 1
             total_bytes += member.size if member else 0
             if count > MAX_FILES or total_bytes > MAX_UNPACKED_BYTES or depth > MAX_NESTING:
@@ -61,7 +61,7 @@ def unpack(archives: Iterable[ProductFile]) -> tuple[ProductFile, ...]:
     return tuple(files)
 
 
-def _is_tar(file: ProductFile) -> bool:
+def is_tar(file: ProductFile) -> bool:
     try:
         tarfile.TarInfo.frombuf(file.head[: tarfile.BLOCKSIZE], "utf-8", "replace")
     except (tarfile.TarError, ValueError):
@@ -69,11 +69,11 @@ def _is_tar(file: ProductFile) -> bool:
     return True
 
 
-def _members(archive: ProductFile) -> Iterator[ProductFile | None]:
+def members(archive: ProductFile) -> Iterator[ProductFile | None]:
     """Each entry of an archive; None for folders and links, which are never followed."""
     try:
         with archive.stream() as stream:
-            yield from (_tar_members if _is_tar(archive) else _zip_members)(archive, stream)
+            yield from (_tar_members if is_tar(archive) else _zip_members)(archive, stream)
     except _INDEX_DAMAGE as error:
         raise broken_archive(archive, error) from error
 

@@ -4,6 +4,7 @@ import select
 import shutil
 import socket
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,15 +84,17 @@ def test_isce_with_only_its_vrt(tmp_path):
     assert np.abs(error_m(path)).max() < 0.01
 
 
-def test_isce_in_a_zip_is_refused_rather_than_misplaced(tmp_path):
-    (tmp_path / "in").mkdir()
-    path = write_isce(tmp_path / "in/a.dem")
-    header = path.with_suffix(".dem.xml")
-    rest = {"number_bands": 1, "scheme": "BIP"}
-    added = "".join(f'<property name="{k}"><value>{v}</value></property>' for k, v in rest.items())
-    header.write_text(header.read_text().replace("<imageFile>", "<imageFile>" + added))
-    with pytest.raises(InputError, match="is an ISCE DEM"):
-        error_m(shutil.make_archive(tmp_path / "a", "zip", path.parent))
+@pytest.mark.parametrize("packings", [["zip"], ["tar"], ["gztar"], ["zip", "gztar"], ["tar", "zip"]])
+@pytest.mark.parametrize("name", ["a.dem.wgs84", "a.tif"])
+def test_a_dem_in_archives(tmp_path, packings, name):
+    (folder := tmp_path / "in").mkdir()
+    write_raster(folder / name, VALUES, TRANSFORM) if name == "a.tif" else write_isce(folder / name)
+    for packing in packings:
+        (outer := tmp_path / packing).mkdir()
+        archive, folder = Path(shutil.make_archive(outer / "tiles", packing, folder)), outer
+    assert np.abs(error_m(folder)).max() < 0.01
+    assert np.abs(error_m(archive.rename(folder / "download"))).max() < 0.01
+    assert [file.name for file in folder.iterdir()] == ["download"]
 
 
 def test_nested_local_vrts(tmp_path):
@@ -143,7 +146,7 @@ def with_bytes(path, content):
         (lambda path: path, "No such file"),
         (lambda path: path.mkdir() or path, "holds no DEM"),
         (lambda path: with_bytes(path, b"<html>Please log in</html>"), "cannot be read as a DEM"),
-        (lambda path: with_bytes(path, b"PK\3\4 and no more"), "damaged zip"),
+        (lambda path: with_bytes(path, b"PK\3\4 and no more"), "broken archive"),
         (lambda path: cut_short(write_raster(path, VALUES, TRANSFORM)), "cannot be read as a DEM"),
         (lambda path: cut_short(write_isce(path)), "its header describes"),
         (lambda path: write_vrt(path, simple_source(path.name)), "in a loop"),

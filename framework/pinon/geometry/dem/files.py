@@ -2,15 +2,13 @@
 
 import os
 import re
-import zipfile
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from pinon.errors import InputError
+from pinon.products.files import ProductFile
 
 MAX_TILES = 50_000
-MAX_EXPANDED_BYTES = 16 * 2**30
-"""Of one raster inside a zip."""
 MAX_HEADER_BYTES = 64 * 2**20
 """Of a VRT or an ISCE header."""
 
@@ -25,25 +23,17 @@ def is_raster_name(name: str) -> bool:
     return bool(_RASTER.search(name)) and not _NOT_HEIGHTS.search(name)
 
 
+def is_archive_name(name: str) -> bool:
+    return name.lower().endswith((".zip", ".tar", ".tar.gz", ".tgz")) and not _NOT_HEIGHTS.search(name)
+
+
 def files_in(folder: Path) -> Iterator[Path]:
-    """The rasters and zips in a folder and below it, leaving out the folders of runs."""
+    """The rasters and archives in a folder and below it, leaving out the folders of runs."""
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if name[0] != "." and not Path(parent, name, "run.json").exists())
         for name in sorted(names):
-            if is_raster_name(name) or (name.lower().endswith(".zip") and not _NOT_HEIGHTS.search(name)):
+            if is_raster_name(name) or is_archive_name(name):
                 yield Path(parent, name)
-
-
-def rasters_in_zip(archive: Path) -> list[str]:
-    """GDAL's names for the rasters in a zip, which is read in place."""
-    try:
-        with zipfile.ZipFile(archive) as opened:
-            members = [m for m in opened.infolist() if is_raster_name(PurePosixPath(m.filename).name)]
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-        raise InputError(f"{archive} is a damaged zip ({error}). Download it again.") from error
-    if any(member.file_size > MAX_EXPANDED_BYTES for member in members):
-        raise InputError(f"{archive} holds a raster of over {MAX_EXPANDED_BYTES >> 30} GiB. Unpack it first.")
-    return [f"/vsizip/{{{archive.as_posix()}}}/{member.filename}" for member in members]
 
 
 def first_bytes(path: Path) -> bytes:
@@ -55,10 +45,10 @@ def first_bytes(path: Path) -> bytes:
         raise InputError(f"The DEM {path} cannot be read: {error.strerror}. Check the path.") from error
 
 
-def read_header(path: Path) -> bytes:
-    if path.stat().st_size > MAX_HEADER_BYTES:
-        raise InputError(f"{path} is over {MAX_HEADER_BYTES >> 20} MiB, too large for a DEM's header.")
-    return path.read_bytes()
+def read_header(file: ProductFile) -> bytes:
+    if file.size > MAX_HEADER_BYTES:
+        raise InputError(f"{file.name} is over {MAX_HEADER_BYTES >> 20} MiB, too large for a DEM's header.")
+    return file.read(0, file.size)
 
 
 def with_companions(path: Path) -> list[Path]:

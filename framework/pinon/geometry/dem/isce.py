@@ -16,11 +16,13 @@ from pinon.arrays import Float32
 from pinon.errors import InputError
 from pinon.geometry.dem import gdal, vrt
 from pinon.geometry.dem.datum import DatumClaim
-from pinon.geometry.dem.files import first_bytes, read_header
+from pinon.geometry.dem.files import read_header
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
+from pinon.products.files import DiskFile, ProductFile
 
 _DATA_TYPES = {"short": "i2", "int": "i4", "float": "f4", "double": "f8"}
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HALF_PIXEL = "The DEM is ISCE's: its starting coordinates are taken for the centre of the first pixel."
 
 
@@ -28,31 +30,30 @@ def open_tile(path: Path) -> Tile | None:
     """The ISCE DEM that `path` is, or is a header of. None if it is something else."""
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
     xml, virtual = data.with_name(data.name + ".xml"), data.with_name(data.name + ".vrt")
-    if _is_header(xml) and not _is_tiff(data):
-        journal.note(_HALF_PIXEL)
-        try:
-            return _from_xml(data, fromstring(read_header(xml), forbid_dtd=True))
-        except (ParseError, ValueError, LookupError) as error:
-            raise InputError(
-                f"{xml} is not a whole ISCE header of a DEM: {error!s} is missing or wrong. Restore it."
-            ) from error
+    if xml.is_file() and (tile := described_tile(DiskFile(data), DiskFile(xml))):
+        return tile
     if data.suffix in (".dem", ".wgs84") and any(source.is_raw for source in vrt.sources(virtual)):
         journal.note(_HALF_PIXEL)
         tile = gdal.open_tile(str(virtual), str(virtual))
-        return replace(tile, lattice=_moved_to_centres(tile.lattice), vertical=_datum_claim(data, ""))
+        return replace(tile, lattice=_moved_to_centres(tile.lattice), vertical=_datum_claim(data.name, ""))
     return None
 
 
-def _is_header(xml: Path) -> bool:
-    """Without its zero bytes, UTF-16 reads as ASCII."""
-    return xml.is_file() and b"<imagefile" in first_bytes(xml).replace(b"\0", b"").lower()
+def described_tile(data: ProductFile, xml: ProductFile) -> Tile | None:
+    """None unless `xml` is an ISCE header and `data` is bare numbers."""
+    # Without its zero bytes, UTF-16 reads as ASCII.
+    if b"<imagefile" not in xml.head.replace(b"\0", b"").lower() or data.head[:4] in _TIFF_MARKS:
+        return None
+    journal.note(_HALF_PIXEL)
+    try:
+        return _from_xml(data, fromstring(read_header(xml), forbid_dtd=True))
+    except (ParseError, ValueError, LookupError) as error:
+        raise InputError(
+            f"{xml.name} is not a whole ISCE header of a DEM: {error!s} is missing or wrong. Restore it."
+        ) from error
 
 
-def _is_tiff(data: Path) -> bool:
-    return first_bytes(data)[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-
-
-def _from_xml(data: Path, root: Element) -> Tile:
+def _from_xml(data: ProductFile, root: Element) -> Tile:
     image = _properties(root)
     axes = {part.get("name", "").lower(): _properties(part) for part in root.findall("component")}
     lon, lat = axes["coordinate1"], axes["coordinate2"]
@@ -64,15 +65,18 @@ def _from_xml(data: Path, root: Element) -> Tile:
         raise ValueError("one band on a grid of latitude and longitude")
     order = ">" if image.get("byte_order", "l").lower().startswith("b") else "<"
     data_type = np.dtype(order + _DATA_TYPES[image.get("data_type", "short").lower()])
-    if (size := data.stat().st_size) != (expected := shape[0] * shape[1] * data_type.itemsize):
-        raise InputError(f"{data} has {size} bytes, but its header describes {expected}. Copy both again.")
+    row_bytes = shape[1] * data_type.itemsize
+    if data.size != (expected := shape[0] * row_bytes):
+        raise InputError(f"{data.name} has {data.size} bytes, but its header describes {expected}. Copy both again.")
 
     def read(rows: slice, columns: slice) -> Float32:
+        starts = range(rows.start * row_bytes + columns.start * data_type.itemsize, rows.stop * row_bytes, row_bytes)
+        stored = np.frombuffer(data.gather(starts, (columns.stop - columns.start) * data_type.itemsize), data_type)
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.array(np.memmap(data, data_type, "r", shape=shape)[rows, columns], np.float32)
+            return stored.reshape(len(starts), -1).astype(np.float32)
 
     lattice = _moved_to_centres(Lattice(WGS84, (lon_step, 0.0, west, 0.0, lat_step, north), shape))
-    return Tile(str(data), lattice, _datum_claim(data, image.get("reference", "")), read)
+    return Tile(data.name, lattice, _datum_claim(data.name, image.get("reference", "")), read)
 
 
 def _properties(parent: Element) -> dict[str, str]:
@@ -89,12 +93,12 @@ def _moved_to_centres(lattice: Lattice) -> Lattice:
     return replace(lattice, transform=(a, b, c - a / 2, d, e, f - e / 2))
 
 
-def _datum_claim(data: Path, reference: str) -> DatumClaim:
+def _datum_claim(name: str, reference: str) -> DatumClaim:
     if reference.upper() == "WGS84":
         return DatumClaim("ellipsoid", "its ISCE header says WGS84")
     if reference:
         doubt = "" if reference.upper() == "EGM96" else "That is neither EGM96 nor WGS84."
         return DatumClaim("egm96", f"its ISCE header says {reference}", doubt)
-    if data.suffix == ".wgs84":
+    if name.endswith(".wgs84"):
         return DatumClaim("ellipsoid", "ISCE gives the ending .wgs84 to such DEMs")
     return DatumClaim("egm96", "that is what ISCE means when a header names no reference")

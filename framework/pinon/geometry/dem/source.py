@@ -16,7 +16,7 @@ class DemInput(Model):
     """The terrain's heights: a `path`, or `flat_height_m` alone."""
 
     path: JobPath | Annotated[tuple[JobPath, ...], Field(min_length=1)] | None = None
-    """A raster that GDAL reads, an ISCE DEM, a zip or a folder of tiles, or a list of those."""
+    """A raster that GDAL reads, an ISCE DEM, an archive or a folder of tiles, or a list of those."""
     vertical_datum: VerticalDatum | None = None
     """What the heights are measured from. Unset: what the file says, or else EGM96."""
     flat_height_m: Annotated[float, Field(ge=-500, le=9000)] | None = None

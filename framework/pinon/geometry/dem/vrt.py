@@ -11,6 +11,7 @@ from defusedxml.ElementTree import fromstring
 
 from pinon.errors import InputError
 from pinon.geometry.dem.files import MAX_TILES, first_bytes, read_header
+from pinon.products.files import DiskFile
 
 MAX_DEPTH = 8
 
@@ -47,7 +48,7 @@ def sources(path: Path) -> list[Source]:
 
 def _named_in(path: Path) -> Iterator[Source]:
     try:
-        root = fromstring(read_header(path), forbid_dtd=True)
+        root = fromstring(read_header(DiskFile(path)), forbid_dtd=True)
     except (ParseError, ValueError, LookupError) as error:
         raise InputError(f"{path} is not a well-formed VRT ({error}). Make it again.") from error
     for parent in root.iter():
