@@ -53,19 +53,20 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         raise damaged(file, "its lines have no valid time stamps")
     epoch, received_s = stamps
 
-    prefixes = Prefixes(file.name, intact=stored["length"] == signal.record_bytes)
+    intact = stored["length"] == signal.record_bytes
+    prefixes = Prefixes(file.name, intact)
     room = (signal.record_bytes - prefix_bytes) // channel.sample_bytes
     count, near = stored["samples"], stored["near_range_m"]
     lines = np.zeros(len(stored), LINE)
     lines["offset"] = signal.offsets(len(stored)) + prefix_bytes + channel.first_byte
     lines["samples"] = prefixes.setting(count, (count > 0) & (count <= room), "number of samples")
     lines["near_range_m"] = prefixes.setting(near, (near > 650e3) & (near < 1500e3), "range")
-    lines["gain"] = prefixes.setting(stored["gain_db"], np.ones(len(stored), bool), "gain")
+    lines["gain"] = prefixes.hint(stored["gain_db"])
     # The stamp marks the reception of the line's first sample.
     lines["sent_s"] = received_s - 2 * lines["near_range_m"] / SPEED_OF_LIGHT_M_S
     lines["pri_s"] = _pri_s(prefixes, stored["prf_mhz"], lines["sent_s"] if channel.ersdac else None, signal)
 
-    flagged = (stored["lost"] != 0) | (stored["first_samples"] == b"")
+    flagged = (stored["lost"] != 0) & intact | (stored["first_samples"] == b"")
     calibration = _calibration_lines(leader.summary, stored["number"])
     lines["usable"] = ~flagged & ~calibration
     prefixes.tell(flagged.sum(), "flagged as lost, or blank: set to zero")
@@ -78,7 +79,7 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         counter += round(epoch.timestamp() % 86_400 * 1e6)
     return Frame(
         file=file,
-        lines=prefixes.place(lines, counter, _STAMP_STEP_S),
+        lines=prefixes.place(lines, counter, stored["first_samples"], _STAMP_STEP_S),
         epoch=epoch,
         stamp_step_s=_STAMP_STEP_S,
         mission="ALOS",
@@ -88,6 +89,7 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         radar=radar,
         trajectory=header_trajectory(position, epoch),
         records=signal.records,
+        doppler_ambiguous=leader.summary.integer(1830, 4) == 1,  # yaw steering was off
         sample_bytes=channel.sample_bytes,
     )
 
@@ -113,7 +115,7 @@ def _pri_s(prefixes: Prefixes, prf_mhz: Array, stamps_s: Float64 | None, signal:
     if stamps_s is None:
         pri_us = 1e9 / prefixes.setting(prf_mhz, plausible, "PRF")
         return np.where(np.abs(pri_us - np.rint(pri_us)) < 0.01, np.rint(pri_us), pri_us) * 1e-6
-    starts, stops = runs(prefixes.setting(prf_mhz, np.ones(len(prf_mhz), bool), "PRF"))
+    starts, stops = runs(prefixes.hint(prf_mhz))
     pri_s = np.array([pri_from_stamps(stamps_s[part], _STAMP_STEP_S) for part in map(slice, starts, stops)])
     if not np.all((pri_s > 1 / 3000) & (pri_s < 1 / 1000)):
         raise damaged(signal.file, "its time stamps give no plausible PRF")

@@ -17,6 +17,7 @@ from pinon_sensors.ceos.pairing import SAME_SCENE_S, Scene, candidates, find_sce
 from pinon_sensors.ceos.records import Leader, Record, damaged, parse_utc
 from pinon_sensors.ceos.signal import STAMP_FIELDS, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
+from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.repair import PERSISTENCE
 from pinon_sensors.lines.sensor import FrameSensor
@@ -56,7 +57,7 @@ def _scene(product: Product) -> Scene:
         raise InputError(f"{scene.leader.file.name} is {kind}, which cannot be processed. {_REMEDY}")
     if not scene.images:
         raise no_image(scene.leader)
-    if _distance_s(scene.leader, scene.images[0]) > SAME_SCENE_S:
+    if _distance_s(scene.leader, scene.images[0]) > SAME_SCENE_S and not _has_orbit(scene.leader, scene.images[0]):
         raise InputError(
             f"{scene.leader.file.name} is the leader of another scene than {scene.images[0].name}: their "
             "times differ. Keep each image file with its own leader."
@@ -81,6 +82,13 @@ def _unsupported(leader: Leader) -> str:
 def _distance_s(leader: Leader, image: ProductFile) -> float:
     start, centre = _start_time(image), leader.centre_time
     return abs((centre - start).total_seconds()) if start and centre else math.nan
+
+
+def _has_orbit(leader: Leader, image: ProductFile) -> bool:
+    """Whether a leader's vectors span an image's start, which is all that the leader of its frame would add."""
+    with journal.recording():
+        track = header_trajectory(leader.position, start) if (start := _start_time(image)) else None
+    return track is not None and track.times_s[0] <= 0 <= track.times_s[-1]
 
 
 @lru_cache(maxsize=16)
@@ -129,12 +137,11 @@ def _channels(leader: Leader, image: ProductFile) -> list[Channel]:
 
 
 def _warn_of_old_clock(product: Product, frame: Frame) -> None:
-    if frame.epoch >= _CLOCK_MENDED:
-        return
     volumes = [Record(file, file.head) for file in candidates(product) if file.head[4] == 192]
-    own = [volume for volume in volumes if frame.scene_id.encode() in volume.file.read(0, 4096)] or volumes
+    own = [volume for volume in volumes if frame.scene_id.encode() in volume.file.read(0, 4096)]
+    own = own or [volume for volume in volumes if b"ALPSR" not in volume.file.read(0, 4096)]
     generated = parse_utc(own[0].text(112, 14).ljust(14, "0")) if len(own) == 1 else None
-    if generated is None or generated < _CLOCK_MENDED:
+    if (generated or frame.epoch) < _CLOCK_MENDED:
         when = f"was generated on {generated:%Y-%m-%d}" if generated else "may have been generated"
         journal.warn(
             f"{product.path} {when}{',' * bool(generated)} before 15 September 2006. Such products have a "

@@ -20,6 +20,7 @@ from pinon_sensors.ers import frame as ers
 from pinon_sensors.lines.frame import Frame
 
 _NOMINAL_PRI_S = 1 / 1680
+_CCRS_MARKER_AT = 192
 
 
 def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
@@ -37,7 +38,8 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
         stamps if stamps and not (start and abs((stamps.epoch - start).total_seconds()) > doubt_s) else None
         for stamps in (clock, recorded)
     )
-    stamps = ers.best_stamps(image.name, clock, recorded)
+    # Only CCRS, whose block lies here, is known to give its lines true times.
+    stamps = ers.best_stamps(image.name, clock, recorded) if marker_at == _CCRS_MARKER_AT else clock or recorded
 
     scene_id = leader.summary.text(36, 32) or file_name(leader.file)
     frame = ers.build_frame(signal, stored, samples_at, stamps, leader.mission[:4], scene_id)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array, Float64
+from pinon.geometry.leap_seconds import leaps_between
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
 from pinon_sensors.ceos.records import damaged
@@ -16,6 +17,7 @@ from pinon_sensors.lines.repair import Prefixes
 
 SAMPLES = 5616
 MARKER = 0xAA
+_NOISE = 0x88
 
 # One calibrated set (Mohr and Madsen 2001, IEEE TGRS 39(4)). Leaders round these, each in its own way.
 RADAR = Radar(
@@ -72,8 +74,11 @@ def clock_stamps(stored: Array, count: int, utc: datetime | None, tick_s: float)
         return None
     # The count is refreshed at every fourth pulse only.
     stale_s = 3 * (float(np.median(stored["pri"])) + 2) * _CODE_S
+    # The clock counts the leap seconds that UTC leaves out.
+    whole_s -= leaps_between(utc, utc.replace(microsecond=0) + timedelta(seconds=whole_s))
     epoch = utc.replace(microsecond=0) + timedelta(seconds=whole_s)
-    return Stamps(epoch, np.where(clock != 0, times_s - whole_s, np.nan), tick_s + stale_s)
+    epoch_s = whole_s + leaps_between(utc, epoch)
+    return Stamps(epoch, np.where(clock != 0, times_s - epoch_s, np.nan), tick_s + stale_s)
 
 
 def best_stamps(name: str, clock: Stamps | None, recorded: Stamps | None) -> Stamps | None:
@@ -90,7 +95,8 @@ def build_frame(
     """Without stamps, the frame's first pulse is at its epoch, which the caller must set."""
     counter = stored["counter"] & 0xFFFFFF
     blank = (stored["counter"] == 0) | (stored["first_samples"] == b"")
-    prefixes = Prefixes(signal.file.name, intact=stored["marker"] == MARKER)
+    intact = stored["marker"] == MARKER
+    prefixes = Prefixes(signal.file.name, intact)
     window = prefixes.setting(stored["window"], (stored["window"] >= 300) & (stored["window"] < 2000), "range")
 
     lines = np.zeros(len(stored), LINE)
@@ -98,17 +104,19 @@ def build_frame(
     lines["pri_s"] = (prefixes.setting(stored["pri"], plausible_pri(stored["pri"]), "PRF") + 2.0) * _CODE_S
     flight_s = _PULSES_IN_FLIGHT * lines["pri_s"]
     lines["near_range_m"] = SPEED_OF_LIGHT_M_S / 2 * (flight_s + window * _CODE_S - _WINDOW_DELAY_S)
-    lines["gain"] = prefixes.setting(stored["attenuation"], ~blank, "gain")
+    lines["gain"] = prefixes.hint(stored["attenuation"], ~blank)
     # A stamp is latched as a pulse leaves, but the line holds the echo of one that left earlier.
     lines["sent_s"] = stamps.times_s - flight_s if stamps else np.nan
 
     is_echo = stored["activity"] >> 5 == 0b101
-    other = ~is_echo & ~blank & is_echo.any()
+    # Where a facility leaves the activity out, only the code for noise is believed.
+    is_stated = np.mean(stored["activity"][intact] != 0) > 0.5
+    other = (~is_echo if is_stated else stored["activity"] == _NOISE) & intact & ~blank
     lines["usable"] = ~blank & ~other
     prefixes.tell(blank.sum(), "flagged as filler, or blank: set to zero")
     prefixes.tell(other.sum(), "flagged as noise or calibration: set to zero")
 
-    lines = prefixes.place(lines, counter, stamps.step_s if stamps else 0.0)
+    lines = prefixes.place(lines, counter, stored["first_samples"], stamps.step_s if stamps else 0.0)
     if stamps is None:
         lines["sent_s"] = np.cumsum(np.diff(lines["pulse"], prepend=lines["pulse"][0]) * lines["pri_s"])
         lines["sent_s"] -= _PULSES_IN_FLIGHT * lines["pri_s"][0]

@@ -37,9 +37,7 @@ class Prefixes:
 
     def setting(self, values: Array, plausible: Bool, what: str) -> Array:
         """The values, with those that are implausible or do not persist replaced by the last good one."""
-        index = np.flatnonzero(plausible & ~self._corrupt)
-        index = index[run_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
-        if not len(index):
+        if not len(index := self._steady(values, plausible)):
             raise InputError(
                 f"{self._name} is damaged, or is not raw stripmap data: its lines give no steady, plausible "
                 f"{what}. Download the level 0 or 1.0 product again."
@@ -48,14 +46,24 @@ class Prefixes:
         self._corrupt = self._corrupt | (mended != values)
         return np.asarray(mended)
 
-    def place(self, lines: Array, counter: Array, stamp_step_s: float) -> Array:
+    def hint(self, values: Array, present: Bool | bool = True) -> Array:
+        """A setting that can be done without: zeros, if it is never steady."""
+        present = np.broadcast_to(present, len(values))
+        return self.setting(values, present, "") if len(self._steady(values, present)) else np.zeros_like(values)
+
+    def _steady(self, values: Array, plausible: Bool) -> Array:
+        index = np.flatnonzero(plausible & ~self._corrupt)
+        return index[run_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
+
+    def place(self, lines: Array, counter: Array, first_samples: Array, stamp_step_s: float) -> Array:
         """The lines with their pulses filled in, by rising pulse, without repeats."""
-        pulses, placed, mended = _pulses(counter, lines["sent_s"], lines["pri_s"], 1.5 * stamp_step_s)
+        own = ~_copies(counter, first_samples, lines["usable"])
+        lines, faulty = lines[own], self._corrupt[own]
+        pulses, placed, mended = _pulses(counter[own], lines["sent_s"], lines["pri_s"], 1.5 * stamp_step_s)
         if not placed.any():
             raise InputError(f"{self._name} is damaged: its lines' counter does not count. Download it again.")
-        corrupt = (self._corrupt | mended | ~placed) & (lines["usable"] | self._corrupt)
-        lines = lines.copy()
-        lines["pulse"], lines["usable"] = pulses, lines["usable"] & ~self._lost
+        corrupt = faulty | (mended | ~placed) & lines["usable"]
+        lines["pulse"], lines["usable"] = pulses, lines["usable"] & ~self._lost[own]
         kept = unique_pulses(lines[placed])
         span = int(kept["pulse"][-1] - kept["pulse"][0] + 1)
         if np.max(np.diff(kept["pulse"]) * kept["pri_s"][1:], initial=0) > MAX_GAP_S:
@@ -64,7 +72,7 @@ class Prefixes:
                 "Download it again."
             )
         self.tell(corrupt.sum(), "with a corrupt prefix or counter: mended from the neighbours")
-        self.tell(placed.sum() - len(kept), "repeated: dropped")
+        self.tell(np.sum(~own) + placed.sum() - len(kept), "repeated: dropped")
         self.tell(span - len(kept), "missing: filled with zeros")
         if (lost := 1 - kept["usable"].sum() / max(span, len(lines) - placed.sum() + len(kept))) > 0.05:
             journal.warn(f"{self._name}: {lost:.0%} of the lines are missing or unusable, which blurs them.")
@@ -79,6 +87,14 @@ def unique_pulses(lines: Array) -> Array:
     """Sorted by pulse, and of each pulse the first usable line."""
     lines = lines[np.lexsort((~lines["usable"], lines["pulse"]))]
     return lines[runs(lines["pulse"])[0]]
+
+
+def _copies(counter: Array, first_samples: Array, usable: Bool) -> Bool:
+    """The lines that repeat an earlier one. Some stations write those in place of the lines that they lost."""
+    order = np.flatnonzero(usable)[np.argsort(counter[usable], kind="stable")]
+    copies, earlier, later = np.zeros(len(counter), bool), order[:-1], order[1:]
+    copies[later] = (counter[later] == counter[earlier]) & (first_samples[later] == first_samples[earlier])
+    return copies
 
 
 def _pulses(counter: Array, sent_s: Float64, pri_s: Float64, tolerance_s: float) -> tuple[Array, Bool, Bool]:

@@ -72,7 +72,7 @@ class Strip:
             since_s = (lines["pulse"][part] - lines["pulse"][part.start]) * lines["pri_s"][part]
             start_s, agreeing = fit_start(lines["sent_s"][part] - since_s, self.frames[0].stamp_step_s)
             times_s[part] = start_s + since_s
-            if agreeing < 0.6:
+            if agreeing < 0.8:
                 journal.warn(
                     f"{self.name}: only {agreeing:.0%} of the time stamps agree with the count of pulses. "
                     "Part of the image may be misplaced along the track."

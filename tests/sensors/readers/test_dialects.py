@@ -40,7 +40,7 @@ def test_a_dialect_reads_as_the_usual_layout(request, tmp_path, name, dialect, t
 def test_ersdac_lines_are_placed_by_their_stamps(tmp_path, alos):
     faults = {"missing_lines": [(0.2, 1), (0.5, 9)], "repeated_lines": [(0.8, 1)]}
     written = raw.write(tmp_path, raw.ALOS, dialect={"layout": "ersdac"}, irregularities=faults)
-    put(raw.records(written.image), 56, 2_000_000)
+    put(raw.records(written.image), 56, 2_000_000 + np.arange(len(raw.records(written.image))))
     read, expected = raw.read(written.path), raw.read(alos.path)
     assert read.acquisition.prf_hz == expected.acquisition.prf_hz
     assert np.mean(np.abs(read.data - expected.data).max(axis=1) < 0.1) > 0.97
@@ -67,6 +67,40 @@ def test_the_cross_polarised_channel_by_choice(tmp_path, alos, layout):
         assert np.array_equal(raw.read(named).data, cross.data)
     with pytest.raises(InputError, match="no VV polarisation"):
         raw.read(written.path, polarisation="VV")
+
+
+@pytest.mark.parametrize(
+    ("time", "reference", "elapsed_s"),
+    [("1999-01-01T00:10:00", "19981231235000000", 1201), ("1998-12-31T23:50:00", "19990101001000000", -1201)],
+)
+def test_a_leap_second_between_the_ers_clocks_reference_and_the_scene(tmp_path, time, reference, elapsed_s):
+    written = raw.write(tmp_path, raw.ERS.but(lines=64), time=time)
+    put(raw.records(written.image), 204, 10**6 + 256 * elapsed_s + np.arange(64) * 256 / 1679.8785)
+    raw.patch(written.leader, 720 + 982, f"{10**6:16}{reference:32}".encode())
+    late_s = (raw.read(written.path).start - written.truth.settings.time).total_seconds()
+    assert late_s == pytest.approx(-9 / 1679.8785, abs=1e-3)
+
+
+def test_the_line_times_of_an_esa_product_are_not_relied_on(tmp_path, ers):
+    copy = ers.copy(tmp_path)
+    for offset, value in (36, 1999), (40, 258), (44, 66_252_000 + np.arange(400) / 1.68):
+        put(raw.records(copy.image), offset, value)
+    assert raw.read(copy.path).start == raw.read(ers.path).start
+
+
+def test_alos_without_yaw_steering_has_an_ambiguous_centroid(tmp_path, alos):
+    copy = alos.copy(tmp_path)
+    raw.patch(copy.leader, 720 + 1830, b"   1")
+    assert [raw.read(one.path).acquisition.doppler_ambiguous for one in (alos, copy)] == [False, True]
+
+
+def test_an_alos_leader_serves_if_its_orbit_spans_the_echoes(tmp_path, alos):
+    copy = alos.copy(tmp_path)
+    raw.patch(copy.leader, 720 + 68, b"20070228181000")
+    assert raw.read(copy.path).start == raw.read(alos.path).start
+    raw.patch(copy.leader, 4816 + 144, b"2008")
+    with pytest.raises(InputError, match="leader of another scene"):
+        raw.read(copy.path)
 
 
 def test_without_a_clock_ers_takes_the_leaders_time(tmp_path, ers):

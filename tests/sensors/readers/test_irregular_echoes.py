@@ -72,6 +72,30 @@ def test_corrupt_prefixes_change_nothing_else(tmp_path, clean):
     assert "corrupt prefix" in read.said
 
 
+def test_the_flags_in_a_corrupt_prefix_are_not_believed(tmp_path, clean):
+    copy = clean.copy(tmp_path)
+    records = raw.records(copy.image)
+    records[:, 208] = 0  # as if the facility left ERS's activity out
+    records[30::40, :412] = np.random.default_rng(0).integers(0, 256, records[30::40, :412].shape)
+    records[30, 208] = 0xA9
+    assert np.array_equal(raw.read(copy.path).data, raw.read(clean.path).data)
+
+
+def test_copies_in_place_of_lost_lines_are_dropped(tmp_path, clean):
+    copy, lost = clean.copy(tmp_path), np.r_[100:105, 200:230]
+    raw.records(copy.image)[lost] = raw.records(copy.image)[np.r_[95:100, [199] * 30]]
+    read, expected = raw.read(copy.path), raw.read(clean.path).data
+    expected[lost] = 0
+    assert np.abs(read.data - expected).max() < 0.1
+    assert "35 lines repeated" in read.said
+
+
+def test_a_gain_field_that_never_settles_is_ignored(tmp_path, alos):
+    copy = alos.copy(tmp_path)
+    put(raw.records(copy.image), 92, 20 + np.arange(800) % 3)
+    assert np.array_equal(raw.read(copy.path).data, raw.read(alos.path).data)
+
+
 @pytest.mark.parametrize("field", [24, 44, 56, 92, 116])
 def test_one_wrong_field_is_not_believed(tmp_path, alos, field):
     copy = alos.copy(tmp_path)
