@@ -9,36 +9,42 @@ change across the range band must serve, which an antenna's own dispersion can b
 import numpy as np
 from scipy import fft
 
-from pinon.arrays import Array, Complex64, Float64
+from pinon.arrays import Complex64, Float64
 from pinon.geometry.ellipsoid import dot, norm
 from pinon.geometry.trajectory import Trajectory
-from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Acquisition, Echoes
-from pinon_plugins.focus.doppler import probes
+from pinon_plugins.focus.doppler import centroid_from_dispersion, probes
 
 _CANDIDATES = np.arange(-12, 13)
 _BLOCKS, _BLOCK_LINES = 4, 2048
+_GLANCE_LINES, _GLANCE_SAMPLES = 1024, 2304
 _LOOKS = 8
 _SURE_SIGMAS = 5.0
 
 
-def resolve_ambiguity(echoes: Echoes, trajectory: Trajectory, baseband_hz: float) -> tuple[float, bool]:
-    """The centroid in Hz, and whether it is beyond doubt."""
+def resolve_ambiguity(
+    echoes: Echoes, trajectory: Trajectory, baseband_hz: float, *, thorough: bool
+) -> tuple[float, bool]:
+    """The centroid in Hz, and whether it is beyond doubt. Unless `thorough`, only the scene's middle is read."""
     acquisition = echoes.acquisition
+    blocks, samples = probes(acquisition.lines, _BLOCKS, _BLOCK_LINES), slice(0, acquisition.samples)
+    if not thorough:
+        blocks, (samples,) = probes(acquisition.lines, 1, _GLANCE_LINES), probes(samples.stop, 1, _GLANCE_SAMPLES)
+        near_m = acquisition.near_range_m + samples.start * acquisition.radar.range_spacing_m
+        acquisition = acquisition.model_copy(update={"near_range_m": near_m, "samples": samples.stop - samples.start})
     centroids_hz = baseband_hz + _CANDIDATES * acquisition.prf_hz
     scores, lag_products = np.zeros((0, len(centroids_hz))), []
-    blocks = probes(acquisition.lines, _BLOCKS, _BLOCK_LINES)
     if acquisition.lines < 8 * _LOOKS or acquisition.compressed_samples < 64:
         return baseband_hz, False
     for lines in blocks:
-        spectra = _range_spectra(echoes.read(lines, slice(0, acquisition.samples)), acquisition)
+        spectra = _range_spectra(echoes.read(lines, samples), acquisition)
         lag_products.append(np.einsum("ij,ij->j", spectra[1:], spectra[:-1].conj()))
         compressed = fft.ifft(spectra, overwrite_x=True)[:, : acquisition.compressed_samples]
         scores = np.vstack([scores, _walk_scores(compressed, acquisition, trajectory, centroids_hz)])
         best, sigmas = _best(scores)
         if sigmas > _SURE_SIGMAS:
             return float(centroids_hz[best]), True
-    rough_hz, error_hz = _centroid_from_dispersion(np.sum(lag_products, axis=0), acquisition)
+    rough_hz, error_hz = centroid_from_dispersion(np.sum(lag_products, axis=0), acquisition)
     if error_hz < min(acquisition.prf_hz / 2, abs(rough_hz - baseband_hz) / 3):
         return float(centroids_hz[np.argmin(np.abs(centroids_hz - rough_hz))]), False
     return float(centroids_hz[best]) if sigmas > _SURE_SIGMAS / 2 else baseband_hz, False
@@ -75,8 +81,8 @@ def _walk_scores(
     doppler_hz = centroids_hz[:, None] + offsets_hz.mean(axis=1)
     walk = radar.wavelength_m * doppler_hz**2 / (4 * np.median(rate_hz_s)) / radar.range_spacing_m
     undo = np.exp(2j * np.pi * walk[:, :, None] * cycles[band]).astype(np.complex64)
-    scores = [np.sum(np.abs(np.einsum("lrf,lf->rf", stack, shifts)) ** 2, axis=1) for shifts in undo]
-    return np.array(scores, dtype=np.float64).T
+    summed = np.ascontiguousarray(stack.T) @ np.ascontiguousarray(undo.T)  # frequency, strip, candidate
+    return np.asarray(np.sum(np.abs(summed) ** 2, axis=0, dtype=np.float64))
 
 
 def _doppler_rate(acquisition: Acquisition, trajectory: Trajectory, ranges_m: Float64) -> Float64:
@@ -94,15 +100,3 @@ def _best(scores: Float64) -> tuple[int, float]:
     # The median deviation measures the noise, which a few strips with bright targets would inflate.
     noise = 1.48 * np.median(np.abs(leads - np.median(leads, axis=0)), axis=0) * np.sqrt(len(leads))
     return best, float(np.min(leads.sum(axis=0) / np.maximum(noise, 1e-30)))
-
-
-def _centroid_from_dispersion(lag_products: Array, acquisition: Acquisition) -> tuple[float, float]:
-    """Doppler is proportional to frequency, so its slope gives its value (Bamler and Runge 1991)."""
-    radar = acquisition.radar
-    frequency_hz = fft.fftshift(fft.fftfreq(len(lag_products), 1 / radar.sampling_rate_hz))
-    inside = np.flatnonzero(np.abs(frequency_hz) < 0.47 * radar.bandwidth_hz)
-    groups, products = np.array_split(inside, 32), fft.fftshift(lag_products) * lag_products.sum().conj()
-    doppler_hz = [np.angle(products[group].sum()) / (2 * np.pi) * acquisition.prf_hz for group in groups]
-    fraction = [frequency_hz[group].mean() * radar.wavelength_m / SPEED_OF_LIGHT_M_S for group in groups]
-    (slope_hz, _), covariance = np.polyfit(fraction, doppler_hz, 1, cov=True)
-    return float(slope_hz), float(np.sqrt(covariance[0, 0]))

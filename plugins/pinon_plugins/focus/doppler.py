@@ -3,8 +3,10 @@
 import numpy as np
 
 from pinon import journal
+from pinon.arrays import Array
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import Echoes
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.echoes import Acquisition, Echoes
 from pinon.signal.blocks import map_blocks
 
 _PROBES, _PROBE_LINES = 20, 32
@@ -20,19 +22,25 @@ def probes(lines: int, count: int, length: int) -> list[slice]:
 
 def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float:
     """The centroid in Hz, with any ambiguity resolved. Zero if there is none to measure."""
-    baseband_hz = baseband_centroid(echoes)
-    if baseband_hz is None:
+    acquisition, prf_hz = echoes.acquisition, echoes.acquisition.prf_hz
+    if (lag_products := _lag_products(echoes)) is None:
         journal.warn(
             f"{name}: the echoes have no measurable Doppler centroid, so zero Doppler is used. "
             "If you know the centroid, set 'doppler_centroid_hz'."
         )
         return 0.0
-    if not echoes.acquisition.doppler_ambiguous:
+    baseband_hz = float(np.angle(lag_products.sum()) / (2 * np.pi) * prf_hz)  # Madsen 1989
+    # A beam that should have been steered may not have been, so look unless the rough estimate rules it out.
+    rough_hz, error_hz = centroid_from_dispersion(lag_products, acquisition)
+    miss_hz = abs(rough_hz - baseband_hz)
+    if not acquisition.doppler_ambiguous and miss_hz + 3 * error_hz < prf_hz:
         return baseband_hz
     from pinon_plugins.focus.ambiguity import resolve_ambiguity
 
-    centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz)
-    prf_hz = echoes.acquisition.prf_hz
+    is_likely = acquisition.doppler_ambiguous or miss_hz > max(prf_hz / 2, 3 * error_hz)
+    centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=is_likely)
+    if not sure and not acquisition.doppler_ambiguous:
+        return baseband_hz
     if not sure:
         journal.warn(
             f"{name}: the Doppler ambiguity is uncertain, since the scene has little contrast. The centroid "
@@ -47,18 +55,32 @@ def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float
     return centroid_hz
 
 
-def baseband_centroid(echoes: Echoes) -> float | None:
-    """The centroid within half the PRF, from the phase between neighbouring lines (Madsen 1989)."""
+def _lag_products(echoes: Echoes) -> Array | None:
+    """The correlation between neighbouring lines at each range frequency. None if it is only noise."""
+    from scipy import fft
+
     acquisition = echoes.acquisition
 
-    def correlate(lines: slice) -> tuple[complex, float, int]:
+    def correlate(lines: slice) -> tuple[Array, float, int]:
         block = echoes.read(lines, slice(0, acquisition.samples))
         # What is left of the bias is the same in every line, and would pull the centroid to zero.
         block -= block.mean(axis=1, keepdims=True)
-        return complex(np.vdot(block[:-1], block[1:])), float(np.vdot(block, block).real), block.size
+        spectra = fft.fft(block, fft.next_fast_len(acquisition.samples))
+        return np.einsum("ij,ij->j", spectra[1:], spectra[:-1].conj()), np.vdot(spectra, spectra).real, block.size
 
     sums = map_blocks(correlate, probes(acquisition.lines, _PROBES, _PROBE_LINES), progress=None)
-    correlation, power, count = np.sum(sums, axis=0)
-    if abs(correlation) <= max(_MIN_CORRELATION, 5 / np.sqrt(count.real)) * power.real:
-        return None
-    return float(np.angle(correlation) / (2 * np.pi) * acquisition.prf_hz)
+    products, power, count = (np.sum(values, axis=0) for values in zip(*sums, strict=True))
+    measurable = abs(products.sum()) > max(_MIN_CORRELATION, 5 / np.sqrt(count)) * power
+    return np.asarray(products, np.complex128) if measurable else None
+
+
+def centroid_from_dispersion(lag_products: Array, acquisition: Acquisition) -> tuple[float, float]:
+    """Doppler is proportional to frequency, so its slope gives its value (Bamler and Runge 1991)."""
+    radar = acquisition.radar
+    frequency_hz = np.fft.fftshift(np.fft.fftfreq(len(lag_products), 1 / radar.sampling_rate_hz))
+    inside = np.flatnonzero(np.abs(frequency_hz) < 0.47 * radar.bandwidth_hz)
+    groups, products = np.array_split(inside, 32), np.fft.fftshift(lag_products) * lag_products.sum().conj()
+    doppler_hz = [np.angle(products[group].sum()) / (2 * np.pi) * acquisition.prf_hz for group in groups]
+    fraction = [frequency_hz[group].mean() * radar.wavelength_m / SPEED_OF_LIGHT_M_S for group in groups]
+    (slope_hz, _), covariance = np.polyfit(fraction, doppler_hz, 1, cov=True)
+    return float(slope_hz), float(np.sqrt(covariance[0, 0]))

@@ -21,6 +21,9 @@ _THRESHOLD = 2.5
 _MIN_POWER_SHARE = 2e-3
 _MAX_TONES = 12
 _TAPER_SAMPLES = 24
+_LOUD = 1.3
+"""A line's power over the usual, beyond which its own spectrum is looked at."""
+_BINS_AVERAGED, _BURST_PEAK, _BURST_SKIRT = 8, 25.0, 5.0
 
 
 class NotchedEchoes(Echoes):
@@ -28,7 +31,7 @@ class NotchedEchoes(Echoes):
 
     def __init__(self, echoes: Echoes, name: str) -> None:
         self.acquisition = echoes.acquisition
-        self._echoes, self._name = echoes, name
+        self._echoes, self._note = echoes, f"{name}: narrow-band interference (RFI) was detected, and notched."
         self._suspect: dict[int, bool] = {}
         self._cleaned = lru_cache(maxsize=3)(self._clean)
         self._lock = threading.Lock()
@@ -41,10 +44,12 @@ class NotchedEchoes(Echoes):
             with self._lock:
                 cleaned = self._cleaned(stretch)
             if cleaned is not None:
-                journal.note(f"{self._name}: narrow-band interference (RFI) was detected, and notched.")
+                journal.note(self._note)
                 first = stretch * _STRETCH_LINES
                 start, stop = max(lines.start, first), min(lines.stop, first + _STRETCH_LINES)
                 block[start - lines.start : stop - lines.start] = cleaned[start - first : stop - first, samples]
+        if excise_bursts(block):
+            journal.note(self._note)
         return block
 
     def _lines(self, stretch: int) -> range:
@@ -106,6 +111,28 @@ def remove(block: Complex64, found: Bool) -> Complex64:
     spectrum = fft.fft(block * taper, size)
     spectrum[:, suspect & (np.mean(np.abs(spectrum) ** 2, axis=0) > 2 * background)] = 0
     return np.asarray(fft.ifft(spectrum, overwrite_x=True)[:, : block.shape[1]] * recorded)
+
+
+def excise_bursts(block: Complex64) -> bool:
+    """Notch, in place, the lines that a ground radar's pulses hit. True if there were any.
+
+    They fall between the probes, and differ from line to line, but show by their power.
+    """
+    if block.shape[1] < 2 * _SEGMENT:
+        return False
+    power = np.sum(np.abs(block[:, :: block.shape[1] // (2 * _SEGMENT)]) ** 2, axis=1)
+    if not power.any() or not len(loud := np.flatnonzero(power > _LOUD * np.median(power[power > 0]))):
+        return False
+    spectra = fft.fft(block[loud], _BINS_AVERAGED * fft.next_fast_len(-(-block.shape[1] // _BINS_AVERAGED)))
+    bands = spectra.reshape(len(loud), -1, _BINS_AVERAGED)
+    power = np.mean(np.abs(bands) ** 2, axis=2)
+    usual = np.median(power, axis=1, keepdims=True)
+    strong = power > _BURST_SKIRT * usual
+    # What fills much of the band is the echo of a bright target.
+    hit = np.any(power > _BURST_PEAK * usual, axis=1) & (strong.mean(axis=1) < 0.15)
+    bands[strong] = 0
+    block[loud[hit]] = fft.ifft(spectra[hit])[:, : block.shape[1]] * (block[loud[hit]] != 0)
+    return bool(hit.any())
 
 
 def _tone_basis(block: Complex64, background: Array) -> Complex64:

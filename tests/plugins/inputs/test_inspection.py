@@ -49,9 +49,9 @@ def test_noise_falls_back_to_zero_doppler():
     assert "no measurable Doppler centroid" in said.warnings[0]
 
 
-@pytest.mark.parametrize("centroid_hz", [300, -2100, 4400])
-def test_late_ers2_ambiguity_is_resolved(tmp_path, centroid_hz):
-    written = raw.write(tmp_path, raw.ERS.but(lines=None), time="2002-05-01T18:24", doppler_centroid_hz=centroid_hz)
+@pytest.mark.parametrize(("year", "centroid_hz"), [(2002, 300), (2002, 4400), (1998, -2100)])
+def test_an_ambiguity_is_resolved_whether_expected_or_not(tmp_path, year, centroid_hz):
+    written = raw.write(tmp_path, raw.ERS.but(lines=None), time=f"{year}-05-01T18:24", doppler_centroid_hz=centroid_hz)
     found, said = inspected(written.path)
     assert found.doppler_centroid_hz == pytest.approx(centroid_hz, abs=25)
     assert not said.warnings
@@ -103,6 +103,16 @@ def test_tones_are_removed_only_where_they_are(power_db):
 def test_a_tone_is_found_in_short_lines():
     clean = noise(256, 600)
     assert raw.coherence(notched(clean + np.exp(1j * np.arange(600)))[0], clean) > 0.995
+
+
+def test_the_pulses_of_a_ground_radar_are_removed_from_the_lines_that_they_hit():
+    clean = noise(256, 2300)
+    data, hit = clean.copy(), [7, 100, 250]
+    data[hit, 500:1100] += 4 * np.exp(1j * np.outer([0.7, -1.9, 2.4], np.arange(600)))
+    result, notes = notched(data)
+    assert raw.coherence(result[hit], clean[hit]) > 0.95
+    assert np.array_equal(np.delete(result, hit, axis=0), np.delete(clean, hit, axis=0).astype(np.complex64))
+    assert "interference" in notes[0]
 
 
 def test_a_noisy_band_is_notched():
