@@ -12,6 +12,7 @@ _LEAST_CONTRAST = 5.0
 _BEST_CORRELATION = 0.9
 _NEWTON_STEPS = 3
 _SHADING_BINS = 2
+_PEDESTAL = 0.5
 _REACH, _STEP = 7, 0.05
 # De Zan's formula is for intensities and flat spectra. On simulated speckle, amplitudes scatter this share of it.
 _AMPLITUDE_GAIN = 0.75
@@ -51,11 +52,14 @@ def _detect(image: Complex64, shape: tuple[int, int]) -> Float32:
         padded = np.moveaxis(image, axis, 0)
         padded[:half], padded[-half:] = spectrum[:half], spectrum[-half:]
         image = fft.ifft(image, axis=axis, overwrite_x=True)
-    return np.abs(image)
+    return np.square(np.abs(image))
 
 
 def _spectra(chips: Float32) -> Complex64:
-    spectra: Complex64 = fft.rfft2(chips / np.maximum(chips.max(axis=(1, 2), keepdims=True), 1e-30))
+    # The root keeps bright points from outvoting the speckle. Without the pedestal it would have cusps at the
+    # nulls, which alias, and shrink small offsets by 4%.
+    relative = chips / np.maximum(chips.mean(axis=(1, 2), keepdims=True), 1e-30)
+    spectra: Complex64 = fft.rfft2(np.sqrt(relative + _PEDESTAL))
     # Broad shading makes a broad, biased peak.
     spectra[:, :_SHADING_BINS, :_SHADING_BINS] = spectra[:, 1 - _SHADING_BINS :, :_SHADING_BINS] = 0
     return spectra

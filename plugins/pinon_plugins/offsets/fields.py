@@ -77,13 +77,13 @@ def nearest_offsets(offsets: Float32, good: Bool, shape: tuple[int, int]) -> Arr
     return np.kron(offsets[tuple(nearest)], np.ones(np.floor_divide(shape, good.shape), np.float32))
 
 
-def from_phase(cells: Complex64, cell: Looks, bands: SubBands, guide: Array, smooth: Smoother) -> Estimate:
-    """The split-band phase around each node, on the cycle that lies nearest to the guide's offsets."""
+def from_phase(cells: Complex64, cell: Looks, bands: SubBands, guide: Array, warp: Array, smooth: Smoother) -> Estimate:
+    """The split-band phase around each node, on the cycle that lies nearest to the guide's offsets, plus the warp."""
     shape, turn = smooth.grid.shape, np.exp(-1j * np.float32(bands.radians_per_pixel) * guide)
     total = summed(cells, shape) * turn
     phase, sigma = mean_phase(
         smooth(total), smooth(summed(np.abs(cells) ** 2, shape), 2), smooth(summed(cells**2, shape) * turn**2, 2)
     )
     # With the weights that the phase gave it, the guide's own noise cancels.
-    taken = smooth(total.real * guide) / np.where(np.isnan(phase), np.nan, smooth(total.real))
+    taken = smooth(total.real * (guide + warp)) / np.where(np.isnan(phase), np.nan, smooth(total.real))
     return Estimate(taken + phase / bands.radians_per_pixel, bands.sigma_pixels(sigma, cell))

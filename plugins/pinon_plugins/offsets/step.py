@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Bool, Complex64, Float32, Float64
+from pinon.arrays import Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.pair import Pair
@@ -41,13 +41,18 @@ def offsets(
         pixels, bands = grids.covering(pair.grid, CHIP), SubBands.of(pair, AZIMUTH)
         nodes = pixels.looked(grids.cell_looks(pair.grid)).looked(_CELLS_IN_NODE)
         cells, (shifts, sigmas) = _measure(pair, pixels, bands)
-        fitted_lines, fitted_samples = grids.fitted_offsets(pair, nodes)
+        # The warp is added before smoothing, since at an edge the data lie to one side of their node.
+        chip_warp, line_warp = grids.fitted_offsets(pair, pixels.looked(CHIP)), grids.fitted_offsets(pair, nodes)[0]
     along_m = pair.grid.ground_spacing_m[0]
 
     good, on_chips = confirmed(shifts), Smoother(pixels.looked(CHIP), filter_wavelength_m)
-    lines, samples = (from_chips(Estimate(shifts[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1))
+    lines, samples = (
+        from_chips(Estimate(shifts[axis] + chip_warp[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1)
+    )
     guide = nearest_offsets(shifts[0], good, nodes.shape)
-    by_phase = from_phase(cells, grids.cell_looks(pair.grid), bands, guide, Smoother(nodes, filter_wavelength_m))
+    by_phase = from_phase(
+        cells, grids.cell_looks(pair.grid), bands, guide, line_warp, Smoother(nodes, filter_wavelength_m)
+    )
     use_phase = np.isfinite(by_phase.value) & ~(by_phase.sigma > _PHASE_PREFERENCE * lines.sigma)
     best = Estimate(*np.where(use_phase, by_phase, lines))
 
@@ -57,12 +62,12 @@ def offsets(
         "ambiguity_m": along_m / bands.separation,
         "imaged_nodes": int(imaged.sum()),
         "split_aperture_share": float((use_phase & imaged).sum() / max(imaged.sum(), 1)),
-        "fitted_azimuth_m": float(fitted_lines.mean()) * along_m,
+        "fitted_azimuth_m": float(line_warp.mean()) * along_m,
     }
     maps = {
-        "azimuth_displacement": _in_metres(best, fitted_lines, along_m),
-        "azimuth_offset": _in_metres(lines, fitted_lines, along_m),
-        "range_offset": _in_metres(samples, fitted_samples, -pair.grid.range_spacing_m),
+        "azimuth_displacement": _in_metres(best, along_m),
+        "azimuth_offset": _in_metres(lines, along_m),
+        "range_offset": _in_metres(samples, -pair.grid.range_spacing_m),
     }
     _store(into / product, nodes, maps, imaged, figures)
     found = describe_offsets(into / product)
@@ -90,8 +95,8 @@ def _measure(pair: Pair, pixels: RadarGrid, bands: SubBands) -> tuple[Complex64,
     return cells, chips
 
 
-def _in_metres(residual: Estimate, fitted: Float64, pixel_m: float) -> Estimate:
-    return Estimate((residual.value + fitted) * pixel_m, residual.sigma * abs(pixel_m))
+def _in_metres(pixels: Estimate, pixel_m: float) -> Estimate:
+    return Estimate(pixels.value * pixel_m, pixels.sigma * abs(pixel_m))
 
 
 def _store(path: Path, nodes: RadarGrid, maps: dict[str, Estimate], imaged: Bool, figures: dict[str, float]) -> None:

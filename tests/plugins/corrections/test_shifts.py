@@ -29,6 +29,12 @@ def test_correlation_finds_the_shift_and_knows_its_error(coherence, shift, bands
     assert offsets.std(axis=1) / sigmas.mean(axis=1) == pytest.approx([1, 1], abs=0.25)
 
 
+def test_small_offsets_do_not_cling_to_zero():
+    bands = 0.8, 0.875
+    still, moved = (correlate_chips(*speckle(0.9, (shift, shift), bands), CHIP, bands)[0] for shift in (0, 0.1))
+    assert (moved - still).mean(axis=(1, 2)) == pytest.approx([0.1, 0.1], rel=0.015)
+
+
 def test_noise_gives_no_offset():
     offsets, _ = correlate_chips(*speckle(0, (0, 0), (0.8, 0.875)), CHIP, (0.8, 0.875))
     assert not confirmed(offsets).any()
