@@ -66,15 +66,18 @@ class LocalPlanes:
 
 def best_smoother(values: Array, weight: Float64, spacing_m: tuple[float, float]) -> LocalPlanes:
     """The width with the least expected error, of those that leave little noise. The widest is nearly one plane."""
-    best = LocalPlanes(weight, spacing_m, min(float(np.multiply(weight.shape, spacing_m).max()), _WIDEST_M))
-    least, width_m = best.risk(values), best.width_m
-    while (width_m := width_m / _WIDTH_STEP) >= _NARROWEST_M:
+    widest_m = min(float(np.multiply(weight.shape, spacing_m).max()), _WIDEST_M)
+    risks = [LocalPlanes(weight, spacing_m, widest_m).risk(values)]
+    while (width_m := widest_m / _WIDTH_STEP ** len(risks)) >= _NARROWEST_M:
         planes = LocalPlanes(weight, spacing_m, width_m)
         if np.average(planes.variance, weights=weight) > _MOST_NOISE_M**2:
             break
-        if (risk := planes.risk(values)) < least:
-            best, least = planes, risk
-    return best
+        risks.append(planes.risk(values))
+    best, beyond = int(np.argmin(risks)), 0.0
+    if 0 < best < len(risks) - 1:  # By a parabola, so that a near tie does not make the screen jump.
+        wider, least, narrower = risks[best - 1 : best + 2]
+        beyond = (wider - narrower) / (2 * (wider - 2 * least + narrower))
+    return LocalPlanes(weight, spacing_m, widest_m / _WIDTH_STEP ** (best + beyond))
 
 
 def trusted_share(values: Array, planes: LocalPlanes, regions: Array) -> float:
