@@ -1,7 +1,7 @@
-"""The long wavelengths of a pair's displacement, where orbits, ionosphere and weather outweigh any DEM's error."""
+"""The long wavelengths of a pair's displacement, where orbits, ionosphere and weather often outweigh all else."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -28,6 +28,10 @@ class Trend:
     """In lines and samples."""
     by_component: Mapping[int, Float32]
     """At the centres of the tiles."""
+    levels: Mapping[int, float]
+    """Each component's mean."""
+    swell: Float32
+    """The largest component's trend less its mean, and NaN on the tiles that it does not reach."""
 
     @classmethod
     def of(cls, unwrapped: Path) -> Self:
@@ -45,10 +49,17 @@ class Trend:
                 np.add.at(sums, bins, values[line, sample].astype(np.float64))
                 np.add.at(counts, bins, 1.0)
         sigma = _SIGMA_M / (np.array(grid.ground_spacing_m) * (down, across))
-        sums, counts = (gaussian_filter(each.reshape(shape), (*sigma, 0), mode="constant") for each in (sums, counts))
-        means = (sums / np.maximum(counts, 1e-30)).astype(np.float32)
-        labels_present = [label for label in range(1, shape[2]) if counts[..., label].any()]
-        return cls((down, across), {label: means[..., label].copy() for label in labels_present})
+        sums, counts = sums.reshape(shape), counts.reshape(shape)
+        totals, weights = (gaussian_filter(each, (*sigma, 0), mode="constant") for each in (sums, counts))
+        means = (totals / np.maximum(weights, 1e-30)).astype(np.float32)
+        present = [label for label in range(1, shape[2]) if counts[..., label].any()]
+        levels = {label: float(sums[..., label].sum() / counts[..., label].sum()) for label in present}
+        swell = np.where(counts[..., 1] > 0, means[..., 1] - levels.get(1, 0.0), np.float32(np.nan))
+        return cls((down, across), {label: means[..., label].copy() for label in present}, levels, swell)
+
+    def levelled(self) -> Self:
+        """One that takes out only the means."""
+        return replace(self, by_component={label: np.full_like(self.swell, m) for label, m in self.levels.items()})
 
     def residual(self, layers: Layers, rows: slice) -> Float32:
         """The displacement less the trend. NaN outside the largest components."""

@@ -19,9 +19,10 @@ from support.stacks import DATES, EIGHT_DATES, Truth, stack_run
 
 SHAPE = 60, 60
 HILLS = np.sin(np.arange(SHAPE[0]) * np.pi / 5)[:, None] * np.ones(SHAPE)
+SLOPE = np.linspace(-1, 1, SHAPE[0])[:, None] * np.ones(SHAPE)
 
 
-def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0):
+def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0):
     """The right half of each pair is a component of its own, some whole cycles off."""
     run, random = stack_run().folder, np.random.default_rng(0)
     cells = load_model(run / "plan.json", Plan).grid.model_copy(update={"line_spacing_m": 25.0})
@@ -30,6 +31,7 @@ def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0):
         date: velocity_m_year * one.motion_scale
         - error_m * one.perpendicular_baseline_m / 543e3
         + random.normal(0, noise_m, SHAPE)
+        + random.normal(0, ramp_m) * SLOPE
         for date, one in zip(DATES, EIGHT_DATES.passes, strict=True)
     }
     labels, pairs = 1 + (np.indices(SHAPE)[1] >= SHAPE[1] / 2), list(combinations(DATES, 2))
@@ -46,6 +48,13 @@ def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0):
 def test_neither_fast_motion_nor_whole_cycles_are_taken_for_height(tmp_path):
     error_m, _ = estimate(tmp_path, 5 * HILLS, velocity_m_year=0.3 * HILLS.T)
     assert np.abs(error_m - 5 * HILLS).max() < 0.15
+
+
+def test_long_wavelengths_count_as_height_only_if_they_follow_the_baseline(tmp_path):
+    error_m, _ = estimate(tmp_path / "calm", 10 * SLOPE, ramp_m=0.0005)
+    assert np.abs(error_m - 10 * SLOPE).max() < 0.5
+    error_m, sigma_m = estimate(tmp_path / "stormy", 0 * SLOPE, ramp_m=0.05)
+    assert np.abs(error_m).max() < 3 * sigma_m.max()
 
 
 def test_the_standard_error_is_honest_and_a_good_dem_is_left_alone(tmp_path):
