@@ -1,5 +1,7 @@
 """SNAPHU (Chen and Zebker 2001), which is an optional extra."""
 
+import os
+import threading
 from importlib.util import find_spec
 from typing import ClassVar, Literal, Self
 
@@ -8,6 +10,31 @@ from pydantic import model_validator
 
 from pinon.arrays import Array, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
+
+
+class _MutedOutput:
+    """SNAPHU is a child process with no quiet option, so standard output is shut while any thread runs one."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._kept = threading.Lock(), 0, -1
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+                os.dup2(nowhere, 1)
+                os.close(nowhere)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                os.dup2(self._kept, 1)
+                os.close(self._kept)
+
+
+_MUTED = _MutedOutput()
 
 
 class SnaphuUnwrapper(Unwrapper):
@@ -30,8 +57,9 @@ class SnaphuUnwrapper(Unwrapper):
         import snaphu
 
         valid = interferogram != 0
-        phase, labels = snaphu.unwrap(
-            interferogram, coherence, max(looks, 1.0), self.cost, mask=valid, min_conncomp_frac=1e-4
-        )
+        with _MUTED:
+            phase, labels = snaphu.unwrap(
+                interferogram, coherence, max(looks, 1.0), self.cost, mask=valid, min_conncomp_frac=1e-4
+            )
         labels = np.where(valid, labels, 0)
         return np.where(labels > 0, phase, np.float32(np.nan)), labels

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -144,12 +146,14 @@ def test_the_phase_jumps_only_at_cuts_even_around_holes():
     assert not (abs(np.diff(phase, axis=1))[~cuts[1, :, :-1]] > np.pi + 1e-4).any()
 
 
-def test_snaphu(tmp_path):
+def test_snaphu(tmp_path, capfd):
     pytest.importorskip("snaphu")
     truth = BOWL[120:220, 100:200]
     phase, components = run_step(tmp_path, snaphu.SnaphuUnwrapper(), *noisy_interferogram(truth, 0.8))
     assert (components == 1).mean() > 0.98
     assert wrong_share(phase, truth) < 0.001
+    os.write(1, b"after")
+    assert capfd.readouterr().out == "after"
 
 
 def test_missing_snaphu_is_refused_when_the_job_is_read(monkeypatch):
