@@ -73,6 +73,8 @@ def read_map(path: Path, longest_side: int | None = None) -> Map:
             level += 1
         with rasterio.open(path, driver="GTiff", **({"overview_level": level - 1} if level else {})) as file:
             values = file.read(1) if file.count == 1 else file.read()
+            if tags.get("kind") != "label" and file.nodata is not None and not np.isnan(file.nodata):
+                values = np.where(values == file.nodata, np.float32(np.nan), values)  # Another program's map.
             # Each overview halves the last from the same corner, whatever odd sizes GDAL infers.
             grid = Lattice(crs, transform[:6], file.shape).coarsened(2**level)
             return Map(Lattice(crs, grid.transform, file.shape), values, tags)

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 import pinon
+from pinon import journal
 from pinon.errors import InputError
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.analysis.baselines import Baseline, pair_baseline
-from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
+from pinon_plugins.analysis.drawing import name_points
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
-from pinon_plugins.analysis.runs import Run, time_of
+from pinon_plugins.analysis.runs import Run, day_of, is_run, time_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from pinon_plugins.applications.passes import PassInput
 
 _LEAST_OVERLAP = 0.25
 
@@ -75,29 +78,29 @@ class Baselines(Findings):
         for pair in self.pairs:
             axes.plot(*zip(places[pair.reference], places[pair.secondary], strict=True), color="0.75", lw=0.8)
         axes.plot(*zip(*places.values(), strict=True), "o")
-        if len(places) <= MOST_LABELS:
-            for label, place in places.items():
-                name_point(axes, label, *place)
+        name_points(axes, ((label, *place) for label, place in places.items()))
         axes.xaxis_date()
         axes.margins(0.12)
         axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
 
 
 def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Baselines:
-    """The baseline from the first pass to each other one. Sources are products, jobs or runs."""
-    found = [each for source in sources for each in _passes_of(Path(source))]
+    """The baseline from the first pass to each other one. Sources are products, folders of them, jobs or runs."""
+    with journal.recording() as said:
+        found = [each for source in sources for each in _passes_of(Path(source))]
+    warnings = list(said.warnings)
     if len(found) < 2:
-        raise InputError(f"{', '.join(map(str, sources))} holds only one pass. A baseline needs two or more.")
+        names = ", ".join(map(str, sources))
+        raise InputError(" ".join([f"A baseline needs two passes or more, and {names} has {len(found)}.", *warnings]))
     labelled: dict[str, RadarPass] = {}
     passes: list[PassEntry] = []
-    warnings = []
     for source, one in found:
         try:
             perpendicular_m = pair_baseline(found[0][1], one).perpendicular_m
         except InputError as error:
             warnings.append(f"{source} is left out. {error}")
             continue
-        label = f"{time_of(one):%Y-%m-%d} {one.acquisition.mode}"
+        label = f"{day_of(one)} {one.acquisition.mode}"
         label += f" ({len(passes) + 1})" if label in labelled else ""
         labelled[label] = one
         passes.append(
@@ -124,13 +127,40 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
 
 
 def _passes_of(source: Path) -> list[tuple[Path, RadarPass]]:
-    if (source / "passes").is_dir():
-        return [(source / "passes" / f"{name}.json", one) for name, one in Run(source).passes.items()]
+    if is_run(source):
+        run = Run(source)
+        return [(run.root / "passes" / f"{name}.json", one) for name, one in run.passes.items()]
 
-    from pinon_plugins.applications.passes import PassInput, inspect_pass
+    from pinon_plugins.applications.passes import inspect_pass
+
+    return [(one.sources[0], inspect_pass(one)) for one in _inputs_of(source)]
+
+
+def _inputs_of(source: Path) -> list["PassInput"]:
+    """Those of a job, of a folder of products, or of one product."""
+    from pinon_plugins.applications.passes import PassInput
+    from pinon_plugins.stack.application import StackApplication
+    from pinon_plugins.stack.search import find_products
 
     if source.suffix.lower() not in (".json", ".xml"):
-        return [(source, inspect_pass(PassInput.model_validate({"path": source})))]
-    values = [value for _, value in pinon.load_job(source)]
-    listed = [one for value in values for one in (value if isinstance(value, list | tuple) else [value])]
-    return [(one.sources[0], inspect_pass(one)) for one in listed if isinstance(one, PassInput)]
+        return _by_date(find_products([PassInput.model_validate({"path": source})], ()))
+    if isinstance(job := pinon.load_job(source), StackApplication):
+        return _by_date(job.products(job.output or source))
+    listed = (one for _, value in job for one in (value if isinstance(value, list | tuple) else [value]))
+    return [one for one in listed if isinstance(one, PassInput)]
+
+
+def _by_date(products: list["PassInput"]) -> list["PassInput"]:
+    """Frames are joined, and what does not belong is left out, as in a stack."""
+    from pinon_plugins.stack.catalogue import Frame, preview
+    from pinon_plugins.stack.dates import sort_into_dates
+
+    if len(products) == 1:
+        return products
+    frames = []
+    for product in products:
+        try:
+            frames.append(Frame(product, preview(product)))
+        except InputError as error:
+            journal.warn(f"Left out: {error}")
+    return list(sort_into_dates(frames, ()).values())

@@ -8,6 +8,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
 from pinon.products.radar_pass import RadarPass
+from pinon_plugins.analysis.runs import day_of, time_of
 
 _LONGEST_BASELINE_M = 100e3
 
@@ -55,7 +56,7 @@ def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: Array
     abeam = np.abs(dot(unit(other_velocity), points - other)) < 1.0
     if not np.all(abeam & (norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
         raise InputError(
-            f"The passes of {_day(reference)} and {_day(secondary)} are not over the same ground "
+            f"The passes of {day_of(reference)} and {day_of(secondary)} are not over the same ground "
             "on one track. Choose scenes of the same track and frame."
         )
     across = unit(np.cross(down, velocity))
@@ -68,7 +69,7 @@ def pair_baseline(reference: RadarPass, secondary: RadarPass, height_m: float = 
     wavelength_m, bands_hz = first.radar.wavelength_m, (first.radar.bandwidth_hz, second.radar.bandwidth_hz)
     if abs(second.radar.wavelength_m / wavelength_m - 1) > 0.02:
         raise InputError(
-            f"{first.mission} on {_day(reference)} and {second.mission} on {_day(secondary)} "
+            f"{first.mission} on {day_of(reference)} and {second.mission} on {day_of(secondary)} "
             "differ in wavelength, so they cannot interfere. Choose scenes of one sensor."
         )
     centre = reference.beam_centre(first.middle_s, first.mid_range_m, height_m)
@@ -83,7 +84,7 @@ def pair_baseline(reference: RadarPass, secondary: RadarPass, height_m: float = 
     doppler_hz = secondary.doppler_centroid_hz - reference.doppler_centroid_hz
     beam_hz = min(2 * float(norm(velocity)) / first.radar.antenna_length_m, first.prf_hz, second.prf_hz)
     return Baseline(
-        days=(second.utc(second.middle_s) - first.utc(first.middle_s)).total_seconds() / 86400,
+        days=(time_of(secondary) - time_of(reference)).total_seconds() / 86400,
         perpendicular_m=perpendicular_m,
         parallel_m=parallel_m,
         critical_m=critical_m,
@@ -106,6 +107,14 @@ def flight_direction(radar_pass: RadarPass, lat_deg: ArrayLike, lon_deg: ArrayLi
     return dot(enu_axes(lat_deg, lon_deg), unit(velocity)[..., None, :])
 
 
+def beam_outline(radar_pass: RadarPass, height_m: float) -> Float64:
+    """Earth-fixed points around the ground that a pass recorded."""
+    scene = radar_pass.acquisition
+    times = scene.first_pulse_s + np.linspace(0, scene.duration_s, 16)
+    ranges = np.repeat([scene.near_range_m, scene.far_range_m], len(times))
+    return radar_pass.beam_centre(np.concatenate([times, times[::-1]]), ranges, height_m)
+
+
 def _abeam(radar_pass: RadarPass, xyz_m: Float64) -> tuple[Float64, Float64]:
     """The platform's position and velocity at closest approach."""
     time_s, _ = radar_pass.trajectory.to_radar(xyz_m, radar_pass.acquisition.middle_s)
@@ -116,19 +125,11 @@ def _from_vertical_deg(direction: Float64, xyz_m: Float64) -> float:
     return float(np.degrees(np.arccos(dot(direction, enu_axes(*to_geodetic(xyz_m)[:2])[2]))))
 
 
-def _day(radar_pass: RadarPass) -> str:
-    return f"{radar_pass.acquisition.utc(radar_pass.acquisition.middle_s):%Y-%m-%d}"
-
-
 def _footprint_overlap(reference: RadarPass, secondary: RadarPass, centre_m: Float64, height_m: float) -> float:
     from shapely import Polygon
 
     def footprint(radar_pass: RadarPass) -> Polygon:
-        scene = radar_pass.acquisition
-        times = scene.first_pulse_s + np.linspace(0, scene.duration_s, 16)
-        ranges = np.repeat([scene.near_range_m, scene.far_range_m], len(times))
-        outline = radar_pass.beam_centre(np.concatenate([times, times[::-1]]), ranges, height_m)
-        return Polygon((outline - centre_m) @ enu_axes(*to_geodetic(centre_m)[:2])[:2].T)
+        return Polygon((beam_outline(radar_pass, height_m) - centre_m) @ enu_axes(*to_geodetic(centre_m)[:2])[:2].T)
 
     ground = footprint(reference)
     return min(float(ground.intersection(footprint(secondary)).area / ground.area), 1.0)

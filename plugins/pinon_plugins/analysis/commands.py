@@ -12,7 +12,7 @@ from pinon.terminal import print_table, say, tell
 if TYPE_CHECKING:
     from pinon_plugins.analysis.findings import Findings
 
-RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote, or a pair's in it.")]
 RunFolders = Annotated[list[Path], Argument(metavar="RUN...", help="Folders that `pinon run` wrote.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Output = Annotated[
@@ -30,15 +30,18 @@ Dates = Annotated[
 
 
 def baselines(
-    sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="Raw products, a job or a run.")],
+    sources: Annotated[
+        list[Path], Argument(metavar="SOURCE...", help="Raw products, a folder of them, a job or a run.")
+    ],
     all_pairs: Annotated[bool, Option("--all-pairs", help="Not only the pairs with the first pass.")] = False,
     json: Json = False,
     output: Output = None,
 ) -> None:
     """Give baselines, heights of ambiguity and overlaps, and plot baseline against time."""
     from pinon_plugins.analysis.baseline_table import list_baselines
+    from pinon_plugins.analysis.runs import is_run
 
-    own = sources[0] if len(sources) == 1 and (sources[0] / "passes").is_dir() else None
+    own = sources[0] if len(sources) == 1 and is_run(sources[0]) else None
     present(list_baselines(sources, all_pairs=all_pairs), json, output, own)
 
 
@@ -96,12 +99,12 @@ def decompose(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The maps go to DIR/geo.")],
     reference: Annotated[
         tuple[float, float] | None,
-        Option(metavar="LAT LON", help="Where the motion is zero. By default, where the data are best."),
+        Option(metavar="LAT LON", help="Where the motion is zero. By default, where the maps are most ordinary."),
     ] = None,
     json: Json = False,
 ) -> None:
     """Combine the maps of ascending and descending runs into east, north and up, with uncertainties."""
-    from pinon_plugins.analysis.decompose import decompose
+    from pinon_plugins.analysis.decomposition import decompose
 
     present(decompose(runs, reference=reference), json, output, None)
 

@@ -1,5 +1,6 @@
 """Pieces that several figures share."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,8 @@ from pinon_plugins.analysis.places import pixel_size_m
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_LABELS = 40
+_MOST_LABELS = 40
+_LABEL_SHARE = 0.08, 0.035  # of the axes' width and height
 _LONGEST_SIDE = 600
 
 
@@ -42,8 +44,14 @@ def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: b
     axes.set_xlabel(f"{shown.grid.shape[1] * column_m / 1000:.3g} km, west to east")
 
 
-def name_point(axes: "Axes", name: str, x: float, y: float) -> None:
-    axes.annotate(short(name), (x, y), xytext=(4, 3), textcoords="offset points", size=7, color="0.3")
+def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> None:
+    """In their order, leaving out a name that would cover an earlier one. Draw the points first."""
+    span = np.abs(np.diff([axes.get_xlim(), axes.get_ylim()])[:, 0])
+    taken = np.empty((0, 2))
+    for name, x, y in points:
+        if len(taken) < _MOST_LABELS and not (np.abs(taken - (x, y)) < _LABEL_SHARE * span).all(axis=1).any():
+            axes.annotate(short(name), (x, y), xytext=(4, 3), textcoords="offset points", size=7, color="0.3")
+            taken = np.vstack([taken, (x, y)])
 
 
 def short(text: str, length: int = 24) -> str:

@@ -66,10 +66,12 @@ class Findings(Record):
         """Write `analysis/<name>.json` and `.png` in a folder, and refresh its report. Returns the PNG."""
         from pinon_plugins.report.page import refresh_report
 
-        with pinon.writing(folder) as into:
-            (into / "analysis").mkdir()
-            self.write_files(into / "analysis" / self.name)
-        refresh_report(Path(folder))
+        root = root_of(folder)
+        with pinon.writing(root) as into:
+            analysis = into / Path(folder).resolve().relative_to(root.resolve()) / "analysis"
+            analysis.mkdir(parents=True)
+            self.write_files(analysis / self.name)
+        refresh_report(root)
         return Path(folder, "analysis", f"{self.name}.png")
 
     def write_files(self, stem: Path) -> None:
@@ -78,6 +80,12 @@ class Findings(Record):
         with catch_warnings():
             filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")  # unusual names
             self.figure().savefig(stem.with_suffix(".png"))
+
+
+def root_of(folder: StrPath) -> Path:
+    """The stack's folder if this is that of one of its pairs, and otherwise the folder itself."""
+    above = Path(folder).resolve().parent
+    return above.parent if above.name == "pairs" and (above.parent / "network.json").is_file() else Path(folder)
 
 
 def cell(value: float | None, digits: int = 1) -> str:

@@ -10,7 +10,7 @@ from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot
 from pinon_plugins.analysis.baselines import flight_direction
-from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
+from pinon_plugins.analysis.drawing import name_points
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.places import east_north_m, on_lattice
 from pinon_plugins.analysis.runs import Run
@@ -94,8 +94,7 @@ class GpsComparison(Findings):
             matches = [(station.name, getattr(station, direction)) for station in self.stations]
             points = [(n, 1000 * m.gps_m, 1000 * m.insar_m) for n, m in matches if np.isfinite(m.residual_m)]
             axes.plot([x for _, x, _ in points], [y for _, _, y in points], "o")
-            for point in points if len(points) <= MOST_LABELS else []:
-                name_point(axes, *point)
+            name_points(axes, sorted(points, key=lambda point: -abs(point[2] - point[1])))
             limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
             axes.plot(limits, limits, color="0.6", lw=0.8, zorder=0)
             axes.set(xlabel="GPS, mm", ylabel="InSAR, mm", xlim=limits, ylim=limits, aspect=1)

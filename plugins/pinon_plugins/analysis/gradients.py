@@ -69,7 +69,7 @@ def read_gradients(runs: Sequence[Run]) -> list[Gradients]:
 
 def _of_run(run: Run) -> Gradients:
     passes = run.pair
-    with open_layers(run.folder / "radar/interferogram.h5") as layers:
+    with open_layers(run.interferogram) as layers:
         grid, looks = layers.grid, layers.description.figures["independent_looks"]
         usable = above_noise(np.nan_to_num(layers["coherence"][:]), looks, _NOISE_WINDOW)
         flattened = layers["wrapped_phase"][:] * usable
@@ -95,8 +95,8 @@ def _of_run(run: Run) -> Gradients:
 
 
 def _topographic_phase(run: Run, grid: RadarGrid) -> Float64:
-    images = (run.folder / "slc" / f"{name}.h5" for name in ("reference", "secondary"))
-    with open_pair(next(images), next(images), run.terrain, False) as pair:
+    reference, secondary = map(run.slc, run.passes)
+    with open_pair(reference, secondary, run.terrain, common_band=False) as pair:
         blocks = split(grid.lines, _BLOCK_LINES)
         turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
     return 2 * np.pi * np.concatenate(turns)

@@ -52,7 +52,7 @@ def observe(run: Run, grid: Lattice) -> list[Observation]:
     def read(name: str) -> Float32:
         return _onto(grid, run.map(name).sample)
 
-    with open_layers(run.folder / "radar/interferogram.h5") as layers:
+    with open_layers(run.interferogram) as layers:
         looks = layers.description.figures["independent_looks"]
     coherence = np.clip(read("coherence"), 0.01, _BEST_COHERENCE)
     # The Cramer-Rao bound of the phase.

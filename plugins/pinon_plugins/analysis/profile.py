@@ -13,11 +13,11 @@ from pinon.arrays import Float64
 from pinon.config.tables import write_table
 from pinon.errors import InputError, suggest
 from pinon.products.maps import Map, read_map
-from pinon_plugins.analysis.drawing import MOST_LABELS, draw_map, name_point, preview, short
+from pinon_plugins.analysis.drawing import draw_map, name_points, preview, short
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.gps import project
 from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
-from pinon_plugins.analysis.runs import Run
+from pinon_plugins.analysis.runs import Run, is_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 
 if TYPE_CHECKING:
@@ -84,16 +84,16 @@ class Profile(Findings):
         draw_map(plan, self.shown, label, signed=bool(np.nanmin(self.shown.values, initial=0) < 0))
         row, column = self.shown.grid.pixel_at(self.lat, self.lon)
         plan.plot(column, row, "k", lw=1, scalex=False, scaley=False)
-        name_point(plan, "A", column[0], row[0])
-        name_point(plan, "B", column[-1], row[-1])
+        name_points(plan, [("A", column[0], row[0]), ("B", column[-1], row[-1])])
         axes.plot(np.divide(self.distance_m, 1000), self.values, lw=1)
+        named = []
         for station in self.stations:
             place = station.distance_m / 1000, station.gps_m + self.gps_offset_m
             if np.isnan(place[1]):
                 place = place[0], station.map_value
             axes.plot(*place, "^", color="C3" if np.isfinite(station.gps_m) else "0.5")
-            if len(self.stations) <= MOST_LABELS:
-                name_point(axes, station.name, *place)
+            named.append((station.name, *place))
+        name_points(axes, named)
         axes.set(xlabel="From A to B, km", ylabel=short(label, 60))
 
     def write_files(self, stem: Path) -> None:
@@ -178,7 +178,8 @@ def _find_map(source: Path, name: str) -> Path:
     if name.removesuffix(".tif") not in names:
         remedy = suggest(name, names) if names else "Name a run's folder, or a GeoTIFF."
         raise InputError(f"{source} has no map '{name}'. {remedy}")
-    return source / "geo" / f"{name.removesuffix('.tif')}.tif"
+    path = source / "geo" / f"{name.removesuffix('.tif')}.tif"
+    return Run(source).file(path) if is_run(source) else path
 
 
 def _one_band(path: Path, band: int) -> Map:
@@ -200,6 +201,6 @@ def _in_map_direction(path: Path, stations: Sequence[Station]) -> Float64:
     folder = path.absolute().parent.parent
     if path.stem in ("east", "north", "up"):
         return np.array([getattr(station, f"{path.stem}_m") for station in stations])
-    if path.stem in ("los_displacement", "azimuth_displacement") and (folder / "passes").is_dir():
+    if path.stem in ("los_displacement", "azimuth_displacement") and is_run(folder):
         return project(Run(folder), "los" if path.stem == "los_displacement" else "azimuth", stations)
     return np.full(len(stations), np.nan)

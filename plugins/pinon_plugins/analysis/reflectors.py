@@ -1,6 +1,5 @@
 """Geometric calibration on corner reflectors (Sandwell 2006, part 1; Zebker 2010, Table I)."""
 
-from contextlib import nullcontext
 from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -11,7 +10,7 @@ from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.slc import open_slc
 from pinon.products.terrain import open_terrain
-from pinon_plugins.analysis.drawing import MOST_LABELS, name_point
+from pinon_plugins.analysis.drawing import name_points
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.runs import Run
 from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
@@ -100,15 +99,16 @@ class Calibration(Findings):
 
     def draw(self, figure: "Figure") -> None:
         plan, *cuts = figure.subplots(1, 3)
+        named: list[tuple[str, float, float]] = []
         for index, (name, one) in enumerate(self.passes.items()):
             used = [seen for seen in one.reflectors if seen.problem is None]
             places = [(seen.range_residual_m, seen.azimuth_residual_m) for seen in used]
             plan.plot(*np.reshape(places, (-1, 2)).T, "o", color=f"C{index}", label=name)
-            for seen, place in zip(used, places, strict=True):
-                if len(used) * len(self.passes) <= MOST_LABELS:
-                    name_point(plan, seen.name, *place)
+            named += [(seen.name, *place) for seen, place in zip(used, places, strict=True)]
+            for seen in used:
                 for axes, cut in zip(cuts, (seen.range, seen.azimuth), strict=True):
                     axes.plot(cut.offsets_m, 10 * np.log10(np.maximum(cut.power, 1e-9)), f"C{index}", lw=0.6)
+        name_points(plan, named)
         plan.set(xlabel="Range, m", ylabel="Azimuth, m", title="Residuals after the bias")
         plan.set_aspect(1, adjustable="datalim")
         if len(self.passes) <= 10:
@@ -127,10 +127,7 @@ def measure_reflectors(
     passes = {}
     warnings: list[str] = []
     for name in source.passes:
-        with (
-            open_slc(source.folder / "slc" / f"{name}.h5") as slc,
-            open_terrain(source.terrain) if source.terrain.is_file() else nullcontext() as terrain,
-        ):
+        with open_slc(source.slc(name)) as slc, open_terrain(source.terrain) as terrain:
             sightings = _without_outliers(sight(slc, terrain, reflectors, search_s, trust_single))
         passes[name] = _calibrate(sightings, _applied_biases(source, name, warnings))
         warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in sightings if seen.problem]

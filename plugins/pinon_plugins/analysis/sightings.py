@@ -81,7 +81,7 @@ def read_reflectors(path: Path) -> list[Reflector]:
 
 
 def sight(
-    slc: Slc, terrain: Terrain | None, reflectors: list[Reflector], search_s: float, trust_single: bool
+    slc: Slc, terrain: Terrain, reflectors: list[Reflector], search_s: float, trust_single: bool
 ) -> list[Sighting]:
     """Find and measure every reflector."""
     places = [_predict(slc, reflector.xyz_m) for reflector in reflectors]
@@ -131,13 +131,13 @@ def _has_data(slc: Slc, place: tuple[float, float], shift_m: complex) -> bool:
     return bool(slc.read(slice(line, line + 1), slice(sample, sample + 1)).any())
 
 
-def _measure(slc: Slc, terrain: Terrain | None, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
+def _measure(slc: Slc, terrain: Terrain, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
     image, grid, radar_pass = slc.description, slc.description.grid, slc.description.radar_pass
     line, sample, response = _oversample(slc, peak)
     # A squinted peak moves with the height and range that the focus assumed. So take the point for which the
     # image is focused there, and compare the two as the echoes saw them: from the middle of the beam.
     s_m, range_m = grid.s_at(line), grid.range_at(sample)
-    focus_height_m = terrain.heights([s_m], [range_m])[0, 0] if terrain else nan
+    focus_height_m = terrain.heights([s_m], [range_m])[0, 0]
     if np.isnan(focus_height_m):
         focus_height_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
     seen, rate = (

@@ -21,27 +21,27 @@ from pinon.products.store import load_model
 from pinon.products.terrain import Terrain, View, open_terrain
 from pinon.runner.folder import writing
 from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.analysis.findings import StrPath
 from pinon_plugins.export.coregistration import warps_by_pass
-from pinon_plugins.export.run import Run, check_room
+from pinon_plugins.export.run import ExportedRun, check_room
 
+_ALIGNMENT = "radar/alignment.json"
 _BLOCK_LINES = 128
 _MEANING = "Flattened: earlier x conjugate of later is free of topography, and positive for range increase"
 
 Write = Callable[[slice, Array], None]
 
 
-def export_dolphin(folder: Path, output: Path) -> tuple[int, float]:
-    """Returns the number of dates, and the wavelength in metres."""
-    run = Run(folder)
-    slcs = {path.stem: path for path in run.outputs("slc/*.h5")}
+def export_dolphin(folder: StrPath, output: StrPath) -> tuple[int, float]:
+    """Write a run's images for dolphin. Returns the number of dates, and the wavelength in metres."""
+    run = ExportedRun(folder)
+    slcs = {path.stem: path for path in run.files("slc/*.h5")}
     if len(slcs) < 2:
         raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
-    alignments = {
-        run.passes_of(path.parents[1]): load_model(path, Alignment) for path in run.outputs("radar/alignment.json")
-    }
+    alignments = {names: load_model(root / _ALIGNMENT, Alignment) for names, root in run.pairs_with(_ALIGNMENT).items()}
     warps, grid = warps_by_pass(list(slcs), alignments), run.plan.grid
     wavelength_m = run.passes[next(iter(slcs))].acquisition.radar.wavelength_m
-    with open_terrain(run.folder / "radar/terrain.h5") as terrain, writing(output) as into:
+    with open_terrain(run.terrain) as terrain, writing(output) as into:
         check_room(into, (8 * len(slcs) + 9) * prod(grid.shape))
         for name, path in slcs.items():
             _write_slc(into / "slc" / f"{run.date_of(name)}.tif", path, terrain, warps[name])

@@ -21,9 +21,10 @@ from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
 from pinon.runner.folder import writing
 from pinon.signal.blocks import split
+from pinon_plugins.analysis.findings import StrPath
 from pinon_plugins.export.mintpy_attributes import attributes
 from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
-from pinon_plugins.export.run import Run, check_room
+from pinon_plugins.export.run import ExportedRun, check_room
 from pinon_plugins.export.still_ground import reference_pixel
 from pinon_plugins.stack.baselines import perpendicular_baseline_m
 from pinon_plugins.stack.network import warn_if_disconnected
@@ -63,21 +64,22 @@ class _Pair:
         return (date.fromisoformat(self.dates[1]) - date.fromisoformat(self.dates[0])).days
 
 
-def export_mintpy(folder: Path, output: Path) -> int:
-    """Returns the number of pairs."""
-    run = Run(folder)
-    roots = [path.parents[1] for path in run.outputs("geo/los_displacement.tif")]
+def export_mintpy(folder: StrPath, output: StrPath) -> int:
+    """Write a run's maps for MintPy. Returns the number of pairs."""
+    run = ExportedRun(folder)
+    roots = run.pairs_with("geo/los_displacement.tif")
     if not roots:
         raise InputError(
             f"{folder} has no los_displacement.tif. MintPy needs unwrapped pairs: run an interferogram or a stack "
             "to its end, with an unwrapper."
         )
-    pairs = [_pair(run, root) for root in roots]
+    pairs = [_pair(run, names, root) for names, root in roots.items()]
+    (reference, _), root = next(iter(roots.items()))
     heights = pairs[0].maps / "height.tif"
     heading_deg = float(read_map(heights, longest_side=1).tags["heading_deg"])
-    with rasterio.open(heights) as file, open_layers(roots[0] / "radar/interferogram.h5") as cells:
+    with rasterio.open(heights) as file, open_layers(root / "radar/interferogram.h5") as cells:
         grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
-        metadata = attributes(run.passes[run.passes_of(roots[0])[0]], run.plan, cells.description, grid, heading_deg)
+        metadata = attributes(run.passes[reference], run.plan, cells.description, grid, heading_deg)
     with writing(output) as into:
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
         (into / "inputs").mkdir()
@@ -92,8 +94,7 @@ def export_mintpy(folder: Path, output: Path) -> int:
     return len(pairs)
 
 
-def _pair(run: Run, root: Path) -> _Pair:
-    names = run.passes_of(root)
+def _pair(run: ExportedRun, names: tuple[str, str], root: Path) -> _Pair:
     earlier, later = sorted(names, key=run.date_of)
     sign = 1 if names == (earlier, later) else -1
     first, second = run.passes[earlier], run.passes[later]

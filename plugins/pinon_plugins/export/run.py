@@ -6,51 +6,43 @@ from pathlib import Path
 from pinon import journal
 from pinon.errors import InputError
 from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon.runner.disk import free_bytes
-from pinon.runner.summary import load_summary
+from pinon_plugins.analysis.findings import StrPath
+from pinon_plugins.analysis.runs import Run, time_of
 
 
-class Run:
-    """Only the outputs that `run.json` lists: anything else in the folder may be left from another job."""
+class ExportedRun(Run):
+    """A whole run. One that broke off is refused, since a time series would silently lack its other dates."""
 
-    def __init__(self, folder: Path) -> None:
-        self.summary = load_summary(folder)
-        self.folder = self.summary.folder
+    def __init__(self, folder: StrPath) -> None:
+        super().__init__(folder)
+        if self.folder != self.root:
+            raise InputError(f"{folder} is one pair of a stack. Export the stack: {self.root}.")
         if self.summary.status in ("running", "stopped"):
             raise InputError(f"The run in {folder} has not finished. Run its job to the end first.")
         if failed := ", ".join(step.name for step in self.summary.failures):
             journal.warn(f"The export lacks what these steps of the run failed to make: {failed}.")
 
-    def outputs(self, pattern: str) -> list[Path]:
-        """Those whose paths end like the pattern, in order."""
-        names = sorted(name for step in self.summary.steps for name in step.outputs)
-        return [self.folder / name for name in names if Path(name).match(pattern)]
-
     @cached_property
     def plan(self) -> Plan:
-        return load_model(self.folder / "plan.json", Plan)
+        return load_model(self.root / "plan.json", Plan)
 
-    @cached_property
-    def passes(self) -> dict[str, RadarPass]:
-        return {path.stem: load_model(path, RadarPass) for path in self.outputs("passes/*.json")}
+    def pairs_with(self, name: str) -> dict[tuple[str, str], Path]:
+        """The folders of the pairs that have this file, by the names of their reference and secondary."""
+        if self.has(self.root / name):
+            return {("reference", "secondary"): self.root}
+        folders = (path.parents[1] for path in self.files(f"pairs/*/{name}"))
+        return {(folder.name[:8], folder.name[-8:]): folder for folder in folders}
 
     def date_of(self, name: str) -> str:
         """YYYYMMDD, by which the other programs know a pass."""
         if name.isdecimal():
             return name
-        dates = {
-            key: f"{each.acquisition.utc(each.acquisition.first_pulse_s):%Y%m%d}" for key, each in self.passes.items()
-        }
+        dates = {key: f"{time_of(each):%Y%m%d}" for key, each in self.passes.items()}
         if len(set(dates.values())) < len(dates):
-            raise InputError(f"Both passes of {self.folder} are of {dates[name]}. A time series needs two dates.")
+            raise InputError(f"Both passes of {self} are of {dates[name]}. A time series needs two dates.")
         return dates[name]
-
-    def passes_of(self, pair_folder: Path) -> tuple[str, str]:
-        """The names of the reference and the secondary."""
-        first, second = ("reference", "secondary") if pair_folder == self.folder else pair_folder.name.split("_")
-        return first, second
 
 
 def check_room(folder: Path, needed_bytes: int) -> None:

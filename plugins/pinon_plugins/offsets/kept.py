@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from pinon import journal
 from pinon.arrays import Array
-from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.products.layers import Layers
 from pinon_plugins.analysis.drawing import draw_image
@@ -29,11 +28,9 @@ class KeptFindings(Findings):
 
 def made_by_key(run: StrPath, product: str, key: str) -> Path:
     """A product in the folder of a run, or of one pair of a stack."""
-    if (path := Path(run, product)).is_file():
-        return path
-    if not Path(run, "radar/interferogram.h5").is_file() and "secondary" not in Run(run).passes:
-        raise InputError(f"{run} is not the run of a pair. Name one, or the folder of one pair of a stack.")
-    raise InputError(f'{run} has no {product}. Set "{key}": true in its job, and run it again to its end.')
+    source = Run(run)
+    source.check_pair()
+    return source.file(source.folder / product, f'Set "{key}": true in the job, and run it again to its end.')
 
 
 def thinned(layers: Layers, name: str) -> Array:

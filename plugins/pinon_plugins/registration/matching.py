@@ -12,7 +12,8 @@ SEARCH = 20
 BORDER = 12
 """The cells around a chip that its filters need."""
 
-_SHADING = 5.0
+# Fields and forests differ most over long distances, so only the finest shading tells of the terrain.
+_SHADING = 2.5
 _DARK = np.log(10.0)
 _LEAST_SHARE = 0.1
 # Less than this, in the logarithm of power, is the rounding of the heights.

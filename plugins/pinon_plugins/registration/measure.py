@@ -22,7 +22,7 @@ from pinon_plugins.registration.matching import BORDER, SEARCH, Surface, correla
 
 _CELL_M = 25.0
 _CHIP = 64
-_MOST_CHIPS = 200
+_MOST_CHIPS = 400
 # In standard deviations of white noise. Land cover is not white, so the margin is wide.
 _LEAST_SIGNIFICANCE = 8.0
 _LARGEST_SIGMA_M = 5.0
@@ -31,9 +31,7 @@ _LARGEST_SIGMA_M = 5.0
 def measure_registration(run: StrPath) -> Registration:
     """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
     source = Run(run)
-    found = register_image(
-        source.folder / "slc" / f"{next(iter(source.passes))}.h5", source.folder / "radar/terrain.h5"
-    )
+    found = register_image(source.slc(next(iter(source.passes))), source.terrain)
     return found.model_copy(update={"applied": found.significant and bool(source.job.get("register_to_dem"))})
 
 
@@ -60,8 +58,8 @@ def register_image(image: Path, terrain: Path) -> Registration:
     offsets, information, correlations = map(np.array, zip(*peaks.values(), strict=True))
     fit, cell_m = fit_offsets(2 * pixels / grid.shape - 1, offsets, information), np.array(cells.ground_spacing_m)
     planes_m, sigmas_m = fit.planes * cell_m, fit.sigmas[0] * cell_m
-    if sigmas_m.max() > _LARGEST_SIGMA_M:
-        return _too_flat(nothing, f"the offset would be uncertain by {sigmas_m.max():.1f} m")
+    if (sigma_m := np.hypot(*sigmas_m)) > _LARGEST_SIGMA_M:
+        return _too_flat(nothing, f"the offset would be uncertain by {sigma_m:.1f} m")
     azimuth, range_ = (
         Shift(offset_m=offset, sigma_m=sigma, along_track_stretch_m=along, across_track_stretch_m=across)
         for (offset, along, across), sigma in zip(planes_m.T, sigmas_m, strict=True)
@@ -140,6 +138,7 @@ def _on_map(cells: RadarGrid, offset: Float64) -> Float64:
 
 def _too_flat(nothing: Registration, reason: str) -> Registration:
     warning = (
-        f"The terrain is too flat or too smooth to tell where the image lies on the DEM: {reason}. Nothing is moved."
+        f"The terrain is too flat or too smooth to tell where the image lies on the DEM: {reason}. It takes ridges "
+        "and valleys a few hundred metres wide, in the DEM too. Nothing is moved."
     )
     return nothing.model_copy(update={"warnings": [warning]})

@@ -8,6 +8,7 @@ from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, picture, table, tag
 
 _MOST_ROWS = 500
+_MOST_ARTICLES = 60
 
 
 class _Table(BaseModel):
@@ -27,25 +28,32 @@ class _Analysis(BaseModel):
 
 
 def analyses(run: Contents) -> Content:
-    made = set(run.files("analysis/*.json"))
+    """The run's own, and then those of a stack's pairs. Those that a command made come before a step's."""
+    folder, made = run.summary.folder, set(run.files("analysis/*.json"))
+    of_pairs = sorted(folder.glob("pairs/*/analysis/*.json"), key=lambda path: (path in made, path))
+    paths = [path for path in (*sorted(folder.glob("analysis/*.json")), *of_pairs) if path.is_file()]
     newest_product = max((path.stat().st_mtime for path in [*run.maps, *run.files("slc/*.h5")]), default=0.0)
-    return [
-        _article(path, is_stale=path not in made and path.stat().st_mtime < newest_product)
-        for path in sorted(run.summary.folder.glob("analysis/*.json"))
-        if path.is_file()
+    shown = [
+        _article(path, folder, is_stale=path not in made and path.stat().st_mtime < newest_product)
+        for path in paths[:_MOST_ARTICLES]
     ]
+    if len(paths) > _MOST_ARTICLES:
+        shown.append(tag("p", f"{len(paths) - _MOST_ARTICLES} more are in the analysis folders of the pairs."))
+    return shown
 
 
-def _article(path: Path, is_stale: bool) -> Content:
+def _article(path: Path, folder: Path, is_stale: bool) -> Content:
     try:
         analysis = _Analysis.model_validate_json(path.read_bytes())
     except (OSError, ValueError):
-        return tag("p", tag("code", f"analysis/{path.name}"), " is not an analysis that this page can show.")
+        return tag(
+            "p", tag("code", path.relative_to(folder).as_posix()), " is not an analysis that this page can show."
+        )
     warnings = ["The run has changed since this analysis was made. Make it again."] * is_stale + analysis.warnings
     figure, listed = path.with_suffix(".png"), analysis.table or _Table()
     return tag(
         "article",
-        tag("h3", analysis.title),
+        tag("h3", analysis.title, None if path.parents[1] == folder else f", {path.parents[1].name}"),
         (tag("p", sentence) for sentence in analysis.summary),
         tag("ul", (tag("li", text, class_="warning") for text in warnings), class_="messages") if warnings else None,
         tag("figure", picture(figure.read_bytes(), analysis.title)) if figure.is_file() else None,

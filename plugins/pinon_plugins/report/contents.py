@@ -10,7 +10,7 @@ from pinon.products.store import load_model
 from pinon.runner.summary import RunSummary
 
 _MAP_ORDER = "los_displacement", "wrapped_phase", "coherence", "amplitude"
-SUPPORTING_MAPS = "components", "layover_shadow", "height"
+_SUPPORTING_MAPS = "components", "layover_shadow", "height"
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,10 @@ class Contents:
         return folders
 
 
-def _rank(path: Path) -> tuple[Path, int, str]:
-    order = *_MAP_ORDER, "any other", *SUPPORTING_MAPS
-    return path.parent, order.index(path.stem if path.stem in order else "any other"), path.stem
+def is_supporting(path: Path) -> bool:
+    return path.stem in _SUPPORTING_MAPS or path.stem.endswith("_sigma")
 
 
-def day_of(radar_pass: RadarPass) -> str:
-    return f"{radar_pass.acquisition.utc(radar_pass.acquisition.middle_s):%Y-%m-%d}"
+def _rank(path: Path) -> tuple[Path, bool, int, str]:
+    order = *_MAP_ORDER, "any other", *_SUPPORTING_MAPS
+    return path.parent, is_supporting(path), order.index(path.stem if path.stem in order else "any other"), path.stem

@@ -9,10 +9,11 @@ import numpy as np
 from pinon.errors import InputError
 from pinon.products.maps import Map, read_map
 from pinon_plugins.analysis.baselines import baseline_components
+from pinon_plugins.analysis.runs import day_of
 from pinon_plugins.geocode.colours import Colouring, title_of
 from pinon_plugins.geocode.quick_look import dates_of
 from pinon_plugins.geocode.sheet import colour_bar_png, overlay_png
-from pinon_plugins.report.contents import SUPPORTING_MAPS, Contents, day_of
+from pinon_plugins.report.contents import Contents, is_supporting
 from pinon_plugins.report.markup import Content, picture, tag
 from pinon_plugins.report.plot import Axis, Plot, padded
 
@@ -27,7 +28,7 @@ def maps(run: Contents) -> Content:
     for path in run.maps:
         caption = tag("figcaption", tag("code", path.relative_to(run.summary.folder).as_posix()))
         figure = tag("figure", picture(path.with_suffix(".png").read_bytes(), title_of(path.stem)), caption)
-        rows.setdefault("thirds" if path.stem in SUPPORTING_MAPS else "halves", []).append(figure)
+        rows.setdefault("thirds" if is_supporting(path) else "halves", []).append(figure)
     return [tag("div", figures, class_=style) for style, figures in rows.items()]
 
 

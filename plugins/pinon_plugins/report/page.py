@@ -8,10 +8,11 @@ from pathlib import Path
 from pinon.errors import InputError
 from pinon.runner.folder import writing
 from pinon.runner.summary import SUMMARY_FILE, load_summary
+from pinon_plugins.analysis.runs import day_of
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
-from pinon_plugins.report.contents import Contents, day_of
+from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, Markup, join, tag
 
 _SECTIONS: dict[str, Callable[[Contents], Content]] = {

@@ -8,7 +8,7 @@ from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.region import Box
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.analysis.baselines import Baseline, pair_baseline
+from pinon_plugins.analysis.baselines import Baseline, beam_outline, pair_baseline
 from pinon_plugins.geocode.ticks import latitude_label, longitude_label
 from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, facts, table, tag
@@ -75,7 +75,7 @@ def _baseline_facts(baseline: Baseline) -> list[tuple[str, str]]:
 
 
 def _footprint(run: Contents, lat: Float64, lon: Float64) -> Content:
-    beams = [_beam_outline(each, run.mean_height_m, lon[0]) for each in run.passes.values()]
+    beams = [_outline_deg(each, run.mean_height_m, lon[0]) for each in run.passes.values()]
     every_lat, every_lon = np.hstack([(lat, lon), *beams])
     # The limits make a kilometre as long in both directions.
     aspect = Plot.width / Plot.height / np.cos(np.radians(lat.mean()))
@@ -92,9 +92,6 @@ def _footprint(run: Contents, lat: Float64, lon: Float64) -> Content:
     return tag("figure", drawn, legend(("area", "Processed"), *keys))
 
 
-def _beam_outline(radar_pass: RadarPass, height_m: float, near_lon_deg: float) -> tuple[Float64, Float64]:
-    scene = radar_pass.acquisition
-    times = scene.first_pulse_s + np.linspace(0, scene.duration_s, 12)
-    ranges = np.repeat([scene.near_range_m, scene.far_range_m], len(times))
-    lat, lon, _ = to_geodetic(radar_pass.beam_centre(np.concatenate([times, times[::-1]]), ranges, height_m))
+def _outline_deg(radar_pass: RadarPass, height_m: float, near_lon_deg: float) -> tuple[Float64, Float64]:
+    lat, lon, _ = to_geodetic(beam_outline(radar_pass, height_m))
     return lat, lon - 360 * np.round((lon - near_lon_deg) / 360)

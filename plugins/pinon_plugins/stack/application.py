@@ -61,7 +61,7 @@ class StackApplication(PairApplication):
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
         geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
         foundation = Foundation.stored(folder, geometry)
-        products = self._products(folder)
+        products = self.products(folder)
         frames = yield from _catalogue(folder, products)
         sources = sort_into_dates(frames, foundation.passes[:1] if foundation else ())
         _two_or_more(list(sources), products)
@@ -90,7 +90,8 @@ class StackApplication(PairApplication):
         yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
         yield [REPORT]
 
-    def _products(self, folder: Path) -> list[PassInput]:
+    def products(self, folder: Path) -> list[PassInput]:
+        """Each one that the job's paths hold, apart from any in the run's folder."""
         orbits = [entry.orbit.path for entry in self.acquisitions if isinstance(entry.orbit, ArcOrbit)]
         return find_products(self.acquisitions, {folder, *orbits, *(self.dem.sources if self.dem else ())})
 

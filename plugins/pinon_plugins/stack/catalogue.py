@@ -52,6 +52,10 @@ def catalogue_step(source: PassInput) -> Step:
 
 
 def catalogue(into: Path, *, source: PassInput, product: str) -> None:
+    save_model(into / product, preview(source))
+
+
+def preview(source: PassInput) -> RadarPass:
     assert not isinstance(source.leader, tuple), "frames are catalogued one by one"
     with journal.recording():  # Inspection will report what is irregular.
         sensor, found = identify(source.paths[0], source.sensor, source.leader)
@@ -60,7 +64,7 @@ def catalogue(into: Path, *, source: PassInput, product: str) -> None:
             trajectory = source.orbit.trajectory(acquisition)
         except InputError as error:
             raise InputError(f"{source.name}: {error}") from error
-    save_model(into / product, RadarPass(acquisition=acquisition, trajectory=trajectory, doppler_centroid_hz=0.0))
+    return RadarPass(acquisition=acquisition, trajectory=trajectory, doppler_centroid_hz=0.0)
 
 
 def _digest(source: PassInput) -> str:

@@ -5,6 +5,7 @@ import pytest
 
 from pinon.errors import InputError
 from pinon.products.store import save_model
+from pinon.runner.summary import RunSummary
 from pinon_plugins.analysis.baseline_table import list_baselines
 from pinon_plugins.analysis.baselines import critical_baseline_m, flight_direction, pair_baseline
 from support.geodesy import FBS, SITE, make_pass
@@ -75,6 +76,9 @@ def test_flight_direction():
 def test_a_stack_lists_its_pairs_and_names_the_stranger(tmp_path):
     for day, options in enumerate([{}, {"offset_m": (500, 0)}, {"offset_m": (-200, 0)}, {"heading_deg": -12}]):
         save_model(tmp_path / f"passes/2007061{day}.json", make_pass(day=day, **options))
+    (tmp_path / "run.json").write_text(
+        RunSummary(folder=tmp_path, status="finished", job={}, versions={}).model_dump_json()
+    )
     found = list_baselines([tmp_path], all_pairs=True)
     assert [pair.perpendicular_m for pair in found.pairs] == pytest.approx([500, -200, -700], abs=0.5)
     assert "20070613.json is left out" in found.warnings[0]
@@ -83,7 +87,7 @@ def test_a_stack_lists_its_pairs_and_names_the_stranger(tmp_path):
 
 def test_the_command_takes_a_job_or_products(tmp_path, pinon_command):
     scene = scene_folder(SMALL_FBD)
-    for sources in [scene / "job.json"], [scene / "reference", scene / "secondary"]:
+    for sources in [scene / "job.json"], [scene], [scene / "reference", scene / "secondary"]:
         answer = pinon_command("baselines", *sources, "--json")
         assert json.loads(answer.out)["pairs"][0]["perpendicular_m"] == pytest.approx(400, abs=2)
     assert "Height of ambiguity" in pinon_command("baselines", scene / "job.json", "--output", tmp_path).out

@@ -5,7 +5,7 @@ import pytest
 
 from pinon.errors import InputError
 from pinon.products.maps import read_map
-from pinon_plugins.analysis.decompose import AXES, decompose
+from pinon_plugins.analysis.decomposition import AXES, decompose
 from pinon_plugins.analysis.vectors import solve_vectors
 from support.drawn_runs import ASCENDING, AZIMUTH_SIGMA_M, DESCENDING, LOS_SIGMA_M, draw_run, motion
 from support.geodesy import SITE
@@ -44,6 +44,14 @@ def test_uncertainties_follow_from_coherence_and_looks(descending, ascending):
     east_m = LOS_SIGMA_M / (np.sqrt(2) * np.sin(np.radians(38)) * np.cos(np.radians(12)))
     assert found.components["east"].median_sigma_m == pytest.approx(east_m, rel=0.01)
     assert found.components["north"].median_sigma_m == pytest.approx(AZIMUTH_SIGMA_M / np.sqrt(2) / 0.978, rel=0.01)
+
+
+def test_the_default_reference_is_still_ground_even_if_moving_ground_is_more_coherent(tmp_path, ascending):
+    def bare_summit(maps, lat, lon):
+        maps["coherence"][np.hypot(lat - SITE[0], lon - SITE[1]) < 0.005] = 0.95
+
+    found = decompose([draw_run(tmp_path / "run", edit=bare_summit), ascending])
+    assert np.hypot(*np.subtract(found.reference, SITE)) > 0.02  # The bell is 0.008 wide.
 
 
 def test_without_along_track_maps_north_is_neither_solved_nor_left_over(tmp_path, descending, ascending, pinon_command):

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import rasterio
 
 from pinon.errors import InputError
 from pinon_plugins.analysis.profile import extract_profile
@@ -23,6 +24,17 @@ def test_the_profile_follows_the_map_and_gps_lies_on_it(tmp_path, descending):
     assert found.gps_offset_m == pytest.approx(-0.2, abs=3e-4)
     assert "AWAY is not shown: outside the map" in found.warnings[0]
     assert "OFF, PAST" in found.warnings[1]
+
+
+def test_the_no_data_value_of_another_programs_map_is_no_number(tmp_path):
+    heights = np.full((50, 3), 100, np.int16)
+    heights[20:30] = -32768
+    place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.01, 0, SITE[1] - 0.015, 0, -0.001, SITE[0] + 0.025)}
+    with rasterio.open(tmp_path / "dem.tif", "w", "GTiff", 3, 50, 1, dtype="int16", nodata=-32768, **place) as file:
+        file.write(heights, 1)
+    found = extract_profile(tmp_path / "dem.tif", SOUTH, NORTH)
+    assert np.nanmin(found.values) == pytest.approx(100)
+    assert "has no data" in found.warnings[0]
 
 
 def test_the_command_takes_any_map_and_says_where_it_has_none(descending, pinon_command):

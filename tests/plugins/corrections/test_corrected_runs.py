@@ -13,9 +13,9 @@ from pinon.cli import main
 from pinon.errors import InputError
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
+from pinon_plugins.analysis import measure_registration
 from pinon_plugins.ionosphere.plane import remove_plane
 from pinon_plugins.ionosphere.step import ionosphere
-from pinon_plugins.registration.measure import measure_registration
 from support.scenes import SMALL_FBD, scene_folder
 
 RUPTURE = SMALL_FBD.but(
@@ -188,3 +188,4 @@ def test_an_independent_scene_with_no_ionosphere_keeps_its_accuracy(shared, tmp_
     assert np.isfinite(error).mean() > 0.98
     assert np.nanstd(error) < 0.035
     assert np.nanmax(np.abs(mapped(tmp_path, "ionosphere", places))) == 0
+    assert not measure_registration(tmp_path).measurable  # Its fields outshine its smooth hills.

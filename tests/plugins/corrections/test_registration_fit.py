@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from pinon.products.alignment import Alignment
 from pinon_plugins.registration.findings import Registration, Shift
 from pinon_plugins.registration.fit import fit_offsets
+from pinon_plugins.registration.matching import BORDER, SEARCH, correlate
 from pinon_plugins.registration.step import _in_pixels
 
 
@@ -17,6 +19,18 @@ def test_a_stretch_is_fitted_only_if_it_is_there_and_outliers_have_no_say(stretc
     assert fit.planes == pytest.approx(planes, abs=0.03)
     assert fit.planes[1:].any() == bool(stretch)
     assert np.flatnonzero(~fit.used).tolist() == list(range(6))
+
+
+def test_a_patchwork_of_fields_does_not_hide_the_hills():
+    random, side, errors = np.random.default_rng(0), 64 + 2 * BORDER, []
+    for _ in range(30):
+        hills = ndimage.gaussian_filter(random.standard_normal((side + 2 * SEARCH,) * 2), 2)
+        hills *= 0.3 / hills.std()
+        fields = np.kron(random.uniform(0.25, 1.75, (6, 6)), np.ones((15, 15)))[:side, :side]
+        power = np.exp(np.roll(hills, (1, -2), (0, 1)))[SEARCH:-SEARCH, SEARCH:-SEARCH] * fields
+        offset, _, _ = correlate(power * random.gamma(10, size=power.shape), hills).peak_near(np.array([1, -2]))
+        errors.append(offset - (1, -2))
+    assert np.sqrt(np.mean(np.square(errors))) < 0.13
 
 
 def test_the_warp_has_the_offset_in_the_middle_and_the_stretch_at_the_ends():

@@ -47,3 +47,12 @@ def test_one_bad_clock_moves_only_its_own_image():
     pairs = {("a", "b"): late_by(-9), ("b", "c"): late_by(0), ("a", "c"): Alignment(), ("c", "d"): late_by(0)}
     warps = warps_by_pass("abcde", pairs)
     assert [warp.line_warp[0] for warp in warps.values()] == pytest.approx([9, 0, 0, 0, 0], abs=1e-9)
+
+
+def test_registration_to_the_dem_moves_every_image_alike():
+    match = Match(line=0, sample=0, line_offset=0, sample_offset=0, correlation=1)
+    pairs = {
+        ("a", "b"): Alignment(line_warp=(-9, 0, 0), shared_line_warp=(9 + 4, 0, 0), matches=(match,)),
+        ("b", "c"): Alignment(shared_line_warp=(4, 0, 0), matches=(match,)),
+    }
+    assert [warp.line_warp[0] for warp in warps_by_pass("abc", pairs).values()] == pytest.approx([13, 4, 4])

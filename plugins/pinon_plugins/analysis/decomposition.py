@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from pinon.arrays import Bool, Float32
+from pinon.arrays import Array, Bool, Float32
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.products.layers import Layer
@@ -21,7 +21,7 @@ from pinon_plugins.analysis.drawing import draw_map, preview
 from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.observations import Observation, common_grid, observe
 from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
-from pinon_plugins.analysis.runs import Run
+from pinon_plugins.analysis.runs import Run, day_of
 from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Decomposition(Findings):
     def summary(self) -> list[str]:
         lat, lon = self.reference
         return [
-            f"Solved for {', '.join(self.components)}, relative to {lat:.5f}, {lon:.5f}.",
+            f"Solved for {', '.join(self.components)}, relative to {lat:.5f}, {lon:.5f}, which is taken to be still.",
             *(
                 f"{axis.capitalize()}: {cell(1000 * one.lowest_m)} to {cell(1000 * one.highest_m)} mm, "
                 f"with a median uncertainty of {cell(1000 * one.median_sigma_m)} mm."
@@ -112,6 +112,7 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
     sources = [Run(run) for run in runs]
     if len(sources) < 2:
         raise InputError("A decomposition needs two or more runs. Give an ascending and a descending one.")
+    _check_times(sources)
     names, grid = " and ".join(map(str, sources)), common_grid(sources)
     observations = [one for run in sources for one in observe(run, grid)]
     area, reference = _reference_area(observations, grid, reference, names)
@@ -149,12 +150,19 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
     return Decomposition(reference=reference, sources=listed, components=components, maps=maps, warnings=warnings)
 
 
+def _check_times(runs: list[Run]) -> None:
+    if len({run.times[0] < run.times[1] for run in runs}) > 1:
+        raise InputError(
+            f"{next(run for run in runs if run.times[0] > run.times[1])} goes back in time and another "
+            "run goes forward, so their signs are opposite. Swap its reference and secondary."
+        )
+
+
 def _reference_area(
     observations: list[Observation], grid: Lattice, place: Place | None, names: str
 ) -> tuple[Bool, Place]:
-    """The pixels with data in every map, in a square around the place: by default, the most precise one."""
-    variance = sum(one.sigmas_m**2 + 0 * (one.values_m + one.directions[0]) for one in observations)
-    complete = np.isfinite(variance)
+    """The pixels with data in every map, in a square around the place: by default, the stillest."""
+    complete = np.isfinite(sum(one.sigmas_m + one.values_m + one.directions[0] for one in observations))
     if not complete.any():
         raise InputError(f"The data of {names} do not overlap. Choose runs that are coherent on the same ground.")
     reach = np.maximum(np.rint(_REFERENCE_SIDE_M / 2 / pixel_size_m(grid)), 1).astype(int)
@@ -162,10 +170,7 @@ def _reference_area(
     if place is None:
         for label in labels:
             complete &= label == np.bincount(label[complete]).argmax()
-        worst = float(np.nanmax(variance))
-        mean = ndimage.uniform_filter(np.where(complete, variance, worst), 2 * reach + 1, float, "constant", worst)
-        row, column = divmod(int(np.argmin(np.where(complete, mean, np.inf))), grid.shape[1])
-        lat, lon = grid.lat_lon(row, column)
+        lat, lon = grid.lat_lon(*_stillest_pixel(observations, complete, 2 * reach + 1))
         place = float(lat), float((lon + 180) % 360 - 180)
     area = np.zeros_like(complete)
     if on_lattice(grid, *check_place(place, "The reference")):
@@ -180,6 +185,17 @@ def _reference_area(
     for label in labels:
         area &= label == np.bincount(label[area]).argmax()
     return area, place
+
+
+def _stillest_pixel(observations: list[Observation], complete: Bool, square: Array) -> tuple[int, int]:
+    """Where the maps are precise and nearest to their medians, which as a rule are those of still ground."""
+    misfit = np.zeros(complete.shape, np.float32)
+    for one in observations:
+        values, sigmas = one.values_m[complete], one.sigmas_m[complete]
+        misfit[complete] += ((values - np.median(values)) ** 2 + sigmas**2) / np.median(sigmas) ** 2
+    misfit[~complete] = worst = misfit.max()
+    mean = ndimage.uniform_filter(misfit, square.tolist(), float, "constant", worst)
+    return divmod(int(np.argmin(np.where(complete, mean, np.inf))), int(complete.shape[1]))
 
 
 def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> Observation:
@@ -216,11 +232,6 @@ def _cautions(runs: list[Run], axes: list[int]) -> list[str]:
             "No run has an along-track map, so only east and up are solved for, as if nothing moved north. "
             'For north, run the pairs with "azimuth_offsets": true.'
         )
-    if len({run.times[0] < run.times[1] for run in runs}) > 1:
-        raise InputError(
-            f"{next(run for run in runs if run.times[0] > run.times[1])} goes back in time and another "
-            "run goes forward, so their signs are opposite. Swap its reference and secondary."
-        )
     if max(min(run.times) for run in runs) >= min(max(run.times) for run in runs):
         warnings.append("The runs share no span of time, so they may not have seen the same motion.")
     return warnings
@@ -230,7 +241,7 @@ def _tags(runs: list[Run], reference: Place) -> dict[str, str]:
     """With the dates of the first run."""
     return {
         "unit": "m",
-        "reference_date": f"{runs[0].times[0]:%Y-%m-%d}",
-        "secondary_date": f"{runs[0].times[1]:%Y-%m-%d}",
+        "reference_date": day_of(runs[0].pair[0]),
+        "secondary_date": day_of(runs[0].pair[1]),
         "reference_point": f"{reference[0]:.6f}, {reference[1]:.6f}",
     }
