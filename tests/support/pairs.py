@@ -35,8 +35,8 @@ def score(scene_path, run):
     return Score(
         coverage=np.isfinite(error).mean(),
         rms_mm=1000 * np.nanstd(error),
-        coherence_low_ground=np.nanmedian(coherence[height < low]),
-        coherence_high_ground=np.nanmedian(coherence[height > high]),
+        coherence_low_ground=np.median(np.nan_to_num(coherence[height < low])),
+        coherence_high_ground=np.median(np.nan_to_num(coherence[height > high])),
     )
 
 

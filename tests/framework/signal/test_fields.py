@@ -4,6 +4,7 @@ from scipy.ndimage import map_coordinates
 
 from pinon.signal.blocks import map_blocks, split, with_halo
 from pinon.signal.column_fft import ColumnFft
+from pinon.signal.compiled import kernel
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
 
 rng = np.random.default_rng(0)
@@ -63,3 +64,7 @@ def test_the_column_fft_equals_numpy_and_inverts(rows):
     for comb in columns.combs:
         columns.inverse_comb(comb)
     np.testing.assert_allclose(array, original, atol=1e-5)
+
+
+def test_a_kernel_with_nowhere_to_be_cached_still_compiles():
+    assert kernel(eval("lambda x: x + 1"))(1) == 2

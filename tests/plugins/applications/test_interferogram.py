@@ -1,7 +1,10 @@
 """Raw pairs to maps, against the simulator's truth."""
 
+import re
+
 import numpy as np
 import pytest
+import rasterio
 
 import pinon
 from pinon.products.layers import open_layers
@@ -122,3 +125,14 @@ def test_a_region_gives_the_same_map_from_fewer_pixels(tmp_path):
     places = np.random.default_rng(0).uniform(-0.0018, 0.0018, (2, 200)) + np.array([[lat], [lon]])
     whole, part = (read_map(tmp_path / name / "geo/wrapped_phase.tif").sample(*places) for name in runs)
     assert np.abs(np.angle(np.exp(1j * (whole - part)))).mean() < 0.03
+
+
+def test_a_dem_that_covers_half_the_scene_gives_half_the_map_and_says_so(tmp_path):
+    with rasterio.open(scene_folder(SMALL_FBD) / "dem.tif") as whole:
+        heights, middle = whole.read(1), whole.index(SMALL_FBD.longitude_deg, SMALL_FBD.latitude_deg)[0]
+        with rasterio.open(tmp_path / "north.tif", "w", **whole.profile | {"height": middle}) as north:
+            north.write(heights[:middle], 1)
+    summary, score = run_and_score(SMALL_FBD, tmp_path / "run", dem={"path": tmp_path / "north.tif"})
+    assert 40 < int(re.search(r"The DEM covers (\d+)%", warnings_of(summary))[1]) < 60
+    assert 0.4 < score.coverage < 0.6
+    assert score.rms_mm < 2.6
