@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from pydantic_core import to_jsonable_python
+from threadpoolctl import threadpool_limits
 
 from pinon import journal
 from pinon.errors import InputError
@@ -66,7 +67,8 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
     started, clock = datetime.now(UTC), time.perf_counter()
     draft, said = new_draft(task.drafts), journal.Journal(on_progress=on_progress)
     try:
-        with journal.recording(said), refusing_full_disk(task.folder):
+        # Linear algebra rounds by its number of threads, and a resumed run must give the same bits anywhere.
+        with journal.recording(said), refusing_full_disk(task.folder), threadpool_limits(1, "blas"):
             figures = task.step.function(draft, **task.arguments())
             check_not_full(draft)
     except Exception as error:
