@@ -29,6 +29,10 @@ class Package(NamedTuple):
     name: str
     version: str
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.name == "pinon"
+
     def __str__(self) -> str:
         return f"{self.name} {self.version}"
 
@@ -53,7 +57,7 @@ class Registry:
     def add(self, package: Package, name: str, load: Callable[[], object]) -> None:
         """Import and register a plugin."""
         key = f"{package.name}:{name}"
-        with self._blaming(package, f"failed to load '{name}'"):
+        with self.blaming(package, f"failed to load '{name}'"):
             plugin = load()
             self._check_hook_names(package, plugin)
             try:
@@ -69,7 +73,7 @@ class Registry:
         offers = []
         for implementation in getattr(self.manager.hook, hook).get_hookimpls():
             package = self.packages[implementation.plugin_name]
-            with self._blaming(package, f"failed in {hook}"):
+            with self.blaming(package, f"failed in {hook}"):
                 items = implementation.function(*(arguments[name] for name in implementation.argnames))
                 offers += [Offer(item, package) for item in items or ()]
         return offers
@@ -79,7 +83,7 @@ class Registry:
         if hook not in self._named:
             rivals: dict[str, list[Offer]] = {}
             for offer in dict.fromkeys(self.collect(hook)):
-                with self._blaming(offer.package, f"returned something unusable from {hook}"):
+                with self.blaming(offer.package, f"returned something unusable from {hook}"):
                     check(offer.item)
                     rivals.setdefault(offer.item.name, []).append(offer)
             settled = {name: self._settle(hook, name, rivals[name]) for name in sorted(rivals)}
@@ -93,7 +97,7 @@ class Registry:
     def _settle(self, hook: str, name: str, rivals: list[Offer]) -> Offer | None:
         if len(rivals) == 1:
             return rivals[0]
-        built_in = next((offer for offer in rivals if offer.package.name == "pinon"), None)
+        built_in = next((offer for offer in rivals if offer.package.is_built_in), None)
         outcome = "Pinon's own is used" if built_in else "None is used"
         for offer in rivals:
             if offer is not built_in:
@@ -113,7 +117,8 @@ class Registry:
                     self.report(package, f"has an unknown hook '{hook}'. {suggest(hook, _HOOK_NAMES)}")
 
     @contextmanager
-    def _blaming(self, package: Package, what: str) -> Iterator[None]:
+    def blaming(self, package: Package, what: str) -> Iterator[None]:
+        """Record an error in the block as the package's problem, and go on."""
         try:
             yield
         except (Exception, SystemExit) as error:

@@ -1,6 +1,9 @@
 import pytest
 
 import pinon
+from pinon import journal, registry
+from pinon.components.sensor import identify
+from support import raw
 from support.toy import install
 
 BROKEN = {
@@ -43,6 +46,25 @@ def test_a_job_that_needs_a_broken_plugin_is_told_why(site, job):
     add_plugin(site, "import missing_library")
     with pytest.raises(pinon.InputError, match=r"(?s)no unwrapper named 'theirs'.*outsider.*missing_library"):
         pinon.load_job(job(unwrapper="theirs"))
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("def recognises(self, product): 1 / 0", "outsider 1.0 failed in its sensor 'theirs' (ZeroDivisionError"),
+        ("gain: float", ""),
+        ("pass", "recognised by theirs too"),
+    ],
+    ids=["raises", "requires an option", "recognises the same"],
+)
+def test_an_outside_sensor_leaves_the_built_in_ones_their_products(site, tmp_path, body, said):
+    theirs = f"class Theirs(AlosSensor):\n name = 'theirs'\n {body}\n"
+    hook = "@hookimpl\ndef pinon_sensors(): return [Theirs]"
+    add_plugin(site, "from pinon_sensors.alos.sensor import AlosSensor\n" + theirs + hook)
+    with journal.recording() as heard:
+        assert identify(raw.write(tmp_path, raw.ALOS.but(lines=64)).path)[0].name == "alos"
+    remarks = heard.notes + registry.installed().problems
+    assert [said in remark for remark in remarks] == [True] * bool(said)
 
 
 def test_a_plugin_adds_a_step(site, job, tmp_path):

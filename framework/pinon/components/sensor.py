@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from pinon import registry
+from pinon import journal, registry
 from pinon.components.base import Component
 from pinon.errors import InputError
 from pinon.products.echoes import Acquisition, Echoes
@@ -43,9 +43,8 @@ class Sensor(Component):
 
 def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = None) -> tuple[Sensor, Product]:
     """The product at a path, and the one sensor (among all, unless one is given) that recognises it."""
-    sensors = [sensor] if sensor else [kind() for kind in registry.components(Sensor).values()]  # type: ignore[type-abstract]
     for product in search(path, leader):
-        willing = [candidate for candidate in sensors if candidate.recognises(product)]
+        willing = recognising(product, sensor)
         if len(willing) == 1:
             return willing[0], product
         if willing:
@@ -53,10 +52,34 @@ def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = Non
                 f"{path} holds data for several sensors ({_names(willing)}). "
                 "Give the path of one product's file, or choose with the key 'sensor'."
             )
-    raise InputError(
-        f"{path} is not a raw radar product that a sensor recognises (tried: {_names(sensors)}): it is "
+    tried = sensor.name if sensor else ", ".join(_unnamed())
+    refusal = (
+        f"{path} is not a raw radar product that a sensor recognises (tried: {tried}): it is "
         "another kind of file, or its headers are damaged. Give a raw product's archive, folder or leader."
     )
+    raise InputError("\n".join([refusal, *registry.installed().problems]))
+
+
+def recognising(product: Product, sensor: Sensor | None = None) -> list[Sensor]:
+    """The sensors that recognise a product. Installing a plugin never changes how Pinon's own are read."""
+    if sensor:
+        return [sensor] if sensor.recognises(product) else []
+    own, others = [], []
+    for name, (kind, package) in _unnamed().items():
+        if package.is_built_in:
+            own += recognising(product, kind())
+        else:
+            with registry.installed().blaming(package, f"failed in its sensor '{name}'"):
+                others += recognising(product, kind())
+    if own and others:
+        journal.note(f"{product.path} is recognised by {_names(others)} too. To use that, give the key 'sensor'.")
+    return own or others
+
+
+def _unnamed() -> dict[str, registry.Offer]:
+    """The sensors that can serve without being named in the job: those that require no option."""
+    offers = registry.offers(Sensor).items()
+    return {name: offer for name, offer in offers if not any(f.is_required() for f in offer.item.model_fields.values())}
 
 
 def _names(sensors: Sequence[Sensor]) -> str:
