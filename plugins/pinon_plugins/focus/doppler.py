@@ -66,7 +66,8 @@ def _lag_products(echoes: Echoes) -> Array | None:
         # What is left of the bias is the same in every line, and would pull the centroid to zero.
         block -= block.mean(axis=1, keepdims=True)
         spectra = fft.fft(block, fft.next_fast_len(acquisition.samples))
-        return np.einsum("ij,ij->j", spectra[1:], spectra[:-1].conj()), np.vdot(spectra, spectra).real, block.size
+        power = float(np.vdot(spectra, spectra).real)
+        return np.einsum("ij,ij->j", spectra[1:], spectra[:-1].conj()), power, block.size
 
     sums = map_blocks(correlate, probes(acquisition.lines, _PROBES, _PROBE_LINES), progress=None)
     products, power, count = (np.sum(values, axis=0) for values in zip(*sums, strict=True))

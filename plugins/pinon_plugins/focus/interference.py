@@ -120,7 +120,8 @@ def excise_bursts(block: Complex64) -> bool:
     """
     if block.shape[1] < 2 * _SEGMENT:
         return False
-    power = np.sum(np.abs(block[:, :: block.shape[1] // (2 * _SEGMENT)]) ** 2, axis=1)
+    some = block[:, :: block.shape[1] // (2 * _SEGMENT)]
+    power = np.vecdot(some, some).real
     if not power.any() or not len(loud := np.flatnonzero(power > _LOUD * np.median(power[power > 0]))):
         return False
     spectra = fft.fft(block[loud], _BINS_AVERAGED * fft.next_fast_len(-(-block.shape[1] // _BINS_AVERAGED)))

@@ -37,6 +37,6 @@ def test_the_map_loses_nothing(tmp_path, scene, rms_mm, words):
     summary, score = run_and_score(scene, tmp_path)
     assert score.rms_mm < rms_mm
     assert score.coverage > 0.98
-    assert min(score.coherence_low_ground, score.coherence_high_ground) > CLEAN_COHERENCE - 0.015
+    assert min(score.coherence_low_ground, score.coherence_high_ground) > CLEAN_COHERENCE - 0.006
     for word in ["missing", "repeated", "flagged", "corrupt", "window", "gain", "I/Q", *words]:
         assert word in str([step.notes for step in summary.steps])
