@@ -11,6 +11,8 @@ from pinon.signal.blocks import map_blocks
 
 _PROBES, _PROBE_LINES = 20, 32
 _MIN_CORRELATION = 0.01
+_LONG_APERTURE_WAVELENGTH_M = 0.1
+"""Beyond it, the looks of a short block see different ground, and an oblique edge can pass for a range walk."""
 
 
 def probes(lines: int, count: int, length: int) -> list[slice]:
@@ -30,17 +32,12 @@ def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float
         )
         return 0.0
     baseband_hz = float(np.angle(lag_products.sum()) / (2 * np.pi) * prf_hz)  # Madsen 1989
-    # A beam that should have been steered may not have been, so look unless the rough estimate rules it out.
-    rough_hz, error_hz = centroid_from_dispersion(lag_products, acquisition)
-    miss_hz = abs(rough_hz - baseband_hz)
-    if not acquisition.doppler_ambiguous and miss_hz + 3 * error_hz < prf_hz:
-        return baseband_hz
-    from pinon_plugins.focus.ambiguity import resolve_ambiguity
+    if acquisition.doppler_ambiguous:
+        from pinon_plugins.focus.ambiguity import resolve_ambiguity
 
-    is_likely = acquisition.doppler_ambiguous or miss_hz > max(prf_hz / 2, 3 * error_hz)
-    centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=is_likely)
-    if not sure and not acquisition.doppler_ambiguous:
-        return baseband_hz
+        centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=True)
+    else:
+        centroid_hz, sure = _checked_steering(echoes, trajectory, baseband_hz, lag_products), True
     if not sure:
         journal.warn(
             f"{name}: the Doppler ambiguity is uncertain, since the scene has little contrast. The centroid "
@@ -48,11 +45,34 @@ def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float
             "blur the image and move it by kilometres. If you know it, set 'doppler_centroid_hz'."
         )
     elif centroid_hz != baseband_hz:
-        journal.note(
+        found = (
             f"{name}: the Doppler centroid is {centroid_hz:.0f} Hz, beyond half the PRF. "
             f"Its ambiguity of {round((centroid_hz - baseband_hz) / prf_hz):+d} was resolved from the echoes."
         )
+        if acquisition.doppler_ambiguous:
+            journal.note(found)
+        else:
+            journal.warn(f"{found} A steered beam should have none: check that the image lies on its terrain.")
     return centroid_hz
+
+
+def _checked_steering(echoes: Echoes, trajectory: Trajectory, baseband_hz: float, lag_products: Array) -> float:
+    """The centroid of a beam that should have been steered. Only two tests that agree overrule that."""
+    prf_hz, wavelength_m = echoes.acquisition.prf_hz, echoes.acquisition.radar.wavelength_m
+    rough_hz, error_hz = centroid_from_dispersion(lag_products, echoes.acquisition)
+    miss_hz = abs(rough_hz - baseband_hz)
+    is_suspect = miss_hz > max(prf_hz / 2, 3 * error_hz)
+    if not is_suspect and (miss_hz + 3 * error_hz < prf_hz or wavelength_m > _LONG_APERTURE_WAVELENGTH_M):
+        return baseband_hz
+    from pinon_plugins.focus.ambiguity import resolve_ambiguity
+
+    if not is_suspect:
+        rough_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=False)
+        if not sure or rough_hz == baseband_hz:
+            return baseband_hz
+        error_hz = 0.0
+    centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=True)
+    return centroid_hz if sure and abs(centroid_hz - rough_hz) < prf_hz / 2 + 2 * error_hz else baseband_hz
 
 
 def _lag_products(echoes: Echoes) -> Array | None:

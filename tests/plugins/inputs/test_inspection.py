@@ -54,8 +54,14 @@ def test_an_ambiguity_is_resolved_whether_expected_or_not(tmp_path, year, centro
     written = raw.write(tmp_path, raw.ERS.but(lines=None), time=f"{year}-05-01T18:24", doppler_centroid_hz=centroid_hz)
     found, said = inspected(written.path)
     assert found.doppler_centroid_hz == pytest.approx(centroid_hz, abs=25)
-    assert not said.warnings
-    assert len(said.notes) == (centroid_hz != 300)
+    assert (len(said.notes), len(said.warnings)) == (centroid_hz == 4400, year == 1998)
+
+
+def test_an_oblique_edge_is_not_taken_for_an_ambiguity_at_l_band(monkeypatch):
+    monkeypatch.setattr("pinon_plugins.focus.ambiguity._best", lambda scores: (13, 9.0))  # as a narrow strip gave
+    white = noise(257, 600)
+    echoes = InMemory(white[1:] + 0.1j * white[:-1])
+    assert doppler_centroid(echoes, echoes.track, "pass") == pytest.approx(echoes.acquisition.prf_hz / 4, abs=30)
 
 
 def test_an_ambiguity_that_cannot_be_resolved_is_a_warning():
