@@ -125,8 +125,9 @@ def _choose(scene: Scene, product: Product, polarisation: str | None) -> Channel
 
 def _channels(leader: Leader, image: ProductFile) -> list[Channel]:
     signal = SignalFile.from_descriptor(image)
-    codes = signal.scan({"sent": (52, ">i2"), "received": (54, ">i2")}, PERSISTENCE)
-    sent, received = int(np.median(codes["sent"])), int(np.median(codes["received"]))
+    codes = signal.scan({"length": (8, ">u4"), "sent": (52, ">i2"), "received": (54, ">i2")}, 256)
+    codes = codes[codes["length"] == signal.record_bytes]
+    sent, received = (int(np.median(codes[name])) if len(codes) else -1 for name in ("sent", "received"))
     if sent not in (0, 1) or received not in (0, 1, 2):
         raise damaged(image, "its lines give no polarisation")
     ersdac = leader.summary.text(1062, 8).startswith("SKY") or leader.summary.text(1046, 16) == "ERSDAC"

@@ -16,6 +16,8 @@ from pinon_sensors.lines.repair import PERSISTENCE
 MAX_RECORD_BYTES = 2**22
 _MIN_RECORD_BYTES = 420
 _BATCH = 2048
+_TRIED_RECORDS = (*range(1, PERSISTENCE), 32, 64, 128, 250)
+"""A file may start with lost lines, filled with zeros."""
 
 Fields = Mapping[str, tuple[int, str]]
 """Binary fields by name: an offset and a numpy type."""
@@ -42,7 +44,7 @@ class SignalFile:
         for length in (declared, length_at(first.length)):
             if not _MIN_RECORD_BYTES <= length <= MAX_RECORD_BYTES:
                 continue
-            if any(length_at(first.length + index * length) == length for index in range(1, PERSISTENCE)):
+            if any(length_at(first.length + index * length) == length for index in _TRIED_RECORDS):
                 return cls(file, first.length, length, first.integer(180, 6))
         raise damaged(
             file,

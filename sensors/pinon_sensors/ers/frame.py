@@ -13,7 +13,7 @@ from pinon.products.echoes import Radar
 from pinon_sensors.ceos.records import damaged
 from pinon_sensors.ceos.signal import Fields, SignalFile
 from pinon_sensors.lines.frame import LINE, Frame
-from pinon_sensors.lines.repair import Prefixes
+from pinon_sensors.lines.repair import Prefixes, run_lengths
 
 SAMPLES = 5616
 MARKER = 0xAA
@@ -63,6 +63,13 @@ def plausible_pri(codes: Array) -> Array:
     return np.asarray(np.abs(1 / ((codes + 2.0) * _CODE_S) - 1680) < 45)
 
 
+def _plausible_window(codes: Array) -> Array:
+    """The window moves in steps of 22 codes. Any other step must hold for long to be believed."""
+    in_range = (codes >= 300) & (codes < 2000)
+    usual = np.argmax(np.bincount(codes[in_range], minlength=1))
+    return np.asarray(in_range & (((codes - usual) % 22 == 0) | (run_lengths(codes) >= 256)))
+
+
 def clock_stamps(stored: Array, count: int, utc: datetime | None, tick_s: float) -> Stamps | None:
     """From the satellite's clock, which read `count` at `utc`. None if it was not recorded."""
     clock = stored["clock"].astype(np.int64)
@@ -97,7 +104,7 @@ def build_frame(
     blank = (stored["counter"] == 0) | (stored["first_samples"] == b"")
     intact = stored["marker"] == MARKER
     prefixes = Prefixes(signal.file.name, intact)
-    window = prefixes.setting(stored["window"], (stored["window"] >= 300) & (stored["window"] < 2000), "range")
+    window = prefixes.setting(stored["window"], _plausible_window(stored["window"].astype(np.int64)), "range")
 
     lines = np.zeros(len(stored), LINE)
     lines["offset"], lines["samples"] = signal.offsets(len(stored)) + samples_at, SAMPLES

@@ -62,7 +62,8 @@ class Prefixes:
         pulses, placed, mended = _pulses(counter[own], lines["sent_s"], lines["pri_s"], 1.5 * stamp_step_s)
         if not placed.any():
             raise InputError(f"{self._name} is damaged: its lines' counter does not count. Download it again.")
-        corrupt = faulty | (mended | ~placed) & lines["usable"]
+        corrupt = (faulty | (mended | ~placed) & lines["usable"]) & ~self._lost[own]
+        self.tell(np.sum(self._lost[own] & lines["usable"]), "in a long run of corrupt prefixes: set to zero")
         lines["pulse"], lines["usable"] = pulses, lines["usable"] & ~self._lost[own]
         kept = unique_pulses(lines[placed])
         span = int(kept["pulse"][-1] - kept["pulse"][0] + 1)

@@ -10,9 +10,10 @@ from pinon.errors import InputError
 from pinon.products.echoes import Acquisition
 from pinon_sensors.lines.frame import MAX_LINES, MAX_SAMPLES, Frame
 from pinon_sensors.lines.join import join, joined_lines, joined_trajectory
-from pinon_sensors.lines.repair import runs
+from pinon_sensors.lines.repair import run_lengths, runs
 from pinon_sensors.lines.timing import fit_start
 
+_STRAY_LINES = 64
 _RANGE_ROUNDING_M = 1.0
 """Files round the range of a window. A move this near to a whole number of samples is that number."""
 
@@ -67,12 +68,13 @@ class Strip:
     def _times(self, lines: Array) -> tuple[Float64, slice]:
         """When each pulse was sent, fitted for each PRF in turn; and the longest run at one PRF."""
         parts = [slice(start, stop) for start, stop in zip(*runs(lines["pri_s"]), strict=True)]
-        times_s = np.empty(len(lines))
+        times_s, step_s = np.empty(len(lines)), self.frames[0].stamp_step_s
         for part in parts:
             since_s = (lines["pulse"][part] - lines["pulse"][part.start]) * lines["pri_s"][part]
-            start_s, agreeing = fit_start(lines["sent_s"][part] - since_s, self.frames[0].stamp_step_s)
+            start_s, agreeing = fit_start(lines["sent_s"][part] - since_s, step_s)
             times_s[part] = start_s + since_s
-            if agreeing < 0.8:
+            astray = np.abs(lines["sent_s"][part] + step_s / 2 - times_s[part]) > max(step_s, 1e-3)
+            if agreeing < 0.6 or np.any(astray & (run_lengths(astray) >= _STRAY_LINES)):
                 journal.warn(
                     f"{self.name}: only {agreeing:.0%} of the time stamps agree with the count of pulses. "
                     "Part of the image may be misplaced along the track."

@@ -90,6 +90,27 @@ def test_copies_in_place_of_lost_lines_are_dropped(tmp_path, clean):
     assert "35 lines repeated" in read.said
 
 
+def test_a_file_that_starts_with_records_of_zeros(tmp_path, clean):
+    copy = clean.copy(tmp_path)
+    raw.records(copy.image)[:40] = 0
+    read, expected = raw.read(copy.path), raw.read(clean.path)
+    assert np.abs(read.data - expected.data[40:]).max() < 0.1
+    assert (read.start - expected.start).total_seconds() == pytest.approx(40 / read.acquisition.prf_hz, abs=5e-5)
+    assert "40 lines flagged" in read.said
+
+
+def test_stamps_that_leave_the_count_are_a_warning(tmp_path, alos):
+    copy = alos.copy(tmp_path)
+    raw.records(copy.image)[700:, 46] += 1
+    assert "time stamps agree" in raw.read(copy.path).warnings[0]
+
+
+def test_a_brief_ers_window_off_the_steps_of_22_codes_is_corrupt(tmp_path, ers):
+    copy = ers.copy(tmp_path)
+    raw.records(copy.image)[100:140, 215] ^= 4
+    assert np.array_equal(raw.read(copy.path).data, raw.read(ers.path).data)
+
+
 def test_a_gain_field_that_never_settles_is_ignored(tmp_path, alos):
     copy = alos.copy(tmp_path)
     put(raw.records(copy.image), 92, 20 + np.arange(800) % 3)
