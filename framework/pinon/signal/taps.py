@@ -31,9 +31,10 @@ def _least_squares(band: float, edge_phases_rad: Float64) -> Complex64:
     # A little damping keeps the gain bounded outside the band, where there is only noise.
     solver = np.linalg.solve(basis.conj().T @ basis + 1e-3 * np.eye(TAPS), basis.conj().T)
     fractions = min(FRACTIONS, _MOST_FILTERS // len(edge_phases_rad))
-    delays = np.exp(2j * np.pi * np.outer(np.arange(fractions) / fractions, frequency)).astype(np.complex64)
+    delays = np.exp(2j * np.pi * np.outer(np.arange(fractions) / fractions, frequency))
     chirps = np.exp(1j * np.outer(edge_phases_rad, across**2))
-    return np.asarray(delays @ (chirps[:, :, None] * solver.T).astype(np.complex64), dtype=np.complex64)
+    # In double precision, so that the taps do not depend on how the linear algebra library splits the product.
+    return np.asarray(delays @ (chirps[:, :, None] * solver.T), dtype=np.complex64)
 
 
 @lru_cache(maxsize=8)
