@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from pinon.arrays import Complex64, Float32, Float64
+from pinon.errors import InputError
 from pinon.products.alignment import Alignment
 from pinon.products.flattened import Flattener, Window
 from pinon.products.slc import Slc, open_slc
@@ -51,6 +52,9 @@ class Pair:
         stops = [slc.azimuth_carrier + slc.azimuth_band / 2 for slc in passes]
         self.azimuth_carrier, self.azimuth_band = (max(starts) + min(stops)) / 2, min(stops) - max(starts)
         """The shared azimuth band, in cycles per line."""
+        if self.azimuth_band < _NARROWEST_BAND / 2:
+            centroids = " and ".join(f"{slc.radar_pass.doppler_centroid_hz:.0f} Hz" for slc in passes)
+            raise InputError(f"Images with Doppler centroids of {centroids} share no band. Choose a closer pair.")
         if max(stops) - min(starts) < 1.02 * self.azimuth_band:
             self._azimuth_table = interpolator(self.azimuth_band)
         else:

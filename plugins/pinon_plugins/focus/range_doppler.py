@@ -15,8 +15,10 @@ from pinon.products.terrain import Terrain
 from pinon.signal.blocks import core_count, map_blocks, split
 from pinon.signal.column_fft import ColumnFft
 from pinon.signal.fields import phasors
-from pinon_plugins.focus.azimuth_filter import AzimuthFilter, Hyperbola
+from pinon_plugins.focus.azimuth_filter import AzimuthFilter
 from pinon_plugins.focus.buffer import Buffer
+from pinon_plugins.focus.hyperbola import Hyperbola
+from pinon_plugins.focus.migration import Migration
 from pinon_plugins.focus.patches import Patch, echo_time_s, plan_patches
 from pinon_plugins.focus.range_compression import RangeCompressor
 from pinon_plugins.focus.refinement import Refinement
@@ -78,11 +80,16 @@ class RangeDopplerFocuser(Focuser):
     def _compress_azimuth(
         self, compensation: Compensation, hyperbola: Hyperbola, patch: Patch, buffer: Complex64, progress: Span
     ) -> None:
-        columns, secondary = ColumnFft(buffer), self.secondary_range_compression
-        matched = AzimuthFilter(patch, compensation, hyperbola, columns.frequencies, self.taper, secondary)
+        columns, migration = ColumnFft(buffer), Migration(patch, hyperbola, self.secondary_range_compression)
+        matched = AzimuthFilter(patch, compensation, hyperbola, self.taper)
 
         def filter_group(group: int) -> None:
-            matched.apply(columns.forward_group(group), group, _block_rows(buffer))
+            spectrum = columns.forward_group(group)
+            doppler_hz = patch.centroid_hz + columns.frequencies[group] * patch.prf_hz
+            in_band = matched.gain(doppler_hz) > 0
+            spectrum[~in_band] = 0
+            for rows in np.array_split(np.flatnonzero(in_band), in_band.sum() // _block_rows(buffer) + 1):
+                spectrum[rows] = matched.apply(migration.straighten(spectrum[rows], doppler_hz[rows]), doppler_hz[rows])
             columns.inverse_group(group)
 
         map_blocks(columns.forward_comb, columns.combs, progress=None)

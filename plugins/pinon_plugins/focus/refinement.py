@@ -9,7 +9,7 @@ from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, rotate
 from pinon.signal.fir import filter_lines, run_columns
 from pinon.signal.taps import Refocuser
-from pinon_plugins.focus.azimuth_filter import GAUSS_POINTS, Hyperbola
+from pinon_plugins.focus.hyperbola import GAUSS_POINTS, Hyperbola
 from pinon_plugins.focus.patches import Patch, echo_at_line
 
 _NODE_LINES, _NODE_SAMPLES = 1024, 256
