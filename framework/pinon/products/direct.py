@@ -47,7 +47,7 @@ class DirectRaster:
         with self._path.open("r+b") as file:
             for line, run in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
                 file.seek(self._position(line, samples.start))
-                file.write(run.view(np.uint8))
+                file.write(run.view(np.uint8).data)
 
     def _window(self, key: Any) -> list[range] | None:
         parts = key if isinstance(key, tuple) else (key, slice(None))
