@@ -57,7 +57,7 @@ class Findings(Record):
 
         # Names from users' files must not be read as formulae.
         with rc_context({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}):
-            figure = Figure(figsize=(10, 4.5), dpi=110, layout="constrained")
+            figure = Figure(figsize=(10, 4.5), dpi=110, layout="compressed")
             figure.suptitle(self.title, weight="bold")
             self.draw(figure)
         return figure
@@ -79,7 +79,7 @@ class Findings(Record):
         stem.with_suffix(".json").write_text(self.to_json(), encoding="utf-8")
         with catch_warnings():
             filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")  # unusual names
-            self.figure().savefig(stem.with_suffix(".png"))
+            self.figure().savefig(stem.with_suffix(".png"), bbox_inches="tight")
 
 
 def root_of(folder: StrPath) -> Path:

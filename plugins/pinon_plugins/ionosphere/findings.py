@@ -15,7 +15,7 @@ from pinon_plugins.offsets.kept import KeptFindings, draw_radar, made_by_key
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PICTURES = {"raw": "Before smoothing, mm", "ionosphere": "Removed, mm", "ionosphere_sigma": "Standard error, mm"}
+_PICTURES = {"raw": "Before smoothing", "ionosphere": "Removed", "ionosphere_sigma": "Standard error"}
 _NOTABLE_SLIPS = 0.01
 _NOTABLE_SHRINKING = 0.9
 
@@ -68,7 +68,7 @@ class Ionosphere(KeptFindings):
         figure.set_figheight(9 if is_strip else 4.5)
         panels = figure.subplots(3, 1) if is_strip else figure.subplots(1, 3)
         for axes, (name, label) in zip(panels, _PICTURES.items(), strict=True):
-            draw_radar(axes, self.grid, 1000 * self.shown[name], label, signed=name != "ionosphere_sigma")
+            draw_radar(axes, self.grid, self.shown[name], label, signed=name != "ionosphere_sigma")
 
 
 def read_ionosphere(run: StrPath) -> Ionosphere:

@@ -21,10 +21,10 @@ _METHODS = {
     "range_offset": "correlation",
 }
 _PICTURES = {
-    "azimuth_displacement": "Along track, best estimate, mm",
-    "azimuth_displacement_sigma": "Its standard error, mm",
-    "azimuth_offset": "Along track, by correlation, mm",
-    "range_offset": "Toward the satellite, by correlation, mm",
+    "azimuth_displacement": "Along track, best estimate",
+    "azimuth_displacement_sigma": "Its standard error",
+    "azimuth_offset": "Along track, by correlation",
+    "range_offset": "Toward the satellite, by correlation",
 }
 # ALOS stamps its lines to a millisecond, which is 7 m, and a fit over all lines does far better.
 _SUSPECT_OFFSET_M = 1.0
@@ -75,7 +75,7 @@ class Offsets(KeptFindings):
     def draw(self, figure: "Figure") -> None:
         figure.set_figheight(7)
         for axes, (name, label) in zip(figure.subplots(2, 2).flat, _PICTURES.items(), strict=True):
-            draw_radar(axes, self.grid, 1000 * self.shown[name], label, signed=name in self.maps)
+            draw_radar(axes, self.grid, self.shown[name], label, signed=name in self.maps)
 
 
 def read_offsets(run: StrPath) -> Offsets:

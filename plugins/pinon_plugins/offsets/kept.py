@@ -40,8 +40,9 @@ def thinned(layers: Layers, name: str) -> Array:
     return values
 
 
-def draw_radar(axes: "Axes", grid: RadarGrid, values: Array, label: str, signed: bool = True) -> None:
+def draw_radar(axes: "Axes", grid: RadarGrid, values_m: Array, title: str, signed: bool = True) -> None:
     """In radar coordinates, with the flight direction to the right."""
     along_m, across_m = grid.ground_spacing_m
-    draw_image(axes, values.T, label, across_m / along_m, signed)
+    draw_image(axes, 1000 * values_m.T, "mm", across_m / along_m, signed)
+    axes.set_title(title)
     axes.set(xlabel=f"{grid.lines * along_m / 1000:.3g} km in the flight direction", ylabel="Far to near range")

@@ -91,12 +91,13 @@ class Registration(KeptFindings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        *pictures, offsets = figure.subplots(1, len(self.shown) + 1, squeeze=False)[0]
-        for axes, (caption, values) in zip(pictures, self.shown.items(), strict=True):
-            middle = np.nanmedian(values)
+        panels = figure.subplots(1, len(self.shown) + self.measurable)
+        for axes, (caption, values) in zip(panels, self.shown.items(), strict=False):
+            middle = np.median(values[known]) if (known := np.isfinite(values)).any() else 0.0
             axes.imshow(values, "gray", vmin=middle - 1.5, vmax=middle + 1.5, origin="lower")
             axes.set(title=caption, xticks=[], yticks=[], xlabel="Range", ylabel="Azimuth")
-        self._draw_offsets(offsets)
+        if self.measurable:
+            self._draw_offsets(panels[-1])
 
     def _draw_offsets(self, axes: "Axes") -> None:
         for used, style, label in (True, "o", "chips"), (False, "x", "outliers"):

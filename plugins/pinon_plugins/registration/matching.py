@@ -32,8 +32,13 @@ class Surface:
     centre: Float64
     """Their centre, from the chip's middle."""
 
+    @property
+    def significance(self) -> Float64:
+        """In standard deviations of white noise."""
+        return np.asarray(self.values * np.sqrt(self.cells))
+
     def matches_at(self, offset: Array) -> bool:
-        return bool(self.values[*(offset + SEARCH)] * np.sqrt(self.cells) > _LEAST_SIGMAS)
+        return bool(self.significance[*(offset + SEARCH)] > _LEAST_SIGMAS)
 
     def peak_near(self, guess: Array) -> tuple[Float64, Float64, float] | None:
         """The offset, the inverse of its covariance, and the correlation. None if there is no clear peak."""

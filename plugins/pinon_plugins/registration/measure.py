@@ -41,7 +41,8 @@ def register_image(image: Path, terrain: Path) -> Registration:
         corners = chips.corners()
         found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
         surfaces = {corner: surface for corner, surface in found if surface is not None}
-        nothing = Registration(measurable=False, grid=slc.description.grid, shown={})
+        best = max(surfaces, key=lambda corner: surfaces[corner].significance.max(), default=corners[len(corners) // 2])
+        nothing = Registration(measurable=False, grid=slc.description.grid, shown=chips.pictures(best))
         if not surfaces:
             return _too_flat(nothing, "the DEM predicts no shading")
         guess = _common_peak(list(surfaces.values()))
@@ -50,7 +51,6 @@ def register_image(image: Path, terrain: Path) -> Registration:
         peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
         if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
             return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
-        shown = chips.pictures(max(peaks, key=lambda corner: np.trace(peaks[corner][1])))
 
     cells, grid = chips.cells, nothing.grid
     middles = np.array([np.add(corner, (_CHIP - 1) / 2 + surfaces[corner].centre) for corner in peaks])
@@ -79,7 +79,7 @@ def register_image(image: Path, terrain: Path) -> Registration:
         north_m=north_m,
         chips=listed,
         grid=grid,
-        shown=shown,
+        shown=nothing.shown,
     )
 
 
@@ -121,7 +121,7 @@ class _Chips:
 
 def _common_peak(surfaces: list[Surface]) -> Array | None:
     """The offset in whole cells on which the chips agree, if the best of them together stand clear of noise."""
-    scores = np.array([surface.values * np.sqrt(surface.cells) for surface in surfaces])
+    scores = np.array([surface.significance for surface in surfaces])
     total = np.sum(np.maximum(scores, 0) ** 2, axis=0)
     best = np.unravel_index(total.argmax(), total.shape)
     ranked = np.sort(scores[:, *best])[::-1]
