@@ -4,8 +4,8 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from pinon import journal, registry
-from pinon.components.sensor import Sensor
+from pinon import journal
+from pinon.components.sensor import Sensor, recognising
 from pinon.errors import InputError
 from pinon.products.product import Product, is_packed, search
 from pinon.runner.folder import STATE_FOLDER
@@ -45,13 +45,12 @@ def _products_under(
     top: Path, sensor: Sensor | None, skipped: Collection[Path], bystanders: list[Path]
 ) -> Iterator[Path]:
     """Adds to `bystanders` the files that are neither products nor beside one in a folder of its own."""
-    sensors = [sensor] if sensor else [kind() for kind in registry.components(Sensor).values()]  # type: ignore[type-abstract]
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(top, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name), skipped))
         files = [Path(parent, name) for name in sorted(names) if _is_searched(Path(parent, name), skipped)]
-        archives = [file for file in files if _is_packed_product(file, sensors)]
-        products, others = _loose_products([file for file in files if file not in archives], sensors)
+        archives = [file for file in files if _is_packed_product(file, sensor)]
+        products, others = _loose_products([file for file in files if file not in archives], sensor)
         yield from archives + products
         yield from (
             product
@@ -69,17 +68,17 @@ def _is_searched(path: Path, skipped: Collection[Path]) -> bool:
     return not (path.name.startswith(".") or path in skipped or is_run)
 
 
-def _is_packed_product(file: Path, sensors: Sequence[Sensor]) -> bool:
+def _is_packed_product(file: Path, sensor: Sensor | None) -> bool:
     """An archive under another name is opened, since a KMZ file or a spreadsheet is one too."""
     if file.name.lower().endswith(_PRODUCT_SUFFIXES):
         return True
     try:
-        return is_packed(file) and any(each.recognises(found) for found in search(file) for each in sensors)
+        return is_packed(file) and any(recognising(found, sensor) for found in search(file))
     except InputError:
         return True  # Its own step will say what is wrong.
 
 
-def _loose_products(files: Sequence[Path], sensors: Sequence[Sensor]) -> tuple[list[Path], list[Path]]:
+def _loose_products(files: Sequence[Path], sensor: Sensor | None) -> tuple[list[Path], list[Path]]:
     """Among one folder's files: one to stand for each product, and those that belong to none."""
     readable = [file for file in files if os.path.isfile(file)]  # noqa: PTH113
     together = next(search(readable[0])).files if readable else ()
@@ -92,8 +91,8 @@ def _loose_products(files: Sequence[Path], sensors: Sequence[Sensor]) -> tuple[l
         product = Product(path, together, by_path[path])
         try:
             with journal.recording():
-                sensor = next((each for each in sensors if each.recognises(product)), None)
-                used = [file.origin for file in sensor.files_used(product)] if sensor else []
+                readers = recognising(product, sensor)
+                used = [file.origin for file in readers[0].files_used(product)] if readers else []
         except InputError as error:
             products.setdefault(str(error), path)  # Its other files may show the same fault.
             claimed.add(path)
