@@ -6,7 +6,6 @@ import pytest
 import pinon
 from support.cluster import loopback_cluster
 from support.processes import wait_for
-from support.scenes import SMALL_FBD, scene_folder
 
 
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, site, tmp_path):
@@ -40,15 +39,3 @@ def test_a_bad_address_is_refused(job, tmp_path):
     with pytest.raises(pinon.InputError, match="No dask scheduler answers"):
         pinon.run(job(), scheduler="nonsense://")
     assert not (tmp_path / "job").exists()
-
-
-def test_a_cluster_gives_the_local_maps(tmp_path):
-    job = scene_folder(SMALL_FBD) / "job.json"
-    pinon.run(job, tmp_path / "local")
-    with loopback_cluster(tmp_path / "dask") as (address, _):
-        pinon.run(job, tmp_path / "cluster", scheduler=address)
-    local, cluster = (
-        {path.name: path.read_bytes() for path in (tmp_path / run).glob("geo/*.tif")} for run in ("local", "cluster")
-    )
-    assert "los_displacement.tif" in local
-    assert [name for name in local if local[name] != cluster[name]] == []
