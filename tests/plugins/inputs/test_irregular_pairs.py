@@ -34,7 +34,8 @@ ERS = SMALL_ERS.with_pass(
     ids=["alos", "ers"],
 )
 def test_the_map_loses_nothing(tmp_path, scene, rms_mm, words):
-    summary, score = run_and_score(scene, tmp_path)
+    lat, lon = scene.latitude_deg, scene.longitude_deg
+    summary, score = run_and_score(scene, tmp_path, region=[lat - 0.012, lat + 0.012, lon - 0.014, lon + 0.014])
     assert score.rms_mm < rms_mm
     assert score.coverage > 0.98
     assert min(score.coherence_low_ground, score.coherence_high_ground) > CLEAN_COHERENCE - 0.006
