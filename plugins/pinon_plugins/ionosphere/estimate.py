@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Float64
 from pinon_plugins.ionosphere.cycles import slipped_cycles
@@ -41,6 +42,8 @@ def estimate_screen(
     intact = LocalPlanes(weight * ~torn, spacing_m, _STEP_WIDTH_M)
     slips, doubtful = slipped_cycles(np.nan_to_num(raw_m), intact, cycle_m)
     values = np.nan_to_num(raw_m) - cycle_m * slips
+    # A node on the step itself holds both sides, so no count of cycles mends it.
+    weight[torn & (ndimage.morphological_gradient(slips, (3, 3)) > 0.5)] = 0
 
     misfit = np.abs(values - LocalPlanes(weight, spacing_m, _STEP_WIDTH_M / 2)(values)) * np.sqrt(weight)
     weight[misfit > _OUTLIER_SIGMAS * max(_SIGMA_PER_MEDIAN * np.median(misfit[known]), 1)] = 0
