@@ -1,6 +1,7 @@
 """The application that focuses one pass."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import ClassVar
@@ -33,10 +34,10 @@ class FocusApplication(ImagingApplication):
         yield [self.inspect_step("reference", self.reference)]
         yield [self.plan_step(["reference"], dem)]
         planned = load_model(folder / PLAN, Plan)
-        later = list(self._mapping_steps(planned, self.dem)) if self.dem else []
-        yield [self.terrain_step(planned, dem, FOR_FOCUS_M)]
-        yield [self.focus_step(planned, "reference", self.reference)]
-        yield from ([step] for step in (*later, REPORT))
+        mapping = self._mapping_steps(planned, self.dem) if self.dem else ()
+        later = [self.focus_step(planned, "reference", self.reference), *mapping, REPORT]
+        yield [replace(self.terrain_step(planned, dem, FOR_FOCUS_M), ahead=later)]
+        yield from ([step] for step in later)
 
     def _mapping_steps(self, planned: Plan, dem: DemInput) -> Iterator[Step]:
         looks = self.chosen_looks(planned)
@@ -47,4 +48,4 @@ class FocusApplication(ImagingApplication):
             settings={"looks": looks, "product": _AMPLITUDE},
             disk_bytes=6 * prod(planned.grid.looked(looks).shape),
         )
-        yield self.geocode_step("geocode", planned, dem, ["reference"], [_AMPLITUDE])
+        yield self.geocode_step("geocode", planned, dem, ["reference"], [_AMPLITUDE], maps=["amplitude"])

@@ -27,7 +27,7 @@ from pinon_plugins.report.step import report
 
 PLAN = "plan.json"
 TERRAIN = "radar/terrain.h5"
-REPORT = Step("report", report, wants_summary=True)
+REPORT = Step("report", report, outputs=["report.html"], wants_summary=True)
 
 
 def pass_file(name: str) -> str:
@@ -95,6 +95,7 @@ class ImagingApplication(Application):
             },
             sources=source.sources,
             disk_bytes=8 * prod(planned.grid.shape),
+            outputs=[slc_file(name)],
         )
 
     def chosen_looks(self, planned: Plan) -> Looks:
@@ -108,12 +109,21 @@ class ImagingApplication(Application):
 
     def map_pixels(self, planned: Plan) -> int:
         """The size of a map. Raises InputError if it is beyond the limit, so ask before heavy work."""
-        cells, heights_m = (planned.grid.looked(self.chosen_looks(planned)), (planned.lowest_m, planned.highest_m))
+        cells, heights_m = planned.grid.looked(self.chosen_looks(planned)), (planned.lowest_m, planned.highest_m)
         return prod(map_grid(cells, heights_m, self.geocoder.projection, self.posting, self.region).shape)
 
     def geocode_step(
-        self, name: str, planned: Plan, dem: DemInput, passes: Sequence[str], products: Sequence[str], root: str = ""
+        self,
+        name: str,
+        planned: Plan,
+        dem: DemInput,
+        passes: Sequence[str],
+        products: Sequence[str],
+        root: str = "",
+        maps: Sequence[str] = (),
     ) -> Step:
+        """`maps` names those that the products are sure to give."""
+        pictured = [f"{root}geo/{layer}.{form}" for layer in (*maps, "height") for form in ("tif", "png")]
         roles = dict(zip(("reference", "secondary"), map(pass_file, passes), strict=False))
         return Step(
             name,
@@ -128,4 +138,5 @@ class ImagingApplication(Application):
             },
             sources=dem.sources,
             disk_bytes=15 * len(products) * self.map_pixels(planned),
+            outputs=[*pictured, f"{root}geo/los_enu.tif"],
         )

@@ -1,6 +1,7 @@
 """The default application: a raw pair and a DEM become a geocoded displacement map."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -33,7 +34,8 @@ class InterferogramApplication(PairApplication):
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / PLAN, Plan)
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
-        later = list(self.pair_steps(planned, self.dem, ("reference", "secondary")))
-        yield [self.terrain_step(planned, self.dem, FOR_PHASE_M)]
-        yield [self.focus_step(planned, name, source) for name, source in sources.items()]
-        yield from ([step] for step in (*later, REPORT))
+        focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]
+        later = [*self.pair_steps(planned, self.dem, ("reference", "secondary")), REPORT]
+        yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*focusing, *later])]
+        yield focusing
+        yield from ([step] for step in later)

@@ -67,7 +67,7 @@ class PairApplication(ImagingApplication):
         cells = prod(planned.grid.looked(looks).shape)
         images = {"reference": slc_file(names[0]), "secondary": slc_file(names[1]), "terrain": TERRAIN}
         pair, wrapped = {**images, "alignment": f"{root}radar/alignment.json"}, f"{root}radar/interferogram.h5"
-        layers = [wrapped]
+        layers, maps = [wrapped], ["wrapped_phase", "coherence", "amplitude", "layover_shadow"]
 
         yield from self._alignment_steps(images, pair["alignment"], subject, root)
         settings = {
@@ -82,16 +82,18 @@ class PairApplication(ImagingApplication):
             inputs = {"interferogram": wrapped, "reference": pass_file(names[0])}
             steps = list(self._displacement_steps(inputs, pair, cells, subject, root))
             layers.append(steps[-1].settings["product"])
+            maps += ["los_displacement", "components", *["ionosphere"] * self.ionosphere]
             yield from steps
         if self.azimuth_offsets:
             layers.append(f"{root}radar/offsets.h5")
+            maps.append("azimuth_displacement")
             settings = {
                 "filter_wavelength_m": self.offsets_filter_wavelength,
                 "product": layers[-1],
                 "analysis": f"{root}analysis",
             }
             yield Step(f"offsets{subject}", offsets, pair, settings)
-        yield self.geocode_step(f"geocode{subject}", planned, dem, names, layers, root)
+        yield self.geocode_step(f"geocode{subject}", planned, dem, names, layers, root, maps)
 
     def _alignment_steps(self, images: dict[str, str], product: str, subject: str, root: str) -> Iterator[Step]:
         aligned = f"{root}radar/unregistered_alignment.json" if self.register_to_dem else product

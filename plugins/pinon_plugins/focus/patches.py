@@ -89,7 +89,7 @@ def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
     delay, migration = doppler / (rate * cosine) * prf, edges_m * (1 / cosine - 1) / grid.range_spacing_m
 
     guard = 2 * TAPS + ceil(0.01 * np.abs(delay).max())
-    before, after = (floor(delay.min() - _RINGING * np.ptp(delay)), ceil(delay.max() + _RINGING * np.ptp(delay)))
+    before, after = floor(delay.min() - _RINGING * np.ptp(delay)), ceil(delay.max() + _RINGING * np.ptp(delay))
     overlap = after - before + 2 * guard
     lead = floor(0.98 * migration.min()) - TAPS
     columns = slc.valid_samples[1] - slc.valid_samples[0] + ceil(1.02 * migration.max()) + TAPS - lead

@@ -69,7 +69,7 @@ class Terrain:
 
     def _at_pixels(self, at_three_heights: Float64, step: int, data_type: type) -> Array:
         low, middle, high = at_three_heights
-        slope, curve = ((high - low) / (2 * _HEIGHT_SPAN_M), (high + low - 2 * middle) / (2 * _HEIGHT_SPAN_M**2))
+        slope, curve = (high - low) / (2 * _HEIGHT_SPAN_M), (high + low - 2 * middle) / (2 * _HEIGHT_SPAN_M**2)
         h = self.middle_m
         about_zero = np.stack([middle - slope * h + curve * h * h, slope - 2 * curve * h, curve])
         return _expand(about_zero, step, self.heights_m, np.empty(self.grid.shape, data_type))

@@ -33,7 +33,7 @@ class Coverage:
                 f"{'+'.join(acquisition.scene_ids)} has {acquisition.lines} lines of {acquisition.samples} samples, "
                 f"and one pulse takes {acquisition.radar.pulse_samples}. That is too small to focus: use a larger cut."
             )
-        track, wavelength = (Track(orbit, radar_pass.trajectory, acquisition.middle_s), acquisition.radar.wavelength_m)
+        track, wavelength = Track(orbit, radar_pass.trajectory, acquisition.middle_s), acquisition.radar.wavelength_m
         middle_m = float(track.reference_range(track.middle_s, acquisition.mid_range_m))
         rate = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
         aperture_s = float(doppler_band * acquisition.prf_hz / -rate)

@@ -81,8 +81,10 @@ class StackApplication(PairApplication):
             link: list(self.pair_steps(planned, self.dem, link.dates, f":{link.name}", f"pairs/{link.name}/"))
             for link in load_model(folder / NETWORK, Network).links
         }
-        yield [self.terrain_step(planned, self.dem, FOR_PHASE_M)]
-        yield [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
+        focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
+        ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT]
+        yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]
+        yield focusing
         mapped = yield from _side_by_side(folder, chains)
         if len(mapped) < len(chains):
             focused = [date for date in dates if (folder / slc_file(date)).exists()]

@@ -59,3 +59,11 @@ def test_settings_that_cannot_work(refusal, keys, cause):
 def test_a_dem_of_another_place(refusal):
     message = refusal(job_of(SMALL_FBD, dem=job_of(POINTS.but(latitude_deg=35.0))["dem"]))
     assert "dem.tif does not cover the scene" in message
+
+
+@pytest.mark.parametrize("name", ["geo/los_displacement.tif", "report.html"])
+def test_a_file_of_the_users_where_a_result_belongs(refusal, tmp_path, name):
+    (tmp_path / "run/geo").mkdir(parents=True)
+    (tmp_path / "run" / name).write_text("mine")
+    assert "is in the way" in refusal(job_of(SMALL_FBD))
+    assert (tmp_path / "run" / name).read_text() == "mine"
