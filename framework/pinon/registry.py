@@ -78,6 +78,21 @@ class Registry:
                 offers += [Offer(item, package) for item in items or ()]
         return offers
 
+    def first_answer(self, hook: str, **arguments: object) -> Any:
+        """The first result that is not None. A plugin may refuse the input; if it breaks, the next is asked."""
+        for implementation in getattr(self.manager.hook, hook).get_hookimpls():
+            answer = None
+            with self.blaming(self.packages[implementation.plugin_name], f"failed in {hook}"):
+                try:
+                    answer = implementation.function(*(arguments[name] for name in implementation.argnames))
+                except InputError as refusal:
+                    answer = refusal
+            if isinstance(answer, InputError):
+                raise answer
+            if answer is not None:
+                return answer
+        return None
+
     def named(self, hook: str, check: Callable[[Any], None]) -> dict[str, Offer]:
         """A hook's valid offers by name. Load order settles nothing: a shared name is Pinon's or nobody's."""
         if hook not in self._named:

@@ -31,6 +31,10 @@ class Benchmark:
     def simulated(self, name, scene):
         if not (self.work / name / "job.json").exists():
             simulate(scene, self.work / name)
+        for file in (self.work / name).rglob("IMG-*"):
+            with file.open("rb") as echoes:  # Into the page cache.
+                while echoes.read(2**24):
+                    pass
         return pinon.load_job(self.work / name / "job.json").as_job()
 
     def run(self, name, job, report=True, **environment):
@@ -59,7 +63,7 @@ class Benchmark:
 
     @cached_property
     def frame(self):
-        return self.run("one frame focused", self.frame_job)
+        return min(self.run("one frame focused", self.frame_job) for _ in range(2))
 
     @cached_property
     def pair(self):

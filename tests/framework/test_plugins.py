@@ -36,6 +36,15 @@ def test_a_broken_plugin_is_reported_by_package_and_stops_no_other_job(site, job
     assert type(pinon.load_job(job(unwrapper="mcf")).unwrapper).__module__.startswith("pinon_plugins")
 
 
+def test_a_broken_translator_stops_no_xml_job(site, tmp_path):
+    add_plugin(site, "@hookimpl\ndef pinon_translate_job(root, path): 1 / 0")
+    xml = "<job><application>focus</application><reference><path>a.zip</path></reference></job>"
+    (tmp_path / "job.xml").write_text(xml)
+    (tmp_path / "a.zip").touch()
+    assert pinon.load_job(tmp_path / "job.xml").name == "focus"
+    assert "failed in pinon_translate_job (ZeroDivisionError" in registry.installed().problems[0]
+
+
 def test_a_name_that_two_outsiders_use_goes_to_neither(site, job):
     add_plugin(site, "class U(Rows): ...\n@hookimpl\ndef pinon_unwrappers(): return [U]")
     with pytest.raises(pinon.InputError, match=r"outsider 1\.0 reuses the name 'rows'.*which toy has too"):

@@ -67,5 +67,5 @@ def _read_xml(text: str, path: Path) -> Any:
     from pinon.config.xml_job import parse_xml, xml_value
 
     root = parse_xml(text, path)
-    translated = registry.installed().manager.hook.pinon_translate_job(root=root, path=path)
+    translated = registry.installed().first_answer("pinon_translate_job", root=root, path=path)
     return xml_value(root, path) if translated is None else translated

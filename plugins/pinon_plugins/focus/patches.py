@@ -15,8 +15,8 @@ from pinon.signal.blocks import split
 from pinon.signal.simd import RUN
 from pinon.signal.taps import TAPS
 
-# Longer patches save little, and let the baseline drift further within one.
-_MOST_ROWS = 45_000
+# An ALOS frame just fits, so a strip needs no more memory than a frame. Longer patches would save little.
+_MOST_ROWS = 40_960
 ROLL_OFF = 0.1
 """The share of each half of the Doppler band over which the gain falls to zero, centred on its edge.
 
@@ -97,20 +97,21 @@ def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
     columns = (ceil(columns / RUN) | 1) * RUN
     ranges_m = grid.range_at(slc.valid_samples[0] + lead + np.arange(columns))
 
-    most_rows = max(min(memory_bytes // (8 * columns), _MOST_ROWS), 1)
-    most_lines = int((0.97 * most_rows - overlap) * slc.line_rate_hz / prf)
-    first, stop = slc.valid_lines
-    if most_lines < min(overlap // 8, stop - first):
-        raise InputError(
-            f"One aperture of {overlap} echoes by {columns} samples does not fit in the memory allowed. "
-            "Raise memory_gb, or choose a narrower region."
-        )
-    patches = []
-    for lines in split(stop, ceil((stop - first) / ceil((stop - first) / most_lines)), first):
+    def patch_of(lines: slice) -> Patch:
         top, bottom = echo_at_line(slc, [lines.start, lines.stop])
         start, span = floor(top) + before - guard, ceil(bottom - top) + overlap
         # The buffer is circular, so one run of zeros serves both before the first echo and after the last.
         shared_zeros = max(min(-start, start + span - slc.radar_pass.acquisition.lines, overlap - 2 * guard), 0)
         rows = next_fast_len(span - shared_zeros, real=True)
-        patches.append(Patch(slc, lines, start, floor(top) - guard, rows, guard, ranges_m))
-    return patches
+        return Patch(slc, lines, start, floor(top) - guard, rows, guard, ranges_m)
+
+    most_rows, (first, stop) = min(memory_bytes // (8 * columns), _MOST_ROWS), slc.valid_lines
+    # A patch that yields under an eighth of an aperture would spend nearly all its time on the overlap.
+    for count in range(max((stop - first) // max(most_rows, 1), 1), ceil((stop - first) / (overlap // 8)) + 1):
+        patches = [patch_of(lines) for lines in split(stop, ceil((stop - first) / count), first)]
+        if max(patch.rows for patch in patches) <= most_rows:
+            return patches
+    raise InputError(
+        f"One aperture of {overlap} echoes by {columns} samples does not fit in the memory allowed. "
+        "Raise memory_gb, or choose a narrower region."
+    )
