@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
-from pinon.model import SPEED_OF_LIGHT_M_S, Model
+from pinon.model import Model
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.analysis.runs import day_of, time_of
+from pinon_plugins.planning.compatibility import critical_baseline_m
 
 _LONGEST_BASELINE_M = 100e3
 
@@ -41,11 +42,6 @@ class Baseline(Model):
     range_m: float
     look_angle_deg: float
     incidence_deg: float
-
-
-def critical_baseline_m(wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float) -> float:
-    """The paper's Table I has the look angle in place of the incidence, and is 13 to 26% smaller."""
-    return float(wavelength_m * range_m * np.tan(np.radians(incidence_deg)) * bandwidth_hz / SPEED_OF_LIGHT_M_S)
 
 
 def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike) -> tuple[Float64, Float64]:

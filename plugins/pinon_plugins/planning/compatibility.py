@@ -27,6 +27,11 @@ def time_lag_s(reference: RadarPass, other: RadarPass) -> float:
     return middles[1] - middles[0] + float(2 * dot(ahead, velocity) / dot(velocity, velocity))
 
 
+def critical_baseline_m(wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float) -> float:
+    """Table I of Sandwell 2008 has the look angle in place of the incidence, and is 13 to 26% smaller."""
+    return float(wavelength_m * range_m * np.tan(np.radians(incidence_deg)) * bandwidth_hz / SPEED_OF_LIGHT_M_S)
+
+
 def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     """Raise InputError unless the two can share a grid."""
     first, second = reference.acquisition, other.acquisition
@@ -88,7 +93,7 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
     incidence = np.arctan2(np.abs(dot(looks, unit(np.cross(up, velocity)))), dot(looks, up))
     baseline_m = abs(incidence[1] - incidence[0]) * first.mid_range_m
     bandwidth = (first.radar.bandwidth_hz + second.radar.bandwidth_hz) / 2
-    critical_m = bandwidth * wavelength / SPEED_OF_LIGHT_M_S * first.mid_range_m * np.tan(incidence.mean())
+    critical_m = critical_baseline_m(wavelength, bandwidth, first.mid_range_m, np.degrees(incidence.mean()))
     if baseline_m > 0.9 * critical_m:
         raise InputError(
             f"{both} have a perpendicular baseline of {baseline_m:.0f} m, and no coherence is left at "

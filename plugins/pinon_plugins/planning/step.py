@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pinon.geometry.dem import DemInput
 from pinon.geometry.region import Box
+from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
 from pinon_plugins.applications.passes import PassInput, inspect_pass
@@ -31,6 +32,10 @@ def plan(
         check_interfering(reference, other, doppler_band)
     planned = make_plan([reference, *others], dem, region, doppler_band)
     save_model(into / product, planned)
+    return plan_figures(planned)
+
+
+def plan_figures(planned: Plan) -> dict[str, float]:
     return {
         "lines": planned.grid.lines,
         "samples": planned.grid.samples,

@@ -20,7 +20,7 @@ from pinon_plugins.applications.passes import PassInput
 from pinon_plugins.planning.compatibility import label
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.plan import make_plan, reference_orbit
-from pinon_plugins.planning.step import inspect
+from pinon_plugins.planning.step import inspect, plan_figures
 
 FOUNDATION = "foundation.json"
 
@@ -82,13 +82,7 @@ def plan(into: Path, *, foundation: Foundation) -> Mapping[str, float]:
     planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])
     save_model(into / PLAN, planned)
     save_model(into / FOUNDATION, foundation)
-    return {
-        "lines": planned.grid.lines,
-        "samples": planned.grid.samples,
-        "lowest_m": planned.lowest_m,
-        "highest_m": planned.highest_m,
-        "doppler_centroid_hz": planned.doppler_centroid_hz,
-    }
+    return {**plan_figures(planned), "doppler_centroid_hz": planned.doppler_centroid_hz}
 
 
 def dates_on_grid(passes: Mapping[str, RadarPass], planned: Plan, foundation: Foundation) -> list[str]:

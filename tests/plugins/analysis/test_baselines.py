@@ -7,7 +7,8 @@ from pinon.errors import InputError
 from pinon.products.store import save_model
 from pinon.runner.summary import RunSummary
 from pinon_plugins.analysis.baseline_table import list_baselines
-from pinon_plugins.analysis.baselines import critical_baseline_m, flight_direction, pair_baseline
+from pinon_plugins.analysis.baselines import flight_direction, pair_baseline
+from pinon_plugins.planning.compatibility import critical_baseline_m
 from support.geodesy import FBS, SITE, make_pass
 from support.scenes import SMALL_FBD, scene_folder
 
