@@ -1,0 +1,79 @@
+"""Runs that a release stored."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import pinon
+from pinon.products.maps import read_map
+from pinon_plugins import analysis
+from pinon_plugins.report.page import refresh_report
+from support.scenes import SMALL_FBD, SMALL_STACK, scene_folder
+
+FIRST_PAIR = "pairs/20070531_20070716"
+
+
+def unpacked(kind, into):
+    with tarfile.open(Path(__file__).with_name(f"version-1-{kind}.tar.xz")) as archive:
+        archive.extractall(into, filter="data")
+    return into / f"{kind}-run"
+
+
+@pytest.fixture
+def pair(tmp_path):
+    return unpacked("pair", tmp_path)
+
+
+@pytest.fixture
+def stack(tmp_path):
+    return unpacked("stack", tmp_path)
+
+
+def test_a_pair_is_analysed(pair):
+    summary = pinon.load_summary(pair)
+    assert analysis.list_baselines([pair]).pairs[0].perpendicular_m == pytest.approx(400, abs=2)
+    assert analysis.read_ionosphere(pair).median_sigma_m == pytest.approx(0.0163, abs=1e-4)
+    assert analysis.read_offsets(pair).maps["azimuth_displacement"].coverage > 0.5
+    assert not analysis.measure_registration(pair).significant
+    assert summary.figures("plane")["along_track_m_per_km"] == pytest.approx(-0.00094, abs=1e-5)
+    analysis.extract_profile(pair, (33.607, -116.464), (33.613, -116.456)).save(pair)
+    page = (pair / "report.html").read_text()
+    assert "Profile" in page
+    assert 'class="failure"' not in page
+
+
+def test_a_stack_is_analysed(stack):
+    assert len(analysis.list_baselines([stack], all_pairs=True).pairs) == 6
+    assert analysis.list_baselines([stack / FIRST_PAIR]).pairs[0].perpendicular_m == pytest.approx(450, abs=2)
+    refresh_report(stack)
+    page = (stack / "report.html").read_text()
+    assert "2008-03-02" in page
+    assert 'class="failure"' not in page
+
+
+@pytest.mark.parametrize(("kind", "dates", "pairs"), [("pair", 2, 1), ("stack", 4, 4)])
+def test_it_is_exported(tmp_path, kind, dates, pairs):
+    run = unpacked(kind, tmp_path)
+    assert analysis.export_mintpy(run, tmp_path / "mintpy") == pairs
+    with h5py.File(next((tmp_path / "mintpy").rglob("ifgramStack.h5"))) as file:
+        assert np.count_nonzero(file["unwrapPhase"]) > 0.5 * file["unwrapPhase"].size
+    assert analysis.export_dolphin(run, tmp_path / "dolphin")[0] == dates
+
+
+@pytest.mark.parametrize(("kind", "scene", "part"), [("pair", SMALL_FBD, "."), ("stack", SMALL_STACK, FIRST_PAIR)])
+def test_it_resumes_with_the_same_files_and_the_same_motion(tmp_path, kind, scene, part):
+    run = unpacked(kind, tmp_path)
+    stored, motion = pinon.load_summary(run), read_map(run / part / "geo/los_displacement.tif")
+    job = json.loads(json.dumps(stored.job).replace(f"/tmp/project/{kind}/", f"{scene_folder(scene)}/"))
+    resumed = pinon.run(job, run, quiet=True)
+
+    assert (resumed.status, resumed.failures, resumed.warnings) == ("finished", [], [])
+    kept = [name for step in stored.steps for name in step.outputs if not step.name.startswith("catalogue")]
+    assert [name for name in kept if not (run / name).is_file()] == []
+    again = read_map(run / part / "geo/los_displacement.tif")
+    assert again.grid == motion.grid
+    assert np.nanstd(again.values - motion.values) < 1e-4
