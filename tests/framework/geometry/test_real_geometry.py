@@ -35,6 +35,6 @@ def test_envisat_pixels_map_to_the_ground_and_back(shared):
         rate = -doppler * 299792458 / product["swaths/frequencyA/processedCenterFrequency"][()] / 2
     points = to_xyz(lat, lon, height)
     time, slant = trajectory.to_radar(points, times[0], rate)
-    assert np.abs(time - times[:, None]).max() < 0.05 * np.diff(times)[0] / 50
-    assert np.abs(slant - ranges).max() < 0.05 * np.diff(ranges)[0] / 50
+    assert np.abs(time - times[:, None]).max() < 1.2e-5 * np.diff(times)[0] / 50
+    assert np.abs(slant - ranges).max() < 1.2e-5 * np.diff(ranges)[0] / 50
     assert norm(trajectory.to_ground(times[:, None], ranges, height, "right", rate) - points).max() < 0.2

@@ -1,4 +1,4 @@
-"""Pairs that another simulator made, pulse by pulse."""
+"""Pairs that another simulator made, pulse by pulse. The limits are about 1.2 times docs/accuracy.md's errors."""
 
 import numpy as np
 import pytest
@@ -10,12 +10,12 @@ from support.pairs import score
 
 @pytest.mark.parametrize(
     ("name", "most_mm", "least_coherence"),
-    [("alos-descending", 2.3, 0.72), ("alos-ascending", 2.6, 0.78), ("ers", 0.65, 0.76)],
+    [("alos-descending", 1.27, 0.81), ("alos-ascending", 1.38, 0.82), ("ers", 0.41, 0.82)],
 )
 def test_the_targets_are_met(shared, tmp_path, name, most_mm, least_coherence):
     pinon.run(shared / "scenes" / name / "job.json", tmp_path, quiet=True)
     result = score(shared / "scenes" / name, tmp_path)
-    assert result.coverage >= 0.98
+    assert result.coverage >= 0.999
     assert result.rms_mm <= most_mm
     assert min(result.coherence_low_ground, result.coherence_high_ground) >= least_coherence
 
@@ -37,5 +37,5 @@ def test_back_projection_gives_the_same_images(shared, tmp_path, name):
                 for slc in (fast, exact)
             ]
         coherence = np.vdot(*images) / np.prod([np.linalg.norm(image) for image in images])
-        assert abs(coherence) > 0.99
-        assert abs(np.angle(coherence)) < 0.05
+        assert abs(coherence) > 0.997
+        assert abs(np.angle(coherence)) < 0.00085

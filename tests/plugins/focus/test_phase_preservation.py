@@ -60,8 +60,8 @@ def test_windows_of_real_echoes_offset_by_100_lines_and_samples_agree(shared, tm
     first, second = (focused(tmp_path, *each, plan).pixels for each in zip(windows, passes, strict=True))
     # Only lines with their whole aperture in both windows.
     phase_deg = np.degrees(np.angle(first * second.conj()))[200:-200, 20:-20]
-    assert abs(phase_deg.mean()) < 0.1
-    assert phase_deg.std() < 5
+    assert abs(phase_deg.mean()) < 0.0012
+    assert phase_deg.std() < 0.23
 
 
 def test_patches_join_without_a_step(tmp_path):
@@ -73,5 +73,5 @@ def test_patches_join_without_a_step(tmp_path):
     whole, cut = (focused(tmp_path, open_echoes(source), radar_pass, plan, size) for size in (10**9, small))
     assert len(plan_patches(cut.description, small)) > 2
     product = whole.pixels * cut.pixels.conj()
-    assert np.abs(np.degrees(np.angle(product.sum(axis=1)))).max() < 0.5
+    assert np.abs(np.degrees(np.angle(product.sum(axis=1)))).max() < 0.06
     assert np.degrees(np.angle(product)).std() < 5

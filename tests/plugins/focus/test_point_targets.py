@@ -12,11 +12,11 @@ from support.point_targets import focus_point, point_scene
 ACROSS, ALONG_SIGHT = {"perpendicular_baseline_m": 3000}, {"parallel_baseline_m": 3000}
 
 
-def assert_sharp_and_in_place(response, range_width_m=4.9, azimuth_width_m=4.2):
+def assert_sharp_and_in_place(response, range_width_m=4.9, azimuth_width_m=4.1, error_m=0.06, error_rad=0.0012):
     assert response.range_width_m <= range_width_m
     assert response.azimuth_width_m <= azimuth_width_m
-    assert np.hypot(response.range_error_m, response.azimuth_error_m) < 0.25
-    assert abs(response.phase_error_rad) < 0.03
+    assert np.hypot(response.range_error_m, response.azimuth_error_m) < error_m
+    assert abs(response.phase_error_rad) < error_rad
 
 
 @pytest.mark.parametrize("baseline", [ACROSS, ALONG_SIGHT])
@@ -27,16 +27,21 @@ def test_fbs_at_a_1500_m_baseline(tmp_path, baseline, height_m):
 
 def test_a_baseline_that_drifts_by_metres_a_second_does_not_blur_the_end_of_a_patch(tmp_path):
     scene = point_scene(2000, perpendicular_rate_m_s=10, parallel_rate_m_s=10, **ACROSS).but(length_km=60)
-    assert_sharp_and_in_place(focus_point(tmp_path, scene, above_sphere_m=2000, lines_before=9000))
+    assert_sharp_and_in_place(focus_point(tmp_path, scene, above_sphere_m=2000, lines_before=9000), error_rad=0.0022)
 
 
 @pytest.mark.parametrize(
-    ("mode", "doppler_hz", "widths_m"),
-    [("FBD", -60, (9.7, 4.2)), ("ERS", 300, (8.8, 5.1)), ("ERS", -6000, (8.8, 5.1)), ("FBS", 5000, (4.9, 4.2))],
+    ("mode", "doppler_hz", "limits"),
+    [
+        ("FBD", -60, (9.7, 4.1)),
+        ("ERS", 300, (8.8, 5.1)),
+        ("ERS", -6000, (8.8, 5.1, 0.06, 0.021)),
+        ("FBS", 5000, (4.9, 4.1, 0.25, 0.021)),
+    ],
 )
-def test_other_modes_and_centroids_of_several_prfs(tmp_path, mode, doppler_hz, widths_m):
+def test_other_modes_and_centroids_of_several_prfs(tmp_path, mode, doppler_hz, limits):
     scene = point_scene(2000, mode, doppler_hz, perpendicular_baseline_m=400)
-    assert_sharp_and_in_place(focus_point(tmp_path, scene, above_sphere_m=2000), *widths_m)
+    assert_sharp_and_in_place(focus_point(tmp_path, scene, above_sphere_m=2000), *limits)
 
 
 @pytest.mark.parametrize(
