@@ -16,12 +16,17 @@ if TYPE_CHECKING:
     from pinon.components.motion_compensator import MotionCompensator as MotionCompensator
     from pinon.components.orbit import Orbit as Orbit
     from pinon.components.sensor import Sensor as Sensor
+    from pinon.components.step import Step as Step
     from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import load_job as load_job
     from pinon.errors import InputError as InputError
     from pinon.geometry.trajectory import Trajectory as Trajectory
     from pinon.hookspec import Command as Command
     from pinon.hookspec import hookimpl as hookimpl
+    from pinon.insar.pair import Pair as Pair
+    from pinon.io.files import ProductFile as ProductFile
+    from pinon.io.output_folder import writing as writing
+    from pinon.io.product import Product as Product
     from pinon.journal import note as note
     from pinon.journal import progress as progress
     from pinon.journal import warn as warn
@@ -31,17 +36,12 @@ if TYPE_CHECKING:
     from pinon.products.echoes import Acquisition as Acquisition
     from pinon.products.echoes import Echoes as Echoes
     from pinon.products.echoes import Radar as Radar
-    from pinon.products.files import ProductFile as ProductFile
-    from pinon.products.pair import Pair as Pair
-    from pinon.products.product import Product as Product
     from pinon.products.slc import Slc as Slc
     from pinon.products.slc import SlcDescription as SlcDescription
+    from pinon.products.summary import RunSummary as RunSummary
+    from pinon.products.summary import load_summary as load_summary
     from pinon.products.terrain import Terrain as Terrain
-    from pinon.runner.folder import writing as writing
     from pinon.runner.run import run as run
-    from pinon.runner.step import Step as Step
-    from pinon.runner.summary import RunSummary as RunSummary
-    from pinon.runner.summary import load_summary as load_summary
 
 _NAMES = {
     "components.aligner": ["Aligner"],
@@ -61,15 +61,15 @@ _NAMES = {
     "model": ["JobPath", "Model"],
     "products.alignment": ["Alignment"],
     "products.echoes": ["Acquisition", "Echoes", "Radar"],
-    "products.files": ["ProductFile"],
-    "products.pair": ["Pair"],
-    "products.product": ["Product"],
+    "io.files": ["ProductFile"],
+    "insar.pair": ["Pair"],
+    "io.product": ["Product"],
     "products.slc": ["Slc", "SlcDescription"],
     "products.terrain": ["Terrain"],
-    "runner.folder": ["writing"],
+    "io.output_folder": ["writing"],
     "runner.run": ["run"],
-    "runner.step": ["Step"],
-    "runner.summary": ["RunSummary", "load_summary"],
+    "components.step": ["Step"],
+    "products.summary": ["RunSummary", "load_summary"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

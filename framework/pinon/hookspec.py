@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from pinon.components.application import Application
     from pinon.components.base import Component
-    from pinon.runner.step import Step
+    from pinon.components.step import Step
 
 hookspec = pluggy.HookspecMarker("pinon")
 hookimpl = pluggy.HookimplMarker("pinon")

@@ -1,11 +1,14 @@
 """The base of every configuration and metadata object."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+StrPath = str | PathLike[str]
 
 
 class Model(BaseModel):

@@ -1,13 +1,35 @@
-"""Registers the built-in algorithms, just as an outside package would."""
+"""Registers the built-in algorithms, applications and commands, just as an outside package would."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from pinon.hookspec import hookimpl
+from pinon.hookspec import Command, hookimpl
 
 if TYPE_CHECKING:
+    from pathlib import Path
+    from xml.etree.ElementTree import Element
+
     from pinon.components.base import Component
+
+_COMMANDS = {
+    "analysis.commands": {
+        "baselines": "Give the baselines and overlaps of products, a job or a run.",
+        "reflectors": "Measure corner reflectors, and the time and range bias.",
+        "gps": "Compare a run's maps with GPS.",
+        "decompose": "Combine runs into east, north and up.",
+        "profile": "Sample a map along a line.",
+        "gradients": "Scale and stack phase gradients, without unwrapping.",
+        "resolution": "Find the resolution of the phase from two independent pairs.",
+        "noise": "Give the line-of-sight noise between 100 and 5000 m.",
+    },
+    "analysis.step_commands": {
+        "offsets": "Show the along-track and range displacement that a run measured.",
+        "ionosphere": "Show the ionospheric screen that a run removed.",
+        "register": "Measure a run's offset and stretch from its DEM.",
+    },
+    "export.commands": {"export": "Write a run as MintPy or dolphin reads it."},
+}
 
 
 @hookimpl
@@ -61,5 +83,24 @@ def pinon_geocoders() -> list[type[Component]]:
 def pinon_applications() -> list[type[Component]]:
     from pinon_plugins.applications.focus import FocusApplication
     from pinon_plugins.applications.interferogram import InterferogramApplication
+    from pinon_plugins.applications.stack import StackApplication
 
-    return [InterferogramApplication, FocusApplication]
+    return [InterferogramApplication, FocusApplication, StackApplication]
+
+
+@hookimpl
+def pinon_commands() -> list[Command]:
+    return [
+        Command(name, summary, f"pinon_plugins.{module}:{name}")
+        for module, summaries in _COMMANDS.items()
+        for name, summary in summaries.items()
+    ]
+
+
+@hookimpl
+def pinon_translate_job(root: Element, path: Path) -> dict[str, Any] | None:
+    if not any(child.tag in ("component", "property", "catalog") for child in root):
+        return None
+    from pinon_plugins.isce.translate import translate
+
+    return translate(root, path)

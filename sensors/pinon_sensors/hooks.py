@@ -1,4 +1,4 @@
-"""Registers the built-in sensors, and the command that describes a product."""
+"""Registers the built-in sensors, and the simulator's commands."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from pinon.hookspec import Command, hookimpl
 
 if TYPE_CHECKING:
     from pinon.components.base import Component
+
+_SIMULATOR = "pinon_sensors.simulation.commands"
 
 
 @hookimpl
@@ -20,4 +22,7 @@ def pinon_sensors() -> list[type[Component]]:
 
 @hookimpl
 def pinon_commands() -> list[Command]:
-    return [Command("info", "Say what a raw product holds.", "pinon_sensors.info:info")]
+    return [
+        Command("demo", "Simulate a small pair, process it, and compare with the truth.", f"{_SIMULATOR}:demo"),
+        Command("simulate", "Write raw products, a DEM and a job for a known ground.", f"{_SIMULATOR}:simulate"),
+    ]

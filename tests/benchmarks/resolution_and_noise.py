@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pinon
 from pinon.terminal import print_table
-from pinon_plugins.analysis.findings import cell
 from pinon_plugins.analysis.noise import measure_noise
 from pinon_plugins.analysis.resolution import measure_resolution
+from pinon_plugins.report.findings import cell
 from pinon_sensors.simulation.scene import Pass, Scene, Terrain
 from pinon_sensors.simulation.write import simulate
 

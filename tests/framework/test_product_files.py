@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from pinon.errors import InputError
-from pinon.products import archives, compressed
-from pinon.products.files import DiskFile
-from pinon.products.product import search
+from pinon.io import archives, compressed
+from pinon.io.files import DiskFile
+from pinon.io.product import search
 
 DATA = np.random.default_rng(0).integers(0, 32, 300_000, np.uint8).tobytes()
 

@@ -8,9 +8,9 @@ import pytest
 import pinon
 from pinon import registry, testing
 from pinon_plugins.align.aligners import CombinedAligner
-from pinon_plugins.applications.passes import open_echoes
 from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
+from pinon_plugins.inputs.passes import open_echoes
 from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.unwrap.mcf import McfUnwrapper

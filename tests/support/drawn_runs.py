@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pinon.config.tables import write_table
 from pinon.geometry.ellipsoid import dot, enu_axes, to_xyz
 from pinon.geometry.lattice import WGS84, Lattice
+from pinon.io.tables import write_table
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.maps import write_map
 from pinon.products.store import save_model
-from pinon.runner.summary import RunSummary
+from pinon.products.summary import RunSummary
 from support.geodesy import FBS, SITE, make_grid, make_pass
 
 ASCENDING, DESCENDING = -12.0, -168.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinon import journal
 from pinon.products.echoes import Acquisition
-from pinon_plugins.applications.passes import PassInput, open_echoes
+from pinon_plugins.inputs.passes import PassInput, open_echoes
 from pinon_sensors.simulation.files.precise_orbits import orbit_file
 from pinon_sensors.simulation.files.product import product_names, write_products
 from pinon_sensors.simulation.ground import Ground

@@ -11,12 +11,12 @@ from pydantic import PositiveInt
 from pinon import journal
 from pinon.components.application import Application
 from pinon.components.base import Choice
+from pinon.components.step import Step
 from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
 from pinon.geometry.region import Region
 from pinon.hookspec import hookimpl
 from pinon.model import JobPath, Model
-from pinon.runner.step import Step
 
 
 class Rows(Unwrapper):

@@ -22,6 +22,7 @@ BAD_INPUT = 2
 _OWN_COMMANDS = [
     Command("run", "Process a job, resuming where it stopped.", "pinon.cli.run:run"),
     Command("init", "Write a new job, translate an ISCE job, or give the JSON Schema.", "pinon.cli.init:init"),
+    Command("info", "Say what a raw product holds.", "pinon.cli.info:info"),
     Command("plugins", "List the installed components, or show one's options.", "pinon.cli.plugins:plugins"),
 ]
 

@@ -4,8 +4,8 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from pinon.components.base import Component
+from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
-from pinon.products.pair import Pair
 
 
 class Aligner(Component):

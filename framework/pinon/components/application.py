@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from pinon.components.base import Component
+from pinon.components.step import Step
 from pinon.model import JobPath
-from pinon.runner.step import Step
 
 
 class Application(Component):

@@ -8,9 +8,9 @@ from typing import ClassVar
 from pinon import journal, registry
 from pinon.components.base import Component
 from pinon.errors import InputError
+from pinon.io.files import ProductFile
+from pinon.io.product import Product, search
 from pinon.products.echoes import Acquisition, Echoes
-from pinon.products.files import ProductFile
-from pinon.products.product import Product, search
 
 
 class Sensor(Component):

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from pinon import registry
 from pinon.components.application import Application
 from pinon.config.json_job import parse_json
-from pinon.config.text import read_text
 from pinon.config.validation import explain
 from pinon.errors import InputError
+from pinon.io.text import read_text
 
 DEFAULT_APPLICATION = "interferogram"
 

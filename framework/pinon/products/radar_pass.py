@@ -1,5 +1,7 @@
 """A pass that has been inspected: all that processing needs to know before it reads echoes."""
 
+from datetime import datetime
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,16 @@ class RadarPass(Model):
     trajectory: Trajectory
     doppler_centroid_hz: float
     """Of the raw echoes at mid-swath, ambiguity resolved. Positive when the beam points forward."""
+
+    @property
+    def time(self) -> datetime:
+        """The middle of the acquisition, in UTC."""
+        return self.acquisition.utc(self.acquisition.middle_s)
+
+    @property
+    def day(self) -> str:
+        """YYYY-MM-DD."""
+        return f"{self.time:%Y-%m-%d}"
 
     def range_rate_m_s(self, doppler_hz: float) -> float:
         return -self.acquisition.radar.wavelength_m * doppler_hz / 2

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Complex64, Float64, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import Track
+from pinon.io.direct import DirectRaster, reserve
 from pinon.model import Model
-from pinon.products.direct import DirectRaster, reserve
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import create_hdf5, open_hdf5
 

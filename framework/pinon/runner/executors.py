@@ -13,13 +13,13 @@ from pydantic_core import to_jsonable_python
 from threadpoolctl import threadpool_limits
 
 from pinon import journal
+from pinon.components.step import Step
 from pinon.errors import InputError
-from pinon.runner.disk import DiskFullError, check_not_full, refusing_full_disk
-from pinon.runner.folder import new_draft, stamp_files
-from pinon.runner.ledger import Stamp
+from pinon.io.disk import DiskFullError, check_not_full, refusing_full_disk
+from pinon.io.ledger import Stamp
+from pinon.io.output_folder import new_draft, stamp_files
+from pinon.products.summary import RunSummary, StepSummary
 from pinon.runner.progress import Display
-from pinon.runner.step import Step
-from pinon.runner.summary import RunSummary, StepSummary
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from pydantic_core import to_jsonable_python
 
 from pinon import registry
 from pinon.components.base import Component
-from pinon.runner.folder import STATE_FOLDER, OutputFolder
-from pinon.runner.ledger import SMALL_FILE_BYTES, digest
-from pinon.runner.step import Step
-from pinon.runner.summary import SUMMARY_FILE
+from pinon.components.step import Step
+from pinon.io.ledger import SMALL_FILE_BYTES, digest
+from pinon.io.output_folder import STATE_FOLDER, OutputFolder
+from pinon.products.summary import SUMMARY_FILE
 
 _PIECES, _PIECE_BYTES = 16, 2**16
 

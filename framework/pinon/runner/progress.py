@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pinon.runner.summary import RunSummary, StepSummary
+from pinon.products.summary import RunSummary, StepSummary
 from pinon.terminal import printable, say, tell
 
 _ENDINGS = {"finished": "Finished", "partial": "Ended early, as asked"}

@@ -5,9 +5,9 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+from pinon.io.output_folder import OutputFolder
 from pinon.model import Model
-from pinon.runner.folder import OutputFolder
-from pinon.runner.summary import StepSummary
+from pinon.products.summary import StepSummary
 
 
 class Receipt(Model):

@@ -7,13 +7,13 @@ from pathlib import Path
 from pinon import journal
 from pinon.config.job import Job, load_job
 from pinon.errors import InputError
+from pinon.io.output_folder import open_folder
+from pinon.products.summary import RunSummary
 from pinon.runner.cluster import cluster_executor
 from pinon.runner.executors import run_locally
-from pinon.runner.folder import open_folder
 from pinon.runner.progress import Display
 from pinon.runner.runner import Runner
 from pinon.runner.schedule import Schedule
-from pinon.runner.summary import RunSummary
 
 
 def run(

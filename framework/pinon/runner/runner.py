@@ -10,16 +10,16 @@ from pathlib import Path
 
 from pinon import journal, registry
 from pinon.components.application import Application
+from pinon.components.step import Step
 from pinon.errors import InputError
-from pinon.runner import disk
+from pinon.io import disk
+from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
+from pinon.products.summary import SUMMARY_FILE, RunStatus, RunSummary, StepSummary
 from pinon.runner.executors import Executor, Outcome, Task, failure
 from pinon.runner.fingerprint import Fingerprints
-from pinon.runner.folder import OutputFolder, new_draft, stamp_files
 from pinon.runner.progress import Display
 from pinon.runner.receipts import Receipt, Receipts
 from pinon.runner.schedule import Schedule
-from pinon.runner.step import Step
-from pinon.runner.summary import SUMMARY_FILE, RunStatus, RunSummary, StepSummary
 
 _LIBRARIES = ("h5py", "numba", "numpy", "pydantic", "pyproj", "rasterio", "scipy", "whirlwind-insar")
 _LIGHT_WORK_BYTES = 2**20

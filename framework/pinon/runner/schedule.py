@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pinon import journal, registry
 from pinon.components.application import Application
+from pinon.components.step import Step
 from pinon.errors import InputError, suggest
-from pinon.runner.step import Step
 
 
 class Schedule:

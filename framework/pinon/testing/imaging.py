@@ -8,7 +8,7 @@ from pinon.components.aligner import Aligner
 from pinon.components.focuser import Focuser
 from pinon.components.motion_compensator import MotionCompensator
 from pinon.geometry.ellipsoid import norm
-from pinon.products.pair import Pair
+from pinon.insar.pair import Pair
 from pinon.products.slc import Slc, SlcDescription
 from pinon.testing.common import checking, require
 from pinon.testing.scene import GRID, RADAR, TARGET_M, TARGET_PIXEL, TargetEchoes, description, level_terrain

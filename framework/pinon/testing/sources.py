@@ -11,8 +11,8 @@ from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
+from pinon.io.product import search
 from pinon.products.echoes import Acquisition, Echoes
-from pinon.products.product import search
 from pinon.signal.blocks import split
 from pinon.testing.common import checking, require
 

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from pinon import journal
 from pinon.components.aligner import Aligner
+from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
-from pinon.products.pair import Pair
 from pinon_plugins.align.chips import match_chips
 from pinon_plugins.align.warp import FEWEST_MATCHES, fit_warp
 

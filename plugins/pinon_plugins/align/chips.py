@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pinon.insar.pair import Pair
 from pinon.products.alignment import Match
-from pinon.products.pair import Pair
 from pinon.products.slc import Slc
 from pinon.signal.blocks import map_blocks
 from pinon_plugins.align.correlation import correlate

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pinon.components.aligner import Aligner
-from pinon.products.pair import open_pair
+from pinon.insar.pair import open_pair
 from pinon.products.store import save_model
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pinon_plugins.analysis.baseline_table import list_baselines as list_baselines
     from pinon_plugins.analysis.decomposition import decompose as decompose
-    from pinon_plugins.analysis.findings import Findings as Findings
     from pinon_plugins.analysis.gps import compare_gps as compare_gps
     from pinon_plugins.analysis.gradient_stack import stack_gradients as stack_gradients
     from pinon_plugins.analysis.noise import measure_noise as measure_noise
@@ -17,16 +16,17 @@ if TYPE_CHECKING:
     from pinon_plugins.analysis.reflectors import measure_reflectors as measure_reflectors
     from pinon_plugins.analysis.resolution import measure_resolution as measure_resolution
     from pinon_plugins.analysis.stations import read_stations as read_stations
+    from pinon_plugins.corrections.ionosphere.findings import read_ionosphere as read_ionosphere
     from pinon_plugins.export.dolphin import export_dolphin as export_dolphin
     from pinon_plugins.export.mintpy import export_mintpy as export_mintpy
-    from pinon_plugins.ionosphere.findings import read_ionosphere as read_ionosphere
     from pinon_plugins.offsets.findings import read_offsets as read_offsets
     from pinon_plugins.registration.measure import measure_registration as measure_registration
+    from pinon_plugins.report.findings import Findings as Findings
 
 _HOMES = {
     "list_baselines": "analysis.baseline_table",
     "decompose": "analysis.decomposition",
-    "Findings": "analysis.findings",
+    "Findings": "report.findings",
     "compare_gps": "analysis.gps",
     "stack_gradients": "analysis.gradient_stack",
     "measure_noise": "analysis.noise",
@@ -36,7 +36,7 @@ _HOMES = {
     "read_stations": "analysis.stations",
     "export_dolphin": "export.dolphin",
     "export_mintpy": "export.mintpy",
-    "read_ionosphere": "ionosphere.findings",
+    "read_ionosphere": "corrections.ionosphere.findings",
     "read_offsets": "offsets.findings",
     "measure_registration": "registration.measure",
 }

@@ -11,16 +11,17 @@ import numpy as np
 import pinon
 from pinon import journal
 from pinon.errors import InputError
+from pinon.insar.baselines import Baseline, pair_baseline
+from pinon.model import StrPath
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.analysis.baselines import Baseline, pair_baseline
-from pinon_plugins.analysis.drawing import name_points
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
-from pinon_plugins.analysis.runs import Run, day_of, is_run, time_of
+from pinon.products.run_folder import Run, is_run
+from pinon_plugins.plotting.drawing import name_points
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pinon_plugins.applications.passes import PassInput
+    from pinon_plugins.inputs.passes import PassInput
 
 _LEAST_OVERLAP = 0.25
 
@@ -100,13 +101,13 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
         except InputError as error:
             warnings.append(f"{source} is left out. {error}")
             continue
-        label = f"{day_of(one)} {one.acquisition.mode}"
+        label = f"{one.day} {one.acquisition.mode}"
         label += f" ({len(passes) + 1})" if label in labelled else ""
         labelled[label] = one
         passes.append(
             PassEntry(
                 label=label,
-                time=time_of(one),
+                time=one.time,
                 doppler_centroid_hz=one.doppler_centroid_hz,
                 perpendicular_m=perpendicular_m,
             )
@@ -131,16 +132,16 @@ def _passes_of(source: Path) -> list[tuple[Path, RadarPass]]:
         run = Run(source)
         return [(run.root / "passes" / f"{name}.json", one) for name, one in run.passes.items()]
 
-    from pinon_plugins.applications.passes import inspect_pass
+    from pinon_plugins.inputs.passes import inspect_pass
 
     return [(one.sources[0], inspect_pass(one)) for one in _inputs_of(source)]
 
 
 def _inputs_of(source: Path) -> list["PassInput"]:
     """Those of a job, of a folder of products, or of one product."""
-    from pinon_plugins.applications.passes import PassInput
-    from pinon_plugins.stack.application import StackApplication
-    from pinon_plugins.stack.search import find_products
+    from pinon_plugins.applications.stack import StackApplication
+    from pinon_plugins.inputs.passes import PassInput
+    from pinon_plugins.inputs.search import find_products
 
     if source.suffix.lower() not in (".json", ".xml"):
         return _by_date(find_products([PassInput.model_validate({"path": source})], ()))
@@ -152,8 +153,8 @@ def _inputs_of(source: Path) -> list["PassInput"]:
 
 def _by_date(products: list["PassInput"]) -> list["PassInput"]:
     """Frames are joined, and what does not belong is left out, as in a stack."""
-    from pinon_plugins.stack.catalogue import Frame, preview
-    from pinon_plugins.stack.dates import sort_into_dates
+    from pinon_plugins.inputs.catalogue import Frame, preview
+    from pinon_plugins.inputs.dates import sort_into_dates
 
     if len(products) == 1:
         return products

@@ -10,7 +10,7 @@ from pinon.errors import InputError
 from pinon.terminal import print_table, say, tell
 
 if TYPE_CHECKING:
-    from pinon_plugins.analysis.findings import Findings
+    from pinon_plugins.report.findings import Findings
 
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote, or a pair's in it.")]
 RunFolders = Annotated[list[Path], Argument(metavar="RUN...", help="Folders that `pinon run` wrote.")]
@@ -38,8 +38,8 @@ def baselines(
     output: Output = None,
 ) -> None:
     """Give baselines, heights of ambiguity and overlaps, and plot baseline against time."""
+    from pinon.products.run_folder import is_run
     from pinon_plugins.analysis.baseline_table import list_baselines
-    from pinon_plugins.analysis.runs import is_run
 
     own = sources[0] if len(sources) == 1 and is_run(sources[0]) else None
     present(list_baselines(sources, all_pairs=all_pairs), json, output, own)

@@ -13,16 +13,17 @@ from scipy import ndimage
 from pinon.arrays import Array, Bool, Float32
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
+from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
+from pinon.io.output_folder import new_draft, open_folder, stamp_files
+from pinon.model import StrPath
 from pinon.products.layers import Layer
 from pinon.products.maps import Map, write_map
-from pinon.runner.folder import new_draft, open_folder, stamp_files
+from pinon.products.run_folder import Run
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.drawing import draw_map, preview
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
 from pinon_plugins.analysis.observations import Observation, common_grid, observe
-from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
-from pinon_plugins.analysis.runs import Run, day_of
 from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
+from pinon_plugins.plotting.drawing import draw_map, preview
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -241,7 +242,7 @@ def _tags(runs: list[Run], reference: Place) -> dict[str, str]:
     """With the dates of the first run."""
     return {
         "unit": "m",
-        "reference_date": day_of(runs[0].pair[0]),
-        "secondary_date": day_of(runs[0].pair[1]),
+        "reference_date": runs[0].pair[0].day,
+        "secondary_date": runs[0].pair[1].day,
         "reference_point": f"{reference[0]:.6f}, {reference[1]:.6f}",
     }

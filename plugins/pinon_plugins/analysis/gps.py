@@ -9,12 +9,13 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot
-from pinon_plugins.analysis.baselines import flight_direction
-from pinon_plugins.analysis.drawing import name_points
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
-from pinon_plugins.analysis.places import east_north_m, on_lattice
-from pinon_plugins.analysis.runs import Run
+from pinon.geometry.places import east_north_m, on_lattice
+from pinon.insar.baselines import flight_direction
+from pinon.model import StrPath
+from pinon.products.run_folder import Run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
+from pinon_plugins.plotting.drawing import name_points
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

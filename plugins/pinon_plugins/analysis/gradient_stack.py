@@ -10,11 +10,12 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
+from pinon.model import StrPath
 from pinon.products.layers import Layer, LayerSet, create_layers
-from pinon_plugins.analysis.drawing import draw_image
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon.products.run_folder import Run
 from pinon_plugins.analysis.gradients import STANDARD_BASELINE_M, read_gradients
-from pinon_plugins.analysis.runs import Run
+from pinon_plugins.plotting.drawing import draw_image
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

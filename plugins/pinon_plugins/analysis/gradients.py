@@ -9,14 +9,14 @@ from scipy import ndimage
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
+from pinon.insar.baselines import baseline_components, pair_baseline
+from pinon.insar.pair import open_pair
 from pinon.products.layers import open_layers
-from pinon.products.pair import open_pair
+from pinon.products.run_folder import Run
 from pinon.products.terrain import open_terrain
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
-from pinon_plugins.analysis.baselines import baseline_components, pair_baseline
 from pinon_plugins.analysis.noise import SIGMA_PER_WAVELENGTH
-from pinon_plugins.analysis.runs import Run
 from pinon_plugins.interferometry.topography import topographic_turns
 from pinon_plugins.unwrap.guide import above_noise
 

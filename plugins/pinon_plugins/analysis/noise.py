@@ -8,13 +8,14 @@ from scipy import fft, ndimage
 
 from pinon.arrays import Bool, Float32, Float64
 from pinon.errors import InputError
+from pinon.geometry.places import check_box, in_box, pixel_size_m
 from pinon.geometry.region import Box
+from pinon.insar.baselines import pair_baseline
+from pinon.model import StrPath
 from pinon.products.maps import Map
-from pinon_plugins.analysis.baselines import pair_baseline
-from pinon_plugins.analysis.drawing import draw_map, preview
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
-from pinon_plugins.analysis.places import check_box, in_box, pixel_size_m
-from pinon_plugins.analysis.runs import Run
+from pinon.products.run_folder import Run
+from pinon_plugins.plotting.drawing import draw_map, preview
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,11 +8,11 @@ import numpy as np
 from pinon.arrays import Array, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
+from pinon.insar.baselines import flight_direction
 from pinon.products.layers import open_layers
 from pinon.products.maps import Map
+from pinon.products.run_folder import Run
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.baselines import flight_direction
-from pinon_plugins.analysis.runs import Run
 
 _NODE_STEP = 64
 _BEST_COHERENCE = 0.99

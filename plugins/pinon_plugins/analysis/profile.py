@@ -10,15 +10,16 @@ from pydantic import Field
 from pyproj import Geod
 
 from pinon.arrays import Float64
-from pinon.config.tables import write_table
 from pinon.errors import InputError, suggest
+from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
+from pinon.io.tables import write_table
+from pinon.model import StrPath
 from pinon.products.maps import Map, read_map
-from pinon_plugins.analysis.drawing import draw_map, name_points, preview, short
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
+from pinon.products.run_folder import Run, is_run
 from pinon_plugins.analysis.gps import project
-from pinon_plugins.analysis.places import Place, check_place, on_lattice, pixel_size_m
-from pinon_plugins.analysis.runs import Run, is_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
+from pinon_plugins.plotting.drawing import draw_map, name_points, preview, short
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from pinon.errors import InputError
-from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
+from pinon.products.run_folder import Run
 from pinon.products.slc import open_slc
 from pinon.products.terrain import open_terrain
-from pinon_plugins.analysis.drawing import name_points
-from pinon_plugins.analysis.findings import Findings, Record, StrPath, Table, cell
-from pinon_plugins.analysis.runs import Run
 from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
+from pinon_plugins.plotting.drawing import name_points
+from pinon_plugins.report.findings import Findings, Record, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,14 @@ from pinon.arrays import Bool
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.grid import RadarGrid
+from pinon.geometry.places import check_box, in_box
 from pinon.geometry.region import Box
+from pinon.model import StrPath
+from pinon.products.run_folder import Run
 from pinon.products.terrain import open_terrain
-from pinon_plugins.analysis.findings import Findings, StrPath, Table, cell
 from pinon_plugins.analysis.gradients import read_gradients
-from pinon_plugins.analysis.places import check_box, in_box
-from pinon_plugins.analysis.runs import Run
 from pinon_plugins.analysis.spectra import RESOLVED_COHERENCE, CrossSpectrum, cross_spectrum
+from pinon_plugins.report.findings import Findings, Table, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

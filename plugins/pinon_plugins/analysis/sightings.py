@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from pinon.arrays import Float64
-from pinon.config.tables import read_table
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic, to_xyz
+from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
+from pinon.io.tables import read_table
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
-from pinon_plugins.analysis.findings import Record
-from pinon_plugins.analysis.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
 from pinon_plugins.analysis.point_target import CELLS, Cut, PointResponse, measure_point
 from pinon_plugins.analysis.reflector_search import FAINTEST_DB, Peak, bright_points, identify
+from pinon_plugins.report.findings import Record
 
 _HEIGHT = {"height": ["height_m", "h", "ellipsoidal height", "height above ellipsoid (m)"]}
 _OFFSETS = {f"offset_{axis}_m": [f"offset_{axis}", f"{axis}_offset_m"] for axis in ("east", "north", "up")}

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import isotonic_regression
 
 from pinon.arrays import Array, Float64
-from pinon_plugins.analysis.findings import Record
+from pinon_plugins.report.findings import Record
 
 RESOLVED_COHERENCE = 0.2
 

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from pinon.arrays import Float64
-from pinon.config.tables import Row, read_table
-from pinon.config.text import read_text
 from pinon.errors import InputError
-from pinon_plugins.analysis.findings import Record, StrPath
-from pinon_plugins.analysis.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
+from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
+from pinon.io.tables import Row, read_table
+from pinon.io.text import read_text
+from pinon.model import StrPath
+from pinon_plugins.report.findings import Record
 
 WINDOW_DAYS = 7
 

@@ -8,12 +8,13 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from pinon.components.step import Step
 from pinon.geometry.dem import DemInput
+from pinon.products.layout import PLAN
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon.runner.step import Step
-from pinon_plugins.applications.imaging import PLAN, REPORT, TERRAIN, ImagingApplication, slc_file
-from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.applications.imaging import REPORT, TERRAIN, ImagingApplication, slc_file
+from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.interferometry.amplitude import amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
 

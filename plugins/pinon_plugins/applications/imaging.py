@@ -10,22 +10,22 @@ from pinon.components.base import Choice
 from pinon.components.focuser import Focuser
 from pinon.components.geocoder import Geocoder
 from pinon.components.motion_compensator import MotionCompensator
+from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import Looks
 from pinon.geometry.region import Region
+from pinon.products.layout import PLAN
 from pinon.products.plan import Plan
-from pinon.runner.step import Step
-from pinon_plugins.applications.passes import PassInput
 from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
 from pinon_plugins.geocode.step import geocode
+from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
 from pinon_plugins.planning.terrain import terrain, terrain_grid
 from pinon_plugins.report.step import report
 
-PLAN = "plan.json"
 TERRAIN = "radar/terrain.h5"
 REPORT = Step("report", report, outputs=["report.html"], wants_summary=True)
 

@@ -7,12 +7,13 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from pinon.components.step import Step
+from pinon.products.layout import PLAN
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon.runner.step import Step
-from pinon_plugins.applications.imaging import PLAN, REPORT
+from pinon_plugins.applications.imaging import REPORT
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
-from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.planning.terrain import FOR_PHASE_M
 
 

@@ -8,15 +8,15 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from pinon.components.aligner import Aligner
 from pinon.components.base import Choice
+from pinon.components.step import Step
 from pinon.components.unwrapper import Unwrapper
 from pinon.geometry.dem import DemInput
 from pinon.products.plan import Plan
-from pinon.runner.step import Step
 from pinon_plugins.align.step import align
 from pinon_plugins.applications.imaging import TERRAIN, ImagingApplication, pass_file, slc_file
+from pinon_plugins.corrections.ionosphere.correction import ionosphere
+from pinon_plugins.corrections.plane import remove_plane
 from pinon_plugins.interferometry.step import interferogram
-from pinon_plugins.ionosphere.plane import remove_plane
-from pinon_plugins.ionosphere.step import ionosphere
 from pinon_plugins.offsets.step import offsets
 from pinon_plugins.registration.step import register
 from pinon_plugins.unwrap.step import unwrap

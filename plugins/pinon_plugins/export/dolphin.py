@@ -14,14 +14,14 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.grid import RadarGrid
+from pinon.insar.flattened import Flattener
+from pinon.io.output_folder import writing
+from pinon.model import StrPath
 from pinon.products.alignment import Alignment
-from pinon.products.flattened import Flattener
 from pinon.products.slc import open_slc
 from pinon.products.store import load_model
 from pinon.products.terrain import Terrain, View, open_terrain
-from pinon.runner.folder import writing
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.findings import StrPath
 from pinon_plugins.export.coregistration import warps_by_pass
 from pinon_plugins.export.run import ExportedRun, check_room
 

@@ -17,11 +17,11 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
+from pinon.io.output_folder import writing
+from pinon.model import StrPath
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
-from pinon.runner.folder import writing
 from pinon.signal.blocks import split
-from pinon_plugins.analysis.findings import StrPath
 from pinon_plugins.export.mintpy_attributes import attributes
 from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
 from pinon_plugins.export.run import ExportedRun, check_room

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pinon import journal
 from pinon.errors import InputError
+from pinon.io.disk import free_bytes
+from pinon.model import StrPath
 from pinon.products.plan import Plan
+from pinon.products.run_folder import Run
 from pinon.products.store import load_model
-from pinon.runner.disk import free_bytes
-from pinon_plugins.analysis.findings import StrPath
-from pinon_plugins.analysis.runs import Run, time_of
 
 
 class ExportedRun(Run):
@@ -39,7 +39,7 @@ class ExportedRun(Run):
         """YYYYMMDD, by which the other programs know a pass."""
         if name.isdecimal():
             return name
-        dates = {key: f"{time_of(each):%Y%m%d}" for key, each in self.passes.items()}
+        dates = {key: f"{each.time:%Y%m%d}" for key, each in self.passes.items()}
         if len(set(dates.values())) < len(dates):
             raise InputError(f"Both passes of {self} are of {dates[name]}. A time series needs two dates.")
         return dates[name]

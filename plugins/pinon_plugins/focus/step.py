@@ -11,11 +11,11 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.slc import SlcDescription, create_slc
 from pinon.products.store import load_model
 from pinon.products.terrain import open_terrain
-from pinon_plugins.applications.passes import PassInput, open_echoes
 from pinon_plugins.focus.effective_speed import RangeParabola
-from pinon_plugins.focus.quick_look import save_quick_look
-from pinon_plugins.planning.compatibility import label
+from pinon_plugins.inputs.compatibility import label
+from pinon_plugins.inputs.passes import PassInput, open_echoes
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
+from pinon_plugins.plotting.slc_quick_look import save_quick_look
 
 # A pass whose centroid is within this share of the PRF takes the common one, and loses nothing to a second cut.
 _NEAR_COMMON_CENTROID = 0.08

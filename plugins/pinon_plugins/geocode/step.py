@@ -49,7 +49,7 @@ def geocode(
     The first product sets the footprint and the default posting. `secondary` adds its date to the tags.
     """
     from pinon_plugins.geocode.mapper import Mapper
-    from pinon_plugins.geocode.quick_look import save_quick_look
+    from pinon_plugins.plotting.quick_look import save_quick_look
 
     planned, radar_pass = load_model(plan, Plan), load_model(reference, RadarPass)
     heights_m = planned.lowest_m, planned.highest_m

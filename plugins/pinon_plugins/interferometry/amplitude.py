@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pinon.geometry.grid import Looks
-from pinon.products.flattened import Flattener
+from pinon.insar.flattened import Flattener
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.slc import open_slc
 from pinon.products.terrain import VIEW, open_terrain

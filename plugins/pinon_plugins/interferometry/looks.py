@@ -5,8 +5,8 @@ from pydantic import PositiveInt
 
 from pinon.arrays import Float32
 from pinon.geometry.grid import Looks, RadarGrid
+from pinon.insar.pair import PairBlock
 from pinon.model import Model
-from pinon.products.pair import PairBlock
 from pinon.signal.compiled import kernel
 
 # About the finest spacing that the 100 m filter leaves worth having (Sandwell 2008, II-B).

@@ -9,9 +9,9 @@ from pinon import journal
 from pinon.arrays import Complex64, Float32
 from pinon.errors import InputError
 from pinon.geometry.grid import Looks
+from pinon.insar.pair import Pair, open_pair
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layer, Layers, LayerSet, create_layers
-from pinon.products.pair import Pair, open_pair
 from pinon.products.store import load_model
 from pinon.products.terrain import VIEW, View
 from pinon.signal.blocks import map_blocks, split, with_halo

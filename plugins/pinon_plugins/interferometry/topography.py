@@ -4,7 +4,7 @@ import numpy as np
 
 from pinon.arrays import Float64
 from pinon.geometry.grid import RadarGrid
-from pinon.products.pair import Pair
+from pinon.insar.pair import Pair
 from pinon.signal.fields import between_nodes
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from pinon import journal
-from pinon.config.text import read_text
 from pinon.config.xml_job import parse_xml
 from pinon.errors import InputError
+from pinon.io.text import read_text
 from pinon_plugins.isce.values import Property, locate, unquote
 
 MAX_CATALOG_DEPTH = 8

@@ -10,9 +10,9 @@ from scipy import ndimage, sparse
 
 from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
+from pinon_plugins.interferometry.coarse_grids import positions, summed
 from pinon_plugins.interferometry.smoothing import gaussian_taps
-from pinon_plugins.offsets.cells import positions, summed
-from pinon_plugins.offsets.split_band import SubBands, mean_phase
+from pinon_plugins.interferometry.split_band import SubBands, mean_phase
 
 _AGREEMENT_PIXELS = 0.75
 _FEWEST_AGREEING = 2

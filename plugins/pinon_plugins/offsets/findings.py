@@ -8,9 +8,10 @@ from pydantic import Field
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
+from pinon.model import StrPath
 from pinon.products.layers import Layers, open_layers
-from pinon_plugins.analysis.findings import Record, StrPath, Table, cell
-from pinon_plugins.offsets.kept import KeptFindings, draw_radar, made_by_key, thinned
+from pinon_plugins.report.findings import Record, Table, cell
+from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key, thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,14 +6,14 @@ import numpy as np
 
 from pinon.arrays import Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
+from pinon.insar.pair import Pair
 from pinon.products.layers import Layer, LayerSet, create_layers
-from pinon.products.pair import Pair
-from pinon_plugins.offsets import cells as grids
-from pinon_plugins.offsets.cells import CHIP
+from pinon_plugins.interferometry import coarse_grids as grids
+from pinon_plugins.interferometry.coarse_grids import CHIP
+from pinon_plugins.interferometry.split_band import AZIMUTH, MARGIN, SubBands
 from pinon_plugins.offsets.correlation import correlate_chips
 from pinon_plugins.offsets.fields import Estimate, Smoother, confirmed, from_chips, from_phase, nearest_offsets
 from pinon_plugins.offsets.findings import describe_offsets
-from pinon_plugins.offsets.split_band import AZIMUTH, MARGIN, SubBands
 
 _MEANINGS = {
     "azimuth_displacement": "Motion from the reference date to the secondary, positive in the flight direction",

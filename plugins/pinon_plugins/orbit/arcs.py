@@ -14,10 +14,10 @@ from pinon.components.orbit import Orbit
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
+from pinon.io.files import ProductFile
+from pinon.io.product import search
 from pinon.model import JobPath
 from pinon.products.echoes import Acquisition
-from pinon.products.files import ProductFile
-from pinon.products.product import search
 from pinon_plugins.orbit.coverage import describe, needed_span
 
 MAX_FILE_BYTES = 2**26

@@ -9,8 +9,8 @@ import numpy as np
 
 from pinon.arrays import Float64
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
+from pinon.io.files import ProductFile
 from pinon.products.echoes import Acquisition
-from pinon.products.files import ProductFile
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
 
 _ORIGIN = datetime(1985, 1, 1, tzinfo=UTC)

@@ -11,8 +11,8 @@ import numpy as np
 
 from pinon.arrays import Float64
 from pinon.geometry.leap_seconds import leaps_between
+from pinon.io.files import ProductFile
 from pinon.products.echoes import Acquisition
-from pinon.products.files import ProductFile
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged
 
 _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)

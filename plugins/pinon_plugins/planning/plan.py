@@ -15,7 +15,7 @@ from pinon.geometry.sch import ReferenceOrbit
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.planning.compatibility import label, time_lag_s
+from pinon_plugins.inputs.compatibility import label, time_lag_s
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.survey import EARTH_HEIGHTS_M, Survey, box_under, survey
 

@@ -7,8 +7,8 @@ from pinon.geometry.region import Box
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
-from pinon_plugins.applications.passes import PassInput, inspect_pass
-from pinon_plugins.planning.compatibility import check_interfering, check_same_track
+from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
+from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.plan import make_plan
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.profiles import radar_terrain
+from pinon.insar.radar_coding import radar_terrain
 from pinon.products.layers import LayerSet, create_layers
 from pinon.products.plan import Plan
 from pinon.products.store import load_model

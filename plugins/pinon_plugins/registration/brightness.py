@@ -5,7 +5,7 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.grid import RadarGrid
 from pinon.products.terrain import Terrain
-from pinon_plugins.offsets.cells import centres
+from pinon_plugins.interferometry.coarse_grids import centres
 
 # The law runs to infinity in layover and to zero in shadow. An image does neither.
 _SINE_LIMITS = (0.15, 0.97)

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
-from pinon_plugins.analysis.findings import Record, Table, cell
-from pinon_plugins.offsets.kept import KeptFindings
+from pinon_plugins.report.findings import Record, Table, cell
+from pinon_plugins.report.kept import KeptFindings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

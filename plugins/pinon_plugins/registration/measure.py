@@ -8,13 +8,13 @@ import numpy as np
 from pinon.arrays import Array, Float64
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic
 from pinon.geometry.grid import Looks, RadarGrid
-from pinon.products.flattened import Flattener
+from pinon.insar.flattened import Flattener
+from pinon.model import StrPath
+from pinon.products.run_folder import Run
 from pinon.products.slc import open_slc
 from pinon.products.terrain import Terrain, open_terrain
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.findings import StrPath
-from pinon_plugins.analysis.runs import Run
-from pinon_plugins.offsets.cells import summed
+from pinon_plugins.interferometry.coarse_grids import summed
 from pinon_plugins.registration.brightness import simulated_log_power
 from pinon_plugins.registration.findings import Chip, Registration, Shift
 from pinon_plugins.registration.fit import fit_offsets

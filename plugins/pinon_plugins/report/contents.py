@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon.runner.summary import RunSummary
+from pinon.products.summary import RunSummary
 
 _MAP_ORDER = "los_displacement", "wrapped_phase", "coherence", "amplitude"
 _SUPPORTING_MAPS = "components", "layover_shadow", "height"

@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from pinon.errors import InputError
+from pinon.insar.baselines import baseline_components
 from pinon.products.maps import Map, read_map
-from pinon_plugins.analysis.baselines import baseline_components
-from pinon_plugins.analysis.runs import day_of
-from pinon_plugins.geocode.colours import Colouring, title_of
-from pinon_plugins.geocode.quick_look import dates_of
-from pinon_plugins.geocode.sheet import colour_bar_png, overlay_png
+from pinon_plugins.plotting.colours import Colouring, title_of
+from pinon_plugins.plotting.quick_look import dates_of
+from pinon_plugins.plotting.sheet import colour_bar_png, overlay_png
 from pinon_plugins.report.contents import Contents, is_supporting
 from pinon_plugins.report.markup import Content, picture, tag
 from pinon_plugins.report.plot import Axis, Plot, padded
@@ -69,19 +68,19 @@ def _thumbnail(path: Path) -> Map:
 
 def _baseline_plot(run: Contents, pairs: list[tuple[str | None, str | None]]) -> Content:
     paired = {day for pair in pairs for day in pair}
-    first = next((each for each in run.passes.values() if day_of(each) in paired), None)
+    first = next((each for each in run.passes.values() if each.day in paired), None)
     if first is None:
         return None
     centre = first.beam_centre(first.acquisition.middle_s, first.acquisition.mid_range_m, run.mean_height_m)
     places = {}
     for radar_pass in run.passes.values():
         with suppress(InputError):  # A pass on another track has no place here. Its step says so.
-            day = day_of(radar_pass)
+            day = radar_pass.day
             places[day] = _year(date.fromisoformat(day)), float(baseline_components(first, radar_pass, centre)[0])
     years, baselines = np.transpose(list(places.values()))
     plot = Plot(
         Axis(*padded(years, 0.2), "Year"),
-        Axis(*padded(baselines, 10), f"Perpendicular baseline from {day_of(first)}, m"),
+        Axis(*padded(baselines, 10), f"Perpendicular baseline from {first.day}, m"),
         width=960,
     )
     ends = [np.transpose([places[a], places[b]]) for a, b in pairs if a in places and b in places]

@@ -13,9 +13,9 @@ from pinon.arrays import Float64
 from pinon.geometry.lattice import WGS84, Lattice
 from pinon.geometry.region import Box
 from pinon.products.maps import Map, read_map
-from pinon_plugins.geocode.colours import Colouring, title_of
-from pinon_plugins.geocode.quick_look import dates_of
-from pinon_plugins.geocode.sheet import colour_bar_png, overlay_png
+from pinon_plugins.plotting.colours import Colouring, title_of
+from pinon_plugins.plotting.quick_look import dates_of
+from pinon_plugins.plotting.sheet import colour_bar_png, overlay_png
 from pinon_plugins.report.markup import Markup, join, tag
 
 # Larger textures are beyond some graphics cards. Many overlays share the pixels of eight such.

@@ -6,9 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from pinon.errors import InputError
-from pinon.runner.folder import writing
-from pinon.runner.summary import SUMMARY_FILE, load_summary
-from pinon_plugins.analysis.runs import day_of
+from pinon.io.output_folder import writing
+from pinon.products.summary import SUMMARY_FILE, load_summary
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
@@ -79,7 +78,7 @@ def _headline(run: Contents) -> str:
     if not passes:
         return run.summary.folder.name
     missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
-    return f"{missions}, " + " to ".join(dict.fromkeys(day_of(each) for each in (passes[0], passes[-1])))
+    return f"{missions}, " + " to ".join(dict.fromkeys(each.day for each in (passes[0], passes[-1])))
 
 
 def _key_figures(run: Contents) -> Content:

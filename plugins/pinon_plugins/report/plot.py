@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon_plugins.geocode.ticks import number_label, ticks
+from pinon_plugins.plotting.ticks import number_label, ticks
 from pinon_plugins.report.markup import Content, Markup, tag
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 78, 26, 10, 46

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from pinon.runner.summary import StepSummary
+from pinon.products.summary import StepSummary
 from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, facts, table, tag
 

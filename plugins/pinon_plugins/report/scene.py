@@ -7,9 +7,9 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.region import Box
+from pinon.insar.baselines import Baseline, beam_outline, pair_baseline
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.analysis.baselines import Baseline, beam_outline, pair_baseline
-from pinon_plugins.geocode.ticks import latitude_label, longitude_label
+from pinon_plugins.plotting.ticks import latitude_label, longitude_label
 from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, facts, table, tag
 from pinon_plugins.report.plot import Axis, Plot, legend, padded

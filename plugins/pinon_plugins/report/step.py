@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pinon.runner.summary import RunSummary
+from pinon.products.summary import RunSummary
 
 
 def report(into: Path, *, summary: RunSummary) -> None:

@@ -12,12 +12,12 @@ from pydantic import AfterValidator, BeforeValidator
 
 from pinon import journal
 from pinon.errors import InputError
+from pinon.insar.baselines import pair_baseline
 from pinon.model import Model
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
-from pinon_plugins.analysis.baselines import pair_baseline
-from pinon_plugins.planning.compatibility import check_interfering, check_same_track
+from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
 from pinon_plugins.stack.baselines import perpendicular_baseline_m
 
 NETWORK = "network.json"

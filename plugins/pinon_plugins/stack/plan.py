@@ -12,12 +12,12 @@ from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.geometry.region import Box
 from pinon.model import Model
+from pinon.products.layout import PLAN
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
-from pinon_plugins.applications.imaging import PLAN
-from pinon_plugins.applications.passes import PassInput
-from pinon_plugins.planning.compatibility import label
+from pinon_plugins.inputs.compatibility import label
+from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.plan import make_plan, reference_orbit
 from pinon_plugins.planning.step import inspect, plan_figures

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinon.arrays import Array, Bool, Float64
+from pinon.io.product import file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
-from pinon.products.product import file_name
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps

@@ -10,8 +10,8 @@ import numpy as np
 
 from pinon import journal
 from pinon.errors import InputError, suggest
-from pinon.products.files import ProductFile
-from pinon.products.product import Product
+from pinon.io.files import ProductFile
+from pinon.io.product import Product
 from pinon_sensors.alos.frame import Channel, read_frame
 from pinon_sensors.ceos.pairing import SAME_SCENE_S, Scene, candidates, find_scene, holds_mission, no_image
 from pinon_sensors.ceos.records import Leader, Record, damaged, parse_utc

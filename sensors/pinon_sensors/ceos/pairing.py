@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
-from pinon.products.product import Product, file_name
+from pinon.io.files import ProductFile
+from pinon.io.product import Product, file_name
 from pinon_sensors.ceos.records import Leader, Record, descriptor, is_image
 
 SAME_SCENE_S = 300.0

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
+from pinon.io.files import ProductFile
 
 MAX_LEADER_RECORDS = 1000
 HEADER_BYTES = 12

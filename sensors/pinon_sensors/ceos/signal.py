@@ -8,7 +8,7 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array
-from pinon.products.files import ProductFile
+from pinon.io.files import ProductFile
 from pinon_sensors.ceos.records import HEADER_BYTES, Record, damaged
 from pinon_sensors.lines.frame import MAX_LINES
 from pinon_sensors.lines.repair import PERSISTENCE

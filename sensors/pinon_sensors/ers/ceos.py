@@ -10,8 +10,8 @@ import numpy as np
 from pinon import journal
 from pinon.arrays import Array
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
-from pinon.products.product import file_name
+from pinon.io.files import ProductFile
+from pinon.io.product import file_name
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.ceos.signal import STAMP_FIELDS, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps

@@ -3,7 +3,7 @@
 import re
 
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
+from pinon.io.files import ProductFile
 from pinon_sensors.ceos.records import damaged, parse_utc
 from pinon_sensors.ceos.signal import SignalFile
 from pinon_sensors.ceos.stamps import day_stamps

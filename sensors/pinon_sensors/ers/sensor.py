@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
-from pinon.products.product import Product
+from pinon.io.files import ProductFile
+from pinon.io.product import Product
 from pinon_sensors.ceos.pairing import find_scene, holds_mission, no_image
 from pinon_sensors.ceos.records import Leader
 from pinon_sensors.ceos.vectors import header_trajectory

@@ -7,8 +7,8 @@ import numpy as np
 
 from pinon.arrays import Array
 from pinon.geometry.trajectory import Trajectory
+from pinon.io.files import ProductFile
 from pinon.products.echoes import Radar
-from pinon.products.files import ProductFile
 
 MAX_LINES = 2_000_000
 MAX_SAMPLES = 65_536

@@ -4,8 +4,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from pinon.components.sensor import Sensor
+from pinon.io.product import Product
 from pinon.products.echoes import Acquisition, Echoes
-from pinon.products.product import Product
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.strip import Strip
 

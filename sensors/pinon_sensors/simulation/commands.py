@@ -11,9 +11,9 @@ from pydantic import ValidationError
 import pinon
 from pinon import journal
 from pinon.config.json_job import parse_json
-from pinon.config.text import read_text
 from pinon.config.validation import explain
 from pinon.errors import InputError, suggest
+from pinon.io.text import read_text
 from pinon.runner.progress import Display
 from pinon.terminal import say, tell
 from pinon_sensors.simulation.presets import ALOS, PRESETS

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from pinon.errors import InputError
-from pinon.runner.disk import check_not_full, free_bytes
-from pinon.runner.folder import new_draft, open_folder, stamp_files
+from pinon.io.disk import check_not_full, free_bytes
+from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon_sensors.simulation import rasters, tables
 from pinon_sensors.simulation.files.precise_orbits import orbit_file
 from pinon_sensors.simulation.files.product import product_names, write_products

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 
 from pinon import InputError
-from pinon.config.tables import read_table, write_table
+from pinon.io.tables import read_table, write_table
 from support.damaged_text import damaged_text
 
 PLAIN = "name,lat,height_m\nPiñon,33.612,1257.5\n#2,-1.5,0.25\n"

@@ -4,8 +4,8 @@ import rasterio
 
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.profiles import radar_terrain
 from pinon.geometry.region import Box
+from pinon.insar.radar_coding import radar_terrain
 from pinon.products.terrain import View
 from pinon_plugins.planning.plan import make_plan
 from pinon_sensors.simulation.exact import point_echoes

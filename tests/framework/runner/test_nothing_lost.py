@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pinon
-from pinon.runner import disk
+from pinon.io import disk
 from support.processes import environment, wait_for
 
 

@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 import pinon
-from pinon.runner import fingerprint, ledger
+from pinon.io import ledger
+from pinon.runner import fingerprint
 
 EVERYTHING = {"read:a", "read:b", "repeat:a", "repeat:b", "join", "report"}
 

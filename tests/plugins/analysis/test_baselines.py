@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from pinon.errors import InputError
+from pinon.insar.baselines import critical_baseline_m, flight_direction, pair_baseline
 from pinon.products.store import save_model
-from pinon.runner.summary import RunSummary
+from pinon.products.summary import RunSummary
 from pinon_plugins.analysis.baseline_table import list_baselines
-from pinon_plugins.analysis.baselines import flight_direction, pair_baseline
-from pinon_plugins.planning.compatibility import critical_baseline_m
 from support.geodesy import FBS, SITE, make_pass
 from support.scenes import SMALL_FBD, scene_folder
 

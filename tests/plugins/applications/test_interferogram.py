@@ -7,11 +7,11 @@ import pytest
 import rasterio
 
 import pinon
+from pinon.insar.baselines import pair_baseline
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon_plugins.analysis.baselines import pair_baseline
 from support.pairs import job_of, run_and_score
 from support.scenes import SMALL_ERS, SMALL_FBD, SMALL_MIXED, scene_folder
 

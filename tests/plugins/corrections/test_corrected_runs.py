@@ -14,8 +14,8 @@ from pinon.errors import InputError
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
 from pinon_plugins.analysis import measure_registration
-from pinon_plugins.ionosphere.plane import remove_plane
-from pinon_plugins.ionosphere.step import ionosphere
+from pinon_plugins.corrections.ionosphere.correction import ionosphere
+from pinon_plugins.corrections.plane import remove_plane
 from support.scenes import SMALL_FBD, scene_folder
 
 RUPTURE = SMALL_FBD.but(

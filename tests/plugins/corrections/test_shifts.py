@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from pinon_plugins.interferometry.split_band import mean_phase
 from pinon_plugins.offsets.correlation import correlate_chips
 from pinon_plugins.offsets.fields import confirmed
-from pinon_plugins.offsets.split_band import mean_phase
 
 CHIP = (64, 32)
 

@@ -9,10 +9,10 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.slc import Slc
 from pinon.products.store import save_model
 from pinon.products.terrain import open_terrain
-from pinon_plugins.applications.passes import PassInput, inspect_pass, open_echoes
 from pinon_plugins.focus.patches import plan_patches
 from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
 from pinon_plugins.focus.step import describe_slc
+from pinon_plugins.inputs.passes import PassInput, inspect_pass, open_echoes
 from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.planning.plan import make_plan
 from pinon_plugins.planning.terrain import terrain

@@ -10,9 +10,9 @@ import scipy.io
 from pinon import journal
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Echoes, Radar
-from pinon_plugins.applications.passes import PassInput, inspect_pass
-from pinon_plugins.focus.doppler import doppler_centroid
-from pinon_plugins.focus.interference import NotchedEchoes
+from pinon_plugins.inputs.doppler import doppler_centroid
+from pinon_plugins.inputs.passes import PassInput, inspect_pass
+from pinon_plugins.inputs.rfi import NotchedEchoes
 from pinon_sensors.simulation.exact import point_echoes
 from pinon_sensors.simulation.scene import Reflector
 from support import raw
@@ -58,7 +58,7 @@ def test_an_ambiguity_is_resolved_whether_expected_or_not(tmp_path, year, centro
 
 
 def test_an_oblique_edge_is_not_taken_for_an_ambiguity_at_l_band(monkeypatch):
-    monkeypatch.setattr("pinon_plugins.focus.ambiguity._best", lambda scores: (13, 9.0))  # as a narrow strip gave
+    monkeypatch.setattr("pinon_plugins.inputs.ambiguity._best", lambda scores: (13, 9.0))  # as a narrow strip gave
     white = noise(257, 600)
     echoes = InMemory(white[1:] + 0.1j * white[:-1])
     assert doppler_centroid(echoes, echoes.track, "pass") == pytest.approx(echoes.acquisition.prf_hz / 4, abs=30)

@@ -10,7 +10,7 @@ import pytest
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm, to_geodetic
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.files import DiskFile
+from pinon.io.files import DiskFile
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.orbit.odr import OdrOrbit
 from pinon_plugins.orbit.prc import PrcOrbit

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pinon.geometry.grid import Looks
-from pinon.products.pair import PairBlock
+from pinon.insar.pair import PairBlock
 from pinon_plugins.interferometry.looks import cell_means
 from pinon_plugins.interferometry.smoothing import gaussian_taps, independent_looks
 

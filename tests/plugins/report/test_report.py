@@ -16,10 +16,10 @@ from PIL import Image
 import pinon
 from pinon import journal
 from pinon.components.application import Application
+from pinon.components.step import Step
 from pinon.products.alignment import Alignment, Match
 from pinon.products.maps import read_map
 from pinon.products.store import save_model
-from pinon.runner.step import Step
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
 from pinon_plugins.report.page import refresh_report
 from pinon_plugins.report.step import report

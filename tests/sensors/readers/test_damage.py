@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pinon import journal
+from pinon.cli.info import describe
 from pinon.errors import InputError
-from pinon_plugins.applications.passes import PassInput, inspect_pass, open_echoes
-from pinon_sensors.info import describe
+from pinon_plugins.inputs.passes import PassInput, inspect_pass, open_echoes
 from pinon_sensors.simulation.files.ceos import put
 from support import raw
 

@@ -7,7 +7,7 @@ import pytest
 
 from pinon import journal
 from pinon.errors import InputError
-from pinon_plugins.applications.passes import PassInput, inspect_pass
+from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_sensors.simulation.files.ceos import put
 from support import raw
 

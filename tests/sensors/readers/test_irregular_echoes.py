@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pinon.errors import InputError
-from pinon_plugins.applications.passes import PassInput, open_echoes
+from pinon_plugins.inputs.passes import PassInput, open_echoes
 from pinon_sensors.simulation.exact import PointEchoes
 from pinon_sensors.simulation.files.ceos import put
 from support import raw

@@ -14,7 +14,7 @@ import pytest
 
 from pinon.cli import main
 from pinon.errors import InputError
-from pinon_plugins.applications.passes import PassInput
+from pinon_plugins.inputs.passes import PassInput
 from support import raw
 
 

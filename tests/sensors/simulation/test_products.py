@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pinon import journal
-from pinon_plugins.applications.passes import PassInput, open_echoes
+from pinon_plugins.inputs.passes import PassInput, open_echoes
 from pinon_sensors.simulation import tables
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.exact import PointEchoes

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pinon.errors import InputError
-from pinon.products.files import ProductFile
+from pinon.io.files import ProductFile
 
 MAX_TILES = 50_000
 MAX_HEADER_BYTES = 64 * 2**20

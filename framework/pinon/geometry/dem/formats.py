@@ -10,9 +10,9 @@ from pinon.geometry.dem import gdal, isce
 from pinon.geometry.dem.datum import VerticalDatum, choose_datum
 from pinon.geometry.dem.files import MAX_TILES, files_in, first_bytes, is_archive_name, is_raster_name
 from pinon.geometry.dem.tile import Tile
-from pinon.products.archives import MAX_NESTING, decompressed, is_archive, is_tar, members
-from pinon.products.files import DiskFile, ProductFile
-from pinon.products.product import file_name
+from pinon.io.archives import MAX_NESTING, decompressed, is_archive, is_tar, members
+from pinon.io.files import DiskFile, ProductFile
+from pinon.io.product import file_name
 
 
 def open_tiles(paths: Sequence[Path], datum_in_job: VerticalDatum | None) -> list[Tile]:

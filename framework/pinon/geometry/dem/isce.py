@@ -19,7 +19,7 @@ from pinon.geometry.dem.datum import DatumClaim
 from pinon.geometry.dem.files import read_header
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
-from pinon.products.files import DiskFile, ProductFile
+from pinon.io.files import DiskFile, ProductFile
 
 _DATA_TYPES = {"short": "i2", "int": "i4", "float": "f4", "double": "f8"}
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -11,7 +11,7 @@ from defusedxml.ElementTree import fromstring
 
 from pinon.errors import InputError
 from pinon.geometry.dem.files import MAX_TILES, first_bytes, read_header
-from pinon.products.files import DiskFile
+from pinon.io.files import DiskFile
 
 MAX_DEPTH = 8
 

@@ -1,0 +1,1 @@
+"""What every interferometric algorithm stands on: the coregistered pair, radar coding and baselines."""

@@ -1,0 +1,139 @@
+"""Two images read together: aligned, free of topographic phase, and cut to the band they share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from pinon.arrays import Complex64, Float32, Float64
+from pinon.errors import InputError
+from pinon.insar.flattened import Flattener, Window
+from pinon.products.alignment import Alignment
+from pinon.products.slc import Slc, open_slc
+from pinon.products.terrain import Terrain, open_terrain
+from pinon.signal.fields import rotate
+from pinon.signal.fir import filter_samples
+from pinon.signal.taps import BAND_PASS_TAPS, FRACTIONS, band_pass, interpolator
+
+_SPECTRAL_SHIFTS = np.linspace(-1, 1, 257)
+# Where a slope puts the baseline beyond critical there is no common band, and a sliver stands in for it.
+_NARROWEST_BAND = 0.1
+
+
+@dataclass(frozen=True)
+class PairBlock:
+    """`reference * conj(secondary)` is the interferogram. All are zero where there are no data.
+
+    The azimuth spectra are centred on zero, which stands for `Pair.azimuth_carrier`. The range spectra are
+    centred on the band that the passes share, in which zero stands for the radar's carrier frequency.
+    """
+
+    reference: Complex64
+    secondary: Complex64
+    wideband_reference: Complex64
+    """The reference before its range band was cut."""
+
+
+class Pair:
+    """Nothing is stored: each block is made from the two SLCs when it is read. Threads may share it."""
+
+    def __init__(self, reference: Slc, secondary: Slc, terrain: Terrain, common_band: bool = True) -> None:
+        self.reference, self.secondary, self.terrain = reference, secondary, terrain
+        self.grid, self.alignment = reference.description.grid, Alignment()
+        self.flatteners = Flattener(reference, terrain), Flattener(secondary, terrain)
+        self._common_band = common_band
+
+        passes = reference.description, secondary.description
+        starts = [slc.azimuth_carrier - slc.azimuth_band / 2 for slc in passes]
+        stops = [slc.azimuth_carrier + slc.azimuth_band / 2 for slc in passes]
+        self.azimuth_carrier, self.azimuth_band = (max(starts) + min(stops)) / 2, min(stops) - max(starts)
+        """The shared azimuth band, in cycles per line."""
+        if self.azimuth_band < _NARROWEST_BAND / 2:
+            centroids = " and ".join(f"{slc.radar_pass.doppler_centroid_hz:.0f} Hz" for slc in passes)
+            raise InputError(f"Images with Doppler centroids of {centroids} share no band. Choose a closer pair.")
+        if max(stops) - min(starts) < 1.02 * self.azimuth_band:
+            self._azimuth_table = interpolator(self.azimuth_band)
+        else:
+            half = self.azimuth_band / 2 if common_band else 0.5
+            self._azimuth_table = band_pass(-half, half, FRACTIONS)
+
+        # The pair's range frequencies are those of the narrower pass, or midway if the two are alike.
+        self._range_bands = first, second = passes[0].range_band, passes[1].range_band
+        self._secondary_weight = 0.5 if np.isclose(first, second, rtol=0.05) else float(second < first)
+        self._range_table = band_pass(*self._common_range_edges(_SPECTRAL_SHIFTS))
+
+    def aligned(self, alignment: Alignment) -> Self:
+        """This pair under another alignment."""
+        other = copy(self)
+        other.alignment = alignment
+        return other
+
+    @property
+    def spectral_shift(self) -> float:
+        """How far the secondary's range spectrum lies above the reference's on level ground, in cycles per sample."""
+        middle = self.grid.samples // 2 + np.arange(2)
+        carriers = [
+            slc.description.range_carrier_m(self.grid.lines / 2, middle) for slc in (self.reference, self.secondary)
+        ]
+        return float(2 * np.diff(carriers[1] - carriers[0])[0] / self.reference.description.wavelength_m)
+
+    @property
+    def range_band(self) -> float:
+        """The width of the range band that the passes share on level ground, in cycles per sample."""
+        lowest, highest = self._common_range_edges(np.array([self.spectral_shift]))
+        return float(highest[0] - lowest[0])
+
+    def _common_range_edges(self, shift: Float64) -> tuple[Float64, Float64]:
+        centres = -self._secondary_weight * shift, (1 - self._secondary_weight) * shift
+        lowest = np.maximum(*(centre - band / 2 for centre, band in zip(centres, self._range_bands, strict=True)))
+        highest = np.minimum(*(centre + band / 2 for centre, band in zip(centres, self._range_bands, strict=True)))
+        widening = np.maximum(_NARROWEST_BAND * min(self._range_bands) - (highest - lowest), 0) / 2
+        return lowest - widening, highest + widening
+
+    def read(self, lines: slice, samples: slice) -> PairBlock:
+        """A block of at most a few hundred lines. It may reach beyond the grid."""
+        window = Window.on(self.reference, self.terrain, lines, samples)
+        parallax = [each.parallax(window.node_lines, window.columns, window.heights_m) for each in self.flatteners]
+        at_runs = [np.stack([shift[:, window.runs] for shift in shifts]) for shifts in parallax]
+        places = window.node_lines[:, None], window.columns[window.runs]
+        shared = np.array(self.alignment.shared_offsets(*places))
+        followed = at_runs[1] if self.alignment.follows_elevation else at_runs[0]
+        shifts = at_runs[0] + shared, followed + shared + self.alignment.offsets(*places)
+        images = [
+            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table)
+            for flattener, shift in zip(self.flatteners, shifts, strict=True)
+        ]
+
+        (large_1, small_1), (large_2, small_2) = (
+            flattener.ground_turns(window, shift, self.azimuth_carrier)
+            for flattener, shift in zip(self.flatteners, parallax, strict=True)
+        )
+        large, small = large_2 - large_1, small_2 - small_1
+        for image, share in zip(images, (-self._secondary_weight, 1 - self._secondary_weight), strict=True):
+            if share:
+                rotate(image, window.at_every_line(np.float32(share) * small + (share * large % 1).astype(np.float32)))
+
+        wideband = images[0]
+        if self._common_band:
+            level = window.at_every_line(self._shift_levels(large, small, window))
+            images = [filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images]
+        return PairBlock(*map(window.trim, (*images, wideband)))
+
+    @staticmethod
+    def _shift_levels(large: Float64, small: Float32, window: Window) -> Float32:
+        """The fringe rate of the topographic phase is the spectral shift, which so follows the slope."""
+        before = np.maximum(window.runs - BAND_PASS_TAPS // 4, 0)
+        after = np.minimum(window.runs + BAND_PASS_TAPS // 4, len(large) - 1)
+        shift = (large[after] - large[before] + small[:, after] - small[:, before]) / (after - before)
+        return np.asarray((shift - _SPECTRAL_SHIFTS[0]) / (_SPECTRAL_SHIFTS[1] - _SPECTRAL_SHIFTS[0]), dtype=np.float32)
+
+
+@contextmanager
+def open_pair(reference: Path, secondary: Path, terrain: Path, common_band: bool = True) -> Iterator[Pair]:
+    """A pair of stored SLCs, aligned by geometry alone."""
+    with open_slc(reference) as first, open_slc(secondary) as second, open_terrain(terrain) as ground:
+        yield Pair(first, second, ground, common_band)

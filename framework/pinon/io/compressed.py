@@ -1,0 +1,215 @@
+"""Random access to compressed data, a chunk at a time and in bounded memory."""
+
+import io
+import lzma
+import threading
+import zipfile
+from abc import abstractmethod
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import IO, Any, cast
+
+from zlib_ng import zlib_ng
+
+from pinon.errors import InputError
+from pinon.io.files import HEAD_BYTES, ProductFile, broken_archive
+
+MAX_UNPACKED_BYTES = 2**36
+MAX_EXPANSION = 200
+"""Echoes pack by a factor of about 2. The limit applies beyond the first `_ANY_EXPANSION_BYTES`."""
+DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    cast(type[Exception], zlib_ng.error),
+)
+
+_ANY_EXPANSION_BYTES = 2**28
+_CHUNK_BYTES = 2**22
+_FEED_BYTES = 2**18
+_CACHED_CHUNKS = 16
+
+# One cache for all files, so that a strip of many frames needs no more memory than one.
+_cache: OrderedDict[tuple[object, int], bytes] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+class _Unpacked(ProductFile):
+    """What a compressed stream holds."""
+
+    def __init__(self, packed: ProductFile, size: int | None) -> None:
+        super().__init__(packed.name, packed.origin, compressed=True)
+        self._packed, self._size, self._key = packed, size, object()
+        self._check_expansion(size or 0)
+
+    @abstractmethod
+    def _unpack(self, index: int) -> bytes:
+        """Unpack and `_keep` a chunk, and any before it that are in the way. It is short at the end."""
+
+    @abstractmethod
+    def _unpack_head(self) -> bytes: ...
+
+    @cached_property
+    def head(self) -> bytes:
+        try:
+            return self._unpack_head()
+        except DAMAGE as error:
+            raise broken_archive(self, error) from error
+
+    @property
+    def size(self) -> int:
+        if self._size is None:
+            self._chunk(MAX_UNPACKED_BYTES // _CHUNK_BYTES + 1)
+        return self._size or 0
+
+    def read(self, offset: int, count: int) -> bytes:
+        parts = []
+        while count > 0:
+            index, start = divmod(offset, _CHUNK_BYTES)
+            if not (part := memoryview(self._chunk(index))[start : start + count]):
+                break
+            parts.append(part)
+            offset, count = offset + len(part), count - len(part)
+        return b"".join(parts)
+
+    def _chunk(self, index: int) -> bytes:
+        if self._size is not None and index * _CHUNK_BYTES >= self._size:
+            return b""
+        try:
+            return self._cached(index) or self._unpack(index)
+        except DAMAGE as error:
+            raise broken_archive(self, error) from error
+
+    def _cached(self, index: int) -> bytes | None:
+        with _cache_lock:
+            if (self._key, index) in _cache:
+                _cache.move_to_end((self._key, index))
+            return _cache.get((self._key, index))
+
+    def _keep(self, index: int, chunk: bytes) -> None:
+        end = index * _CHUNK_BYTES + len(chunk)
+        self._check_expansion(end)
+        if self._size is not None and len(chunk) != min(self._size - index * _CHUNK_BYTES, _CHUNK_BYTES):
+            raise ValueError("it does not hold the number of bytes that its index gives")
+        if len(chunk) < _CHUNK_BYTES:
+            self._size = end
+        with _cache_lock:
+            _cache[self._key, index] = chunk
+            while len(_cache) > _CACHED_CHUNKS:
+                _cache.popitem(last=False)
+
+    def _check_expansion(self, size: int) -> None:
+        if size > _ANY_EXPANSION_BYTES and size > min(MAX_EXPANSION * self._packed.size, MAX_UNPACKED_BYTES):
+            raise InputError(
+                f"{self.name} expands beyond the limit of {MAX_EXPANSION} times its size, or "
+                f"{MAX_UNPACKED_BYTES >> 30} GiB. If it is a real product, unpack it and give the folder."
+            )
+
+
+@dataclass
+class _Checkpoint:
+    """An inflater at the start of a chunk."""
+
+    inflater: Any
+    packed_offset: int = 0
+    crc: int = 0
+
+
+class Inflated(_Unpacked):
+    """A zip's deflated member (with its size and checksum) or a gzip file (without).
+
+    The inflater's state is kept at the start of each chunk, so no read starts again from the top.
+    """
+
+    def __init__(self, packed: ProductFile, size: int | None = None, crc: int | None = None) -> None:
+        super().__init__(packed, size)
+        self._crc = crc
+        self._checkpoints: dict[int, _Checkpoint] = {}
+        self._locks: dict[int, threading.Lock] = {}
+
+    def _new_inflater(self) -> Any:
+        return zlib_ng.decompressobj(31 if self._crc is None else -15)
+
+    def _unpack_head(self) -> bytes:
+        return self._inflate(_Checkpoint(self._new_inflater()), HEAD_BYTES)
+
+    def _unpack(self, index: int) -> bytes:
+        for earlier in range(len(self._checkpoints), index):
+            if len(self._unpack_one(earlier)) < _CHUNK_BYTES:
+                return b""
+        # Rather than wait for another thread to finish this chunk, get the next one ready.
+        if self._lock(index).locked() and index + 1 in self._checkpoints:
+            self._unpack_one(index + 1)
+        return self._unpack_one(index)
+
+    def _lock(self, index: int) -> threading.Lock:
+        return self._locks.setdefault(index, threading.Lock())
+
+    def _unpack_one(self, index: int) -> bytes:
+        with self._lock(index):
+            if chunk := self._cached(index):
+                return chunk
+            start = self._checkpoints[index] if index else _Checkpoint(self._new_inflater())
+            state = replace(start, inflater=start.inflater.copy())
+            chunk = self._inflate(state, _CHUNK_BYTES)
+            if self._crc is not None and index + 1 not in self._checkpoints:
+                state.crc = zlib_ng.crc32(chunk, state.crc)
+                if (index + 1) * _CHUNK_BYTES >= self.size and state.crc != self._crc:
+                    raise ValueError("its checksum is wrong")
+            if len(chunk) == _CHUNK_BYTES:
+                self._checkpoints.setdefault(index + 1, state)
+            self._keep(index, chunk)
+            return chunk
+
+    def _inflate(self, state: _Checkpoint, count: int) -> bytes:
+        parts = []
+        while count > 0:
+            if state.inflater.eof:
+                # A gzip file may be several streams, end to end.
+                if self._crc is not None or self._packed.read(state.packed_offset, 2) != b"\x1f\x8b":
+                    break
+                state.inflater = self._new_inflater()
+            # Little is fed near the chunk's end, since the inflater keeps what it has not used.
+            feed = self._packed.read(state.packed_offset, min(max(count // 4, 1024), _FEED_BYTES))
+            part = state.inflater.decompress(feed, count)
+            if not feed and not part and not state.inflater.eof:
+                raise EOFError("it ends early")
+            unused = state.inflater.unused_data if state.inflater.eof else state.inflater.unconsumed_tail
+            state.packed_offset += len(feed) - len(unused)
+            parts.append(part)
+            count -= len(part)
+        return b"".join(parts)
+
+
+class Rewound(_Unpacked):
+    """A stream whose decoder cannot be copied (bzip2, xz), so that going far back means starting again."""
+
+    def __init__(
+        self, packed: ProductFile, decode: Callable[[IO[bytes]], io.BufferedIOBase], size: int | None = None
+    ) -> None:
+        super().__init__(packed, size)
+        self._decode = decode
+        self._stream: io.BufferedIOBase | None = None
+        self._next = 0
+        self._lock = threading.Lock()
+
+    def _unpack_head(self) -> bytes:
+        return self._decode(self._packed.stream()).read(HEAD_BYTES)
+
+    def _unpack(self, index: int) -> bytes:
+        with self._lock:
+            if chunk := self._cached(index):
+                return chunk
+            if self._stream is None or index < self._next:
+                self._stream, self._next = self._decode(self._packed.stream()), 0
+            while True:
+                chunk = self._stream.read(_CHUNK_BYTES)
+                self._keep(self._next, chunk)
+                self._next += 1
+                if self._next > index or len(chunk) < _CHUNK_BYTES:
+                    return chunk if self._next > index else b""

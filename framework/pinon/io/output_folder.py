@@ -1,0 +1,137 @@
+"""Safe writing: one writer at a time, files that appear whole, and nobody else's file replaced."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pinon import journal
+from pinon.errors import InputError
+from pinon.io.disk import check_not_full, refusing_full_disk
+from pinon.io.ledger import Ledger, Stamp
+
+STATE_FOLDER = ".pinon"
+
+
+class OutputFolder:
+    """A locked folder. Files are written in a draft folder on the same disk, then renamed into place."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.state = path / STATE_FOLDER
+        self.drafts = self.state / "drafts"
+        self.ledger = Ledger(path, self.state / "ledger")
+
+    def check_replaceable(self, names: Iterable[str]) -> None:
+        """Refuse if something that Pinon did not write is in the way of any of these files."""
+        for name in names:
+            target = self.path / name
+            blockers = [self.path / parent for parent in Path(name).parents]
+            blockers = [parent for parent in blockers if os.path.lexists(parent) and not parent.is_dir()]
+            if os.path.lexists(target) and name not in self.ledger:
+                blockers.append(target)
+            if blockers:
+                raise InputError(
+                    f"{blockers[0]} is in the way, and Pinon did not write it. "
+                    "Move it, or choose another output folder."
+                )
+
+    def publish(self, draft: Path, stamps: Mapping[str, Stamp]) -> None:
+        """Move the stamped files from a draft folder into place."""
+        self.check_replaceable(stamps)
+        for name in stamps:
+            self._keep_if_edited(name)
+        self.ledger.enter(stamps)
+        for name in stamps:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).replace(self.path / name)
+        shutil.rmtree(draft, ignore_errors=True)
+
+    def remove(self, names: Iterable[str]) -> None:
+        """Delete files that Pinon wrote, and the folders that this empties."""
+        for name in names:
+            if name in self.ledger:
+                self._keep_if_edited(name)
+                (self.path / name).unlink(missing_ok=True)
+                _remove_empty(self.path / parent for parent in Path(name).parents[:-1])
+
+    def _keep_if_edited(self, name: str) -> None:
+        path = self.path / name
+        if os.path.lexists(path) and not self.ledger.match(name):
+            spares = (path.with_name(f"{path.name}.kept-{number}") for number in count(1))
+            spare = next(spare for spare in spares if not os.path.lexists(spare))
+            path.rename(spare)
+            journal.warn(f"{path} has changed since Pinon wrote it. It is kept as {spare.name}.")
+
+
+def new_draft(drafts: Path) -> Path:
+    """An empty folder that no other attempt, on any machine, is using."""
+    draft = drafts / uuid.uuid4().hex[:12]
+    draft.mkdir()
+    return draft
+
+
+def stamp_files(draft: Path, origin: str = "") -> dict[str, Stamp]:
+    files = sorted(path for path in draft.rglob("*") if path.is_file())
+    return {path.relative_to(draft).as_posix(): Stamp.of(path, origin) for path in files}
+
+
+@contextmanager
+def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
+    """Make and lock a folder. If nothing comes to be written there, no trace is left."""
+    state = path / STATE_FOLDER
+    # The system frees the lock when its process dies, so a killed run never blocks the next.
+    lock = FileLock(state / "lock", timeout=wait_s)
+    try:
+        created = [folder for folder in (state, *state.parents) if not folder.exists()]
+        state.mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {path}. Wait for it to end, or choose another output folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written to ({error.strerror}). Choose another output folder.") from None
+    try:
+        folder = OutputFolder(path)
+        shutil.rmtree(folder.drafts, ignore_errors=True)
+        try:
+            with refusing_full_disk(path):
+                folder.drafts.mkdir(exist_ok=True)
+                yield folder
+        finally:
+            shutil.rmtree(folder.drafts, ignore_errors=True)
+            with suppress(OSError):
+                folder.ledger.compact()
+    finally:
+        lock.release()
+        if created and not (state / "ledger").exists():
+            shutil.rmtree(state, ignore_errors=True)
+            _remove_empty(created[1:])
+
+
+@contextmanager
+def writing(folder: str | os.PathLike[str]) -> Iterator[Path]:
+    """An empty folder to write in. Its files move into `folder` if the block ends without an error.
+
+    They may replace what Pinon wrote there before. Anything else in their way raises InputError.
+    """
+    with open_folder(Path(folder).absolute(), wait_s=10) as output:
+        draft = new_draft(output.drafts)
+        yield draft
+        check_not_full(draft)
+        output.publish(draft, stamp_files(draft))
+
+
+def _remove_empty(folders: Iterable[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()

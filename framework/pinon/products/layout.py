@@ -1,0 +1,3 @@
+"""Where things lie in a run's folder."""
+
+PLAN = "plan.json"

@@ -1,0 +1,170 @@
+"""The application that takes many dates of one track to a network of maps."""
+
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Annotated, ClassVar, Self, TypeVar
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from pinon import journal
+from pinon.components.step import Step
+from pinon.errors import InputError
+from pinon.geometry.dem import DemInput
+from pinon.products.layout import PLAN
+from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model
+from pinon_plugins.applications.imaging import REPORT, pass_file, slc_file
+from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
+from pinon_plugins.inputs.catalogue import Frame, catalogue_step, preview_file
+from pinon_plugins.inputs.dates import objection, sort_into_dates
+from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.inputs.search import find_products
+from pinon_plugins.orbit.arcs import ArcOrbit
+from pinon_plugins.planning.terrain import FOR_PHASE_M
+from pinon_plugins.stack.dem_error import DEM_ERROR, dem_error, spare_dates
+from pinon_plugins.stack.network import NETWORK, DatePair, Link, Network, network, warn_if_disconnected
+from pinon_plugins.stack.plan import Foundation, Geometry, dates_on_grid, inspect_date, plan
+from pinon_plugins.stack.refined_dem import refine_dem
+
+T = TypeVar("T")
+Batches = Generator[Sequence[Step], None, T]
+"""Yields batches, and then gives what came of them."""
+
+
+class StackApplication(PairApplication):
+    """Focuses every date of one track on one grid, and maps a network of pairs."""
+
+    name: ClassVar[str] = "stack"
+    stages: ClassVar[tuple[str, ...]] = (
+        *("catalogue", "inspect", "plan", "network", "terrain", "focus"),
+        *PAIR_STAGES,
+        *("dem_error", "report"),
+    )
+
+    acquisitions: tuple[PassInput, ...] = Field(min_length=1, examples=[[{"path": "products"}]])
+    """The products, in any order. A `path` may also be a folder of many, which then share its options."""
+    pairs: Annotated[tuple[DatePair, ...], Field(min_length=1)] | None = None
+    """The pairs to form, such as `[["20070228", "20070531"]]`. By default, all within the two limits."""
+    max_interval_days: PositiveFloat | None = None
+    """The longest time that a pair spans. By default 730, and more where the network needs it."""
+    max_baseline_m: PositiveFloat | None = None
+    """The longest perpendicular baseline. By default half the critical one, and more where the network needs it."""
+
+    @model_validator(mode="after")
+    def _one_way_to_choose(self) -> Self:
+        if self.pairs and (self.max_interval_days or self.max_baseline_m):
+            raise ValueError("give either `pairs`, or the limits `max_interval_days` and `max_baseline_m`")
+        return self
+
+    def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
+        geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
+        foundation = Foundation.stored(folder, geometry)
+        products = self.products(folder)
+        frames = yield from _catalogue(folder, products)
+        sources = sort_into_dates(frames, foundation.passes[:1] if foundation else ())
+        _two_or_more(list(sources), products)
+        if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
+            self._check_listed(list(sources))
+        passes = yield from self._inspect(folder, sources)
+        if foundation is None or objection(foundation.passes[:1], list(passes.values())):
+            foundation = Foundation.choose(list(passes.values()), geometry)
+        yield [Step("plan", plan, settings={"foundation": foundation}, sources=self.dem.sources if self.dem else ())]
+        assert self.dem is not None, "planning refuses a job with no DEM"
+        planned = load_model(folder / PLAN, Plan)
+        dates = dates_on_grid(passes, planned, foundation)
+        yield [self._network_step(_two_or_more(dates, list(sources.values())))]
+
+        # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
+        chains = {
+            link: list(self.pair_steps(planned, self.dem, link.dates, f":{link.name}", f"pairs/{link.name}/"))
+            for link in load_model(folder / NETWORK, Network).links
+        }
+        focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
+        ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT]
+        yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]
+        yield focusing
+        mapped = yield from _side_by_side(folder, chains)
+        if len(mapped) < len(chains):
+            focused = [date for date in dates if (folder / slc_file(date)).exists()]
+            warn_if_disconnected((link.dates for link in mapped), focused)
+        yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
+        yield [REPORT]
+
+    def products(self, folder: Path) -> list[PassInput]:
+        """Each one that the job's paths hold, apart from any in the run's folder."""
+        orbits = [entry.orbit.path for entry in self.acquisitions if isinstance(entry.orbit, ArcOrbit)]
+        return find_products(self.acquisitions, {folder, *orbits, *(self.dem.sources if self.dem else ())})
+
+    def _check_listed(self, dates: Sequence[str]) -> None:
+        for date in sorted({date for pair in self.pairs or () for date in pair} - set(dates)):
+            raise InputError(f'"pairs" names {date}, which is not a date of the stack. Use: {", ".join(dates)}.')
+
+    def _inspect(self, folder: Path, sources: Mapping[str, PassInput]) -> Batches[dict[str, RadarPass]]:
+        steps = [self.inspect_step(date, source) for date, source in sources.items()]
+        band = {"doppler_band": self.focuser.doppler_band}
+        yield [
+            replace(step, function=inspect_date, settings={**step.settings, **band}, optional=True) for step in steps
+        ]
+        dates = _two_or_more([date for date in sources if (folder / pass_file(date)).exists()], list(sources.values()))
+        return {date: load_model(folder / pass_file(date), RadarPass) for date in dates}
+
+    def _network_step(self, dates: Sequence[str]) -> Step:
+        return Step(
+            "network",
+            network,
+            inputs={"passes": [pass_file(date) for date in dates], "plan": PLAN},
+            settings={
+                "listed": self.pairs,
+                "max_interval_days": self.max_interval_days,
+                "max_baseline_m": self.max_baseline_m,
+                "doppler_band": self.focuser.doppler_band,
+            },
+        )
+
+    def _dem_error_steps(self, planned: Plan, dem: DemInput, chains: Mapping[Link, Sequence[Step]]) -> Iterator[Step]:
+        pairs = [link.dates for link in chains]
+        if self.unwrapper is None or dem.path is None or not self.remove_topography or spare_dates(pairs) < 1:
+            journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
+            return
+        dates = sorted({date for pair in pairs for date in pair})
+        products = [name for chain in chains.values() for name in chain[-1].inputs["products"]]
+        yield Step(
+            "dem_error",
+            dem_error,
+            inputs={"products": products, "passes": [pass_file(date) for date in dates], "plan": PLAN},
+            settings={"pairs": pairs},
+            disk_bytes=8 * prod(planned.grid.looked(self.chosen_looks(planned)).shape),
+        )
+        yield self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [DEM_ERROR])
+        yield Step("dem_error:refine", refine_dem, {"estimate": DEM_ERROR, "plan": PLAN}, {"dem": dem}, dem.sources)
+
+
+def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[list[Frame]]:
+    yield [catalogue_step(source) for source in products]
+    previews = [(source, folder / preview_file(source)) for source in products]
+    return [Frame(source, load_model(path, RadarPass)) for source, path in previews if path.exists()]
+
+
+def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[dict[Link, list[Step]]]:
+    """Each stage of all pairs as one batch. A pair drops out when a failure leaves it without an input."""
+    alive = dict(chains)
+    for position in range(len(next(iter(chains.values())))):
+        for link, chain in list(alive.items()):
+            if missing := [name for name in chain[position].input_names if not (folder / name).exists()]:
+                journal.warn(f"Left out: the pair {link.name}, as the step that makes {missing[0]} failed.")
+                del alive[link]
+        yield [replace(chain[position], optional=True) for chain in alive.values()]
+    return {link: chain for link, chain in alive.items() if (folder / "pairs" / link.name / "geo/height.tif").exists()}
+
+
+def _two_or_more(dates: list[str], products: Sequence[PassInput]) -> list[str]:
+    if len(dates) < 2:
+        raise InputError(
+            f"A stack needs two dates or more, and {'only ' + dates[0] if dates else 'none'} can be used from "
+            f"{', '.join(source.name for source in products[:5])}{' and others' * (len(products) > 5)}. "
+            'Mend what failed or was left out, or add products to "acquisitions".'
+        )
+    return dates

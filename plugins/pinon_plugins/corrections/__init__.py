@@ -1,0 +1,1 @@
+"""Corrections of the line-of-sight displacement, and the step that applies any of them."""

@@ -1,0 +1,1 @@
+"""The ionospheric correction, by the split spectrum."""

@@ -1,0 +1,137 @@
+"""The step that estimates the ionosphere by the split spectrum, and removes it (Gomba and others 2016).
+
+Electrons shorten the range of the phase by as much as they lengthen the range of the envelope, while motion,
+troposphere and orbit errors change both alike. So the screen is half the difference between the two. The phase
+between the sub-bands gives the envelope's range with no unwrapping.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinon.arrays import Array, Complex64, Float64
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.insar.pair import Pair
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.layers import Layer, Layers, LayerSet, create_layers, open_layers
+from pinon.signal.blocks import split
+from pinon.signal.fields import between_nodes
+from pinon_plugins.corrections.ionosphere.cycles import torn_nodes
+from pinon_plugins.corrections.ionosphere.estimate import Screen, estimate_screen
+from pinon_plugins.corrections.ionosphere.findings import describe_ionosphere
+from pinon_plugins.corrections.step import LOS, remove
+from pinon_plugins.interferometry import coarse_grids as grids
+from pinon_plugins.interferometry.split_band import MARGIN, RANGE, SubBands, mean_phase
+
+_MAPS = {
+    "ionosphere": Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite"),
+    "ionosphere_sigma": Layer(unit="m", meaning="Standard error of the smoothed ionospheric estimate"),
+}
+_RAW = Layer(unit="m", meaning="The estimate before smoothing, positive toward the satellite")
+_CELLS_IN_NODE = 10
+# With fewer cells, their scatter does not tell their variance.
+_FEWEST_CELLS = 25
+_BLOCK_ROWS = 256
+
+
+def ionosphere(
+    into: Path,
+    *,
+    reference: Path,
+    secondary: Path,
+    terrain: Path,
+    alignment: Path,
+    interferogram: Path,
+    displacement: Path,
+    product: str,
+    nodes_product: str,
+    analysis: str,
+) -> dict[str, float]:
+    """Write the corrected layers to `product`, and the estimate on its own coarse grid to `nodes_product`."""
+    with open_layers(displacement) as unwrapped:
+        with (
+            grids.open_aligned(reference, secondary, terrain, alignment) as pair,
+            open_layers(interferogram) as wrapped,
+        ):
+            bands = SubBands.of(pair, RANGE)
+            nodes, screen = _measure(pair, bands, wrapped, unwrapped)
+            sampling_mhz = SPEED_OF_LIGHT_M_S / (2e6 * pair.grid.range_spacing_m)
+            figures = {
+                "shared_band_mhz": pair.range_band * sampling_mhz,
+                "separation_mhz": bands.separation * sampling_mhz,
+                "smoothing_m": screen.width_m,
+                "trusted_share": screen.trusted_share,
+                "slipped_share": screen.slipped_share,
+            }
+
+        def on(part: RadarGrid) -> list[Array]:
+            return [between_nodes(field, *grids.positions(part, nodes)) for field in (screen.removed_m, screen.sigma_m)]
+
+        remove(unwrapped, into / product, _MAPS, on)
+    description = LayerSet(grid=nodes, layers={**_MAPS, "raw": _RAW}, figures=figures)
+    with create_layers(into / nodes_product, description) as out:
+        out["ionosphere"][:], out["ionosphere_sigma"][:], out["raw"][:] = screen.removed_m, screen.sigma_m, screen.raw_m
+    found = describe_ionosphere(into / nodes_product)
+    found.keep(into / analysis)
+    return figures | {"removed_rms_m": found.removed_rms_m, "median_sigma_m": found.median_sigma_m}
+
+
+def _measure(pair: Pair, bands: SubBands, wrapped: Layers, unwrapped: Layers) -> tuple[RadarGrid, Screen]:
+    cell, wavelength_m = grids.cell_looks(pair.grid), pair.reference.description.wavelength_m
+    node = Looks(azimuth=_CELLS_IN_NODE * cell.azimuth, range=_CELLS_IN_NODE * cell.range)
+    pixels = grids.covering(pair.grid, node)
+    cells, nodes = pixels.looked(cell), pixels.looked(node)
+    los_m, components = (_nearest(unwrapped, name, cells) for name in (LOS, "components"))
+    if np.isnan(los_m).all():
+        return nodes, _unmeasured(nodes)
+    torn = torn_nodes(los_m / (wavelength_m / 2), _nearest(wrapped, "coherence", cells), components, nodes.shape)
+    raw_m, sigma_m = _raw_screen(pair, bands, pixels, nodes, los_m)
+    return nodes, estimate_screen(raw_m, sigma_m, torn, nodes.ground_spacing_m, wavelength_m / 4) or _unmeasured(nodes)
+
+
+def _raw_screen(
+    pair: Pair, bands: SubBands, pixels: RadarGrid, nodes: RadarGrid, los_m: Array
+) -> tuple[Float64, Float64]:
+    """On each node, with its standard error. NaN on noise."""
+    cell = grids.cell_looks(pair.grid)
+    phasors = _split_spectrum(pair, bands, pixels) * np.isfinite(los_m)
+    total, power, square, count = (
+        grids.summed(each, nodes.shape) for each in (phasors, np.abs(phasors) ** 2, phasors**2, phasors != 0)
+    )
+    phase, sigma = mean_phase(total, power, square)
+    phase[count < _FEWEST_CELLS] = np.nan
+
+    # Motion cancels only if both ranges weigh the cells alike.
+    weight = np.abs(phasors)
+    mean_los_m = grids.summed(weight * np.nan_to_num(los_m), nodes.shape) / np.where(
+        count > 0, grids.summed(weight, nodes.shape), np.nan
+    )
+    sample_m = pair.grid.range_spacing_m
+    envelope_m = (phase / bands.radians_per_pixel + grids.fitted_offsets(pair, nodes)[1]) * sample_m
+    return (envelope_m + mean_los_m) / 2, bands.sigma_pixels(sigma, cell) * sample_m / 2
+
+
+def _split_spectrum(pair: Pair, bands: SubBands, pixels: RadarGrid) -> Complex64:
+    cell = grids.cell_looks(pair.grid)
+    phasors = np.empty(pixels.looked(cell).shape, np.complex64)
+
+    def fill(lines: slice, samples: slice) -> None:
+        block = pair.read(lines, slice(samples.start - MARGIN, samples.stop + MARGIN))
+        phasors[grids.coarse(lines, samples, cell)] = bands.difference(block, cell)
+
+    grids.for_each_tile(pixels, fill)
+    return phasors
+
+
+def _nearest(layers: Layers, name: str, cells: RadarGrid) -> Array:
+    rows, columns = (
+        np.clip(np.rint(at).astype(int), 0, length - 1)
+        for at, length in zip(grids.positions(cells, layers.grid), layers.grid.shape, strict=True)
+    )
+    parts = (rows[part] for part in split(len(rows), _BLOCK_ROWS))
+    return np.concatenate([layers[name][part[0] : part[-1] + 1][np.ix_(part - part[0], columns)] for part in parts])
+
+
+def _unmeasured(nodes: RadarGrid) -> Screen:
+    nothing = np.full(nodes.shape, np.nan)
+    return Screen(nothing, np.zeros(nodes.shape), nothing, width_m=0.0, trusted_share=0.0, slipped_share=0.0)

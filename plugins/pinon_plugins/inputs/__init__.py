@@ -1,0 +1,1 @@
+"""From the paths in a job to inspected passes: finding, opening and cleaning them, and their Doppler centroids."""

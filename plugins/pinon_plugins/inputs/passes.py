@@ -1,0 +1,149 @@
+"""A pass as a job gives it, opened and inspected."""
+
+from functools import lru_cache
+from itertools import zip_longest
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from pinon import journal
+from pinon.components.base import Choice
+from pinon.components.orbit import Orbit
+from pinon.components.sensor import Sensor, identify
+from pinon.errors import InputError
+from pinon.io.product import is_packed
+from pinon.model import JobPath, Model
+from pinon.products.echoes import Echoes
+from pinon.products.radar_pass import RadarPass
+from pinon_plugins.inputs.doppler import doppler_centroid
+from pinon_plugins.orbit.arcs import ArcOrbit
+from pinon_plugins.orbit.header import HeaderOrbit
+
+MAX_FRAMES = 200
+_INTERFERED_WAVELENGTH_M = 0.15
+"""Ground radars and links share the bands longer than this."""
+
+Polarisation = Annotated[
+    Literal["HH", "HV", "VH", "VV"], BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name)
+]
+
+
+class PassInput(Model):
+    """One pass of the satellite."""
+
+    path: JobPath | tuple[JobPath, ...]
+    """An archive, a folder or one of the product's files; or a list of those for consecutive frames."""
+    leader: JobPath | tuple[JobPath, ...] | None = None
+    """The leader of each image file in `path`, if it is not beside that file or could be mistaken."""
+    sensor: Choice[Sensor] | None = None
+    """The reader. By default, the one that recognises the product."""
+    orbit: Choice[Orbit] = HeaderOrbit()
+    """Where the state vectors come from: `header`, or `{"name": "odr" or "prc", "path": ...}`."""
+    polarisation: Polarisation | None = None
+    """The channel. By default, that of the image file named, or else the co-polarised one."""
+    time_bias_s: float = Field(0.0, ge=-60, le=60)
+    """Seconds added to the product's times. A millisecond moves the image 7 m along the track."""
+    range_bias_m: float = Field(0.0, ge=-1e4, le=1e4)
+    """Metres added to the product's slant ranges."""
+    doppler_centroid_hz: float | None = Field(None, ge=-5e4, le=5e4)
+    """The Doppler centroid in Hz, ambiguity included. By default, it is measured from the echoes."""
+
+    @model_validator(mode="after")
+    def _check_frames(self) -> Self:
+        if not 1 <= len(self.paths) <= MAX_FRAMES:
+            raise ValueError(f"'path' needs from 1 to {MAX_FRAMES} frames")
+        if self.leader is not None and len(_listed(self.leader)) != len(self.paths):
+            raise ValueError("'leader' needs one file for each image file in 'path'")
+        return self
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return _listed(self.path)
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return str(self.paths[0]) + " and the other frames" * (len(self.paths) > 1)
+
+    @property
+    def sources(self) -> list[Path]:
+        """The user's files that the pass is read from."""
+        files = _product_files(self)
+        return [*files, self.orbit.path] if isinstance(self.orbit, ArcOrbit) else files
+
+
+def open_echoes(source: PassInput) -> Echoes:
+    """The pass's echoes, with its biases applied. Files are scanned once in a process, unless they change."""
+    echoes, said = _open(source, tuple(map(_version, _product_files(source))))
+    for text in said.notes:
+        journal.note(text)
+    for text in said.warnings:
+        journal.warn(text)
+    return echoes
+
+
+def inspect_pass(source: PassInput) -> RadarPass:
+    """Choose the pass's orbit and measure its Doppler centroid. Whatever is irregular goes to the journal."""
+    echoes = open_echoes(source)
+    try:
+        trajectory = source.orbit.trajectory(echoes.acquisition)
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from error
+    centroid_hz = source.doppler_centroid_hz
+    if centroid_hz is None:
+        centroid_hz = doppler_centroid(echoes, trajectory, source.name)
+    return RadarPass(acquisition=echoes.acquisition, trajectory=trajectory, doppler_centroid_hz=centroid_hz)
+
+
+def _version(path: Path) -> tuple[Path, int, int, int]:
+    status = path.stat()
+    return path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _listed(paths: Path | tuple[Path, ...]) -> tuple[Path, ...]:
+    return paths if isinstance(paths, tuple) else (paths,)
+
+
+def _frames(source: PassInput) -> list[tuple[Path, Path | None]]:
+    """Each frame's path, and its leader if that was named."""
+    return list(zip_longest(source.paths, _listed(source.leader or ())))
+
+
+def _product_files(source: PassInput) -> list[Path]:
+    files = []
+    for path, leader in _frames(source):
+        if leader is None and is_packed(path):
+            files.append(path)
+            continue
+        with journal.recording():
+            sensor, product = identify(path, source.sensor, leader)
+            files += sorted({file.origin for file in sensor.files_used(product)})
+    return files
+
+
+@lru_cache(maxsize=8)
+def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]:
+    """`versions` only keys the cache."""
+    with journal.recording() as said:
+        found = [identify(path, source.sensor, leader) for path, leader in _frames(source)]
+        sensors, frames = zip(*found, strict=True)
+        for sensor, frame in found:
+            if sensor != sensors[0]:
+                raise InputError(
+                    f"{frames[0].path} and {frame.path} are from different sensors ({sensors[0].name}, "
+                    f"{sensor.name}). List only consecutive frames of one pass."
+                )
+        echoes: Echoes = sensors[0].open(frames, source.polarisation)
+    acquisition = echoes.acquisition
+    echoes.acquisition = acquisition.model_copy(
+        update={
+            "first_pulse_s": acquisition.first_pulse_s + source.time_bias_s,
+            "near_range_m": acquisition.near_range_m + source.range_bias_m,
+        }
+    )
+    if acquisition.radar.wavelength_m > _INTERFERED_WAVELENGTH_M:
+        from pinon_plugins.inputs.rfi import NotchedEchoes
+
+        echoes = NotchedEchoes(echoes, source.name)
+    return echoes, said

@@ -1,0 +1,90 @@
+"""The coarse grids on which shifts are measured, and the loop that fills them from a pair."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from pinon.arrays import Array, Bool, Float64
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.insar.pair import Pair, open_pair
+from pinon.products.alignment import Alignment
+from pinon.products.store import load_model
+from pinon.products.terrain import View
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.align.aligners import CombinedAligner
+
+CHIP = Looks(azimuth=64, range=32)
+"""What is cross-correlated. A chip holds whole cells."""
+
+# Large enough for 15 looks in a third of the band, and small enough not to average fringes away.
+_CELL_M = 50.0
+_TILE = (256, 2048)
+
+
+@contextmanager
+def open_aligned(reference: Path, secondary: Path, terrain: Path, alignment: Path) -> Iterator[Pair]:
+    """The pair on its common band, aligned by geometry and by a measured warp, whatever the job's aligner.
+
+    Without the first, relief would pass for motion. Without the second, a timing error would hide it.
+    """
+    chosen = load_model(alignment, Alignment)
+    with open_pair(reference, secondary, terrain) as pair:
+        if not (chosen.follows_elevation and chosen.matches):
+            fitted = CombinedAligner.model_validate({}).align(pair)
+            chosen = chosen.model_copy(
+                update={"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
+            )
+        yield pair.aligned(chosen)
+
+
+def cell_looks(grid: RadarGrid) -> Looks:
+    lines, samples = (2 ** int(np.clip(np.rint(np.log2(_CELL_M / m)), 0, 4)) for m in grid.ground_spacing_m)
+    return Looks(azimuth=lines, range=samples)
+
+
+def covering(grid: RadarGrid, looks: Looks) -> RadarGrid:
+    """The grid lengthened to whole multiples of `looks`."""
+    lines, samples = grid.lines + -grid.lines % looks.azimuth, grid.samples + -grid.samples % looks.range
+    return grid.window(slice(0, lines), slice(0, samples))
+
+
+def for_each_tile(grid: RadarGrid, work: Callable[[slice, slice], None]) -> None:
+    tiles = list(product(*map(split, grid.shape, _TILE)))
+    map_blocks(lambda tile: work(*tile), tiles, progress=(0.0, 0.9))
+
+
+def coarse(lines: slice, samples: slice, looks: Looks) -> tuple[slice, slice]:
+    """Where a tile lies on a grid of `looks`."""
+    return (
+        slice(lines.start // looks.azimuth, lines.stop // looks.azimuth),
+        slice(samples.start // looks.range, samples.stop // looks.range),
+    )
+
+
+def centres(grid: RadarGrid) -> tuple[Float64, Float64]:
+    """The `s` of each line and the range of each sample."""
+    return grid.s_at(np.arange(grid.lines)), grid.range_at(np.arange(grid.samples))
+
+
+def positions(grid: RadarGrid, on: RadarGrid) -> tuple[Float64, Float64]:
+    """The lines and samples of one grid, as fractional ones of another."""
+    s_m, range_m = centres(grid)
+    return on.line_at(s_m), on.sample_at(range_m)
+
+
+def in_clear_view(pair: Pair, cells: RadarGrid) -> Bool:
+    return np.asarray(pair.terrain.views(*centres(cells)) == View.CLEAR)
+
+
+def fitted_offsets(pair: Pair, nodes: RadarGrid) -> tuple[Float64, Float64]:
+    """What the aligner took out, in lines and samples. It is signal too, so it must be added back."""
+    lines, samples = positions(nodes, pair.grid)
+    return pair.alignment.offsets(lines[:, None], samples)
+
+
+def summed(cells: Array, shape: tuple[int, int]) -> Array:
+    """Sums over equal boxes, which leave this shape."""
+    return np.asarray(cells.reshape(shape[0], -1, cells.shape[1]).sum(axis=1).reshape(*shape, -1).sum(axis=2))

@@ -1,1 +1,0 @@
-"""Long-wavelength corrections of the line of sight: the ionosphere, and a plane."""

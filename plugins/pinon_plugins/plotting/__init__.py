@@ -1,0 +1,1 @@
+"""Pictures: quick looks, and the pieces that plots share."""
