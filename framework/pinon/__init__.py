@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from pinon.components.aligner import Aligner as Aligner
     from pinon.components.application import Application as Application
     from pinon.components.base import Choice as Choice
+    from pinon.components.correction import Correction as Correction
+    from pinon.components.correction import Screen as Screen
     from pinon.components.focuser import Focuser as Focuser
     from pinon.components.geocoder import Geocoder as Geocoder
     from pinon.components.motion_compensator import Compensation as Compensation
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from pinon.hookspec import Command as Command
     from pinon.hookspec import hookimpl as hookimpl
     from pinon.insar.pair import Pair as Pair
+    from pinon.insar.unwrapped_pair import Pixels as Pixels
+    from pinon.insar.unwrapped_pair import UnwrappedPair as UnwrappedPair
     from pinon.io.files import ProductFile as ProductFile
     from pinon.io.output_folder import writing as writing
     from pinon.io.product import Product as Product
@@ -36,6 +40,11 @@ if TYPE_CHECKING:
     from pinon.products.echoes import Acquisition as Acquisition
     from pinon.products.echoes import Echoes as Echoes
     from pinon.products.echoes import Radar as Radar
+    from pinon.products.layers import Layer as Layer
+    from pinon.products.layers import Layers as Layers
+    from pinon.products.layers import LayerSet as LayerSet
+    from pinon.products.run_folder import RunFolder as RunFolder
+    from pinon.products.run_folder import open_run as open_run
     from pinon.products.slc import Slc as Slc
     from pinon.products.slc import SlcDescription as SlcDescription
     from pinon.products.summary import RunSummary as RunSummary
@@ -47,29 +56,33 @@ _NAMES = {
     "components.aligner": ["Aligner"],
     "components.application": ["Application"],
     "components.base": ["Choice"],
+    "components.correction": ["Correction", "Screen"],
     "components.focuser": ["Focuser"],
     "components.geocoder": ["Geocoder"],
     "components.motion_compensator": ["Compensation", "MotionCompensator"],
     "components.orbit": ["Orbit"],
     "components.sensor": ["Sensor"],
+    "components.step": ["Step"],
     "components.unwrapper": ["Unwrapper"],
     "config.job": ["load_job"],
     "errors": ["InputError"],
     "geometry.trajectory": ["Trajectory"],
     "hookspec": ["Command", "hookimpl"],
+    "insar.pair": ["Pair"],
+    "insar.unwrapped_pair": ["Pixels", "UnwrappedPair"],
+    "io.files": ["ProductFile"],
+    "io.output_folder": ["writing"],
+    "io.product": ["Product"],
     "journal": ["note", "progress", "warn"],
     "model": ["JobPath", "Model"],
     "products.alignment": ["Alignment"],
     "products.echoes": ["Acquisition", "Echoes", "Radar"],
-    "io.files": ["ProductFile"],
-    "insar.pair": ["Pair"],
-    "io.product": ["Product"],
+    "products.layers": ["Layer", "Layers", "LayerSet"],
+    "products.run_folder": ["RunFolder", "open_run"],
     "products.slc": ["Slc", "SlcDescription"],
-    "products.terrain": ["Terrain"],
-    "io.output_folder": ["writing"],
-    "runner.run": ["run"],
-    "components.step": ["Step"],
     "products.summary": ["RunSummary", "load_summary"],
+    "products.terrain": ["Terrain"],
+    "runner.run": ["run"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

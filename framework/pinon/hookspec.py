@@ -67,6 +67,12 @@ def pinon_unwrappers() -> Iterable[type[Component]]:
 
 
 @hookspec
+def pinon_corrections() -> Iterable[type[Component]]:
+    """The plugin's Correction classes."""
+    return ()
+
+
+@hookspec
 def pinon_geocoders() -> Iterable[type[Component]]:
     """The plugin's Geocoder classes."""
     return ()

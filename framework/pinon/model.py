@@ -1,8 +1,9 @@
 """The base of every configuration and metadata object."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
@@ -17,6 +18,15 @@ class Model(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The models that a field may hold, inside whatever unions and lists."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    else:
+        for argument in get_args(annotation):
+            yield from models_in(argument)
 
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:

@@ -73,6 +73,14 @@ def pinon_unwrappers() -> list[type[Component]]:
 
 
 @hookimpl
+def pinon_corrections() -> list[type[Component]]:
+    from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
+    from pinon_plugins.corrections.plane import PlaneCorrection
+
+    return [IonosphereCorrection, PlaneCorrection]
+
+
+@hookimpl
 def pinon_geocoders() -> list[type[Component]]:
     from pinon_plugins.geocode.geocoders import BilinearGeocoder, NearestGeocoder
 

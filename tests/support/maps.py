@@ -131,7 +131,7 @@ class Site:
             "posting_m": None,
             "region": None,
         }
-        return geocode(self.folder, products=list(products), **defaults | settings)
+        return geocode(self.folder, layer_files=list(products), **defaults | settings)
 
     def map(self, name):
         return read_map(self.folder / "geo" / f"{name}.tif")

@@ -55,7 +55,7 @@ def focus_point(folder, scene, focuser=None, compensator=None, above_sphere_m=0.
     grid = plan.grid.window(slice(line - lines_before, line + HALF), slice(sample - HALF, sample + HALF))
     plan = plan.model_copy(update={"grid": grid, "lowest_m": height, "highest_m": height})
     save_model(folder / "plan.json", plan)
-    terrain(folder, plan=folder / "plan.json", dem=DemInput(flat_height_m=height), spacing_m=50, product="terrain.h5")
+    terrain(folder, plan=folder / "plan.json", dem=DemInput(flat_height_m=height), spacing_m=50, output="terrain.h5")
     slc = Slc(describe_slc(radar_pass, plan, focuser.doppler_band), np.zeros(grid.shape, np.complex64))
     with open_terrain(folder / "terrain.h5") as ground:
         focuser.focus(echoes[0], compensator or SchCompensator(), ground, slc, 10**9)

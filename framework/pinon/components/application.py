@@ -22,6 +22,10 @@ class Application(Component):
     scheduler: str | None = None
     """The address of a dask scheduler, such as `tcp://node1:8786`. By default, steps run in this process."""
 
+    def job_stages(self) -> tuple[str, ...]:
+        """The stages of this job. Override it if a job's keys can add to `stages`."""
+        return self.stages
+
     def as_job(self, *, defaults: bool = True) -> dict[str, Any]:
         """The keys and their values as a JSON job gives them, with or without those that were left out."""
         options = self.model_dump(mode="json", exclude_unset=not defaults)

@@ -3,6 +3,7 @@
 from pinon.components.aligner import Aligner
 from pinon.components.application import Application
 from pinon.components.base import Component
+from pinon.components.correction import Correction
 from pinon.components.focuser import Focuser
 from pinon.components.geocoder import Geocoder
 from pinon.components.motion_compensator import MotionCompensator
@@ -17,6 +18,7 @@ KINDS: tuple[type[Component], ...] = (
     Focuser,
     Aligner,
     Unwrapper,
+    Correction,
     Geocoder,
     Application,
 )

@@ -1,6 +1,6 @@
 """The unit of work that is resumed, skipped, or sent to a worker."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,8 @@ class Step:
     """`stage` or `stage:subject`, unique in the run: `focus:reference`."""
     function: Callable[..., Mapping[str, Any] | None]
     """A module-level function, so that a worker can import it."""
-    inputs: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    """Products of earlier steps, relative to the run's folder. They arrive as paths, or lists of paths."""
+    inputs: Mapping[str, str | Sequence[str] | Mapping[str, str]] = field(default_factory=dict)
+    """Products of earlier steps, relative to the run's folder. They arrive as paths, or lists or dicts of paths."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Small values: models, components, paths, numbers, text, and lists of those."""
     sources: Sequence[Path] = ()
@@ -42,5 +42,10 @@ class Step:
 
     @property
     def input_names(self) -> list[str]:
-        groups = ([names] if isinstance(names, str) else names for names in self.inputs.values())
-        return [name for group in groups for name in group]
+        return [name for group in self.inputs.values() for name in _listed(group)]
+
+
+def _listed(names: str | Sequence[str] | Mapping[str, str]) -> Iterable[str]:
+    if isinstance(names, str):
+        return [names]
+    return names.values() if isinstance(names, Mapping) else names

@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from pinon.components.application import Application
 from pinon.components.base import Component
+from pinon.model import models_in
 
 _TYPE_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", Path: "path"}
 _BOUND_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
@@ -28,15 +29,6 @@ class Option(NamedTuple):
 def headline(model: type[BaseModel]) -> str:
     """The first paragraph of a model's docstring."""
     return " ".join(inspect.cleandoc(model.__doc__ or "").partition("\n\n")[0].split())
-
-
-def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    """The models that a field may hold, inside whatever unions and lists."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    else:
-        for argument in get_args(annotation):
-            yield from models_in(argument)
 
 
 def options(model: type[BaseModel], prefix: str = "") -> Iterator[Option]:

@@ -9,7 +9,7 @@ from pinon import registry
 from pinon.components.application import Application
 from pinon.components.base import Component
 from pinon.config.job import DEFAULT_APPLICATION
-from pinon.config.options import models_in
+from pinon.model import models_in
 
 
 def job_schema() -> dict[str, Any]:

@@ -8,8 +8,8 @@ from pydantic_core import ErrorDetails
 
 from pinon import registry
 from pinon.components.base import Component
-from pinon.config.options import models_in
 from pinon.errors import suggest
+from pinon.model import models_in
 
 _MAX_FINDINGS = 10
 _WRONG_SHAPE = ("model_type", "dict_type", "model_attributes_type")

@@ -86,6 +86,17 @@ class RadarGrid(Model):
             }
         )
 
+    def thinned(self, lines: range, samples: range) -> Self:
+        """The grid of just these lines and samples."""
+        first = self.window(
+            slice(lines.start, lines.start + len(lines)), slice(samples.start, samples.start + len(samples))
+        )
+        spacings = {
+            "line_spacing_m": self.line_spacing_m * lines.step,
+            "range_spacing_m": self.range_spacing_m * samples.step,
+        }
+        return first.model_copy(update=spacings)
+
     def looked(self, looks: Looks) -> Self:
         """The grid of whole cells of `looks`."""
         return self.model_copy(

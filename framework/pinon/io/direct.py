@@ -21,11 +21,19 @@ def reserve(file: Any, name: str, shape: tuple[int, int], data_type: type) -> No
 class DirectRaster:
     """A 2-D data set. Any number of threads may read and write it at once."""
 
-    def __init__(self, path: Path, data_set: Any) -> None:
+    def __init__(self, path: Path, data_set: Any, *, writable: bool = False) -> None:
         self.shape: tuple[int, ...] = data_set.shape
-        self._path, self._data_set = path, data_set
+        self._path, self._data_set, self._writable = path, data_set, writable
         self._offset: int | None = data_set.id.get_offset()
-        self._data_type = data_set.dtype
+        self.dtype: np.dtype[Any] = data_set.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if copy is False:
+            raise ValueError("An image on disk cannot become an array without being read")
+        return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Any:
         window = self._window(key)
@@ -33,21 +41,21 @@ class DirectRaster:
         if window is None or self._offset is None or not all(window):
             return self._data_set[key]
         lines, samples = window
-        mapped = np.memmap(
-            self._path, self._data_type, "r", self._position(lines.start, 0), (len(lines), self.shape[1])
-        )
+        mapped = np.memmap(self._path, self.dtype, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
         return np.array(mapped[:, samples.start : samples.stop])
 
     def __setitem__(self, key: Any, values: Any) -> None:
+        if not self._writable:
+            raise ValueError(f"{self._path} is open read-only")
         window = self._window(key)
         if window is None:
             raise IndexError("An image is written by slices of lines and samples, without steps")
         lines, samples = window
-        block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self._data_type)
+        block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self.dtype)
         with self._path.open("r+b") as file:
-            for line, run in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
+            for line, row in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
                 file.seek(self._position(line, samples.start))
-                file.write(run.view(np.uint8).data)
+                file.write(row.view(np.uint8).data)
 
     def _window(self, key: Any) -> list[range] | None:
         parts = key if isinstance(key, tuple) else (key, slice(None))
@@ -57,4 +65,4 @@ class DirectRaster:
 
     def _position(self, line: int, sample: int) -> int:
         assert self._offset is not None, "only a data set made by `reserve` is written"
-        return self._offset + (line * self.shape[1] + sample) * int(self._data_type.itemsize)
+        return self._offset + (line * self.shape[1] + sample) * int(self.dtype.itemsize)

@@ -1,17 +1,18 @@
 """Rasters in radar coordinates that describe themselves, so that one step can geocode any of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from pinon.arrays import Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
-from pinon.products.store import create_hdf5, open_hdf5
+from pinon.products.store import create_hdf5, load_hdf5, open_hdf5
 
 
 class Layer(Model):
@@ -53,6 +54,11 @@ class Layers:
 _DATA_TYPES = {"value": "float32", "phasor": "complex64", "label": "uint16"}
 
 
+def stored_bytes(layers: Iterable[Layer], grid: RadarGrid) -> int:
+    """The room that these layers take on disk."""
+    return grid.lines * grid.samples * sum(np.dtype(_DATA_TYPES[layer.kind]).itemsize for layer in layers)
+
+
 @contextmanager
 def create_layers(path: Path, description: LayerSet) -> Iterator[Layers]:
     """A new file, in which the caller must write every pixel."""
@@ -69,4 +75,13 @@ def create_layers(path: Path, description: LayerSet) -> Iterator[Layers]:
 @contextmanager
 def open_layers(path: Path) -> Iterator[Layers]:
     with open_hdf5(path, LayerSet) as (file, description):
-        yield Layers(description, {name: file[name] for name in description.layers})
+        yield _layers_in(file, description)
+
+
+def load_layers(path: Path) -> Layers:
+    """Like `open_layers`, but open for as long as anything refers to it."""
+    return _layers_in(*load_hdf5(path, LayerSet))
+
+
+def _layers_in(file: Any, description: LayerSet) -> Layers:
+    return Layers(description, {name: file[name] for name in description.layers})

@@ -13,7 +13,7 @@ from pinon.arrays import Array, Float64
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.products.layers import Layer
-from pinon.products.store import FORMAT_VERSION
+from pinon.products.migrations import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from pinon.products.cog import CogWriter

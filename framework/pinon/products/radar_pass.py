@@ -40,6 +40,10 @@ class RadarPass(Model):
 
     def line_of_sight(self, xyz_m: ArrayLike) -> Float64:
         """Earth-fixed unit vectors from the ground to the satellite, as the middle of the beam passes."""
+        return unit(self.position_seeing(xyz_m) - np.asarray(xyz_m))
+
+    def position_seeing(self, xyz_m: ArrayLike) -> Float64:
+        """Where the satellite is as the middle of its beam passes these Earth-fixed points."""
         rate = self.range_rate_m_s(self.doppler_centroid_hz)
         time, _ = self.trajectory.to_radar(xyz_m, self.acquisition.middle_s, rate)
-        return unit(self.trajectory.position(time) - np.asarray(xyz_m))
+        return self.trajectory.position(time)

@@ -1,90 +1,189 @@
-"""A run's folder, as the analyses and the exports read it."""
+"""Reading a run: the one way to its passes, images, layers and maps."""
 
 from datetime import datetime
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from pinon.errors import InputError
+from pinon.errors import InputError, suggest
+from pinon.io import layout
+from pinon.io.layout import TOP, Section
 from pinon.model import StrPath
+from pinon.products.alignment import Alignment
+from pinon.products.layers import Layers, load_layers
 from pinon.products.maps import Map, read_map
+from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
+from pinon.products.slc import Slc, load_slc
 from pinon.products.store import load_model
-from pinon.products.summary import SUMMARY_FILE, load_summary
+from pinon.products.summary import RunSummary, load_summary
+from pinon.products.terrain import Terrain
+
+_FINISH = "Run its job to the end."
 
 
-class Run:
-    """A run, or one pair of a stack. If it did not finish, the files that an earlier job left do not count."""
+class RunFolder:
+    """A run of one pass, a pair or a stack, or one pair of a stack. It is only read, never changed.
 
-    def __init__(self, folder: StrPath) -> None:
-        self.folder, self.root = Path(folder), root_of(folder)
-        self.summary = load_summary(self.root)
-        self.job = self.summary.job
-        self._made = {self.summary.folder / name for step in self.summary.steps for name in step.outputs}
+    What an earlier job left in the folder does not count. Asking for something that the run lacks raises InputError.
+    """
+
+    def __init__(self, summary: RunSummary, section: Section = TOP) -> None:
+        self.summary = summary
+        """Of the whole run, even if this is one pair of a stack."""
+        self.section = section
 
     def __str__(self) -> str:
-        return str(self.folder)
+        return str(self.path)
 
-    def has(self, path: Path) -> bool:
-        return path.is_file() and (self.summary.status == "finished" or path.resolve() in self._made)
+    @property
+    def root(self) -> Path:
+        """The top of the run."""
+        return self.summary.folder
 
-    def file(self, path: Path, remedy: str = "Run its job to the end.") -> Path:
-        if self.has(path):
-            return path
-        if path.is_file():
-            raise InputError(f"{path} may be left from an earlier job, as the last run did not end. Run it to the end.")
-        raise InputError(f"{path} does not exist. {remedy}")
+    @property
+    def path(self) -> Path:
+        """The top of the run, or the folder of a stack's pair."""
+        return self.root / self.section.folder
 
-    def files(self, pattern: str) -> list[Path]:
-        """Those under the root that match, in order."""
-        return sorted(filter(self.has, self.root.glob(pattern)))
+    @property
+    def job(self) -> dict[str, Any]:
+        """Every key of the job, with its defaults filled in."""
+        return self.summary.job
 
     @cached_property
     def passes(self) -> dict[str, RadarPass]:
-        """By name: the reference first, or in order of date."""
-        pair = self.folder.resolve().name.split("_")
-        paths = [path for path in self.files("passes/*.json") if self.folder == self.root or path.stem in pair]
-        if not paths:
-            raise InputError(f"{self} has no passes. Run its job to the end.")
-        return {path.stem: load_model(path, RadarPass) for path in paths}
+        """By name: `reference` and `secondary`, or a stack's dates in order. There may be none yet."""
+        stored = self.names_in(layout.radar_pass("*"))
+        paired = [name for name in self.section.pass_names if name in stored]
+        return {name: load_model(self.root / layout.radar_pass(name), RadarPass) for name in paired or stored}
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The grid that all the images share."""
+        return load_model(self.file(layout.PLAN), Plan)
+
+    @property
+    def terrain(self) -> Terrain:
+        """The DEM in radar coordinates."""
+        return Terrain(load_layers(self.file(layout.TERRAIN)))
+
+    @property
+    def slc_names(self) -> list[str]:
+        """The passes that were focused."""
+        return [name for name in self.passes if self.has(layout.slc(name))]
+
+    def slc(self, name: str) -> Slc:
+        """A pass's image, read on demand: `slc.pixels[lines, samples]`, or `numpy.asarray(slc)` for all of it."""
+        if self.passes and name not in self.passes:
+            raise InputError(f"{self} has no pass '{name}'. {suggest(name, self.passes)}")
+        return load_slc(self.file(layout.slc(name)))
+
+    @property
+    def is_pair(self) -> bool:
+        return tuple(self.passes) == self.section.pass_names
+
+    @cached_property
+    def pairs(self) -> list["RunFolder"]:
+        """A stack's pairs that have any result, in order of date. A lone pair is its own only one."""
+        if self.is_pair:
+            return [self]
+        sections = (Section.in_folder(folder.name) for folder in sorted(self.root.glob(f"{layout.PAIRS}/*")))
+        pairs = (RunFolder(self.summary, section) for section in sections if section)
+        return [pair for pair in pairs if pair.is_pair and pair.names_in(f"{pair.section.folder}*/*")]
 
     def check_pair(self) -> None:
-        if self.folder == self.root and "secondary" not in self.passes:
-            example = next((f", such as {path.parent}" for path in sorted(self.root.glob("pairs/*/radar"))), "")
+        if not self.is_pair:
+            example = f", such as {self.pairs[0]}" if self.pairs else ""
             raise InputError(f"{self} is not the run of a pair. Name one, or one pair of a stack{example}.")
 
     @property
     def pair(self) -> tuple[RadarPass, RadarPass]:
+        """The reference and the secondary."""
         self.check_pair()
-        first, second = self.passes.values()
-        return first, second
+        reference, secondary = self.passes.values()
+        return reference, secondary
 
     @property
     def times(self) -> tuple[datetime, datetime]:
+        """Of the reference and the secondary, in UTC."""
         return self.pair[0].time, self.pair[1].time
 
     @property
-    def terrain(self) -> Path:
-        return self.file(self.root / "radar/terrain.h5")
+    def alignment(self) -> Alignment:
+        """A pair's coregistration, with its registration to the DEM."""
+        return load_model(self.file(self.section.alignment), Alignment)
 
     @property
-    def interferogram(self) -> Path:
-        return self.file(self.folder / "radar/interferogram.h5")
+    def layer_names(self) -> list[str]:
+        return self.names_in(self.section.layers("*"))
 
-    def slc(self, name: str) -> Path:
-        return self.file(self.root / "slc" / f"{name}.h5")
+    def layers(self, name: str, remedy: str = _FINISH) -> Layers:
+        """Rasters in radar coordinates, read on demand: `run.layers("interferogram")["coherence"][:]`."""
+        return load_layers(self.file(self.section.layers(name), remedy))
+
+    @property
+    def interferogram(self) -> Layers:
+        """A pair's `wrapped_phase`, `coherence`, `amplitude` and `layover_shadow`, multilooked."""
+        return load_layers(self.file(self.section.interferogram))
+
+    @property
+    def displacement(self) -> Layers:
+        """A pair's `los_displacement` and `components` in radar coordinates, after all its corrections."""
+        corrected = [name for name in self._outputs if fnmatchcase(name, self.section.corrected("*"))]
+        last = corrected[-1] if corrected else self.section.unwrapped
+        return load_layers(self.file(last, "Run a pair to its end, with an unwrapper."))
+
+    @property
+    def map_names(self) -> list[str]:
+        return self.names_in(self.section.map("*"))
 
     def has_map(self, name: str) -> bool:
-        return self.has(self.folder / "geo" / f"{name}.tif")
+        return self.has(self.section.map(name))
 
-    def map(self, name: str) -> Map:
-        return read_map(self.file(self.folder / "geo" / f"{name}.tif", "Run a pair to its end, with an unwrapper."))
+    def map_path(self, name: str) -> Path:
+        """A map's GeoTIFF."""
+        return self.file(self.section.map(name), "Run a pair to its end, with an unwrapper.")
+
+    def map(self, name: str, longest_side: int | None = None) -> Map:
+        """A whole map, or the finest of its overviews that has at most `longest_side` pixels each way."""
+        return read_map(self.map_path(name), longest_side)
+
+    def has(self, file: str) -> bool:
+        """Whether a file, given relative to the top, belongs to the run.
+
+        A run that finished with no failure has removed whatever earlier jobs left. In any other, only the
+        outputs of its own steps count.
+        """
+        is_whole = self.summary.status == "finished" and not self.summary.failures
+        return (is_whole or file in self._outputs) and (self.root / file).is_file()
+
+    def file(self, file: str, remedy: str = _FINISH) -> Path:
+        """The path of a file that must belong to the run."""
+        path = self.root / file
+        if self.has(file):
+            return path
+        if path.is_file():
+            raise InputError(f"{path} may be left from an earlier job, as the last run did not make it. {_FINISH}")
+        raise InputError(f"{path} does not exist. {remedy}")
+
+    def names_in(self, pattern: str) -> list[str]:
+        """The sorted names, without their suffixes, of the run's files that match, as in `layout.slc("*")`."""
+        return sorted(path.stem for path in self.root.glob(pattern) if self.has(path.relative_to(self.root).as_posix()))
+
+    @cached_property
+    def _outputs(self) -> dict[str, None]:
+        """In the order that they were made."""
+        return dict.fromkeys(name for step in self.summary.steps for name in step.outputs)
 
 
-def is_run(folder: Path) -> bool:
-    return (root_of(folder) / SUMMARY_FILE).is_file()
+def open_run(path: StrPath) -> RunFolder:
+    """The run in a folder that `pinon run` wrote, or one pair of a stack, given its folder in the stack's."""
+    root, section = layout.locate(Path(path).expanduser())
+    return RunFolder(load_summary(root), section)
 
 
-def root_of(folder: StrPath) -> Path:
-    """The stack's folder if this is that of one of its pairs, and otherwise the folder itself."""
-    above = Path(folder).resolve().parent
-    return above.parent if above.name == "pairs" and (above.parent / "network.json").is_file() else Path(folder)
+def holds_run(folder: Path) -> bool:
+    """Whether `open_run` can be given this folder."""
+    return layout.is_run(layout.locate(folder)[0])

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Complex64, Float64, Raster
+from pinon.arrays import Array, Complex64, Float64, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import Track
 from pinon.io.direct import DirectRaster, reserve
 from pinon.model import Model
 from pinon.products.radar_pass import RadarPass
-from pinon.products.store import create_hdf5, open_hdf5
+from pinon.products.store import create_hdf5, load_hdf5, open_hdf5
 
 
 class SlcDescription(Model):
@@ -65,10 +66,13 @@ class SlcDescription(Model):
 
 @dataclass(frozen=True)
 class Slc:
-    """An open image. `pixels[lines, samples]` reads or writes."""
+    """An open image. `pixels[lines, samples]` reads, and writes too in an image that is being focused."""
 
     description: SlcDescription
     pixels: Raster
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.pixels, dtype, copy=copy)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         """A new array for a window that may reach beyond the image, where it is zero."""
@@ -86,11 +90,18 @@ class Slc:
 def create_slc(path: Path, description: SlcDescription) -> Iterator[Slc]:
     with create_hdf5(path, description) as file:
         reserve(file, "slc", description.grid.shape, np.complex64)
-    with open_slc(path) as slc:
-        yield slc
+    with open_hdf5(path, SlcDescription) as (file, stored):
+        yield Slc(stored, DirectRaster(path, file["slc"], writable=True))
 
 
 @contextmanager
 def open_slc(path: Path) -> Iterator[Slc]:
+    """A stored image, read-only."""
     with open_hdf5(path, SlcDescription) as (file, description):
         yield Slc(description, DirectRaster(path, file["slc"]))
+
+
+def load_slc(path: Path) -> Slc:
+    """Like `open_slc`, but open for as long as anything refers to it."""
+    file, description = load_hdf5(path, SlcDescription)
+    return Slc(description, DirectRaster(path, file["slc"]))

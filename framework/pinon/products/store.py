@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from pinon.errors import InputError
+from pinon.products.migrations import FORMAT_VERSION, migrated
 
 if TYPE_CHECKING:
     import h5py
-
-FORMAT_VERSION = 1
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -26,7 +25,7 @@ def _stamp(content: BaseModel) -> dict[str, Any]:
 def _parse(path: Path, stamp: Any, content: Any, kind: type[M]) -> M:
     if stamp["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} was written by a later Pinon, in format {stamp['format_version']}. Upgrade Pinon.")
-    return kind.model_validate(content)
+    return kind.model_validate(migrated(content, kind, int(stamp["format_version"])))
 
 
 @contextmanager
@@ -62,14 +61,18 @@ def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
         yield file
 
 
-@contextmanager
-def open_hdf5(path: Path, kind: type[M]) -> Iterator[tuple["h5py.File", M]]:
-    """A stored HDF5 product, for reading, and its description."""
+def load_hdf5(path: Path, kind: type[M]) -> tuple["h5py.File", M]:
+    """A stored HDF5 product, for reading, and its description. The file closes when nothing refers to it."""
     import h5py
 
     with _reading(path):
         file = h5py.File(path, "r", locking=False)
+        return file, _parse(path, file.attrs, json.loads(file.attrs["description"]), kind)
+
+
+@contextmanager
+def open_hdf5(path: Path, kind: type[M]) -> Iterator[tuple["h5py.File", M]]:
+    """The same, closed when the block ends."""
+    file, description = load_hdf5(path, kind)
     with file:
-        with _reading(path):
-            description = _parse(path, file.attrs, json.loads(file.attrs["description"]), kind)
         yield file, description

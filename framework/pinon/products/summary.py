@@ -8,10 +8,9 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, Field
 
 from pinon.errors import InputError
+from pinon.io.layout import SUMMARY
 from pinon.model import Model
-
-SUMMARY_FILE = "run.json"
-FORMAT_VERSION = 1
+from pinon.products.migrations import FORMAT_VERSION, migrated
 
 RunStatus = Literal["running", "finished", "partial", "stopped"]
 
@@ -61,13 +60,14 @@ class RunSummary(Model):
 
 def load_summary(folder: str | PathLike[str]) -> RunSummary:
     """Read the `run.json` in a run's folder."""
-    path = Path(folder, SUMMARY_FILE)
+    path = Path(folder, SUMMARY)
     if not path.is_file():
-        raise InputError(f"{folder} has no {SUMMARY_FILE}. Name a folder that `pinon run` wrote.")
+        raise InputError(f"{folder} has no {SUMMARY}. Name a folder that `pinon run` wrote.")
     try:
         document = json.loads(path.read_bytes())
         if document["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later Pinon. Upgrade Pinon.")
+        document = migrated(document, RunSummary, document["format_version"])
         return RunSummary.model_validate({**document, "folder": path.parent.resolve()})
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is not Pinon's. Run the job again.") from error

@@ -3,7 +3,7 @@
 import json
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -33,11 +33,15 @@ class Task:
     summary: RunSummary | None
 
     def arguments(self) -> dict[str, Any]:
-        paths = {
-            key: self.folder / names if isinstance(names, str) else [self.folder / name for name in names]
-            for key, names in self.step.inputs.items()
-        }
+        paths = {key: self._located(names) for key, names in self.step.inputs.items()}
         return {**paths, **self.step.settings, **({"summary": self.summary} if self.summary else {})}
+
+    def _located(self, names: str | Sequence[str] | Mapping[str, str]) -> Path | list[Path] | dict[str, Path]:
+        if isinstance(names, str):
+            return self.folder / names
+        if isinstance(names, Mapping):
+            return {key: self.folder / name for key, name in names.items()}
+        return [self.folder / name for name in names]
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from pydantic_core import to_jsonable_python
 from pinon import registry
 from pinon.components.base import Component
 from pinon.components.step import Step
+from pinon.io.layout import is_run
 from pinon.io.ledger import SMALL_FILE_BYTES, digest
 from pinon.io.output_folder import STATE_FOLDER, OutputFolder
-from pinon.products.summary import SUMMARY_FILE
 
 _PIECES, _PIECE_BYTES = 16, 2**16
 
@@ -84,8 +84,7 @@ class Fingerprints:
                     yield file
 
     def _is_output(self, folder: Path) -> bool:
-        is_run = (folder / STATE_FOLDER).exists() and (folder / SUMMARY_FILE).exists()
-        return is_run or folder.name == STATE_FOLDER or folder == self._folder.path
+        return is_run(folder) or folder.name == STATE_FOLDER or folder == self._folder.path
 
     def _is_result(self, file: Path) -> bool:
         root = self._folder.path

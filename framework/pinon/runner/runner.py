@@ -13,8 +13,9 @@ from pinon.components.application import Application
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io import disk
+from pinon.io.layout import SUMMARY
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
-from pinon.products.summary import SUMMARY_FILE, RunStatus, RunSummary, StepSummary
+from pinon.products.summary import RunStatus, RunSummary, StepSummary
 from pinon.runner.executors import Executor, Outcome, Task, failure
 from pinon.runner.fingerprint import Fingerprints
 from pinon.runner.progress import Display
@@ -50,7 +51,7 @@ class Runner:
         self._has_written = False
 
     def run(self, execute: Executor) -> RunSummary:
-        self._folder.check_replaceable([SUMMARY_FILE])
+        self._folder.check_replaceable([SUMMARY])
         try:
             for batch in self._schedule.batches(self._folder.path, self._products):
                 self._look_ahead(self._schedule.foreseen(batch))
@@ -143,7 +144,7 @@ class Runner:
 
     def _accept(self, step: Step, outcome: Outcome, fingerprint: str) -> None:
         versions = {name: stamp.version for name, stamp in outcome.stamps.items()}
-        if taken := [name for name in versions if name in self._products or name == SUMMARY_FILE]:
+        if taken := [name for name in versions if name in self._products or name == SUMMARY]:
             raise InputError(f"{step.name} writes {taken[0]}, which is not its own. Mend its plugin.")
         self._folder.check_replaceable(versions)
         self._begin_writing()
@@ -194,14 +195,14 @@ class Runner:
         if was_refused and not self._earlier_outputs and written_bytes < _LIGHT_WORK_BYTES:
             self._products.clear()
             self._withdraw(list(self._receipts.by_step))
-            self._folder.remove([SUMMARY_FILE])
+            self._folder.remove([SUMMARY])
         else:
             self._save("stopped")
 
     def _save(self, status: RunStatus) -> RunSummary:
         summary, draft = self.summary(status), new_draft(self._folder.drafts)
         text = json.dumps(summary.model_dump(), indent=1, default=lambda time: time.isoformat())
-        (draft / SUMMARY_FILE).write_text(text + "\n", "ascii")
+        (draft / SUMMARY).write_text(text + "\n", "ascii")
         self._folder.publish(draft, stamp_files(draft))
         return summary
 

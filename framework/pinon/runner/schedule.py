@@ -13,7 +13,7 @@ class Schedule:
     """Raises InputError at once if `start` or `end` is not one of the application's stages."""
 
     def __init__(self, application: Application, start: str | None, end: str | None) -> None:
-        stages = application.stages
+        stages = application.job_stages()
         for stage in start, end:
             if stage is not None and stage not in stages:
                 raise InputError(f"The {application.name} application has no stage '{stage}'. {suggest(stage, stages)}")
@@ -58,7 +58,7 @@ class Schedule:
         for step, package in plugins.collect("pinon_steps", application=self._application):
             if not isinstance(step, Step):
                 plugins.report(package, f"returned {step!r} from pinon_steps. Return Steps.")
-            elif step.stage in self._application.stages or any(step.name == other.name for other in steps):
+            elif step.stage in self._application.job_stages() or any(step.name == other.name for other in steps):
                 plugins.report(package, f"reuses the step name '{step.name}'. Rename it.")
             else:
                 steps.append(step)

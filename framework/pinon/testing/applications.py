@@ -15,8 +15,8 @@ def check_application(application: Application, folder: Path) -> None:
     with checking(application):
         require(not run(application, folder, quiet=True).failures, "every step succeeds")
         steps = [step for batch in application.steps(folder) for step in batch]
-        require(all(step.stage in application.stages for step in steps), "every step's stage is in `stages`")
-        order = [application.stages.index(step.stage) for step in steps]
+        require(all(step.stage in application.job_stages() for step in steps), "every step's stage is in `stages`")
+        order = [application.job_stages().index(step.stage) for step in steps]
         require(order == sorted(order), "steps come in the order of `stages`")
         for step in steps:
             require("<" not in step.function.__qualname__, f"a worker can import the function of {step.name}")

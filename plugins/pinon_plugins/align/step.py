@@ -10,11 +10,11 @@ from pinon.products.store import save_model
 
 
 def align(
-    into: Path, *, reference: Path, secondary: Path, terrain: Path, aligner: Aligner, product: str
+    into: Path, *, reference: Path, secondary: Path, terrain: Path, aligner: Aligner, output: str
 ) -> dict[str, float]:
     with open_pair(reference, secondary, terrain) as pair:
         alignment = aligner.align(pair)
-    save_model(into / product, alignment)
+    save_model(into / output, alignment)
     line, sample = alignment.offsets(pair.grid.lines / 2, pair.grid.samples / 2)
     used = [match for match in alignment.matches if match.used]
     figures = {"line_offset": float(line), "sample_offset": float(sample), "matches": len(used)}

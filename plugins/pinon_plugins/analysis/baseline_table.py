@@ -14,7 +14,7 @@ from pinon.errors import InputError
 from pinon.insar.baselines import Baseline, pair_baseline
 from pinon.model import StrPath
 from pinon.products.radar_pass import RadarPass
-from pinon.products.run_folder import Run, is_run
+from pinon.products.run_folder import holds_run, open_run
 from pinon_plugins.plotting.drawing import name_points
 from pinon_plugins.report.findings import Findings, Record, Table, cell
 
@@ -128,8 +128,8 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
 
 
 def _passes_of(source: Path) -> list[tuple[Path, RadarPass]]:
-    if is_run(source):
-        run = Run(source)
+    if holds_run(source):
+        run = open_run(source)
         return [(run.root / "passes" / f"{name}.json", one) for name, one in run.passes.items()]
 
     from pinon_plugins.inputs.passes import inspect_pass

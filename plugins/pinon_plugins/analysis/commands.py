@@ -38,10 +38,10 @@ def baselines(
     output: Output = None,
 ) -> None:
     """Give baselines, heights of ambiguity and overlaps, and plot baseline against time."""
-    from pinon.products.run_folder import is_run
+    from pinon.products.run_folder import holds_run
     from pinon_plugins.analysis.baseline_table import list_baselines
 
-    own = sources[0] if len(sources) == 1 and is_run(sources[0]) else None
+    own = sources[0] if len(sources) == 1 and holds_run(sources[0]) else None
     present(list_baselines(sources, all_pairs=all_pairs), json, output, own)
 
 

@@ -18,7 +18,7 @@ from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon.model import StrPath
 from pinon.products.layers import Layer
 from pinon.products.maps import Map, write_map
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.analysis.observations import Observation, common_grid, observe
 from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
@@ -110,7 +110,7 @@ class Decomposition(Findings):
 
 def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Decomposition:
     """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference."""
-    sources = [Run(run) for run in runs]
+    sources = [open_run(run) for run in runs]
     if len(sources) < 2:
         raise InputError("A decomposition needs two or more runs. Give an ascending and a descending one.")
     _check_times(sources)
@@ -151,7 +151,7 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
     return Decomposition(reference=reference, sources=listed, components=components, maps=maps, warnings=warnings)
 
 
-def _check_times(runs: list[Run]) -> None:
+def _check_times(runs: list[RunFolder]) -> None:
     if len({run.times[0] < run.times[1] for run in runs}) > 1:
         raise InputError(
             f"{next(run for run in runs if run.times[0] > run.times[1])} goes back in time and another "
@@ -226,7 +226,7 @@ def _solve(observations: list[Observation], axes: list[int]) -> Float32:
     return solution
 
 
-def _cautions(runs: list[Run], axes: list[int]) -> list[str]:
+def _cautions(runs: list[RunFolder], axes: list[int]) -> list[str]:
     warnings = []
     if len(axes) == 2:
         warnings.append(
@@ -238,7 +238,7 @@ def _cautions(runs: list[Run], axes: list[int]) -> list[str]:
     return warnings
 
 
-def _tags(runs: list[Run], reference: Place) -> dict[str, str]:
+def _tags(runs: list[RunFolder], reference: Place) -> dict[str, str]:
     """With the dates of the first run."""
     return {
         "unit": "m",

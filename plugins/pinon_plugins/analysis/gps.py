@@ -12,7 +12,7 @@ from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
 from pinon.insar.baselines import flight_direction
 from pinon.model import StrPath
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.plotting.drawing import name_points
 from pinon_plugins.report.findings import Findings, Record, Table, cell
@@ -112,7 +112,7 @@ def compare_gps(
     dates: tuple[date, date] | None = None,
 ) -> GpsComparison:
     """Project stations' motion onto a run's maps, and remove the mean difference or a plane."""
-    source = Run(run)
+    source = open_run(run)
     dates = dates or (source.times[0].date(), source.times[1].date())
     stations = read_stations(files, dates, window_days, secondary_window_days)
     directions: list[Direction] = [key for key in _WORDS if source.has_map(f"{key}_displacement")] or ["los"]
@@ -132,14 +132,16 @@ def compare_gps(
     return GpsComparison.model_validate({"dates": dates, "stations": matched, "warnings": warnings, **agreements})
 
 
-def project(run: Run, direction: Direction, stations: Sequence[Station]) -> Float64:
+def project(run: RunFolder, direction: Direction, stations: Sequence[Station]) -> Float64:
     """The stations' motion toward the satellite, or in its flight direction."""
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
     along = run.map("los_enu").sample(lat, lon).T if direction == "los" else flight_direction(run.pair[0], lat, lon)
     return dot(along, [station.motion_m for station in stations])
 
 
-def _compare(run: Run, direction: Direction, stations: Sequence[Station], plane: bool) -> tuple[Agreement, list[Match]]:
+def _compare(
+    run: RunFolder, direction: Direction, stations: Sequence[Station], plane: bool
+) -> tuple[Agreement, list[Match]]:
     shown = run.map(f"{direction}_displacement")
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
     inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon)

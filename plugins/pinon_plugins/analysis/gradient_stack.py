@@ -12,7 +12,7 @@ from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
 from pinon.products.layers import Layer, LayerSet, create_layers
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import open_run
 from pinon_plugins.analysis.gradients import STANDARD_BASELINE_M, read_gradients
 from pinon_plugins.plotting.drawing import draw_image
 from pinon_plugins.report.findings import Findings, Record, Table, cell
@@ -74,7 +74,7 @@ def stack_gradients(runs: Sequence[StrPath]) -> GradientStack:
     """The mean of the scaled gradients, weighted by the squared baseline, as their noise demands."""
     if not runs:
         raise InputError("There is no run to take gradients from. Give one or more.")
-    members = read_gradients([Run(run) for run in runs])
+    members = read_gradients([open_run(run) for run in runs])
     weights = [one.perpendicular_m**2 for one in members]
     total, weight = np.zeros((2, *members[0].rad_per_m.shape), dtype=np.float32)
     for one, own in zip(members, weights, strict=True):

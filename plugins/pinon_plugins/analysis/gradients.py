@@ -10,10 +10,8 @@ from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.baselines import baseline_components, pair_baseline
-from pinon.insar.pair import open_pair
-from pinon.products.layers import open_layers
-from pinon.products.run_folder import Run
-from pinon.products.terrain import open_terrain
+from pinon.insar.pair import Pair
+from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
 from pinon_plugins.analysis.noise import SIGMA_PER_WAVELENGTH
@@ -49,14 +47,14 @@ def phase_gradient(interferogram: Complex64, axis: int) -> Float32:
 class Gradients:
     """The gradient of a pair's phase with its topography in, scaled to a baseline of 100 m."""
 
-    run: Run
+    run: RunFolder
     grid: RadarGrid
     rad_per_m: Float32
     """[azimuth or range, line, sample], per metre of level ground."""
     perpendicular_m: float
 
 
-def read_gradients(runs: Sequence[Run]) -> list[Gradients]:
+def read_gradients(runs: Sequence[RunFolder]) -> list[Gradients]:
     """Each run's gradients, all on the first run's grid."""
     for run in runs[1:]:
         try:
@@ -67,12 +65,12 @@ def read_gradients(runs: Sequence[Run]) -> list[Gradients]:
     return [first, *(_onto(first, _of_run(run)) for run in runs[1:])]
 
 
-def _of_run(run: Run) -> Gradients:
+def _of_run(run: RunFolder) -> Gradients:
     passes = run.pair
-    with open_layers(run.interferogram) as layers:
-        grid, looks = layers.grid, layers.description.figures["independent_looks"]
-        usable = above_noise(np.nan_to_num(layers["coherence"][:]), looks, _NOISE_WINDOW)
-        flattened = layers["wrapped_phase"][:] * usable
+    layers = run.interferogram
+    grid, looks = layers.grid, layers.description.figures["independent_looks"]
+    usable = above_noise(np.nan_to_num(layers["coherence"][:]), looks, _NOISE_WINDOW)
+    flattened = layers["wrapped_phase"][:] * usable
     corners = grid.to_ground(np.linspace(0, grid.lines, 5)[:, None], np.linspace(0, grid.samples, 5), 0.0)
     baselines_m = baseline_components(*passes, corners)[0]
     if (baselines_m * np.sign(baselines_m[2, 2])).min() < _SHORTEST_BASELINE_M:
@@ -94,11 +92,11 @@ def _of_run(run: Run) -> Gradients:
     return Gradients(run, grid, gradients, float(baselines_m[2, 2]))
 
 
-def _topographic_phase(run: Run, grid: RadarGrid) -> Float64:
+def _topographic_phase(run: RunFolder, grid: RadarGrid) -> Float64:
     reference, secondary = map(run.slc, run.passes)
-    with open_pair(reference, secondary, run.terrain, common_band=False) as pair:
-        blocks = split(grid.lines, _BLOCK_LINES)
-        turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
+    pair = Pair(reference, secondary, run.terrain, common_band=False)
+    blocks = split(grid.lines, _BLOCK_LINES)
+    turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
     return 2 * np.pi * np.concatenate(turns)
 
 
@@ -107,16 +105,16 @@ def _onto(target: Gradients, other: Gradients) -> Gradients:
     grid, gaps = target.grid, np.isnan(other.rad_per_m[0]).astype(np.float32)
     splines = [ndimage.spline_filter(np.nan_to_num(part), output=np.float32) for part in other.rad_per_m]
     ranges = grid.range_at(np.arange(grid.samples))
-    with open_terrain(target.run.terrain) as terrain:
+    terrain = target.run.terrain
 
-        def resample(rows: slice) -> Float32:
-            s = grid.s_at(np.arange(rows.start, rows.stop))
-            ground = grid.orbit.to_ground(s[:, None], ranges, terrain.heights(s, ranges).astype(np.float64))
-            place = np.nan_to_num(other.grid.to_radar(ground), nan=-1.0)
-            values = [ndimage.map_coordinates(spline, place, prefilter=False) for spline in splines]
-            return np.where(ndimage.map_coordinates(gaps, place, order=1, cval=1) > 0, np.nan, values)
+    def resample(rows: slice) -> Float32:
+        s = grid.s_at(np.arange(rows.start, rows.stop))
+        ground = grid.orbit.to_ground(s[:, None], ranges, terrain.heights(s, ranges).astype(np.float64))
+        place = np.nan_to_num(other.grid.to_radar(ground), nan=-1.0)
+        values = [ndimage.map_coordinates(spline, place, prefilter=False) for spline in splines]
+        return np.where(ndimage.map_coordinates(gaps, place, order=1, cval=1) > 0, np.nan, values)
 
-        moved = np.concatenate(map_blocks(resample, split(grid.lines, _BLOCK_LINES), progress=None), axis=1)
+    moved = np.concatenate(map_blocks(resample, split(grid.lines, _BLOCK_LINES), progress=None), axis=1)
     if not np.isfinite(moved[0] + target.rad_per_m[0]).any():
         raise InputError(f"The data of {target.run} and {other.run} do not overlap. Choose runs of one place.")
     return replace(other, grid=grid, rad_per_m=moved)

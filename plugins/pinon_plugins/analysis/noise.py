@@ -13,7 +13,7 @@ from pinon.geometry.region import Box
 from pinon.insar.baselines import pair_baseline
 from pinon.model import StrPath
 from pinon.products.maps import Map
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import open_run
 from pinon_plugins.plotting.drawing import draw_map, preview
 from pinon_plugins.report.findings import Findings, Record, Table, cell
 
@@ -71,7 +71,7 @@ class Noise(Findings):
 
 def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None = None) -> Noise:
     """The rms of the band-passed displacement in the largest component, and in a box of it."""
-    source, region = Run(run), check_box(box)
+    source, region = open_run(run), check_box(box)
     baseline, full = pair_baseline(*source.pair), source.map("los_displacement")
     valid = np.isfinite(full.values) & (source.map("components").values == 1)
     if valid.sum() < _FEWEST_PIXELS:

@@ -9,9 +9,8 @@ from pinon.arrays import Array, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.insar.baselines import flight_direction
-from pinon.products.layers import open_layers
 from pinon.products.maps import Map
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 
 _NODE_STEP = 64
@@ -20,7 +19,7 @@ _BEST_COHERENCE = 0.99
 
 @dataclass(frozen=True)
 class Observation:
-    run: Run
+    run: RunFolder
     kind: str
     """`los` or `azimuth`."""
     values_m: Float32
@@ -30,7 +29,7 @@ class Observation:
     components: Array | None = None
 
 
-def common_grid(runs: Sequence[Run]) -> Lattice:
+def common_grid(runs: Sequence[RunFolder]) -> Lattice:
     """The part of the first run's grid that it shares with any other."""
     grid, *others = (run.map("los_displacement").grid for run in runs)
     edge = np.linspace(0, 1, 17)
@@ -46,14 +45,13 @@ def common_grid(runs: Sequence[Run]) -> Lattice:
     return grid.window(*map(slice, np.min(starts, axis=0), np.max(stops, axis=0)))
 
 
-def observe(run: Run, grid: Lattice) -> list[Observation]:
+def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
     """The line of sight, then the flight direction if the run measured along it."""
 
     def read(name: str) -> Float32:
         return _onto(grid, run.map(name).sample)
 
-    with open_layers(run.interferogram) as layers:
-        looks = layers.description.figures["independent_looks"]
+    looks = run.interferogram.description.figures["independent_looks"]
     coherence = np.clip(read("coherence"), 0.01, _BEST_COHERENCE)
     # The Cramer-Rao bound of the phase.
     sigma_rad = np.sqrt((1 - coherence**2) / (2 * looks)) / coherence
@@ -66,7 +64,7 @@ def observe(run: Run, grid: Lattice) -> list[Observation]:
     return observations
 
 
-def _flight_directions(run: Run, grid: Lattice) -> Float32:
+def _flight_directions(run: RunFolder, grid: Lattice) -> Float32:
     """They turn slowly, so they are found on coarse nodes."""
     nodes = grid.coarsened(_NODE_STEP)
     lat, lon = nodes.lat_lon(*np.indices(nodes.shape))

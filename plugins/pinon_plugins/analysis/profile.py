@@ -15,7 +15,7 @@ from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.tables import write_table
 from pinon.model import StrPath
 from pinon.products.maps import Map, read_map
-from pinon.products.run_folder import Run, is_run
+from pinon.products.run_folder import holds_run, open_run
 from pinon_plugins.analysis.gps import project
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.plotting.drawing import draw_map, name_points, preview, short
@@ -180,7 +180,7 @@ def _find_map(source: Path, name: str) -> Path:
         remedy = suggest(name, names) if names else "Name a run's folder, or a GeoTIFF."
         raise InputError(f"{source} has no map '{name}'. {remedy}")
     path = source / "geo" / f"{name.removesuffix('.tif')}.tif"
-    return Run(source).file(path) if is_run(source) else path
+    return open_run(source).map_path(path.stem) if holds_run(source) else path
 
 
 def _one_band(path: Path, band: int) -> Map:
@@ -202,6 +202,6 @@ def _in_map_direction(path: Path, stations: Sequence[Station]) -> Float64:
     folder = path.absolute().parent.parent
     if path.stem in ("east", "north", "up"):
         return np.array([getattr(station, f"{path.stem}_m") for station in stations])
-    if path.stem in ("los_displacement", "azimuth_displacement") and is_run(folder):
-        return project(Run(folder), "los" if path.stem == "los_displacement" else "azimuth", stations)
+    if path.stem in ("los_displacement", "azimuth_displacement") and holds_run(folder):
+        return project(open_run(folder), "los" if path.stem == "los_displacement" else "azimuth", stations)
     return np.full(len(stations), np.nan)

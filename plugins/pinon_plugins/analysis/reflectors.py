@@ -8,9 +8,7 @@ import numpy as np
 
 from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
-from pinon.products.run_folder import Run
-from pinon.products.slc import open_slc
-from pinon.products.terrain import open_terrain
+from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
 from pinon_plugins.plotting.drawing import name_points
 from pinon_plugins.report.findings import Findings, Record, Table, cell
@@ -121,14 +119,13 @@ def measure_reflectors(
     run: StrPath, survey: StrPath, *, search_s: float = SEARCH_S, trust_single: bool = False
 ) -> Calibration:
     """Measure the reflectors of a CSV file in each of a run's images, and fit each pass's biases."""
-    source, reflectors = Run(run), read_reflectors(Path(survey))
+    source, reflectors = open_run(run), read_reflectors(Path(survey))
     if not 0 <= search_s <= 10:
         raise InputError(f"A search of {search_s} s either way is not possible. Give 0 to 10 s.")
     passes = {}
     warnings: list[str] = []
     for name in source.passes:
-        with open_slc(source.slc(name)) as slc, open_terrain(source.terrain) as terrain:
-            sightings = _without_outliers(sight(slc, terrain, reflectors, search_s, trust_single))
+        sightings = _without_outliers(sight(source.slc(name), source.terrain, reflectors, search_s, trust_single))
         passes[name] = _calibrate(sightings, _applied_biases(source, name, warnings))
         warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in sightings if seen.problem]
         if passes[name].used == 1:
@@ -138,7 +135,7 @@ def measure_reflectors(
     return Calibration(passes=passes, warnings=warnings)
 
 
-def _applied_biases(run: Run, name: str, warnings: list[str]) -> tuple[float, float]:
+def _applied_biases(run: RunFolder, name: str, warnings: list[str]) -> tuple[float, float]:
     entries = [run.job[name]] if name in run.job else run.job.get("acquisitions", [])
     biases = {(entry.get("time_bias_s", 0.0), entry.get("range_bias_m", 0.0)) for entry in entries}
     if len(biases) == 1:

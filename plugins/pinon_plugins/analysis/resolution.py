@@ -11,8 +11,7 @@ from pinon.geometry.grid import RadarGrid
 from pinon.geometry.places import check_box, in_box
 from pinon.geometry.region import Box
 from pinon.model import StrPath
-from pinon.products.run_folder import Run
-from pinon.products.terrain import open_terrain
+from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.gradients import read_gradients
 from pinon_plugins.analysis.spectra import RESOLVED_COHERENCE, CrossSpectrum, cross_spectrum
 from pinon_plugins.report.findings import Findings, Table, cell
@@ -77,7 +76,7 @@ def measure_resolution(
     first: StrPath, second: StrPath, *, box: tuple[float, float, float, float] | None = None
 ) -> Resolution:
     """Cross-spectra of two runs of one track, made from four different passes."""
-    runs, region = [Run(first), Run(second)], check_box(box)
+    runs, region = [open_run(first), open_run(second)], check_box(box)
     for time in runs[0].times:
         if any(abs((time - other).total_seconds()) < _SAME_PASS_S for other in runs[1].times):
             raise InputError(
@@ -114,10 +113,9 @@ def measure_resolution(
     )
 
 
-def _inside(run: Run, grid: RadarGrid, box: Box) -> Bool:
+def _inside(run: RunFolder, grid: RadarGrid, box: Box) -> Bool:
     """Judged at every fourth cell."""
     s, ranges = grid.s_at(np.arange(0, grid.lines, 4)), grid.range_at(np.arange(0, grid.samples, 4))
-    with open_terrain(run.terrain) as terrain:
-        ground = grid.orbit.to_ground(s[:, None], ranges, terrain.heights(s, ranges).astype(np.float64))
+    ground = grid.orbit.to_ground(s[:, None], ranges, run.terrain.heights(s, ranges).astype(np.float64))
     inside = in_box(box, *to_geodetic(ground)[:2])
     return inside[np.ix_(np.arange(grid.lines) // 4, np.arange(grid.samples) // 4)]

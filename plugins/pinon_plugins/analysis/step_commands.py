@@ -26,11 +26,11 @@ def ionosphere(run: RunFolder, json: Json = False, output: Output = None) -> Non
 
 def register(run: RunFolder, json: Json = False, output: Output = None) -> None:
     """Measure the offset and stretch between a run's image and the amplitude that its DEM predicts."""
-    from pinon.products.run_folder import Run
+    from pinon.products.run_folder import open_run
     from pinon_plugins.registration.measure import measure_registration
 
     found = measure_registration(run)
-    if Run(run).job.get("register_to_dem") and (run / "analysis/registration.png").is_file():
+    if open_run(run).job.get("register_to_dem") and (run / "analysis/registration.png").is_file():
         _show_kept(found, run, json, output)
     else:
         present(found, json, output, run)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import ClassVar
 
@@ -10,15 +9,14 @@ from pydantic import Field
 
 from pinon.components.step import Step
 from pinon.geometry.dem import DemInput
-from pinon.products.layout import PLAN
+from pinon.io import layout
+from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon_plugins.applications.imaging import REPORT, TERRAIN, ImagingApplication, slc_file
+from pinon_plugins.applications.imaging import REPORT_STEP, ImagingApplication
 from pinon_plugins.inputs.passes import PassInput
-from pinon_plugins.interferometry.amplitude import amplitude
+from pinon_plugins.interferometry.amplitude import AMPLITUDE_LAYERS, amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
-
-_AMPLITUDE = "radar/amplitude.h5"
 
 
 class FocusApplication(ImagingApplication):
@@ -32,11 +30,11 @@ class FocusApplication(ImagingApplication):
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
         dem = self.dem or DemInput(flat_height_m=0.0)
-        yield [self.inspect_step("reference", self.reference)]
-        yield [self.plan_step(["reference"], dem)]
-        planned = load_model(folder / PLAN, Plan)
+        yield [self.inspect_step(layout.REFERENCE, self.reference)]
+        yield [self.plan_step([layout.REFERENCE], dem)]
+        planned = load_model(folder / layout.PLAN, Plan)
         mapping = self._mapping_steps(planned, self.dem) if self.dem else ()
-        later = [self.focus_step(planned, "reference", self.reference), *mapping, REPORT]
+        later = [self.focus_step(planned, layout.REFERENCE, self.reference), *mapping, REPORT_STEP]
         yield [replace(self.terrain_step(planned, dem, FOR_FOCUS_M), ahead=later)]
         yield from ([step] for step in later)
 
@@ -45,8 +43,8 @@ class FocusApplication(ImagingApplication):
         yield Step(
             "amplitude",
             amplitude,
-            inputs={"reference": slc_file("reference"), "terrain": TERRAIN},
-            settings={"looks": looks, "product": _AMPLITUDE},
-            disk_bytes=6 * prod(planned.grid.looked(looks).shape),
+            inputs={"reference": layout.slc(layout.REFERENCE), "terrain": layout.TERRAIN},
+            settings={"looks": looks, "output": layout.AMPLITUDE},
+            disk_bytes=stored_bytes(AMPLITUDE_LAYERS.values(), planned.grid.looked(looks)),
         )
-        yield self.geocode_step("geocode", planned, dem, ["reference"], [_AMPLITUDE], maps=["amplitude"])
+        yield self.geocode_step("geocode", planned, dem, [layout.REFERENCE], [layout.AMPLITUDE], maps=["amplitude"])

@@ -15,27 +15,20 @@ from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import Looks
 from pinon.geometry.region import Region
-from pinon.products.layout import PLAN
+from pinon.io import layout
+from pinon.io.layout import TOP, Section
+from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
-from pinon_plugins.geocode.step import geocode
+from pinon_plugins.geocode.step import GEOMETRY_MAPS, geocode
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
-from pinon_plugins.planning.terrain import terrain, terrain_grid
+from pinon_plugins.planning.terrain import TERRAIN_LAYERS, terrain, terrain_grid
 from pinon_plugins.report.step import report
 
-TERRAIN = "radar/terrain.h5"
-REPORT = Step("report", report, outputs=["report.html"], wants_summary=True)
-
-
-def pass_file(name: str) -> str:
-    return f"passes/{name}.json"
-
-
-def slc_file(name: str) -> str:
-    return f"slc/{name}.h5"
+REPORT_STEP = Step("report", report, outputs=[layout.REPORT], wants_summary=True)
 
 
 class ImagingApplication(Application):
@@ -59,15 +52,20 @@ class ImagingApplication(Application):
     """The most memory that a step may use, in GB."""
 
     def inspect_step(self, name: str, source: PassInput) -> Step:
-        settings = {"source": source, "product": pass_file(name)}
+        settings = {"source": source, "output": layout.radar_pass(name)}
         return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources)
 
     def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:
         return Step(
             "plan",
             plan,
-            inputs={"passes": [pass_file(name) for name in names]},
-            settings={"dem": dem, "region": self.region, "doppler_band": self.focuser.doppler_band, "product": PLAN},
+            inputs={"passes": [layout.radar_pass(name) for name in names]},
+            settings={
+                "dem": dem,
+                "region": self.region,
+                "doppler_band": self.focuser.doppler_band,
+                "output": layout.PLAN,
+            },
             sources=dem.sources if dem else (),
         )
 
@@ -75,27 +73,27 @@ class ImagingApplication(Application):
         return Step(
             "terrain",
             terrain,
-            inputs={"plan": PLAN},
-            settings={"dem": dem, "spacing_m": spacing_m, "product": TERRAIN},
+            inputs={"plan": layout.PLAN},
+            settings={"dem": dem, "spacing_m": spacing_m, "output": layout.TERRAIN},
             sources=dem.sources,
-            disk_bytes=6 * prod(terrain_grid(planned.grid, spacing_m).shape),
+            disk_bytes=stored_bytes(TERRAIN_LAYERS.values(), terrain_grid(planned.grid, spacing_m)),
         )
 
     def focus_step(self, planned: Plan, name: str, source: PassInput) -> Step:
         return Step(
             f"focus:{name}",
             focus,
-            inputs={"radar_pass": pass_file(name), "plan": PLAN, "terrain": TERRAIN},
+            inputs={"radar_pass": layout.radar_pass(name), "plan": layout.PLAN, "terrain": layout.TERRAIN},
             settings={
                 "source": source,
                 "compensator": self.motion_compensator,
                 "focuser": self.focuser,
                 "memory_gb": self.memory_gb,
-                "product": slc_file(name),
+                "output": layout.slc(name),
             },
             sources=source.sources,
             disk_bytes=8 * prod(planned.grid.shape),
-            outputs=[slc_file(name)],
+            outputs=[layout.slc(name)],
         )
 
     def chosen_looks(self, planned: Plan) -> Looks:
@@ -118,25 +116,25 @@ class ImagingApplication(Application):
         planned: Plan,
         dem: DemInput,
         passes: Sequence[str],
-        products: Sequence[str],
-        root: str = "",
+        layer_files: Sequence[str],
+        section: Section = TOP,
         maps: Sequence[str] = (),
     ) -> Step:
-        """`maps` names those that the products are sure to give."""
-        pictured = [f"{root}geo/{layer}.{form}" for layer in (*maps, "height") for form in ("tif", "png")]
-        roles = dict(zip(("reference", "secondary"), map(pass_file, passes), strict=False))
+        """`maps` names those that the files are sure to give."""
+        *pictured, look_vectors = map(section.map, (*maps, *GEOMETRY_MAPS))
+        roles = dict(zip(("reference", "secondary"), map(layout.radar_pass, passes), strict=False))
         return Step(
             name,
             geocode,
-            inputs={"products": products, "plan": PLAN, **roles},
+            inputs={"layer_files": layer_files, "plan": layout.PLAN, **roles},
             settings={
                 "dem": dem,
                 "geocoder": self.geocoder,
                 "posting_m": self.posting,
                 "region": self.region,
-                "folder": f"{root}geo",
+                "section": section,
             },
             sources=dem.sources,
-            disk_bytes=15 * len(products) * self.map_pixels(planned),
-            outputs=[*pictured, f"{root}geo/los_enu.tif"],
+            disk_bytes=15 * len(layer_files) * self.map_pixels(planned),
+            outputs=[*pictured, *map(layout.quick_look, pictured), look_vectors],
         )

@@ -8,10 +8,11 @@ from typing import ClassVar
 from pydantic import Field
 
 from pinon.components.step import Step
-from pinon.products.layout import PLAN
+from pinon.io import layout
+from pinon.io.layout import TOP
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon_plugins.applications.imaging import REPORT
+from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.planning.terrain import FOR_PHASE_M
@@ -29,14 +30,14 @@ class InterferogramApplication(PairApplication):
     """The pass to whose date it is measured."""
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
-        sources = {"reference": self.reference, "secondary": self.secondary}
+        sources = {layout.REFERENCE: self.reference, layout.SECONDARY: self.secondary}
         yield [self.inspect_step(name, source) for name, source in sources.items()]
         yield [self.plan_step(list(sources), self.dem)]
         assert self.dem is not None, "planning refuses a job with no DEM"
-        planned = load_model(folder / PLAN, Plan)
+        planned = load_model(folder / layout.PLAN, Plan)
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]
-        later = [*self.pair_steps(planned, self.dem, ("reference", "secondary")), REPORT]
+        later = [*self.pair_steps(planned, self.dem, TOP), REPORT_STEP]
         yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*focusing, *later])]
         yield focusing
         yield from ([step] for step in later)

@@ -1,128 +1,178 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
 from collections.abc import Iterator
-from math import prod
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from pinon.components.aligner import Aligner
 from pinon.components.base import Choice
+from pinon.components.correction import Correction
 from pinon.components.step import Step
 from pinon.components.unwrapper import Unwrapper
 from pinon.geometry.dem import DemInput
+from pinon.geometry.grid import RadarGrid
+from pinon.io import layout
+from pinon.io.layout import Section
+from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon_plugins.align.step import align
-from pinon_plugins.applications.imaging import TERRAIN, ImagingApplication, pass_file, slc_file
-from pinon_plugins.corrections.ionosphere.correction import ionosphere
-from pinon_plugins.corrections.plane import remove_plane
-from pinon_plugins.interferometry.step import interferogram
-from pinon_plugins.offsets.step import offsets
+from pinon_plugins.applications.imaging import ImagingApplication
+from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
+from pinon_plugins.corrections.plane import PlaneCorrection
+from pinon_plugins.corrections.step import SCREEN, correct
+from pinon_plugins.geocode.step import GEOMETRY_MAPS
+from pinon_plugins.interferometry.step import interferogram, interferogram_layers
+from pinon_plugins.offsets.step import OFFSET_MAPS, offsets
 from pinon_plugins.registration.step import register
-from pinon_plugins.unwrap.step import unwrap
+from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS, unwrap
 
 PAIR_STAGES = ("align", "register", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
+
+_SHORTHAND_STAGES = IonosphereCorrection.name, PlaneCorrection.name
 
 
 class PairApplication(ImagingApplication):
     """Forms, unwraps and maps interferograms."""
 
     aligner: Choice[Aligner] = Field(default="combined", validate_default=True)
-    """Lays the secondary on the reference."""
+    """Coregisters the secondary to the reference."""
     unwrapper: Choice[Unwrapper] | None = Field(default="mcf", validate_default=True)
     """Adds the whole cycles. `null` stops at the wrapped phase."""
     filter_wavelength: NonNegativeFloat = Field(100.0, le=10_000)
     """The wavelength in metres at which the Gaussian filter has half gain. 0 switches it off."""
     guide_strength: float = Field(0.5, ge=0, le=1)
-    """The exponent of the Goldstein-Werner filter, which guides unwrapping and leaves the maps unfiltered."""
+    """The exponent (alpha) of the Goldstein-Werner filter, which guides unwrapping and leaves the maps unfiltered."""
     common_band: bool = True
     """Cut both images to the range and azimuth bands that they share."""
     remove_topography: bool = True
-    """Subtract the phase of the relief. If it is left in, the maps show relief as displacement."""
+    """Subtract the topographic phase. If it is left in, the maps show relief as displacement."""
     register_to_dem: bool = False
     """Move both images by their offset and stretch from the amplitude that the DEM predicts."""
+    corrections: tuple[Choice[Correction], ...] = ()
+    """What to subtract from the line-of-sight displacement, in order. Each is mapped under its name."""
     ionosphere: bool = False
-    """Estimate the ionosphere by the split spectrum, and remove it from the line-of-sight displacement."""
+    """Short for `ionosphere` as the first of the corrections."""
     remove_plane: bool = False
-    """Remove the plane that fits the line-of-sight displacement best, and with it any real tilt."""
+    """Short for `plane` as the last of the corrections."""
     azimuth_offsets: bool = False
-    """Map the displacement along the track, by split aperture and cross-correlation, and in range by the latter."""
+    """Map the motion along the track, by split aperture (MAI) and cross-correlation, and in range by the latter."""
     offsets_filter_wavelength: float = Field(1000.0, ge=200, le=50_000)
     """The wavelength in metres at which the filter of those maps has half gain. Halving it doubles their noise."""
 
+    @field_validator("corrections", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else () if value is None else [value]
+
     @model_validator(mode="after")
     def _check_corrections(self) -> Self:
-        for key in "ionosphere", "remove_plane":
+        for key in "corrections", "ionosphere", "remove_plane":
             if getattr(self, key) and self.unwrapper is None:
                 raise ValueError(f'"{key}" corrects the unwrapped phase, so "unwrapper" cannot be null')
-        if self.ionosphere and not self.remove_topography:
+        names = [correction.name for correction in self.all_corrections]
+        if IonosphereCorrection.name in names and not self.remove_topography:
             raise ValueError('"ionosphere" would take the relief for a screen, so "remove_topography" must be true')
+        maps = *interferogram_layers(), *UNWRAPPED_LAYERS, *OFFSET_MAPS, *GEOMETRY_MAPS
+        taken = {*self.stages, *maps, "unwrapped"}.difference(_SHORTHAND_STAGES)
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"\"corrections\" has '{name}' twice. Give it once")
+            if name in taken or not name.replace("-", "_").isidentifier():
+                raise ValueError(f"A correction's name is also its stage and its map, so '{name}' cannot serve")
         return self
 
-    def pair_steps(
-        self, planned: Plan, dem: DemInput, names: tuple[str, str], subject: str = "", root: str = ""
-    ) -> Iterator[Step]:
-        """One pair's steps, in order. Their names end in `subject`, and their files start with `root`."""
-        looks = self.chosen_looks(planned)
-        cells = prod(planned.grid.looked(looks).shape)
-        images = {"reference": slc_file(names[0]), "secondary": slc_file(names[1]), "terrain": TERRAIN}
-        pair, wrapped = {**images, "alignment": f"{root}radar/alignment.json"}, f"{root}radar/interferogram.h5"
-        layers, maps = [wrapped], ["wrapped_phase", "coherence", "amplitude", "layover_shadow"]
+    @property
+    def all_corrections(self) -> list[Correction]:
+        """With those of the shorthands, unless they are listed already."""
+        listed = {correction.name for correction in self.corrections}
+        first = [IonosphereCorrection()] * (self.ionosphere and IonosphereCorrection.name not in listed)
+        last = [PlaneCorrection()] * (self.remove_plane and PlaneCorrection.name not in listed)
+        return [*first, *self.corrections, *last]
 
-        yield from self._alignment_steps(images, pair["alignment"], subject, root)
+    def job_stages(self) -> tuple[str, ...]:
+        """Each correction is a stage. `ionosphere` and `plane` are stages of every job."""
+        first, last = _SHORTHAND_STAGES
+        names = [correction.name for correction in self.all_corrections]
+        names = [first] * (first not in names) + names + [last] * (last not in names)
+        return *self.stages[: self.stages.index(first)], *names, *self.stages[self.stages.index(last) + 1 :]
+
+    def pair_steps(self, planned: Plan, dem: DemInput, section: Section) -> Iterator[Step]:
+        """One pair's steps, in order."""
+        looks = self.chosen_looks(planned)
+        grid, pair = planned.grid.looked(looks), {**_images(section), "alignment": section.alignment}
+        layer_files, maps = [section.interferogram], list(interferogram_layers())
+
+        yield from self._alignment_steps(section)
         settings = {
             "looks": looks,
             "filter_wavelength_m": self.filter_wavelength,
             "remove_topography": self.remove_topography,
             "common_band": self.common_band,
-            "product": wrapped,
+            "section": section,
         }
-        yield Step(f"interferogram{subject}", interferogram, pair, settings, disk_bytes=18 * cells)
+        disk_bytes = stored_bytes(interferogram_layers().values(), grid)
+        yield Step(section.step_name("interferogram"), interferogram, pair, settings, disk_bytes=disk_bytes)
         if self.unwrapper is not None:
-            inputs = {"interferogram": wrapped, "reference": pass_file(names[0])}
-            steps = list(self._displacement_steps(inputs, pair, cells, subject, root))
-            layers.append(steps[-1].settings["product"])
-            maps += ["los_displacement", "components", *["ionosphere"] * self.ionosphere]
-            yield from steps
+            yield self._unwrap_step(section, grid)
+            yield from self._correction_steps(section, grid)
+            layer_files.append(self.displacement_file(section))
+            maps += [*UNWRAPPED_LAYERS, *(correction.name for correction in self.all_corrections)]
         if self.azimuth_offsets:
-            layers.append(f"{root}radar/offsets.h5")
-            maps.append("azimuth_displacement")
-            settings = {
-                "filter_wavelength_m": self.offsets_filter_wavelength,
-                "product": layers[-1],
-                "analysis": f"{root}analysis",
-            }
-            yield Step(f"offsets{subject}", offsets, pair, settings)
-        yield self.geocode_step(f"geocode{subject}", planned, dem, names, layers, root, maps)
+            settings = {"filter_wavelength_m": self.offsets_filter_wavelength, "section": section}
+            yield Step(section.step_name("offsets"), offsets, pair, settings)
+            layer_files.append(section.offsets)
+            maps += OFFSET_MAPS
+        name = section.step_name("geocode")
+        yield self.geocode_step(name, planned, dem, section.pass_names, layer_files, section, maps)
 
-    def _alignment_steps(self, images: dict[str, str], product: str, subject: str, root: str) -> Iterator[Step]:
-        aligned = f"{root}radar/unregistered_alignment.json" if self.register_to_dem else product
-        yield Step(f"align{subject}", align, images, {"aligner": self.aligner, "product": aligned})
+    def displacement_file(self, section: Section) -> str:
+        """Each correction copies the layers of the step before it, so the last file has them all."""
+        return section.corrected(self.all_corrections[-1].name) if self.all_corrections else section.unwrapped
+
+    def _alignment_steps(self, section: Section) -> Iterator[Step]:
+        images = _images(section)
+        aligned = section.unregistered_alignment if self.register_to_dem else section.alignment
+        yield Step(section.step_name("align"), align, images, {"aligner": self.aligner, "output": aligned})
         if self.register_to_dem:
-            inputs = {"reference": images["reference"], "terrain": TERRAIN, "alignment": aligned}
-            yield Step(f"register{subject}", register, inputs, {"product": product, "analysis": f"{root}analysis"})
+            inputs = {"reference": images["reference"], "terrain": layout.TERRAIN, "alignment": aligned}
+            yield Step(section.step_name("register"), register, inputs, {"section": section})
 
-    def _displacement_steps(
-        self, wrapped: dict[str, str], pair: dict[str, str], cells: int, subject: str, root: str
-    ) -> Iterator[Step]:
-        """Each correction copies the layers of the step before it, so the last product has them all."""
-        product = f"{root}radar/unwrapped.h5"
-        settings = {
-            "unwrapper": self.unwrapper,
-            "guide_strength": self.guide_strength,
-            "memory_gb": self.memory_gb,
-            "product": product,
-        }
-        yield Step(f"unwrap{subject}", unwrap, wrapped, settings, disk_bytes=6 * cells)
-        if self.ionosphere:
-            inputs = {**pair, "interferogram": wrapped["interferogram"], "displacement": product}
-            product = f"{root}radar/without_ionosphere.h5"
-            settings = {
-                "product": product,
-                "nodes_product": f"{root}radar/ionosphere.h5",
-                "analysis": f"{root}analysis",
-            }
-            yield Step(f"ionosphere{subject}", ionosphere, inputs, settings, disk_bytes=14 * cells)
-        if self.remove_plane:
-            inputs, product = {"displacement": product, "terrain": TERRAIN}, f"{root}radar/without_plane.h5"
-            yield Step(f"plane{subject}", remove_plane, inputs, {"product": product}, disk_bytes=18 * cells)
+    def _unwrap_step(self, section: Section, grid: RadarGrid) -> Step:
+        return Step(
+            section.step_name("unwrap"),
+            unwrap,
+            inputs={"interferogram": section.interferogram, "reference": layout.radar_pass(section.pass_names[0])},
+            settings={
+                "unwrapper": self.unwrapper,
+                "guide_strength": self.guide_strength,
+                "memory_gb": self.memory_gb,
+                "section": section,
+            },
+            disk_bytes=stored_bytes(UNWRAPPED_LAYERS.values(), grid),
+        )
+
+    def _correction_steps(self, section: Section, grid: RadarGrid) -> Iterator[Step]:
+        displacement, layers = section.unwrapped, list(UNWRAPPED_LAYERS.values())
+        images = {"slcs": [layout.slc(name) for name in section.pass_names], "alignment": section.alignment}
+        for correction in self.all_corrections:
+            layers += [SCREEN, SCREEN]  # With its standard error.
+            yield Step(
+                section.step_name(correction.name),
+                correct,
+                inputs={
+                    "displacement": displacement,
+                    "interferogram": section.interferogram,
+                    "terrain": layout.TERRAIN,
+                    "passes": [layout.radar_pass(name) for name in section.pass_names],
+                    **(images if correction.reads_images else {}),
+                },
+                settings={"correction": correction, "section": section},
+                disk_bytes=stored_bytes(layers, grid),
+            )
+            displacement = section.corrected(correction.name)
+
+
+def _images(section: Section) -> dict[str, str]:
+    reference, secondary = map(layout.slc, section.pass_names)
+    return {"reference": reference, "secondary": secondary, "terrain": layout.TERRAIN}

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import Annotated, ClassVar, Self, TypeVar
 
@@ -12,11 +11,13 @@ from pinon import journal
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
-from pinon.products.layout import PLAN
+from pinon.io import layout
+from pinon.io.layout import Section
+from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon_plugins.applications.imaging import REPORT, pass_file, slc_file
+from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
 from pinon_plugins.inputs.catalogue import Frame, catalogue_step, preview_file
 from pinon_plugins.inputs.dates import objection, sort_into_dates
@@ -24,8 +25,8 @@ from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
 from pinon_plugins.orbit.arcs import ArcOrbit
 from pinon_plugins.planning.terrain import FOR_PHASE_M
-from pinon_plugins.stack.dem_error import DEM_ERROR, dem_error, spare_dates
-from pinon_plugins.stack.network import NETWORK, DatePair, Link, Network, network, warn_if_disconnected
+from pinon_plugins.stack.dem_error import DEM_ERROR_LAYERS, dem_error, spare_dates
+from pinon_plugins.stack.network import DatePair, Link, Network, network, warn_if_disconnected
 from pinon_plugins.stack.plan import Foundation, Geometry, dates_on_grid, inspect_date, plan
 from pinon_plugins.stack.refined_dem import refine_dem
 
@@ -73,25 +74,25 @@ class StackApplication(PairApplication):
             foundation = Foundation.choose(list(passes.values()), geometry)
         yield [Step("plan", plan, settings={"foundation": foundation}, sources=self.dem.sources if self.dem else ())]
         assert self.dem is not None, "planning refuses a job with no DEM"
-        planned = load_model(folder / PLAN, Plan)
+        planned = load_model(folder / layout.PLAN, Plan)
         dates = dates_on_grid(passes, planned, foundation)
         yield [self._network_step(_two_or_more(dates, list(sources.values())))]
 
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         chains = {
-            link: list(self.pair_steps(planned, self.dem, link.dates, f":{link.name}", f"pairs/{link.name}/"))
-            for link in load_model(folder / NETWORK, Network).links
+            link: list(self.pair_steps(planned, self.dem, Section(link.dates)))
+            for link in load_model(folder / layout.NETWORK, Network).links
         }
         focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
-        ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT]
+        ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT_STEP]
         yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]
         yield focusing
         mapped = yield from _side_by_side(folder, chains)
         if len(mapped) < len(chains):
-            focused = [date for date in dates if (folder / slc_file(date)).exists()]
+            focused = [date for date in dates if (folder / layout.slc(date)).exists()]
             warn_if_disconnected((link.dates for link in mapped), focused)
         yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
-        yield [REPORT]
+        yield [REPORT_STEP]
 
     def products(self, folder: Path) -> list[PassInput]:
         """Each one that the job's paths hold, apart from any in the run's folder."""
@@ -108,14 +109,16 @@ class StackApplication(PairApplication):
         yield [
             replace(step, function=inspect_date, settings={**step.settings, **band}, optional=True) for step in steps
         ]
-        dates = _two_or_more([date for date in sources if (folder / pass_file(date)).exists()], list(sources.values()))
-        return {date: load_model(folder / pass_file(date), RadarPass) for date in dates}
+        dates = _two_or_more(
+            [date for date in sources if (folder / layout.radar_pass(date)).exists()], list(sources.values())
+        )
+        return {date: load_model(folder / layout.radar_pass(date), RadarPass) for date in dates}
 
     def _network_step(self, dates: Sequence[str]) -> Step:
         return Step(
             "network",
             network,
-            inputs={"passes": [pass_file(date) for date in dates], "plan": PLAN},
+            inputs={"passes": {date: layout.radar_pass(date) for date in dates}, "plan": layout.PLAN},
             settings={
                 "listed": self.pairs,
                 "max_interval_days": self.max_interval_days,
@@ -130,16 +133,26 @@ class StackApplication(PairApplication):
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
             return
         dates = sorted({date for pair in pairs for date in pair})
-        products = [name for chain in chains.values() for name in chain[-1].inputs["products"]]
+        displacements = [self.displacement_file(Section(pair)) for pair in pairs]
         yield Step(
             "dem_error",
             dem_error,
-            inputs={"products": products, "passes": [pass_file(date) for date in dates], "plan": PLAN},
+            inputs={
+                "displacements": displacements,
+                "passes": {date: layout.radar_pass(date) for date in dates},
+                "plan": layout.PLAN,
+            },
             settings={"pairs": pairs},
-            disk_bytes=8 * prod(planned.grid.looked(self.chosen_looks(planned)).shape),
+            disk_bytes=stored_bytes(DEM_ERROR_LAYERS.values(), planned.grid.looked(self.chosen_looks(planned))),
         )
-        yield self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [DEM_ERROR])
-        yield Step("dem_error:refine", refine_dem, {"estimate": DEM_ERROR, "plan": PLAN}, {"dem": dem}, dem.sources)
+        yield self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [layout.DEM_ERROR])
+        yield Step(
+            "dem_error:refine",
+            refine_dem,
+            {"estimate": layout.DEM_ERROR, "plan": layout.PLAN},
+            {"dem": dem},
+            dem.sources,
+        )
 
 
 def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[list[Frame]]:
@@ -157,7 +170,7 @@ def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[di
                 journal.warn(f"Left out: the pair {link.name}, as the step that makes {missing[0]} failed.")
                 del alive[link]
         yield [replace(chain[position], optional=True) for chain in alive.values()]
-    return {link: chain for link, chain in alive.items() if (folder / "pairs" / link.name / "geo/height.tif").exists()}
+    return {link: chain for link, chain in alive.items() if all((folder / name).exists() for name in chain[-1].outputs)}
 
 
 def _two_or_more(dates: list[str], products: Sequence[PassInput]) -> list[str]:

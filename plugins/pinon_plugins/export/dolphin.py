@@ -18,14 +18,12 @@ from pinon.insar.flattened import Flattener
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
 from pinon.products.alignment import Alignment
-from pinon.products.slc import open_slc
-from pinon.products.store import load_model
-from pinon.products.terrain import Terrain, View, open_terrain
+from pinon.products.slc import Slc
+from pinon.products.terrain import Terrain, View
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.export.coregistration import warps_by_pass
 from pinon_plugins.export.run import ExportedRun, check_room
 
-_ALIGNMENT = "radar/alignment.json"
 _BLOCK_LINES = 128
 _MEANING = "Flattened: earlier x conjugate of later is free of topography, and positive for range increase"
 
@@ -35,34 +33,33 @@ Write = Callable[[slice, Array], None]
 def export_dolphin(folder: StrPath, output: StrPath) -> tuple[int, float]:
     """Write a run's images for dolphin. Returns the number of dates, and the wavelength in metres."""
     run = ExportedRun(folder)
-    slcs = {path.stem: path for path in run.files("slc/*.h5")}
+    slcs = run.slc_names
     if len(slcs) < 2:
         raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
-    alignments = {names: load_model(root / _ALIGNMENT, Alignment) for names, root in run.pairs_with(_ALIGNMENT).items()}
-    warps, grid = warps_by_pass(list(slcs), alignments), run.plan.grid
-    wavelength_m = run.passes[next(iter(slcs))].acquisition.radar.wavelength_m
-    with open_terrain(run.terrain) as terrain, writing(output) as into:
+    alignments = {pair.section.pass_names: pair.alignment for pair in run.pairs if pair.has(pair.section.alignment)}
+    warps, grid, terrain = warps_by_pass(slcs, alignments), run.plan.grid, run.terrain
+    wavelength_m = run.passes[slcs[0]].acquisition.radar.wavelength_m
+    with writing(output) as into:
         check_room(into, (8 * len(slcs) + 9) * prod(grid.shape))
-        for name, path in slcs.items():
-            _write_slc(into / "slc" / f"{run.date_of(name)}.tif", path, terrain, warps[name])
+        for name in slcs:
+            _write_slc(into / "slc" / f"{run.date_of(name)}.tif", run.slc(name), terrain, warps[name])
         _write_geometry(into / "geometry", grid, terrain)
     return len(slcs), wavelength_m
 
 
-def _write_slc(path: Path, source: Path, terrain: Terrain, warp: Alignment) -> None:
-    with open_slc(source) as slc:
-        grid, scene, flattener = slc.description.grid, slc.description.radar_pass.acquisition, Flattener(slc, terrain)
-        tags = {
-            "meaning": _MEANING,
-            "mission": scene.mission,
-            "time_utc": scene.utc(scene.middle_s).isoformat(),
-            "wavelength_m": f"{scene.radar.wavelength_m:.9g}",
-        }
-        with _create(path, grid, "complex64", 0, tags) as write:
-            map_blocks(
-                lambda lines: write(lines, flattener.read(lines, slice(0, grid.samples), warp.offsets)),
-                split(grid.lines, _BLOCK_LINES),
-            )
+def _write_slc(path: Path, slc: Slc, terrain: Terrain, warp: Alignment) -> None:
+    grid, scene, flattener = slc.description.grid, slc.description.radar_pass.acquisition, Flattener(slc, terrain)
+    tags = {
+        "meaning": _MEANING,
+        "mission": scene.mission,
+        "time_utc": scene.utc(scene.middle_s).isoformat(),
+        "wavelength_m": f"{scene.radar.wavelength_m:.9g}",
+    }
+    with _create(path, grid, "complex64", 0, tags) as write:
+        map_blocks(
+            lambda lines: write(lines, flattener.read(lines, slice(0, grid.samples), warp.offsets)),
+            split(grid.lines, _BLOCK_LINES),
+        )
 
 
 def _write_geometry(folder: Path, grid: RadarGrid, terrain: Terrain) -> None:

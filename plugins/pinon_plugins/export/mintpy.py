@@ -19,8 +19,8 @@ from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
-from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
+from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import split
 from pinon_plugins.export.mintpy_attributes import attributes
 from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
@@ -53,7 +53,7 @@ class _Pair:
 
     dates: tuple[str, str]
     """The earlier first."""
-    maps: Path
+    maps: RunFolder
     radians_per_m: float
     """Positive phase is range increase from the earlier date to the later."""
     baseline_m: float
@@ -67,19 +67,18 @@ class _Pair:
 def export_mintpy(folder: StrPath, output: StrPath) -> int:
     """Write a run's maps for MintPy. Returns the number of pairs."""
     run = ExportedRun(folder)
-    roots = run.pairs_with("geo/los_displacement.tif")
-    if not roots:
+    unwrapped = [pair for pair in run.pairs if pair.has_map("los_displacement")]
+    if not unwrapped:
         raise InputError(
             f"{folder} has no los_displacement.tif. MintPy needs unwrapped pairs: run an interferogram or a stack "
             "to its end, with an unwrapper."
         )
-    pairs = [_pair(run, names, root) for names, root in roots.items()]
-    (reference, _), root = next(iter(roots.items()))
-    heights = pairs[0].maps / "height.tif"
+    pairs = [_pair(run, pair) for pair in unwrapped]
+    first, heights = unwrapped[0], unwrapped[0].map_path("height")
     heading_deg = float(read_map(heights, longest_side=1).tags["heading_deg"])
-    with rasterio.open(heights) as file, open_layers(root / "radar/interferogram.h5") as cells:
+    with rasterio.open(heights) as file:
         grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
-        metadata = attributes(run.passes[reference], run.plan, cells.description, grid, heading_deg)
+        metadata = attributes(first.pair[0], run.plan, first.interferogram.description, grid, heading_deg)
     with writing(output) as into:
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
         (into / "inputs").mkdir()
@@ -94,13 +93,14 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
     return len(pairs)
 
 
-def _pair(run: ExportedRun, names: tuple[str, str], root: Path) -> _Pair:
+def _pair(run: ExportedRun, pair: RunFolder) -> _Pair:
+    names = pair.section.pass_names
     earlier, later = sorted(names, key=run.date_of)
     sign = 1 if names == (earlier, later) else -1
     first, second = run.passes[earlier], run.passes[later]
     return _Pair(
         dates=(run.date_of(earlier), run.date_of(later)),
-        maps=root / "geo",
+        maps=pair,
         radians_per_m=-4 * pi * sign / first.acquisition.radar.wavelength_m,
         baseline_m=perpendicular_baseline_m(second, run.plan) - perpendicular_baseline_m(first, run.plan),
     )
@@ -131,15 +131,13 @@ def _write_stack(
         row, column = reference_pixel(phase, coherence, [pair.days for pair in pairs], file["bperp"][:])
         file["dropIfgram"] = is_kept = phase[:, row, column] != 0  # True keeps a pair.
     if not is_kept.any():
-        raise InputError(
-            f"{pairs[0].maps} and the run's other maps hold no unwrapped phase. Choose more coherent pairs."
-        )
+        raise InputError(f"The maps of {pairs[0].maps.root} hold no unwrapped phase. Choose more coherent pairs.")
     if dropped := ["_".join(pair.dates) for pair, keep in zip(pairs, is_kept, strict=True) if not keep]:
         journal.warn(f"MintPy will skip {', '.join(dropped)}: they have no phase at the reference pixel.")
     return (row, column), [pair for pair, keep in zip(pairs, is_kept, strict=True) if keep]
 
 
-def _write_geometry(path: Path, maps: Path, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
+def _write_geometry(path: Path, maps: RunFolder, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(metadata, FILE_TYPE="geometry")
         for rows, (height_m, (east, north, up)) in _blocks(maps, grid, "height", "los_enu"):
@@ -154,7 +152,7 @@ def _write_geometry(path: Path, maps: Path, grid: Lattice, radar: RadarGrid, met
                 file.require_dataset(name, grid.shape, "f4")[rows] = values
 
 
-def _blocks(maps: Path, grid: Lattice, *names: str) -> Iterator[tuple[slice, list[Array]]]:
+def _blocks(maps: RunFolder, grid: Lattice, *names: str) -> Iterator[tuple[slice, list[Array]]]:
     """Some rows of several maps at a time. Bands come first if a map has several."""
 
     def read(path: Path, rows: slice) -> Array:
@@ -168,4 +166,4 @@ def _blocks(maps: Path, grid: Lattice, *names: str) -> Iterator[tuple[slice, lis
             raise InputError(f"{path} is missing or damaged. Run the job again.") from error
 
     for rows in split(grid.shape[0], _BLOCK_ROWS):
-        yield rows, [read(maps / f"{name}.tif", rows) for name in names]
+        yield rows, [read(maps.map_path(name), rows) for name in names]

@@ -1,39 +1,26 @@
 """The run of a stack or of a lone pair, as the exports read it."""
 
-from functools import cached_property
 from pathlib import Path
 
 from pinon import journal
 from pinon.errors import InputError
 from pinon.io.disk import free_bytes
 from pinon.model import StrPath
-from pinon.products.plan import Plan
-from pinon.products.run_folder import Run
-from pinon.products.store import load_model
+from pinon.products.run_folder import RunFolder, open_run
 
 
-class ExportedRun(Run):
+class ExportedRun(RunFolder):
     """A whole run. One that broke off is refused, since a time series would silently lack its other dates."""
 
     def __init__(self, folder: StrPath) -> None:
-        super().__init__(folder)
-        if self.folder != self.root:
+        run = open_run(folder)
+        super().__init__(run.summary)
+        if run.section.dates:
             raise InputError(f"{folder} is one pair of a stack. Export the stack: {self.root}.")
         if self.summary.status in ("running", "stopped"):
             raise InputError(f"The run in {folder} has not finished. Run its job to the end first.")
         if failed := ", ".join(step.name for step in self.summary.failures):
             journal.warn(f"The export lacks what these steps of the run failed to make: {failed}.")
-
-    @cached_property
-    def plan(self) -> Plan:
-        return load_model(self.root / "plan.json", Plan)
-
-    def pairs_with(self, name: str) -> dict[tuple[str, str], Path]:
-        """The folders of the pairs that have this file, by the names of their reference and secondary."""
-        if self.has(self.root / name):
-            return {("reference", "secondary"): self.root}
-        folders = (path.parents[1] for path in self.files(f"pairs/*/{name}"))
-        return {(folder.name[:8], folder.name[-8:]): folder for folder in folders}
 
     def date_of(self, name: str) -> str:
         """YYYYMMDD, by which the other programs know a pass."""

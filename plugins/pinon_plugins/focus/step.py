@@ -59,15 +59,15 @@ def focus(
     compensator: MotionCompensator,
     focuser: Focuser,
     memory_gb: float,
-    product: str,
+    output: str,
 ) -> dict[str, float]:
     inspected = load_model(radar_pass, RadarPass)
     description = describe_slc(inspected, load_model(plan, Plan), focuser.doppler_band)
     with journal.recording():  # Inspection has already reported what was irregular.
         echoes = open_echoes(source)
-    with open_terrain(terrain) as ground, create_slc(into / product, description) as slc:
+    with open_terrain(terrain) as ground, create_slc(into / output, description) as slc:
         focuser.focus(echoes, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
-        save_quick_look(slc, (into / product).with_suffix(".png"))
+        save_quick_look(slc, (into / output).with_suffix(".png"))
 
     grid, track = description.grid, description.track
     s, slant = grid.s_at(sum(description.valid_lines) / 2), grid.range_at(grid.samples / 2)

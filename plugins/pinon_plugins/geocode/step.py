@@ -14,6 +14,7 @@ from pinon.geometry.ellipsoid import enu_axes, to_geodetic
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
 from pinon.geometry.region import Box
+from pinon.io.layout import TOP, Section
 from pinon.products.layers import open_layers
 from pinon.products.maps import create_map
 from pinon.products.plan import Plan
@@ -25,6 +26,9 @@ from pinon_plugins.geocode.grid import default_posting_m, footprint, map_grid
 if TYPE_CHECKING:
     from pinon_plugins.geocode.mapper import Mapper
 
+GEOMETRY_MAPS = "height", "los_enu"
+"""What is mapped beside the layers. Only the first has a quick look."""
+
 Tile = tuple[slice, slice]
 
 # The plan's range of heights may come from a sample of the DEM.
@@ -34,19 +38,19 @@ _HEIGHT_MARGIN_M = 300.0
 def geocode(
     into: Path,
     *,
-    products: list[Path],
+    layer_files: list[Path],
     reference: Path,
     plan: Path,
     dem: DemInput,
     geocoder: Geocoder,
     posting_m: float | None,
     region: Box | None,
-    folder: str = "geo",
+    section: Section = TOP,
     secondary: Path | None = None,
 ) -> dict[str, Any]:
-    """Map every `mapped` layer of the products, with the terrain's height and the line of sight.
+    """Map every `mapped` layer of the files, with the terrain's height and the line of sight.
 
-    The first product sets the footprint and the default posting. `secondary` adds its date to the tags.
+    The first file sets the footprint and the default posting. `secondary` adds its date to the tags.
     """
     from pinon_plugins.geocode.mapper import Mapper
     from pinon_plugins.plotting.quick_look import save_quick_look
@@ -54,19 +58,19 @@ def geocode(
     planned, radar_pass = load_model(plan, Plan), load_model(reference, RadarPass)
     heights_m = planned.lowest_m, planned.highest_m
     with ExitStack() as files:
-        layers = [files.enter_context(open_layers(path)) for path in products]
+        layers = [files.enter_context(open_layers(path)) for path in layer_files]
         radar = layers[0].grid
         posting_m = posting_m or default_posting_m(radar)
         grid = map_grid(radar, heights_m, geocoder.projection, posting_m, region)
         tags = _tags(radar, radar_pass, load_model(secondary, RadarPass) if secondary else None)
         mapper = Mapper(layers, radar_pass, open_dem(dem), geocoder)
-        pixels = _write_maps(into / folder, mapper, grid, heights_m, tags)
+        pixels = _write_maps(into, section, mapper, grid, heights_m, tags)
     if pixels == 0:
         raise InputError(
             f"No pixel of the maps lies both in the image and on the DEM, at a posting of {posting_m:g} m. "
             'Check "dem", "region" and "posting".'
         )
-    pictured = [into / folder / f"{name}.tif" for name in mapper.layers if name != "los_enu"]
+    pictured = [into / section.map(name) for name in mapper.layers if name != "los_enu"]
     map_blocks(save_quick_look, pictured, progress=(0.95, 1.0))
     return {
         "crs": grid.crs,
@@ -78,14 +82,19 @@ def geocode(
 
 
 def _write_maps(
-    folder: Path, mapper: "Mapper", grid: Lattice, heights_m: tuple[float, float], tags: Mapping[str, str]
+    into: Path,
+    section: Section,
+    mapper: "Mapper",
+    grid: Lattice,
+    heights_m: tuple[float, float],
+    tags: Mapping[str, str],
 ) -> int:
     """Returns how many pixels lie in the image and on the DEM."""
     with ExitStack() as files:
         writers = {
             name: files.enter_context(
                 create_map(
-                    folder / f"{name}.tif", grid, layer, tags, ("east", "north", "up") if name == "los_enu" else ()
+                    into / section.map(name), grid, layer, tags, ("east", "north", "up") if name == "los_enu" else ()
                 )
             )
             for name, layer in mapper.layers.items()

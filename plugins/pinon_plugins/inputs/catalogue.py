@@ -9,6 +9,7 @@ from pinon import journal
 from pinon.components.sensor import identify
 from pinon.components.step import Step
 from pinon.errors import InputError
+from pinon.io import layout
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
 from pinon_plugins.inputs.passes import PassInput
@@ -34,7 +35,7 @@ class Frame:
 
 
 def preview_file(source: PassInput) -> str:
-    return f"catalogue/{_digest(source)}.json"
+    return layout.preview(_digest(source))
 
 
 def catalogue_step(source: PassInput) -> Step:
@@ -45,14 +46,14 @@ def catalogue_step(source: PassInput) -> Step:
     return Step(
         f"catalogue:{source.paths[0].name}:{_digest(source)}",
         catalogue,
-        settings={"source": source, "product": preview_file(source)},
+        settings={"source": source, "output": preview_file(source)},
         sources=sources,
         optional=True,
     )
 
 
-def catalogue(into: Path, *, source: PassInput, product: str) -> None:
-    save_model(into / product, preview(source))
+def catalogue(into: Path, *, source: PassInput, output: str) -> None:
+    save_model(into / output, preview(source))
 
 
 def preview(source: PassInput) -> RadarPass:

@@ -7,9 +7,8 @@ from pathlib import Path
 from pinon import journal
 from pinon.components.sensor import Sensor, recognising
 from pinon.errors import InputError
-from pinon.io.output_folder import STATE_FOLDER
+from pinon.io.layout import is_run
 from pinon.io.product import Product, is_packed, search
-from pinon.products.summary import SUMMARY_FILE
 from pinon_plugins.inputs.passes import PassInput
 
 # A file with such a name that cannot be read is a bad product, not a bystander.
@@ -64,8 +63,7 @@ def _products_under(
 
 
 def _is_searched(path: Path, skipped: Collection[Path]) -> bool:
-    is_run = all(os.path.lexists(path / name) for name in (STATE_FOLDER, SUMMARY_FILE))
-    return not (path.name.startswith(".") or path in skipped or is_run)
+    return not (path.name.startswith(".") or path in skipped or is_run(path))
 
 
 def _is_packed_product(file: Path, sensor: Sensor | None) -> bool:

@@ -12,15 +12,16 @@ from pinon.products.terrain import VIEW, open_terrain
 from pinon.signal.blocks import map_blocks, split
 
 AMPLITUDE = Layer(unit="linear", meaning="The reference's amplitude, multilooked, uncalibrated")
+AMPLITUDE_LAYERS = {"amplitude": AMPLITUDE, "layover_shadow": VIEW}
 BLOCK_LINES = 112
 
 
-def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, product: str) -> None:
+def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, output: str) -> None:
     with open_slc(reference) as slc, open_terrain(terrain) as ground:
         flattener, cells = Flattener(slc, ground), slc.description.grid.looked(looks)
         ranges = cells.range_at(np.arange(cells.samples))
-        description = LayerSet(grid=cells, layers={"amplitude": AMPLITUDE, "layover_shadow": VIEW})
-        with create_layers(into / product, description) as out:
+        description = LayerSet(grid=cells, layers=AMPLITUDE_LAYERS)
+        with create_layers(into / output, description) as out:
 
             def fill(rows: slice) -> None:
                 lines = slice(rows.start * looks.azimuth, rows.stop * looks.azimuth)

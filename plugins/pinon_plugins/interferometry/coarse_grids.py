@@ -1,17 +1,14 @@
 """The coarse grids on which shifts are measured, and the loop that fills them from a pair."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
 from pinon.arrays import Array, Bool, Float64
 from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair, open_pair
+from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
-from pinon.products.store import load_model
 from pinon.products.terrain import View
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.align.aligners import CombinedAligner
@@ -24,20 +21,16 @@ _CELL_M = 50.0
 _TILE = (256, 2048)
 
 
-@contextmanager
-def open_aligned(reference: Path, secondary: Path, terrain: Path, alignment: Path) -> Iterator[Pair]:
-    """The pair on its common band, aligned by geometry and by a measured warp, whatever the job's aligner.
+def with_measured_warp(pair: Pair) -> Pair:
+    """The pair aligned by geometry and by a measured warp, whatever the job's aligner.
 
     Without the first, relief would pass for motion. Without the second, a timing error would hide it.
     """
-    chosen = load_model(alignment, Alignment)
-    with open_pair(reference, secondary, terrain) as pair:
-        if not (chosen.follows_elevation and chosen.matches):
-            fitted = CombinedAligner.model_validate({}).align(pair)
-            chosen = chosen.model_copy(
-                update={"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
-            )
-        yield pair.aligned(chosen)
+    if pair.alignment.follows_elevation and pair.alignment.matches:
+        return pair
+    fitted = CombinedAligner.model_validate({}).align(pair.aligned(Alignment()))
+    warps = {"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
+    return pair.aligned(pair.alignment.model_copy(update=warps))
 
 
 def cell_looks(grid: RadarGrid) -> Looks:

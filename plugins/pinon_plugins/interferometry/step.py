@@ -10,6 +10,7 @@ from pinon.arrays import Complex64, Float32
 from pinon.errors import InputError
 from pinon.geometry.grid import Looks
 from pinon.insar.pair import Pair, open_pair
+from pinon.io.layout import Section
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layer, Layers, LayerSet, create_layers
 from pinon.products.store import load_model
@@ -25,6 +26,12 @@ _COHERENCE = Layer(unit="1", meaning="Coherence, 0 to 1, over the window of the 
 _CHUNK_CELLS = 1_000_000
 
 
+def interferogram_layers(remove_topography: bool = True) -> dict[str, Layer]:
+    topography = "topography removed" if remove_topography else "topography left in"
+    phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography))
+    return {"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW}
+
+
 def interferogram(
     into: Path,
     *,
@@ -36,20 +43,18 @@ def interferogram(
     filter_wavelength_m: float,
     remove_topography: bool,
     common_band: bool,
-    product: str,
+    section: Section,
 ) -> dict[str, float]:
     with open_pair(reference, secondary, terrain, common_band) as unaligned:
         pair = unaligned.aligned(load_model(alignment, Alignment))
         former = _Former(pair, looks, filter_wavelength_m, remove_topography)
-        topography = "topography removed" if remove_topography else "topography left in"
-        phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography))
         description = LayerSet(
             grid=former.grid,
-            layers={"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW},
+            layers=interferogram_layers(remove_topography),
             figures={"independent_looks": former.independent_looks},
         )
         chunk = max(min(_CHUNK_CELLS // former.grid.samples, former.grid.lines // 8), 8 * former.halo, 1)
-        with create_layers(into / product, description) as out:
+        with create_layers(into / section.interferogram, description) as out:
             tallies = map_blocks(lambda rows: former.write(rows, out), split(former.grid.lines, chunk))
     cells, coherence, hidden = np.sum(tallies, axis=0)
     if not cells:

@@ -1,6 +1,5 @@
 """What a run measured along the track and in range."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
-from pinon.products.layers import Layers, open_layers
+from pinon.products.layers import Layers
 from pinon_plugins.report.findings import Record, Table, cell
 from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key, thinned
 
@@ -81,13 +80,12 @@ class Offsets(KeptFindings):
 
 def read_offsets(run: StrPath) -> Offsets:
     """The displacements that a run with `"azimuth_offsets": true` measured."""
-    return describe_offsets(made_by_key(run, "radar/offsets.h5", "azimuth_offsets"))
+    return describe_offsets(made_by_key(run, "offsets", "azimuth_offsets"))
 
 
-def describe_offsets(product: Path) -> Offsets:
-    with open_layers(product) as layers:
-        maps = {name: _spread(layers, name) for name in _METHODS}
-        shown = {name: thinned(layers, name) for name in _PICTURES}
+def describe_offsets(layers: Layers) -> Offsets:
+    maps = {name: _spread(layers, name) for name in _METHODS}
+    shown = {name: thinned(layers, name) for name in _PICTURES}
     figures, best, warnings = layers.description.figures, maps["azimuth_displacement"], []
     if not best.coverage:
         warnings.append("No along-track motion could be measured: the coherence is everywhere that of noise.")

@@ -6,8 +6,11 @@ import numpy as np
 
 from pinon.arrays import Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair
-from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.insar.pair import Pair, open_pair
+from pinon.io.layout import Section
+from pinon.products.alignment import Alignment
+from pinon.products.layers import Layer, LayerSet, create_layers, load_layers
+from pinon.products.store import load_model
 from pinon_plugins.interferometry import coarse_grids as grids
 from pinon_plugins.interferometry.coarse_grids import CHIP
 from pinon_plugins.interferometry.split_band import AZIMUTH, MARGIN, SubBands
@@ -20,6 +23,7 @@ _MEANINGS = {
     "azimuth_offset": "Motion by cross-correlation alone, positive in the flight direction",
     "range_offset": "Motion by cross-correlation alone, positive toward the satellite",
 }
+OFFSET_MAPS = tuple(_MEANINGS)
 _CELLS_IN_NODE = Looks(azimuth=2, range=2)
 # The phase is the better measure while the images overlap, and is kept until it is clearly the worse.
 _PHASE_PREFERENCE = 1.5
@@ -33,11 +37,11 @@ def offsets(
     terrain: Path,
     alignment: Path,
     filter_wavelength_m: float,
-    product: str,
-    analysis: str,
+    section: Section,
 ) -> dict[str, float]:
     """Write each of the three displacements, and its standard error as `<name>_sigma`."""
-    with grids.open_aligned(reference, secondary, terrain, alignment) as pair:
+    with open_pair(reference, secondary, terrain) as unaligned:
+        pair = grids.with_measured_warp(unaligned.aligned(load_model(alignment, Alignment)))
         pixels, bands = grids.covering(pair.grid, CHIP), SubBands.of(pair, AZIMUTH)
         nodes = pixels.looked(grids.cell_looks(pair.grid)).looked(_CELLS_IN_NODE)
         cells, (shifts, sigmas) = _measure(pair, pixels, bands)
@@ -69,9 +73,9 @@ def offsets(
         "azimuth_offset": _in_metres(lines, along_m),
         "range_offset": _in_metres(samples, -pair.grid.range_spacing_m),
     }
-    _store(into / product, nodes, maps, imaged, figures)
-    found = describe_offsets(into / product)
-    found.keep(into / analysis)
+    _store(into / section.offsets, nodes, maps, imaged, figures)
+    found = describe_offsets(load_layers(into / section.offsets))
+    found.keep(into / section.analysis("offsets"))
     return figures | {"median_sigma_m": found.maps["azimuth_displacement"].median_sigma_m}
 
 

@@ -12,9 +12,9 @@ from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.plan import make_plan
 
 
-def inspect(into: Path, *, source: PassInput, product: str) -> dict[str, float]:
+def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
     radar_pass = inspect_pass(source)
-    save_model(into / product, radar_pass)
+    save_model(into / output, radar_pass)
     acquisition = radar_pass.acquisition
     return {
         "lines": acquisition.lines,
@@ -24,14 +24,14 @@ def inspect(into: Path, *, source: PassInput, product: str) -> dict[str, float]:
 
 
 def plan(
-    into: Path, *, passes: list[Path], dem: DemInput | None, region: Box | None, doppler_band: float, product: str
+    into: Path, *, passes: list[Path], dem: DemInput | None, region: Box | None, doppler_band: float, output: str
 ) -> dict[str, float]:
     reference, *others = (load_model(path, RadarPass) for path in passes)
     for other in others:
         check_same_track(reference, other)
         check_interfering(reference, other, doppler_band)
     planned = make_plan([reference, *others], dem, region, doppler_band)
-    save_model(into / product, planned)
+    save_model(into / output, planned)
     return plan_figures(planned)
 
 

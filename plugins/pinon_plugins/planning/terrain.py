@@ -17,6 +17,7 @@ from pinon.signal.blocks import map_blocks, split
 FOR_PHASE_M = 13.0
 """A spacing that takes a 30 m DEM's heights to about a decimetre."""
 FOR_FOCUS_M = 50.0
+TERRAIN_LAYERS = {"height": HEIGHT, "layover_shadow": VIEW.model_copy(update={"mapped": False})}
 
 _FLAT_M = 400.0
 _BLOCK_LINES = 256
@@ -37,7 +38,7 @@ def terrain_grid(grid: RadarGrid, spacing_m: float) -> RadarGrid:
     )
 
 
-def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, product: str) -> dict[str, float]:
+def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, output: str) -> dict[str, float]:
     planned, source = load_model(plan, Plan), open_dem(dem)
     grid = terrain_grid(planned.grid, spacing_m if dem.flat_height_m is None else _FLAT_M)
     span_m = planned.lowest_m - _HEIGHT_MARGIN_M, planned.highest_m + _HEIGHT_MARGIN_M
@@ -45,10 +46,10 @@ def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, product:
     above_sphere = grid.orbit.frame.to_sch(grid.to_ground(lines, samples, np.array(span_m)[:, None, None]))[2]
     description = LayerSet(
         grid=grid,
-        layers={"height": HEIGHT, "layover_shadow": VIEW.model_copy(update={"mapped": False})},
+        layers=TERRAIN_LAYERS,
         figures={"lowest_m": above_sphere.min(), "highest_m": above_sphere.max()},
     )
-    with create_layers(into / product, description) as out:
+    with create_layers(into / output, description) as out:
 
         def fill(lines: slice) -> list[int]:
             heights, views = radar_terrain(source, grid.window(lines, slice(0, grid.samples)), *span_m)

@@ -1,7 +1,6 @@
 """Matches an image with the amplitude that its DEM predicts."""
 
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from pinon.geometry.ellipsoid import enu_axes, to_geodetic
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.flattened import Flattener
 from pinon.model import StrPath
-from pinon.products.run_folder import Run
-from pinon.products.slc import open_slc
-from pinon.products.terrain import Terrain, open_terrain
+from pinon.products.run_folder import open_run
+from pinon.products.slc import Slc
+from pinon.products.terrain import Terrain
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.interferometry.coarse_grids import summed
 from pinon_plugins.registration.brightness import simulated_log_power
@@ -30,27 +29,26 @@ _LARGEST_SIGMA_M = 5.0
 
 def measure_registration(run: StrPath) -> Registration:
     """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
-    source = Run(run)
+    source = open_run(run)
     found = register_image(source.slc(next(iter(source.passes))), source.terrain)
     return found.model_copy(update={"applied": found.significant and bool(source.job.get("register_to_dem"))})
 
 
-def register_image(image: Path, terrain: Path) -> Registration:
-    with open_slc(image) as slc, open_terrain(terrain) as ground:
-        chips = _Chips(Flattener(slc, ground), ground)
-        corners = chips.corners()
-        found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
-        surfaces = {corner: surface for corner, surface in found if surface is not None}
-        best = max(surfaces, key=lambda corner: surfaces[corner].significance.max(), default=corners[len(corners) // 2])
-        nothing = Registration(measurable=False, grid=slc.description.grid, shown=chips.pictures(best))
-        if not surfaces:
-            return _too_flat(nothing, "the DEM predicts no shading")
-        guess = _common_peak(list(surfaces.values()))
-        if guess is None:
-            return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
-        peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
-        if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
-            return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
+def register_image(slc: Slc, ground: Terrain) -> Registration:
+    chips = _Chips(Flattener(slc, ground), ground)
+    corners = chips.corners()
+    found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
+    surfaces = {corner: surface for corner, surface in found if surface is not None}
+    best = max(surfaces, key=lambda corner: surfaces[corner].significance.max(), default=corners[len(corners) // 2])
+    nothing = Registration(measurable=False, grid=slc.description.grid, shown=chips.pictures(best))
+    if not surfaces:
+        return _too_flat(nothing, "the DEM predicts no shading")
+    guess = _common_peak(list(surfaces.values()))
+    if guess is None:
+        return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
+    peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
+    if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
+        return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
 
     cells, grid = chips.cells, nothing.grid
     middles = np.array([np.add(corner, (_CHIP - 1) / 2 + surfaces[corner].centre) for corner in peaks])

@@ -3,17 +3,19 @@
 from pathlib import Path
 
 from pinon import journal
+from pinon.io.layout import Section
 from pinon.products.alignment import Alignment, Plane
+from pinon.products.slc import open_slc
 from pinon.products.store import load_model, save_model
+from pinon.products.terrain import open_terrain
 from pinon_plugins.registration.findings import Shift
 from pinon_plugins.registration.measure import register_image
 
 
-def register(
-    into: Path, *, reference: Path, terrain: Path, alignment: Path, product: str, analysis: str
-) -> dict[str, float]:
+def register(into: Path, *, reference: Path, terrain: Path, alignment: Path, section: Section) -> dict[str, float]:
     """Write the alignment again, with the warp that both images share. There is none unless it is significant."""
-    found, warps = register_image(reference, terrain), {}
+    with open_slc(reference) as slc, open_terrain(terrain) as ground:
+        found, warps = register_image(slc, ground), {}
     figures: dict[str, float] = {}
     if found.azimuth and found.range and found.significant:
         along_m, across_m = found.grid.ground_spacing_m
@@ -29,8 +31,8 @@ def register(
         )
     elif found.measurable:
         journal.note("The images lie on the DEM to within the measurement's error, so they were not moved.")
-    save_model(into / product, load_model(alignment, Alignment).model_copy(update=warps))
-    found.model_copy(update={"applied": found.significant}).keep(into / analysis)
+    save_model(into / section.alignment, load_model(alignment, Alignment).model_copy(update=warps))
+    found.model_copy(update={"applied": found.significant}).keep(into / section.analysis(found.name))
     return figures
 
 

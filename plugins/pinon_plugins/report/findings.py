@@ -11,8 +11,8 @@ from warnings import catch_warnings, filterwarnings
 from pydantic import ConfigDict, Field
 
 import pinon
+from pinon.io import layout
 from pinon.model import Model, StrPath
-from pinon.products.run_folder import root_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,13 +65,12 @@ class Findings(Record):
         """Write `analysis/<name>.json` and `.png` in a folder, and refresh its report. Returns the PNG."""
         from pinon_plugins.report.page import refresh_report
 
-        root = root_of(folder)
+        root, section = layout.locate(Path(folder))
         with pinon.writing(root) as into:
-            analysis = into / Path(folder).resolve().relative_to(root.resolve()) / "analysis"
-            analysis.mkdir(parents=True)
-            self.write_files(analysis / self.name)
+            (file := into / section.analysis(self.name)).parent.mkdir(parents=True)
+            self.write_files(file.with_suffix(""))
         refresh_report(root)
-        return Path(folder, "analysis", f"{self.name}.png")
+        return Path(folder, layout.TOP.analysis(self.name, ".png"))
 
     def write_files(self, stem: Path) -> None:
         """Write the files that share this path but for their suffixes."""

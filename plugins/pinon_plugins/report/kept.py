@@ -8,7 +8,7 @@ from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
 from pinon.products.layers import Layers
-from pinon.products.run_folder import Run
+from pinon.products.run_folder import open_run
 from pinon_plugins.plotting.drawing import draw_image
 from pinon_plugins.report.findings import Findings
 
@@ -19,19 +19,19 @@ _LONGEST_SIDE = 600
 
 
 class KeptFindings(Findings):
-    def keep(self, folder: Path) -> None:
-        """From within a step: write the JSON and the figure, and pass the warnings on."""
-        folder.mkdir(parents=True, exist_ok=True)
-        self.write_files(folder / self.name)
+    def keep(self, file: Path) -> None:
+        """From within a step: write this JSON file and the plot beside it, and pass the warnings on."""
+        file.parent.mkdir(parents=True, exist_ok=True)
+        self.write_files(file)
         for warning in self.warnings:
             journal.warn(warning)
 
 
-def made_by_key(run: StrPath, product: str, key: str) -> Path:
-    """A product in the folder of a run, or of one pair of a stack."""
-    source = Run(run)
+def made_by_key(run: StrPath, name: str, key: str) -> Layers:
+    """Layers of a pair that only a job with this key makes."""
+    source = open_run(run)
     source.check_pair()
-    return source.file(source.folder / product, f'Set "{key}": true in the job, and run it again to its end.')
+    return source.layers(name, f'Set "{key}": true in the job, and run it again to its end.')
 
 
 def thinned(layers: Layers, name: str) -> Array:

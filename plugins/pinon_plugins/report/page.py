@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 
 from pinon.errors import InputError
+from pinon.io.layout import SUMMARY
 from pinon.io.output_folder import writing
-from pinon.products.summary import SUMMARY_FILE, load_summary
+from pinon.products.summary import load_summary
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
@@ -31,7 +32,7 @@ _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-in
 
 def refresh_report(folder: str | PathLike[str]) -> None:
     """Write a run's page again, with the analyses made since. A folder that is no run's is left alone."""
-    if Path(folder, SUMMARY_FILE).is_file():
+    if Path(folder, SUMMARY).is_file():
         with writing(folder) as into:
             save_page(into, Contents(load_summary(folder)))
 

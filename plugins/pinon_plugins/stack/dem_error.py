@@ -17,6 +17,7 @@ from scipy import special
 from pinon import journal
 from pinon.arrays import Array, Float32, Float64
 from pinon.geometry.grid import RadarGrid
+from pinon.io.layout import DEM_ERROR
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
@@ -27,9 +28,7 @@ from pinon_plugins.stack.baselines import range_per_height
 from pinon_plugins.stack.network import groups
 from pinon_plugins.stack.trend import Trend
 
-DEM_ERROR = "radar/dem_error.h5"
-
-_LAYERS = {
+DEM_ERROR_LAYERS = {
     "dem_error": Layer(unit="m", meaning="The DEM's height minus the height that the phase shows"),
     "dem_error_sigma": Layer(unit="m", meaning="Standard error of dem_error, from the misfit of the pairs"),
 }
@@ -70,21 +69,21 @@ class _Pair:
 
 
 def dem_error(
-    into: Path, *, products: list[Path], passes: list[Path], plan: Path, pairs: Sequence[tuple[str, str]]
+    into: Path, *, displacements: list[Path], passes: Mapping[str, Path], plan: Path, pairs: Sequence[tuple[str, str]]
 ) -> dict[str, float]:
-    """`products` are all the pairs' files of layers, in the order of `pairs`."""
-    unwrapped = {path: grid for path in products if (grid := _displacement_grid(path))}
-    grid = next(iter(unwrapped.values()))
+    """Fit each pixel's height error to the pairs' `displacements`, which come in the order of `pairs`."""
+    with open_layers(displacements[0]) as first:
+        grid = first.grid
     slopes = _range_per_height(passes, load_model(plan, Plan), grid)
-    trends = map_blocks(Trend.of, list(unwrapped), progress=(0.0, 0.3))
+    trends = map_blocks(Trend.of, displacements, progress=(0.0, 0.3))
     network = [
         _Pair(path, (date.fromisoformat(b) - date.fromisoformat(a)).days / 365.25, slopes[b] - slopes[a], trend)
-        for (a, b), path, trend in zip(pairs, unwrapped, trends, strict=True)
+        for (a, b), path, trend in zip(pairs, displacements, trends, strict=True)
     ]
     if _trends_follow_baseline(network, spare_dates(pairs)):
         journal.note("Even the longest wavelengths of the phase follow the baseline, so they count as the DEM's error.")
         network = [replace(pair, trend=pair.trend.levelled()) for pair in network]
-    with create_layers(into / DEM_ERROR, LayerSet(grid=grid, layers=_LAYERS)) as out:
+    with create_layers(into / DEM_ERROR, LayerSet(grid=grid, layers=DEM_ERROR_LAYERS)) as out:
 
         def fill(rows: slice) -> list[float]:
             error, sigma = _solve((pair.read(rows, grid.samples) for pair in network), spare_dates(pairs))
@@ -101,16 +100,12 @@ def dem_error(
     return {"estimated_share": count / np.prod(grid.shape), "rms_m": rms_m, "sigma_m": sigma_m}
 
 
-def _displacement_grid(path: Path) -> RadarGrid | None:
-    with open_layers(path) as layers:
-        return layers.grid if "los_displacement" in layers.rasters else None
-
-
-def _range_per_height(passes: Sequence[Path], planned: Plan, cells: RadarGrid) -> Mapping[str, Float64]:
+def _range_per_height(passes: Mapping[str, Path], planned: Plan, cells: RadarGrid) -> Mapping[str, Float64]:
     rows, columns = (nodes_over(slice(0, size), _NODE_CELLS) for size in cells.shape)
     lines, samples = planned.grid.line_at(cells.s_at(rows)), planned.grid.sample_at(cells.range_at(columns))
     return {
-        path.stem: range_per_height(load_model(path, RadarPass), planned, lines[:, None], samples) for path in passes
+        day: range_per_height(load_model(path, RadarPass), planned, lines[:, None], samples)
+        for day, path in passes.items()
     }
 
 

@@ -13,14 +13,13 @@ from pydantic import AfterValidator, BeforeValidator
 from pinon import journal
 from pinon.errors import InputError
 from pinon.insar.baselines import pair_baseline
+from pinon.io.layout import NETWORK
 from pinon.model import Model
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
 from pinon_plugins.stack.baselines import perpendicular_baseline_m
-
-NETWORK = "network.json"
 
 _USUAL_INTERVAL_DAYS = 730
 _USUAL_SHARE_OF_CRITICAL = 0.5
@@ -71,7 +70,7 @@ class Network(Model):
 def network(
     into: Path,
     *,
-    passes: list[Path],
+    passes: Mapping[str, Path],
     plan: Path,
     listed: Sequence[tuple[str, str]] | None,
     max_interval_days: float | None,
@@ -79,7 +78,7 @@ def network(
     doppler_band: float,
 ) -> dict[str, int]:
     """Choose the listed pairs, or those within the limits. A limit that is None gives way to join the network."""
-    by_date = {path.stem: load_model(path, RadarPass) for path in passes}
+    by_date = {day: load_model(path, RadarPass) for day, path in passes.items()}
     planned = load_model(plan, Plan)
     links = _all_links(by_date, planned)
 

@@ -11,8 +11,8 @@ from pinon import journal
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.geometry.region import Box
+from pinon.io.layout import FOUNDATION, PLAN
 from pinon.model import Model
-from pinon.products.layout import PLAN
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
@@ -21,8 +21,6 @@ from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.plan import make_plan, reference_orbit
 from pinon_plugins.planning.step import inspect, plan_figures
-
-FOUNDATION = "foundation.json"
 
 # The reference orbit is fitted only where all its passes have state vectors, so a short one would spoil it.
 _LEAST_FOUNDING_SHARE = 0.5
@@ -69,10 +67,10 @@ class Foundation(Model):
         return foundation if foundation.geometry == geometry and (folder / PLAN).exists() else None
 
 
-def inspect_date(into: Path, *, source: PassInput, doppler_band: float, product: str) -> Mapping[str, float]:
+def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: str) -> Mapping[str, float]:
     """Inspect a pass, and refuse now one that could not be planned with, so that it fails alone."""
-    figures = inspect(into, source=source, product=product)
-    radar_pass = load_model(into / product, RadarPass)
+    figures = inspect(into, source=source, output=output)
+    radar_pass = load_model(into / output, RadarPass)
     Coverage.of(radar_pass, reference_orbit([radar_pass], 0.0), doppler_band)
     return figures
 

@@ -13,14 +13,13 @@ from pinon.geometry.dem import Dem, DemInput, DemPatch, open_dem
 from pinon.geometry.ellipsoid import to_geodetic, to_xyz
 from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
 from pinon.geometry.region import Box
+from pinon.io.layout import REFINED_DEM
 from pinon.products.layers import Layer, Layers, open_layers
 from pinon.products.maps import create_map
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.planning.survey import box_under
-
-REFINED_DEM = "refined_dem.tif"
 
 _HEIGHT = Layer(unit="m", meaning="Height above the WGS84 ellipsoid, corrected by the phase of a stack")
 _WGS84_WITH_HEIGHT = "EPSG:4979"

@@ -7,13 +7,14 @@ import numpy as np
 from pinon import journal
 from pinon.components.unwrapper import Unwrapper
 from pinon.geometry.grid import RadarGrid
+from pinon.io.layout import TOP, Section
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 
-LAYERS = {
+UNWRAPPED_LAYERS = {
     "los_displacement": Layer(
         unit="m", meaning="Motion from the reference date to the secondary, positive toward the satellite"
     ),
@@ -34,7 +35,7 @@ def unwrap(
     unwrapper: Unwrapper,
     guide_strength: float,
     memory_gb: float,
-    product: str = "radar/unwrapped.h5",
+    section: Section = TOP,
 ) -> dict[str, float]:
     """Write the layers `los_displacement` and `components`."""
     from pinon_plugins.unwrap.guide import GuidedUnwrapper
@@ -44,7 +45,9 @@ def unwrap(
     with open_layers(interferogram) as wrapped:
         grid, figures = wrapped.grid, wrapped.description.figures
         looks = figures["independent_looks"]
-        with create_layers(into / product, LayerSet(grid=grid, layers=LAYERS, figures=figures)) as unwrapped:
+        with create_layers(
+            into / section.unwrapped, LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
+        ) as unwrapped:
             sizes = unwrap_rasters(
                 GuidedUnwrapper(unwrapper, guide_strength, looks, _noise_window(grid, radar, looks)),
                 (wrapped["wrapped_phase"], wrapped["coherence"]),

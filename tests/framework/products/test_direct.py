@@ -12,7 +12,7 @@ def test_what_is_written_directly_is_what_h5py_reads(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         reserve(file, "slc", expected.shape, np.complex64)
     with h5py.File(tmp_path / "a.h5") as file:
-        raster = DirectRaster(tmp_path / "a.h5", file["slc"])
+        raster = DirectRaster(tmp_path / "a.h5", file["slc"], writable=True)
         for number, key in enumerate(KEYS[1:5], start=1):
             expected[key] = raster[key] = number + 1j * np.arange(expected[key].shape[1])
     with h5py.File(tmp_path / "a.h5") as file:

@@ -11,11 +11,13 @@ import rasterio
 import pinon
 from pinon.cli import main
 from pinon.errors import InputError
+from pinon.io.layout import TOP
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
 from pinon_plugins.analysis import measure_registration
-from pinon_plugins.corrections.ionosphere.correction import ionosphere
-from pinon_plugins.corrections.plane import remove_plane
+from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
+from pinon_plugins.corrections.plane import PlaneCorrection
+from pinon_plugins.corrections.step import correct
 from support.scenes import SMALL_FBD, scene_folder
 
 RUPTURE = SMALL_FBD.but(
@@ -123,24 +125,31 @@ def test_most_of_a_screen_is_removed(screened, capsys):
     assert shown(capsys, "ionosphere", screened)["shared_band_mhz"] == pytest.approx(13.3, abs=0.1)
 
 
+def corrected(run, correction, displacement, into):
+    return correct(
+        into,
+        correction=correction,
+        section=TOP,
+        displacement=displacement,
+        interferogram=run / "radar/interferogram.h5",
+        terrain=run / "radar/terrain.h5",
+        passes=[run / f"passes/{name}.json" for name in TOP.pass_names],
+        slcs=[run / f"slc/{name}.h5" for name in TOP.pass_names],
+        alignment=run / "radar/alignment.json",
+    )
+
+
 @pytest.mark.parametrize("label", [1, 2])
 def test_an_unwrapping_error_leaves_the_screen_alone(screened, tmp_path, label):
     with h5py.File(shutil.copy(screened / "radar/unwrapped.h5", tmp_path), "r+") as file:
         beyond = np.s_[int(np.percentile(np.nonzero(file["components"][:])[0], 60)) :]
         file["los_displacement"][beyond] += 2 * 0.118
         file["components"][beyond] *= label
-    figures = ionosphere(
-        tmp_path,
-        **{name: screened / f"slc/{name}.h5" for name in ("reference", "secondary")},
-        terrain=screened / "radar/terrain.h5",
-        alignment=screened / "radar/alignment.json",
-        interferogram=screened / "radar/interferogram.h5",
-        displacement=tmp_path / "unwrapped.h5",
-        product="corrected.h5",
-        nodes_product="nodes.h5",
-        analysis="analysis",
-    )
-    with open_layers(tmp_path / "corrected.h5") as now, open_layers(screened / "radar/without_ionosphere.h5") as before:
+    figures = corrected(screened, IonosphereCorrection(), tmp_path / "unwrapped.h5", tmp_path)
+    with (
+        open_layers(tmp_path / "radar/without_ionosphere.h5") as now,
+        open_layers(screened / "radar/without_ionosphere.h5") as before,
+    ):
         assert np.nanstd(now["ionosphere"][:] - before["ionosphere"][:]) < 0.005
     assert figures["slipped_share"] == pytest.approx(0.4, abs=0.07)
 
@@ -154,8 +163,8 @@ def test_cycles_lost_across_a_rupture_are_named_and_not_taken_for_a_screen(ruptu
 
 def test_a_plane_is_removed_and_kept(screened, tmp_path):
     source = screened / "radar/unwrapped.h5"
-    figures = remove_plane(tmp_path, displacement=source, terrain=screened / "radar/terrain.h5", product="level.h5")
-    with open_layers(source) as before, open_layers(tmp_path / "level.h5") as after:
+    figures = corrected(screened, PlaneCorrection(), source, tmp_path)
+    with open_layers(source) as before, open_layers(tmp_path / "radar/without_plane.h5") as after:
         np.testing.assert_allclose(
             after["los_displacement"][:] + after["plane"][:], before["los_displacement"][:], atol=1e-6
         )

@@ -42,7 +42,7 @@ class Window(Echoes):
 
 def focused(folder, echoes, radar_pass, plan, memory_bytes=10**9):
     save_model(folder / "plan.json", plan)
-    terrain(folder, plan=folder / "plan.json", dem=FLAT, spacing_m=50, product="terrain.h5")
+    terrain(folder, plan=folder / "plan.json", dem=FLAT, spacing_m=50, output="terrain.h5")
     slc = Slc(describe_slc(radar_pass, plan, 0.8), np.zeros(plan.grid.shape, np.complex64))
     with open_terrain(folder / "terrain.h5") as ground:
         RangeDopplerFocuser().focus(echoes, SchCompensator(), ground, slc, memory_bytes)

@@ -17,6 +17,7 @@ import pinon
 from pinon import journal
 from pinon.components.application import Application
 from pinon.components.step import Step
+from pinon.io.layout import Section
 from pinon.products.alignment import Alignment, Match
 from pinon.products.maps import read_map
 from pinon.products.store import save_model
@@ -48,7 +49,12 @@ def make_products(into, *, kind, projection):
             save_model(into / f"passes/200703{day:02}.json", circular_pass(33.6, -116.5 + day / 2000, 192, day))
         for first, second in ("01", "11"), ("11", "21"):
             reference, secondary = (into / f"passes/200703{day}.json" for day in (first, second))
-            site.geocode(product, reference=reference, secondary=secondary, folder=f"pairs/{first}_{second}/geo")
+            site.geocode(
+                product,
+                reference=reference,
+                secondary=secondary,
+                section=Section((f"200703{first}", f"200703{second}")),
+            )
         return None
     figures = site.geocode(product, geocoder=geocoder)
     if kind == "focus":

@@ -7,13 +7,14 @@ import pytest
 
 from pinon import journal
 from pinon.geometry.dem import DemInput
+from pinon.io.layout import DEM_ERROR, REFINED_DEM
 from pinon.products.layers import LayerSet, create_layers, open_layers
 from pinon.products.maps import read_map
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon_plugins.stack.dem_error import DEM_ERROR, dem_error
-from pinon_plugins.stack.refined_dem import REFINED_DEM, refine_dem
-from pinon_plugins.unwrap.step import LAYERS
+from pinon_plugins.stack.dem_error import dem_error
+from pinon_plugins.stack.refined_dem import refine_dem
+from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, Truth, stack_run
 
@@ -26,7 +27,7 @@ def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0):
     """The right half of each pair is a component of its own, some whole cycles off."""
     run, random = stack_run().folder, np.random.default_rng(0)
     cells = load_model(run / "plan.json", Plan).grid.model_copy(update={"line_spacing_m": 25.0})
-    description = LayerSet(grid=cells.window(*(slice(0, size) for size in SHAPE)), layers=LAYERS)
+    description = LayerSet(grid=cells.window(*(slice(0, size) for size in SHAPE)), layers=UNWRAPPED_LAYERS)
     series = {
         date: velocity_m_year * one.motion_scale
         - error_m * one.perpendicular_baseline_m / 543e3
@@ -40,7 +41,13 @@ def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0):
             out["los_displacement"][:] = series[b] - series[a] + 0.118 * random.integers(-3, 3) * labels
             out["components"][:] = labels
     passes = [run / f"passes/{date}.json" for date in DATES]
-    dem_error(folder, products=sorted(folder.glob("*.h5")), passes=passes, plan=run / "plan.json", pairs=pairs)
+    dem_error(
+        folder,
+        displacements=sorted(folder.glob("*.h5")),
+        passes={path.stem: path for path in passes},
+        plan=run / "plan.json",
+        pairs=pairs,
+    )
     with open_layers(folder / DEM_ERROR) as layers:
         return layers["dem_error"][:], layers["dem_error_sigma"][:]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
+from pinon.io.layout import is_run
 
 MAX_TILES = 50_000
 MAX_HEADER_BYTES = 64 * 2**20
@@ -30,7 +31,7 @@ def is_archive_name(name: str) -> bool:
 def files_in(folder: Path) -> Iterator[Path]:
     """The rasters and archives in a folder and below it, leaving out the folders of runs."""
     for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if name[0] != "." and not Path(parent, name, "run.json").exists())
+        folders[:] = sorted(name for name in folders if name[0] != "." and not is_run(Path(parent, name)))
         for name in sorted(names):
             if is_raster_name(name) or is_archive_name(name):
                 yield Path(parent, name)

@@ -1,87 +1,81 @@
-"""The step that estimates the ionosphere by the split spectrum, and removes it (Gomba and others 2016).
+"""Estimates the ionosphere by the split spectrum (Gomba and others 2016).
 
 Electrons shorten the range of the phase by as much as they lengthen the range of the envelope, while motion,
 troposphere and orbit errors change both alike. So the screen is half the difference between the two. The phase
 between the sub-bands gives the envelope's range with no unwrapping.
 """
 
-from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
+from pinon import Correction, Pixels, Screen, UnwrappedPair, warn
 from pinon.arrays import Array, Complex64, Float64
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.pair import Pair
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.layers import Layer, Layers, LayerSet, create_layers, open_layers
+from pinon.products.layers import Layer, Layers, LayerSet
 from pinon.signal.blocks import split
 from pinon.signal.fields import between_nodes
 from pinon_plugins.corrections.ionosphere.cycles import torn_nodes
-from pinon_plugins.corrections.ionosphere.estimate import Screen, estimate_screen
+from pinon_plugins.corrections.ionosphere.estimate import ScreenEstimate, estimate_screen
 from pinon_plugins.corrections.ionosphere.findings import describe_ionosphere
-from pinon_plugins.corrections.step import LOS, remove
 from pinon_plugins.interferometry import coarse_grids as grids
 from pinon_plugins.interferometry.split_band import MARGIN, RANGE, SubBands, mean_phase
 
-_MAPS = {
+_LAYERS = {
     "ionosphere": Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite"),
     "ionosphere_sigma": Layer(unit="m", meaning="Standard error of the smoothed ionospheric estimate"),
+    "raw": Layer(unit="m", meaning="The estimate before smoothing, positive toward the satellite"),
 }
-_RAW = Layer(unit="m", meaning="The estimate before smoothing, positive toward the satellite")
 _CELLS_IN_NODE = 10
 # With fewer cells, their scatter does not tell their variance.
 _FEWEST_CELLS = 25
 _BLOCK_ROWS = 256
 
 
-def ionosphere(
-    into: Path,
-    *,
-    reference: Path,
-    secondary: Path,
-    terrain: Path,
-    alignment: Path,
-    interferogram: Path,
-    displacement: Path,
-    product: str,
-    nodes_product: str,
-    analysis: str,
-) -> dict[str, float]:
-    """Write the corrected layers to `product`, and the estimate on its own coarse grid to `nodes_product`."""
-    with open_layers(displacement) as unwrapped:
-        with (
-            grids.open_aligned(reference, secondary, terrain, alignment) as pair,
-            open_layers(interferogram) as wrapped,
-        ):
-            bands = SubBands.of(pair, RANGE)
-            nodes, screen = _measure(pair, bands, wrapped, unwrapped)
-            sampling_mhz = SPEED_OF_LIGHT_M_S / (2e6 * pair.grid.range_spacing_m)
-            figures = {
-                "shared_band_mhz": pair.range_band * sampling_mhz,
-                "separation_mhz": bands.separation * sampling_mhz,
-                "smoothing_m": screen.width_m,
-                "trusted_share": screen.trusted_share,
-                "slipped_share": screen.slipped_share,
-            }
+class IonosphereCorrection(Correction):
+    """Estimates the ionosphere by the split spectrum, and removes as much of it as stands above the noise."""
 
-        def on(part: RadarGrid) -> list[Array]:
-            return [between_nodes(field, *grids.positions(part, nodes)) for field in (screen.removed_m, screen.sigma_m)]
+    name: ClassVar[str] = "ionosphere"
+    reads_images: ClassVar[bool] = True
 
-        remove(unwrapped, into / product, _MAPS, on)
-    description = LayerSet(grid=nodes, layers={**_MAPS, "raw": _RAW}, figures=figures)
-    with create_layers(into / nodes_product, description) as out:
-        out["ionosphere"][:], out["ionosphere_sigma"][:], out["raw"][:] = screen.removed_m, screen.sigma_m, screen.raw_m
-    found = describe_ionosphere(into / nodes_product)
-    found.keep(into / analysis)
-    return figures | {"removed_rms_m": found.removed_rms_m, "median_sigma_m": found.median_sigma_m}
+    def estimate(self, pair: UnwrappedPair) -> Screen:
+        images = grids.with_measured_warp(pair.open_images())
+        bands = SubBands.of(images, RANGE)
+        nodes, found = _measure(images, bands, pair.interferogram, pair.displacement)
+        sampling_mhz = SPEED_OF_LIGHT_M_S / (2e6 * images.grid.range_spacing_m)
+        figures = {
+            "shared_band_mhz": images.range_band * sampling_mhz,
+            "separation_mhz": bands.separation * sampling_mhz,
+            "smoothing_m": found.width_m,
+            "trusted_share": found.trusted_share,
+            "slipped_share": found.slipped_share,
+        }
+        rasters = {"ionosphere": found.removed_m, "ionosphere_sigma": found.sigma_m, "raw": found.raw_m}
+        on_nodes = Layers(LayerSet(grid=nodes, layers=_LAYERS, figures=figures), rasters)
+        findings = describe_ionosphere(on_nodes)
+        for warning in findings.warnings:
+            warn(warning)
+
+        def interpolated(field: Array, pixels: Pixels) -> Array:
+            return between_nodes(field, *grids.positions(pixels.grid, nodes))
+
+        return Screen(
+            lambda pixels: interpolated(found.removed_m, pixels),
+            lambda pixels: interpolated(found.sigma_m, pixels),
+            figures | {"removed_rms_m": findings.removed_rms_m, "median_sigma_m": findings.median_sigma_m},
+            layers=on_nodes,
+            write_analysis=findings.write_files,
+        )
 
 
-def _measure(pair: Pair, bands: SubBands, wrapped: Layers, unwrapped: Layers) -> tuple[RadarGrid, Screen]:
+def _measure(pair: Pair, bands: SubBands, wrapped: Layers, unwrapped: Layers) -> tuple[RadarGrid, ScreenEstimate]:
     cell, wavelength_m = grids.cell_looks(pair.grid), pair.reference.description.wavelength_m
     node = Looks(azimuth=_CELLS_IN_NODE * cell.azimuth, range=_CELLS_IN_NODE * cell.range)
     pixels = grids.covering(pair.grid, node)
     cells, nodes = pixels.looked(cell), pixels.looked(node)
-    los_m, components = (_nearest(unwrapped, name, cells) for name in (LOS, "components"))
+    los_m, components = (_nearest(unwrapped, name, cells) for name in ("los_displacement", "components"))
     if np.isnan(los_m).all():
         return nodes, _unmeasured(nodes)
     torn = torn_nodes(los_m / (wavelength_m / 2), _nearest(wrapped, "coherence", cells), components, nodes.shape)
@@ -132,6 +126,6 @@ def _nearest(layers: Layers, name: str, cells: RadarGrid) -> Array:
     return np.concatenate([layers[name][part[0] : part[-1] + 1][np.ix_(part - part[0], columns)] for part in parts])
 
 
-def _unmeasured(nodes: RadarGrid) -> Screen:
+def _unmeasured(nodes: RadarGrid) -> ScreenEstimate:
     nothing = np.full(nodes.shape, np.nan)
-    return Screen(nothing, np.zeros(nodes.shape), nothing, width_m=0.0, trusted_share=0.0, slipped_share=0.0)
+    return ScreenEstimate(nothing, np.zeros(nodes.shape), nothing, width_m=0.0, trusted_share=0.0, slipped_share=0.0)

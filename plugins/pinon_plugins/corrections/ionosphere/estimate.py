@@ -17,7 +17,7 @@ _STEP_WIDTH_M = 2000.0
 
 
 @dataclass(frozen=True)
-class Screen:
+class ScreenEstimate:
     """On nodes, in metres, with a mean of zero."""
 
     raw_m: Float64
@@ -32,7 +32,7 @@ class Screen:
 
 def estimate_screen(
     raw_m: Array, sigma_m: Array, torn: Bool, spacing_m: tuple[float, float], cycle_m: float
-) -> Screen | None:
+) -> ScreenEstimate | None:
     """None if too few nodes have a value. Beyond the `torn` ones, they may be off by multiples of `cycle_m`."""
     known = np.isfinite(raw_m + sigma_m)
     if known.sum() < _FEWEST_NODES:
@@ -52,7 +52,7 @@ def estimate_screen(
     planes = best_smoother(values, weight, spacing_m)
     smooth, share = planes(values), trusted_share(values, planes, doubtful)
     level = smooth[used].mean()
-    return Screen(
+    return ScreenEstimate(
         raw_m=np.where(used, values - level, np.nan),
         removed_m=share * (smooth - level),
         sigma_m=np.sqrt(planes.variance),

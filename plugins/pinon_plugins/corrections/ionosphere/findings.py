@@ -1,6 +1,5 @@
 """What a run found of the ionosphere."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
-from pinon.products.layers import open_layers
+from pinon.products.layers import Layers
 from pinon_plugins.report.findings import Table, cell
 from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key
 
@@ -74,13 +73,12 @@ class Ionosphere(KeptFindings):
 
 def read_ionosphere(run: StrPath) -> Ionosphere:
     """The screen that a run with `"ionosphere": true` removed."""
-    return describe_ionosphere(made_by_key(run, "radar/ionosphere.h5", "ionosphere"))
+    return describe_ionosphere(made_by_key(run, "ionosphere", "ionosphere"))
 
 
-def describe_ionosphere(product: Path) -> Ionosphere:
-    with open_layers(product) as layers:
-        used = np.isfinite(layers["raw"][:])
-        shown = {name: np.where(used, layers[name][:], np.nan) for name in _PICTURES}
+def describe_ionosphere(layers: Layers) -> Ionosphere:
+    used = np.isfinite(layers["raw"][:])
+    shown = {name: np.where(used, layers[name][:], np.nan) for name in _PICTURES}
     figures, removed = layers.description.figures, shown["ionosphere"][used]
     sigma_m = float(np.median(shown["ionosphere_sigma"][used])) if used.any() else np.nan
     return Ionosphere.model_validate(

@@ -1,0 +1,47 @@
+"""The Correction kind."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from pinon.components.base import Component
+from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
+from pinon.products.layers import Layers
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The part of a pair's displacement that a correction puts down to something other than the ground's motion."""
+
+    displacement_m: Callable[[Pixels], ArrayLike]
+    """Its value at any pixels, positive toward the satellite. It is subtracted, and mapped as `NAME.tif`.
+
+    Several threads may call it at once, each with a block of the scene. A pixel has the same value in any block.
+    """
+    sigma_m: Callable[[Pixels], ArrayLike] | None = None
+    """Its standard error, if that is known. It is mapped as `NAME_sigma.tif`."""
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """For the run's summary."""
+    layers: Layers | None = None
+    """Rasters of the correction's own, on any grid. `RunFolder.layers(NAME)` opens them again."""
+    write_analysis: Callable[[Path], None] | None = None
+    """Adds a section of its own to the report: it writes this path with the suffixes `.json` and `.png`."""
+
+
+class Correction(Component):
+    """Estimates an error in a pair's unwrapped displacement. Its name is also that of its stage and its map."""
+
+    kind: ClassVar[str] = "correction"
+    reads_images: ClassVar[bool] = False
+    """Whether it calls `pair.open_images`, and so depends on the SLCs."""
+
+    @abstractmethod
+    def estimate(self, pair: UnwrappedPair) -> Screen:
+        """What to subtract. It changes sign if the two passes are swapped. Or raises InputError.
+
+        Each component of the displacement has an arbitrary constant, so only differences within one may be fitted.
+        """

@@ -1,0 +1,135 @@
+"""Where things lie in a run's folder, as paths relative to it. No other file spells one.
+
+Steps write to these paths, and `RunFolder` reads them.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+SUMMARY = "run.json"
+REPORT = "report.html"
+KMZ = "maps.kmz"
+PLAN = "plan.json"
+TERRAIN = "radar/terrain.h5"
+NETWORK = "network.json"
+FOUNDATION = "foundation.json"
+REFINED_DEM = "refined_dem.tif"
+PAIRS = "pairs"
+
+REFERENCE, SECONDARY = "reference", "secondary"
+"""The names of a lone pair's passes. A stack's passes are named by their dates, as YYYYMMDD."""
+
+
+def radar_pass(name: str) -> str:
+    return f"passes/{name}.json"
+
+
+def slc(name: str) -> str:
+    return f"slc/{name}.h5"
+
+
+def preview(key: str) -> str:
+    """The headers of one of a stack's products."""
+    return f"catalogue/{key}.json"
+
+
+def quick_look(file: str) -> str:
+    """The picture beside a map or an SLC."""
+    return str(PurePosixPath(file).with_suffix(".png"))
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a run with radar layers, maps and analyses of its own: the top, or one pair of a stack."""
+
+    dates: tuple[str, str] | None = None
+    """Those of a stack's pair, the earlier first."""
+
+    @classmethod
+    def in_folder(cls, name: str) -> Self | None:
+        """The pair whose folder has this name, if it can be a pair's."""
+        first, _, second = name.partition("_")
+        return cls((first, second)) if first.isdecimal() and second.isdecimal() else None
+
+    @property
+    def name(self) -> str:
+        """Such as `20070228_20070531`, and empty for the top."""
+        return "_".join(self.dates or ())
+
+    @property
+    def folder(self) -> str:
+        return f"{PAIRS}/{self.name}/" if self.dates else ""
+
+    @property
+    def pass_names(self) -> tuple[str, str]:
+        """If it is a pair: the reference and the secondary."""
+        return self.dates or (REFERENCE, SECONDARY)
+
+    def step_name(self, stage: str) -> str:
+        return f"{stage}:{self.name}" if self.dates else stage
+
+    def layers(self, name: str) -> str:
+        """A file of layers in radar coordinates."""
+        return f"{self.folder}radar/{name}.h5"
+
+    def map(self, name: str) -> str:
+        return f"{self.folder}geo/{name}.tif"
+
+    def analysis(self, name: str, suffix: str = ".json") -> str:
+        return f"{self.folder}analysis/{name}{suffix}"
+
+    def corrected(self, correction: str) -> str:
+        """The displacement after this correction and those before it."""
+        return self.layers(f"without_{correction}")
+
+    @property
+    def alignment(self) -> str:
+        return f"{self.folder}radar/alignment.json"
+
+    @property
+    def unregistered_alignment(self) -> str:
+        """The coregistration alone, before the pair is registered to the DEM."""
+        return f"{self.folder}radar/unregistered_alignment.json"
+
+    @property
+    def interferogram(self) -> str:
+        return self.layers("interferogram")
+
+    @property
+    def unwrapped(self) -> str:
+        return self.layers("unwrapped")
+
+    @property
+    def offsets(self) -> str:
+        return self.layers("offsets")
+
+
+TOP = Section()
+AMPLITUDE = TOP.layers("amplitude")
+DEM_ERROR = TOP.layers("dem_error")
+
+
+def is_run(folder: Path) -> bool:
+    """Whether this is the top of a run. It goes by content, since a user's job may have the summary's name."""
+    try:
+        with (folder / SUMMARY).open("rb") as file:
+            return b'"format_version"' in file.read(64)
+    except OSError:
+        return False
+
+
+def locate(folder: Path) -> tuple[Path, Section]:
+    """The top of the stack if `folder` is one of its pairs, and which. Any other folder is its own top."""
+    above = folder.resolve().parent
+    section = Section.in_folder(folder.resolve().name)
+    if section and above.name == PAIRS and (above.parent / NETWORK).is_file():
+        return above.parent, section
+    return folder, TOP
+
+
+def folder_of_map(path: Path) -> Path | None:
+    """The folder among whose maps this file lies, if it does."""
+    path = path.absolute()
+    folder = path.parent.parent
+    return folder if path == folder / TOP.map(path.stem) else None

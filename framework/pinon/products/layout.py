@@ -1,3 +1,0 @@
-"""Where things lie in a run's folder."""
-
-PLAN = "plan.json"

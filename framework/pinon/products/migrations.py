@@ -1,0 +1,40 @@
+"""Brings the descriptions of stored products up to the present format as they are read. No file is rewritten.
+
+To change a stored model after a release, raise `FORMAT_VERSION` and list the change in `MIGRATIONS`. The runs in
+tests/stored must still open.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from pinon.model import models_in
+
+FORMAT_VERSION = 1
+
+Migration = Callable[[dict[str, Any]], dict[str, Any]]
+"""From a model's keys in one format to its keys in the next."""
+
+MIGRATIONS: dict[int, Mapping[str, Migration]] = {}
+"""By the format that they start from, and then by the name of the model's class."""
+
+
+def migrated(content: Any, kind: type[BaseModel], version: int) -> Any:
+    """The JSON of a model that was stored in format `version`, as it would be stored now."""
+    for older in range(version, FORMAT_VERSION):
+        content = _upgraded(content, kind, MIGRATIONS.get(older, {}))
+    return content
+
+
+def _upgraded(content: Any, kind: type[BaseModel], migrations: Mapping[str, Migration]) -> Any:
+    """A model is migrated wherever it lies: alone, in another model's field, or in a list there."""
+    if isinstance(content, list):
+        return [_upgraded(item, kind, migrations) for item in content]
+    if not isinstance(content, dict):
+        return content
+    content = migrations.get(kind.__name__, dict)(content)
+    for name, field in kind.model_fields.items():
+        if name in content and (inner := next(models_in(field.annotation), None)):
+            content = {**content, name: _upgraded(content[name], inner, migrations)}
+    return content
