@@ -12,7 +12,7 @@ import pinon
 from pinon.terminal import print_table
 from pinon_plugins.analysis.noise import measure_noise
 from pinon_plugins.analysis.resolution import measure_resolution
-from pinon_plugins.report.findings import cell
+from pinon_plugins.report.findings import format_number
 from pinon_sensors.simulation.scene import Pass, Scene, Terrain
 from pinon_sensors.simulation.write import simulate
 
@@ -55,8 +55,10 @@ def main(folder):
         for pair, run in zip(pairs[1:], runs, strict=True):
             resolution, noise = measure_resolution(run, common), measure_noise(run, box=MIDDLE)
             resolution.save(run)
-            wavelengths = (cell(one.resolution_m, 0) for one in (resolution.range, resolution.azimuth))
-            rows.append([*pair, *wavelengths, *(cell(1000 * level.rms_m, 2) for level in (noise.scene, noise.box))])
+            wavelengths = (format_number(one.resolution_m, 0) for one in (resolution.range, resolution.azimuth))
+            rows.append(
+                [*pair, *wavelengths, *(format_number(1000 * level.rms_m, 2) for level in (noise.scene, noise.box))]
+            )
     print_table(["Reference", "Secondary", "Baseline, m", "Range, m", "Azimuth, m", "Scene, mm", "Box, mm"], rows)
 
 

@@ -16,7 +16,7 @@ from pinon.model import StrPath
 from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import holds_run, open_run
 from pinon_plugins.plotting.drawing import name_points
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,11 +61,11 @@ class Baselines(Findings):
             [
                 pair.reference,
                 pair.secondary,
-                cell(pair.days, 0),
-                *map(cell, (pair.perpendicular_m, pair.parallel_m)),
-                cell(pair.critical_m, 0),
-                cell(pair.height_of_ambiguity_m),
-                cell(1000 * pair.dem_error_factor, 3),
+                format_number(pair.days, 0),
+                *map(format_number, (pair.perpendicular_m, pair.parallel_m)),
+                format_number(pair.critical_m, 0),
+                format_number(pair.height_of_ambiguity_m),
+                format_number(1000 * pair.dem_error_factor, 3),
                 *(f"{share:.0%}" for share in (pair.doppler_overlap, pair.footprint_overlap)),
             ]
             for pair in self.pairs

@@ -23,7 +23,7 @@ from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.analysis.observations import Observation, common_grid, observe
 from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
 from pinon_plugins.plotting.drawing import draw_map, preview
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,8 +68,9 @@ class Decomposition(Findings):
         return [
             f"Solved for {', '.join(self.components)}, relative to {lat:.5f}, {lon:.5f}, which is taken to be still.",
             *(
-                f"{axis.capitalize()}: {cell(1000 * one.lowest_m)} to {cell(1000 * one.highest_m)} mm, "
-                f"with a median uncertainty of {cell(1000 * one.median_sigma_m)} mm."
+                f"{axis.capitalize()}: {format_number(1000 * one.lowest_m)} to "
+                f"{format_number(1000 * one.highest_m)} mm, "
+                f"with a median uncertainty of {format_number(1000 * one.median_sigma_m)} mm."
                 for axis, one in self.components.items()
             ),
         ]
@@ -80,8 +81,8 @@ class Decomposition(Findings):
                 one.run,
                 one.kind,
                 *map(str, one.dates),
-                *(cell(part, 3) for part in one.direction_enu),
-                *(cell(1000 * value) for value in (one.offset_m, one.median_sigma_m)),
+                *(format_number(part, 3) for part in one.direction_enu),
+                *(format_number(1000 * value) for value in (one.offset_m, one.median_sigma_m)),
             ]
             for one in self.sources
         ]

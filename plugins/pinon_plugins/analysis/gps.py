@@ -15,7 +15,7 @@ from pinon.model import StrPath
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.plotting.drawing import name_points
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,11 +70,11 @@ class GpsComparison(Findings):
     def summary(self) -> list[str]:
         lines = [f"From {self.dates[0]} to {self.dates[1]}."]
         for direction, fit in self.agreements.items():
-            removed = f"a mean of {cell(1000 * fit.offset_m)} mm"
+            removed = f"a mean of {format_number(1000 * fit.offset_m)} mm"
             if fit.slope_m_per_km is not None:
-                east, north = (cell(1000 * slope, 2) for slope in fit.slope_m_per_km)
+                east, north = (format_number(1000 * slope, 2) for slope in fit.slope_m_per_km)
                 removed += f" and a plane that rises {east} mm/km eastward and {north} northward"
-            verdict = f"{cell(1000 * fit.rms_m)} mm rms at {fit.stations} stations, after removing {removed}"
+            verdict = f"{format_number(1000 * fit.rms_m)} mm rms at {fit.stations} stations, after removing {removed}"
             lines.append(f"{_WORDS[direction]}: {verdict if fit.stations > 1 else 'too few stations to compare'}.")
         return lines
 
@@ -86,7 +86,7 @@ class GpsComparison(Findings):
         for station in self.stations:
             matches = [getattr(station, direction) for direction in self.agreements]
             values = [*station.motion_m, *(v for m in matches for v in (m.gps_m, m.insar_m, m.residual_m))]
-            rows.append([station.name, *(cell(1000 * value) for value in values), station.problem or ""])
+            rows.append([station.name, *(format_number(1000 * value) for value in values), station.problem or ""])
         return [*headings, "Problem"], rows
 
     def draw(self, figure: "Figure") -> None:
@@ -99,7 +99,7 @@ class GpsComparison(Findings):
             limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
             axes.plot(limits, limits, color="0.6", lw=0.8, zorder=0)
             axes.set(xlabel="GPS, mm", ylabel="InSAR, mm", xlim=limits, ylim=limits, aspect=1)
-            axes.set_title(f"{_WORDS[direction]}: {cell(1000 * fit.rms_m)} mm rms")
+            axes.set_title(f"{_WORDS[direction]}: {format_number(1000 * fit.rms_m)} mm rms")
 
 
 def compare_gps(

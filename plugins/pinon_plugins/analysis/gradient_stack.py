@@ -15,7 +15,7 @@ from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.run_folder import open_run
 from pinon_plugins.analysis.gradients import STANDARD_BASELINE_M, read_gradients
 from pinon_plugins.plotting.drawing import draw_image
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,8 @@ class GradientStack(Findings):
         return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [
             [
                 one.run,
-                cell(one.perpendicular_m, 0),
-                *(cell(v, 3) for v in (one.weight, 1000 * one.rms_rad_per_m, 1000 * one.misfit_rad_per_m)),
+                format_number(one.perpendicular_m, 0),
+                *(format_number(v, 3) for v in (one.weight, 1000 * one.rms_rad_per_m, 1000 * one.misfit_rad_per_m)),
             ]
             for one in self.members
         ]

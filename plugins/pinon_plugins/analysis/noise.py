@@ -15,7 +15,7 @@ from pinon.model import StrPath
 from pinon.products.maps import Map
 from pinon.products.run_folder import open_run
 from pinon_plugins.plotting.drawing import draw_map, preview
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,9 +51,9 @@ class Noise(Findings):
         ]
 
     def table(self) -> Table:
-        pair = [self.modes, cell(self.perpendicular_m, 0), cell(self.days, 0)]
+        pair = [self.modes, format_number(self.perpendicular_m, 0), format_number(self.days, 0)]
         return ["Area", "Modes", "Perpendicular, m", "Days", "Area, km2", "Rms, mm"], [
-            [area, *pair, cell(level.area_km2), cell(1000 * level.rms_m, 2)]
+            [area, *pair, format_number(level.area_km2), format_number(1000 * level.rms_m, 2)]
             for area, level in (("scene", self.scene), ("box", self.box))
             if level is not None
         ]

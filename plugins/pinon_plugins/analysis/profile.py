@@ -19,7 +19,7 @@ from pinon.products.run_folder import holds_run, open_run
 from pinon_plugins.analysis.gps import project
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.plotting.drawing import draw_map, name_points, preview, short
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class Profile(Findings):
             f"There are {len(self.values)} samples; analysis/profile.csv and the JSON have them all.",
         ]
         if np.isfinite(self.gps_offset_m):
-            lines.append(f"GPS is shifted by {cell(1000 * self.gps_offset_m)} mm to the map's level.")
+            lines.append(f"GPS is shifted by {format_number(1000 * self.gps_offset_m)} mm to the map's level.")
         return lines
 
     def table(self) -> Table:
@@ -75,7 +75,9 @@ class Profile(Findings):
         rows += [(s.distance_m, s.map_value, s.name, s.gps_m + self.gps_offset_m, s.aside_m) for s in self.stations]
         columns = 5 if self.stations else 2
         return ["Distance, m", f"Value, {self.unit}", "Station", "GPS, m", "Aside, m"][:columns], [
-            [cell(distance, 0), cell(value, 4), name, cell(gps, 4), cell(aside, 0)][:columns]
+            [format_number(distance, 0), format_number(value, 4), name, format_number(gps, 4), format_number(aside, 0)][
+                :columns
+            ]
             for distance, value, name, gps, aside in sorted(rows, key=lambda row: row[0])
         ]
 

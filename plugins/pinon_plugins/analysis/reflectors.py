@@ -11,7 +11,7 @@ from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
 from pinon_plugins.plotting.drawing import name_points
-from pinon_plugins.report.findings import Findings, Record, Table, cell
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,11 +59,11 @@ class Calibration(Findings):
                 lines.append(f"{found}, so no bias is known.")
                 continue
             lines.append(
-                f"{found} correct the run by {cell(1000 * one.time_correction_s, 3)} ms and "
-                f"{cell(one.range_correction_m, 3)} m"
+                f"{found} correct the run by {format_number(1000 * one.time_correction_s, 3)} ms and "
+                f"{format_number(one.range_correction_m, 3)} m"
                 + (f", and leave {one.residual_rms_m:.2f} m rms." if one.used > 1 else ".")
             )
-            delay = f"{cell(one.range_bias_us, 4)} microseconds of delay"
+            delay = f"{format_number(one.range_bias_us, 4)} microseconds of delay"
             lines.append(f"  Beside its path in the job, put {one.job_keys} (that is {delay}).")
         if len(self.passes) > 1:
             lines.append("A reflector moves with the ground, and that is part of a later pass's residuals.")
@@ -74,7 +74,7 @@ class Calibration(Findings):
         headings += ["Residual az, rg, m", "Width az, rg, m", "PSLR, dB", "ISLR, dB", "SCR, dB", "Problem"]
 
         def both(azimuth: float, in_range: float, digits: int) -> str:
-            return "-" if np.isnan(azimuth) else f"{cell(azimuth, digits)} {cell(in_range, digits)}"
+            return "-" if np.isnan(azimuth) else f"{format_number(azimuth, digits)} {format_number(in_range, digits)}"
 
         return headings, [
             [
@@ -83,12 +83,12 @@ class Calibration(Findings):
                 both(seen.predicted_line, seen.predicted_sample, 2),
                 both(seen.measured_line, seen.measured_sample, 2),
                 both(seen.azimuth_error_m, seen.range_error_m, 2),
-                cell(seen.ground_error_m, 2),
+                format_number(seen.ground_error_m, 2),
                 both(seen.azimuth_residual_m, seen.range_residual_m, 2),
                 both(seen.azimuth.width_m, seen.range.width_m, 2),
                 both(seen.azimuth.pslr_db, seen.range.pslr_db, 1),
                 both(seen.azimuth.islr_db, seen.range.islr_db, 1),
-                cell(seen.signal_to_clutter_db),
+                format_number(seen.signal_to_clutter_db),
                 (seen.problem or "").partition(":")[0].partition(";")[0],
             ]
             for name, one in self.passes.items()

@@ -14,7 +14,7 @@ from pinon.model import StrPath
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.gradients import read_gradients
 from pinon_plugins.analysis.spectra import RESOLVED_COHERENCE, CrossSpectrum, cross_spectrum
-from pinon_plugins.report.findings import Findings, Table, cell
+from pinon_plugins.report.findings import Findings, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,10 +47,10 @@ class Resolution(Findings):
         return ["Direction", "Resolution, m", "Highest coherence", "Segments", "Each, m"], [
             [
                 direction,
-                cell(one.resolution_m, 0),
-                cell(max(one.coherence), 2),
+                format_number(one.resolution_m, 0),
+                format_number(max(one.coherence), 2),
                 str(one.segments),
-                cell(1 / one.wavenumber_per_m[0], 0),
+                format_number(1 / one.wavenumber_per_m[0], 0),
             ]
             for direction, one in self.spectra.items()
         ]
@@ -62,7 +62,7 @@ class Resolution(Findings):
             per_km = 1000 * np.array(one.wavenumber_per_m)
             top.plot(per_km, 10 * np.log10(one.signal), label="signal")
             top.plot(per_km, 10 * np.log10(one.noise), label="noise")
-            top.set_title(f"In {direction}: {cell(one.resolution_m, 0)} m")
+            top.set_title(f"In {direction}: {format_number(one.resolution_m, 0)} m")
             top.legend()
             bottom.plot(per_km, one.coherence, "k")
             bottom.axhline(RESOLVED_COHERENCE, color="0.6", lw=0.8)

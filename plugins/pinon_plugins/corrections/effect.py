@@ -8,7 +8,7 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.unwrapped_pair import Pixels
-from pinon_plugins.report.findings import Table, cell
+from pinon_plugins.report.findings import Table, format_number
 from pinon_plugins.report.kept import KeptFindings, draw_radar
 
 if TYPE_CHECKING:
@@ -49,12 +49,14 @@ class Effect(KeptFindings):
     def summary(self) -> list[str]:
         if np.isnan(self.scatter_before_m):
             return ["There is no displacement to correct."]
-        before, after = (cell(1000 * each) for each in (self.scatter_before_m, self.scatter_after_m))
+        before, after = (format_number(1000 * each) for each in (self.scatter_before_m, self.scatter_after_m))
         return [f"The scatter of the displacement, real motion included, went from {before} to {after} mm rms."]
 
     def table(self) -> Table:
         scatters_m = self.scatter_before_m, self.scatter_removed_m, self.scatter_after_m
-        return ["Before, mm rms", "Removed, mm rms", "After, mm rms"], [[cell(1000 * each) for each in scatters_m]]
+        return ["Before, mm rms", "Removed, mm rms", "After, mm rms"], [
+            [format_number(1000 * each) for each in scatters_m]
+        ]
 
     def draw(self, figure: "Figure") -> None:
         for axes, (label, values_m) in zip(figure.subplots(1, 3), self.shown.items(), strict=True):

@@ -9,7 +9,7 @@ from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
 from pinon.products.layers import Layers
-from pinon_plugins.report.findings import Record, Table, cell
+from pinon_plugins.report.findings import Record, Table, format_number
 from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key, thinned
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ class Offsets(KeptFindings):
     def table(self) -> Table:
         columns = ["Map", "Method", "Coverage, %", "1%, mm", "Median, mm", "99%, mm", "Sigma, mm"]
         return columns, [
-            [name, _METHODS[name], cell(100 * one.coverage)]
-            + [cell(1000 * m, 0) for m in (one.low_m, one.median_m, one.high_m, one.median_sigma_m)]
+            [name, _METHODS[name], format_number(100 * one.coverage)]
+            + [format_number(1000 * m, 0) for m in (one.low_m, one.median_m, one.high_m, one.median_sigma_m)]
             for name, one in self.maps.items()
         ]
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
-from pinon_plugins.report.findings import Record, Table, cell
+from pinon_plugins.report.findings import Record, Table, format_number
 from pinon_plugins.report.kept import KeptFindings
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Registration(KeptFindings):
 
     def table(self) -> Table:
         return ["Direction", "Offset, m", "Sigma, m", "Stretch at a corner, m"], [
-            [name, *map(cell, (shift.offset_m, shift.sigma_m, shift.stretch_m) if shift else (None,) * 3)]
+            [name, *map(format_number, (shift.offset_m, shift.sigma_m, shift.stretch_m) if shift else (None,) * 3)]
             for name, shift in (("ground range", self.range), ("azimuth", self.azimuth))
         ]
 

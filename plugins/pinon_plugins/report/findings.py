@@ -80,6 +80,6 @@ class Findings(Record):
             self.figure().savefig(stem.with_suffix(".png"), bbox_inches="tight")
 
 
-def cell(value: float | None, digits: int = 1) -> str:
+def format_number(value: float | None, digits: int = 1) -> str:
     """A number for a table, or a dash where there is none."""
     return "-" if value is None or math.isnan(value) else f"{value:z.{digits}f}"

@@ -9,7 +9,7 @@ from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
 from pinon.products.layers import Layers
-from pinon_plugins.report.findings import Table, cell
+from pinon_plugins.report.findings import Table, format_number
 from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key
 
 if TYPE_CHECKING:
@@ -52,14 +52,14 @@ class Ionosphere(KeptFindings):
 
     def table(self) -> Table:
         return ["Quantity", "Value"], [
-            ["Shared band, MHz", cell(self.shared_band_mhz)],
-            ["Between the sub-bands, MHz", cell(self.separation_mhz)],
-            ["Smoothing, km", cell(self.smoothing_m / 1000)],
-            ["Median standard error, mm", cell(1000 * self.median_sigma_m)],
-            ["Share of the estimate removed, %", cell(100 * self.trusted_share, 0)],
-            ["Removed, rms, mm", cell(1000 * self.removed_rms_m)],
-            ["Removed, trough to crest, mm", cell(1000 * self.removed_span_m)],
-            ["Ground with slipped cycles, %", cell(100 * self.slipped_share)],
+            ["Shared band, MHz", format_number(self.shared_band_mhz)],
+            ["Between the sub-bands, MHz", format_number(self.separation_mhz)],
+            ["Smoothing, km", format_number(self.smoothing_m / 1000)],
+            ["Median standard error, mm", format_number(1000 * self.median_sigma_m)],
+            ["Share of the estimate removed, %", format_number(100 * self.trusted_share, 0)],
+            ["Removed, rms, mm", format_number(1000 * self.removed_rms_m)],
+            ["Removed, trough to crest, mm", format_number(1000 * self.removed_span_m)],
+            ["Ground with slipped cycles, %", format_number(100 * self.slipped_share)],
         ]
 
     def draw(self, figure: "Figure") -> None:
