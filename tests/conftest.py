@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared():
-    """Real data and independent scenes, kept beside the checkout. Tests that need them skip without."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "scenes").is_dir():
-        pytest.skip("needs the reference data in ../shared")
+    """Real data and independent scenes, from the folder in PINON_REFERENCE_DATA. Tests skip only if that is unset."""
+    if not (name := os.environ.get("PINON_REFERENCE_DATA")):
+        pytest.skip("needs the reference data, in the folder that PINON_REFERENCE_DATA names")
+    folder = Path(name).resolve()
+    if not ((folder / "scenes").is_dir() and (folder / "real").is_dir()):
+        pytest.fail(f"PINON_REFERENCE_DATA is {folder}, which has no scenes/ and real/")
     return folder
