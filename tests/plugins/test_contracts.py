@@ -1,6 +1,8 @@
 """The built-in components keep the contracts, and the checks catch components that do not."""
 
+import uuid
 from importlib.util import find_spec
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -8,12 +10,14 @@ import pytest
 import pinon
 from pinon import registry, testing
 from pinon_plugins.align.aligners import CombinedAligner
+from pinon_plugins.corrections.plane import PlaneCorrection
 from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
 from pinon_plugins.inputs.passes import open_echoes
 from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.unwrap.mcf import McfUnwrapper
+from pinon_sensors.ers.sensor import ErsSensor
 from support.scenes import SMALL_ERS, SMALL_FBD, scene_folder
 
 CHECKS = {
@@ -34,6 +38,13 @@ def test_algorithms(kind, name):
     if name == "snaphu" and not find_spec(name):
         pytest.skip("needs the snaphu extra")
     CHECKS[kind](registry.find(kind, name)())
+
+
+def test_corrections(tmp_path):
+    testing.check_correction(PlaneCorrection())
+    pinon.run(job_of(SMALL_FBD), tmp_path, end="unwrap", quiet=True)
+    for name in "ionosphere", "plane":
+        testing.check_correction(registry.find(pinon.Correction, name)(), tmp_path)
 
 
 @pytest.mark.parametrize(("name", "scene"), [("alos", SMALL_FBD), ("ers", SMALL_ERS)])
@@ -97,6 +108,92 @@ class Misplacing(SchCompensator):
         return super().compensation(slc, ranges_m + slc.grid.range_spacing_m, span_s)
 
 
+class Migrating(SchCompensator):
+    """Has the wrong sign in Zebker's equation 38."""
+
+    def compensation(self, slc, ranges_m, span_s):
+        compensation = super().compensation(slc, ranges_m, span_s)
+        right = compensation.migration_phase_slope
+        compensation.migration_phase_slope = lambda range_m: -right(range_m)
+        return compensation
+
+
+class Cornered(BilinearGeocoder):
+    """Takes whole indices for the corners of pixels."""
+
+    def resample(self, values, line, sample, regions):
+        return super().resample(values, line - 0.5, sample - 0.5, regions)
+
+
+class Layering(pinon.Correction):
+    """Fits the displacement to the height, rightly or with one fault."""
+
+    name: ClassVar[str] = "layering"
+
+    fault: str = ""
+    """Which."""
+
+    def estimate(self, pair):
+        fitted = pair.overview
+        used = fitted.components > 0 if self.fault == "all components" else fitted.components == 1
+        slope = np.polyfit(fitted.height_m[used], fitted.displacement_m[used], 1)[0]
+        if self.fault == "images":
+            pair.open_images()
+        if self.fault == "block mean":
+            return pinon.Screen(lambda pixels: slope * (pixels.height_m - pixels.height_m.mean()))
+        slope = {"sign": -slope, "micrometres": 1e6 * slope, "one date": 1e-5}.get(self.fault, slope)
+        return pinon.Screen(lambda pixels: slope * pixels.height_m)
+
+
+class Dated(pinon.Correction):
+    """A delay that is known for each date."""
+
+    name: ClassVar[str] = "dated"
+
+    def estimate(self, pair):
+        days = (pair.times[1] - pair.times[0]).total_seconds() / 86400
+        return pinon.Screen(lambda pixels: -1e-6 * days * pixels.height_m)
+
+
+class Agc(ErsSensor):
+    """Scales each block by its own power."""
+
+    def open(self, frames, polarisation):
+        echoes = super().open(frames, polarisation)
+        read = echoes.read
+        echoes.read = lambda lines, samples: (block := read(lines, samples)) / block.std()
+        return echoes
+
+
+class ByName(ErsSensor):
+    """Goes by the names of files."""
+
+    def recognises(self, product):
+        return any("LEA" in file.name.upper() for file in product.files)
+
+
+class Forgetful(pinon.Application):
+    """Puts something in a step's settings that differs in every run."""
+
+    name: ClassVar[str] = "forgetful"
+    stages: ClassVar[tuple[str, ...]] = ("label",)
+
+    def steps(self, folder):
+        yield [pinon.Step("label", label, settings={"text": uuid.uuid4().hex})]
+
+
+def label(into, *, text):
+    (into / "label.txt").write_text(text)
+
+
+class Unsynchronised(HeaderOrbit):
+    """Is a leap second out."""
+
+    def trajectory(self, acquisition):
+        right = super().trajectory(acquisition)
+        return right.model_copy(update={"times_s": tuple(time - 1 for time in right.times_s)})
+
+
 class Undocumented(McfUnwrapper):
     """Leaves an option unexplained."""
 
@@ -120,19 +217,48 @@ class Inertial(HeaderOrbit):
 @pytest.mark.parametrize(
     ("check", "faulty", "rule"),
     [
-        (testing.check_unwrapper, Smoothing, "whole cycles"),
-        (testing.check_unwrapper, Undocumented, "`strength` has a docstring"),
-        (testing.check_geocoder, Blending, "not blended"),
-        (testing.check_aligner, Backward, "minus the reference's"),
-        (testing.check_focuser, Conjugating, "has the phase"),
-        (testing.check_motion_compensator, Misplacing, "at its range"),
+        (testing.check_unwrapper, Smoothing(), "whole cycles"),
+        (testing.check_unwrapper, Undocumented(), "`strength` has a docstring"),
+        (testing.check_geocoder, Blending(), "not blended"),
+        (testing.check_aligner, Backward(), "minus the reference's"),
+        (testing.check_focuser, Conjugating(), "has the phase"),
+        (testing.check_motion_compensator, Misplacing(), "at its range"),
+        (testing.check_motion_compensator, Migrating(), "the slope of `carrier_m`"),
+        (testing.check_motion_compensator, SchCompensator(migration_correction=False), "the slope of `carrier_m`"),
+        (testing.check_motion_compensator, SchCompensator(rate_correction=False), "plus `range_history_m`"),
+        (testing.check_geocoder, Cornered(), "pixel centres"),
+        (testing.check_correction, Layering(fault="sign"), "leaves no more of it"),
+        (testing.check_correction, Layering(fault="micrometres"), "in metres"),
+        (testing.check_correction, Layering(fault="one date"), "passes are swapped"),
+        (testing.check_correction, Layering(fault="all components"), "whole cycles between components"),
+        (testing.check_correction, Layering(fault="block mean"), "in any block"),
+        (testing.check_correction, Layering(fault="images"), "sets `reads_images`"),
     ],
 )
 def test_a_faulty_component_fails(check, faulty, rule):
     with pytest.raises(AssertionError, match=rule):
-        check(faulty())
+        check(faulty)
 
 
-def test_an_inertial_orbit_fails():
-    with pytest.raises(AssertionError, match="Earth-fixed"):
-        testing.check_orbit(Inertial(), open_echoes(job_of(SMALL_ERS).reference).acquisition)
+@pytest.mark.parametrize(("faulty", "rule"), [(Inertial(), "Earth-fixed"), (Unsynchronised(), "times are UTC")])
+def test_a_faulty_orbit_fails(faulty, rule):
+    with pytest.raises(AssertionError, match=rule):
+        testing.check_orbit(faulty, open_echoes(job_of(SMALL_ERS).reference).acquisition)
+
+
+@pytest.mark.parametrize(("faulty", "rule"), [(Agc(), "whatever the block"), (ByName(), "goes by content")])
+def test_a_faulty_sensor_fails(faulty, rule):
+    with pytest.raises(AssertionError, match=rule):
+        testing.check_sensor(faulty, job_of(SMALL_ERS).reference.paths[0])
+
+
+def test_an_application_that_redoes_its_work_fails(tmp_path):
+    with pytest.raises(AssertionError, match="redoes nothing"):
+        testing.check_application(Forgetful(), tmp_path)
+
+
+def test_the_sign_of_a_correction_from_outside_data_is_checked_against_its_truth():
+    testing.check_correction(Layering())
+    testing.check_correction(Dated(), truth_m=lambda pixels: -35e-6 * pixels.height_m)
+    with pytest.raises(AssertionError, match="positive toward the satellite"):
+        testing.check_correction(Dated(), truth_m=lambda pixels: 35e-6 * pixels.height_m)

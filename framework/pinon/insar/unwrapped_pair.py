@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from math import ceil, prod, sqrt
+from typing import Self
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from pinon.arrays import Array, Float32, Float64
 from pinon.geometry.ellipsoid import dot, enu_axes, to_geodetic, unit
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import Pair
-from pinon.products.layers import Layers
+from pinon.products.layers import Layers, load_layers
 from pinon.products.radar_pass import RadarPass
+from pinon.products.run_folder import RunFolder
 from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes
 
@@ -34,6 +36,16 @@ class UnwrappedPair:
     terrain: Terrain
     open_images: Callable[[], Pair]
     """Gives the two SLCs, coregistered. Only a correction whose `reads_images` is true may call it."""
+
+    @classmethod
+    def of(cls, run: RunFolder) -> Self:
+        """A finished pair, before any of its corrections."""
+
+        def open_images() -> Pair:
+            reference, secondary = map(run.slc, run.passes)
+            return Pair(reference, secondary, run.terrain).aligned(run.alignment)
+
+        return cls(*run.pair, load_layers(run.file(run.section.unwrapped)), run.interferogram, run.terrain, open_images)
 
     @property
     def grid(self) -> RadarGrid:
@@ -73,12 +85,12 @@ class Pixels:
     @cached_property
     def displacement_m(self) -> Float32:
         """Positive toward the satellite, and NaN where it is unknown."""
-        return np.asarray(self._pair.displacement["los_displacement"][self._window])
+        return np.array(self._pair.displacement["los_displacement"][self._window])
 
     @cached_property
     def components(self) -> Array:
         """0 where there is no displacement, and 1 in the largest component. Each has a constant of its own."""
-        return np.asarray(self._pair.displacement["components"][self._window])
+        return np.array(self._pair.displacement["components"][self._window])
 
     @cached_property
     def coherence(self) -> Float32:
@@ -135,3 +147,10 @@ class Pixels:
     @cached_property
     def _geodetic(self) -> tuple[Float64, Float64, Float64]:
         return to_geodetic(self._xyz_m)
+
+
+def about_component_means(values: Array, components: Array) -> Array:
+    """The values less the mean of their own component, whose constant is arbitrary. NaN outside the components."""
+    labels = np.where(np.isfinite(values), components, 0)
+    means = np.bincount(labels.ravel(), np.nan_to_num(values).ravel()) / np.maximum(np.bincount(labels.ravel()), 1)
+    return np.where(labels > 0, values - means[labels], np.nan)

@@ -18,27 +18,39 @@ _TARGET_S_M, _TARGET_RANGE_M = GRID.s_at(TARGET_PIXEL[0]), GRID.range_at(TARGET_
 
 
 def check_motion_compensator(compensator: MotionCompensator) -> None:
-    """The range-compressed echoes of a point target, over half a second."""
+    """The range-compressed echoes of a point target over four seconds, in which it migrates by 15 samples."""
     slc = description()
-    delays_s = np.linspace(-0.25, 0.25, 41)
+    delays_s = np.linspace(-2, 2, 81)
     times_s, near_range_m = slc.track.time_at(_TARGET_S_M) + delays_s, slc.radar_pass.acquisition.near_range_m
     real_m = norm(slc.radar_pass.trajectory.position(times_s) - TARGET_M)[:, None]
     envelope = np.sinc(slc.range_band * (np.arange(368) - (real_m - near_range_m) / GRID.range_spacing_m))
     compressed = (envelope * np.exp(-1j * _RADIANS_PER_M * real_m)).astype(np.complex64)
-    moved = np.zeros((len(times_s), GRID.samples), np.complex64)
+    ranges_m, moved = GRID.range_at(range(GRID.samples)), np.zeros((len(times_s), GRID.samples), np.complex64)
     with checking(compensator):
-        compensation = compensator.compensation(slc, GRID.range_at(range(GRID.samples)), (-0.5, 0.5))
-        compensation.move(compressed, near_range_m, times_s, moved)
-    peaks = moved[:, TARGET_PIXEL[1]]
-    require(np.abs(peaks).min() > 0.85, "`move` puts a target at its range from the reference orbit")
+        compensation = compensator.compensation(slc, ranges_m, (-2.5, 2.5))
+        for line in range(len(times_s)):
+            pulse = slice(line, line + 1)
+            compensation.move(compressed[pulse], near_range_m, times_s[pulse], moved[pulse])
+
+    seen_m = norm(GRID.orbit.position(slc.track.s_at(times_s)) - TARGET_M)
+    nearest = np.rint(GRID.sample_at(seen_m)).astype(int)
+    peaks = moved[np.arange(len(times_s)), nearest]
+    expected = np.sinc(slc.range_band * (nearest - GRID.sample_at(seen_m)))
+    require(np.abs(np.abs(peaks) - expected).max() < 0.1, "`move` puts a target at its range from the reference orbit")
     history_m = compensation.range_history_m(_TARGET_S_M, _TARGET_RANGE_M, 0.0, delays_s)
     path_m = _TARGET_RANGE_M + compensation.carrier_m(_TARGET_RANGE_M) + history_m
     require(
         np.abs(np.angle(peaks * np.exp(1j * _RADIANS_PER_M * path_m))).max() < 0.05,
         "the moved echoes have the phase of the reference range, plus `carrier_m`, plus `range_history_m`",
     )
-    slope = compensation.migration_phase_slope(GRID.range_at(range(3)))
-    require(slope.shape == (3,) and np.isfinite(slope).all(), "`migration_phase_slope` has a value for each range")
+    # Zebker 2010, equation 38: a migrating target meets the carrier of each range that it passes through.
+    carrier_slope = _RADIANS_PER_M * (compensation.carrier_m(ranges_m + 0.5) - compensation.carrier_m(ranges_m - 0.5))
+    slope = compensation.migration_phase_slope(ranges_m)
+    require(slope.shape == ranges_m.shape, "`migration_phase_slope` has a value for each range")
+    require(
+        np.allclose(slope, carrier_slope, rtol=0.02, atol=1e-6),
+        "`migration_phase_slope` is 4 pi / wavelength x the slope of `carrier_m` with range",
+    )
 
 
 def check_focuser(focuser: Focuser) -> None:

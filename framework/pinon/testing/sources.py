@@ -70,6 +70,10 @@ def check_orbit(orbit: Orbit, acquisition: Acquisition) -> None:
         require(np.all((radius_m > 6.5e6) & (radius_m < 9e6)), "positions are in metres from the Earth's centre")
         # The Earth's flattening accounts for 0.02 m/s^2, and an inertial frame for up to 1.
         require(_unexplained_m_s2(trajectory, times) < 0.04, "the track is an orbit in the Earth-fixed frame")
+        if own := acquisition.header_trajectory:
+            apart_m = norm(trajectory.position(times) - own.position(times)).max()
+            # A predicted orbit is within a few kilometres, and a leap second is 7.5 km.
+            require(apart_m < 5000, "the track is near the product's own, so its times are UTC")
 
 
 def _unexplained_m_s2(trajectory: Trajectory, times_s: Float64) -> float:
