@@ -33,6 +33,41 @@ def stack(tmp_path):
     return unpacked("stack", tmp_path)
 
 
+def test_a_pair_opens_whole(pair):
+    run = pinon.open_run(pair)
+    assert (list(run.passes), run.pairs, run.slc_names) == (["reference", "secondary"], [run], list(run.passes))
+    assert [time.month for time in run.times] == [2, 7]
+    assert np.asarray(run.slc("secondary")).shape == np.abs(run.slc("reference").pixels).shape == run.plan.grid.shape
+    assert len(run.layer_names) == 7
+    for name in run.layer_names:
+        layers = run.layers(name)
+        assert all(raster[:].shape == layers.grid.shape for raster in layers.rasters.values())
+    assert {"ionosphere", "plane"} < set(run.displacement.rasters)
+    assert len(run.map_names) == 17
+    assert len({run.map(name).grid for name in run.map_names}) == 1
+    assert run.alignment.follows_elevation
+
+
+def test_a_stack_opens_whole_and_so_does_each_pair(stack):
+    run = pinon.open_run(stack)
+    assert (len(run.passes), len(run.pairs), run.is_pair) == (4, 4, False)
+    assert run.pairs[0].path == pinon.open_run(stack / FIRST_PAIR).path == stack / FIRST_PAIR
+    assert run.pairs[0].slc_names == ["20070531", "20070716"]
+    assert np.nanstd(run.map("dem_error").values) > 0
+    assert all(np.isfinite(pair.map("los_displacement").values).any() for pair in run.pairs)
+    with pytest.raises(pinon.InputError, match=f"one pair of a stack, such as .*{FIRST_PAIR}"):
+        run.check_pair()
+    with pytest.raises(pinon.InputError, match="Did you mean '20070531'"):
+        run.slc("20070530")
+
+
+def test_an_image_is_read_only(pair):
+    slc = pinon.open_run(pair).slc("reference")
+    with pytest.raises(ValueError, match="read-only"):
+        slc.pixels[:] = 0
+    assert np.asarray(slc).any()
+
+
 def test_a_pair_is_analysed(pair):
     summary = pinon.load_summary(pair)
     assert analysis.list_baselines([pair]).pairs[0].perpendicular_m == pytest.approx(400, abs=2)
