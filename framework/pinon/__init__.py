@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pinon.components.motion_compensator import MotionCompensator as MotionCompensator
     from pinon.components.orbit import Orbit as Orbit
     from pinon.components.sensor import Sensor as Sensor
+    from pinon.components.sensor import open_echoes as open_echoes
     from pinon.components.step import Step as Step
     from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import load_job as load_job
@@ -61,7 +62,7 @@ _NAMES = {
     "components.geocoder": ["Geocoder"],
     "components.motion_compensator": ["Compensation", "MotionCompensator"],
     "components.orbit": ["Orbit"],
-    "components.sensor": ["Sensor"],
+    "components.sensor": ["Sensor", "open_echoes"],
     "components.step": ["Step"],
     "components.unwrapper": ["Unwrapper"],
     "config.job": ["load_job"],

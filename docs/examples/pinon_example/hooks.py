@@ -15,3 +15,10 @@ def pinon_unwrappers() -> list[type]:
     from pinon_example.unwrapper import LeastSquaresUnwrapper
 
     return [LeastSquaresUnwrapper]
+
+
+@pinon.hookimpl
+def pinon_corrections() -> list[type]:
+    from pinon_example.correction import RefractivityCorrection
+
+    return [RefractivityCorrection]

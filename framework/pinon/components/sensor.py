@@ -10,6 +10,7 @@ from pinon.components.base import Component
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product, search
+from pinon.model import StrPath
 from pinon.products.echoes import Acquisition, Echoes
 
 
@@ -58,6 +59,12 @@ def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = Non
         "another kind of file, or its headers are damaged. Give a raw product's archive, folder or leader."
     )
     raise InputError("\n".join([refusal, *registry.installed().problems]))
+
+
+def open_echoes(path: StrPath, sensor: Sensor | None = None, polarisation: str | None = None) -> Echoes:
+    """A raw product's echoes as its sensor reads them, with no biases and no RFI filter."""
+    sensor, product = identify(Path(path), sensor)
+    return sensor.open([product], polarisation)
 
 
 def recognising(product: Product, sensor: Sensor | None = None) -> list[Sensor]:

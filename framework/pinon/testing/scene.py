@@ -45,7 +45,7 @@ def description(doppler_band: float = 0.8) -> SlcDescription:
         mode="test",
         polarisation="VV",
         radar=RADAR,
-        epoch=datetime(2000, 1, 1, tzinfo=UTC),
+        epoch=datetime(2000, 1, 1, 12, tzinfo=UTC),
         first_pulse_s=-0.7,
         prf_hz=_PRF_HZ,
         near_range_m=GRID.near_range_m - 400,
