@@ -17,7 +17,8 @@ _SMALLEST_SIDE = 8  # network solvers need a few pixels each way
 
 def above_noise(coherence: Float32, looks: float, window: tuple[int, int]) -> Bool:
     """Where the squared coherence, averaged over the window, is well above the 1 / looks of pure noise."""
-    noise = min(1 / looks, 0.8)
+    noise = min(1 / looks, 0.8)  # at one look it would be 1, and leave no room for a threshold
+    # The threshold is three times the noise, but with few looks only a quarter of the way from the noise to 1.
     margin = min(2 * noise, (1 - noise) / 4)
     # Clipping as far above the threshold as noise lies below it keeps a shore from spreading into the water.
     excess = np.minimum(coherence**2 - np.float32(noise + margin), np.float32(margin))
@@ -33,7 +34,7 @@ def above_noise(coherence: Float32, looks: float, window: tuple[int, int]) -> Bo
 
 
 def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:
-    """Weights each patch's spectrum by its magnitude ** `strength` (Goldstein and Werner 1998)."""
+    """Weights each patch's spectrum by its magnitude ** `strength`, the alpha of Goldstein and Werner 1998."""
     import whirlwind
 
     with suppress(RuntimeError):  # its threads can be set only once

@@ -16,6 +16,7 @@ from pinon_plugins.unwrap.tiles import Tile, lay_tiles, unwrap_tile
 
 # Small tiles are quickest. If they contradict each other, as along a long rupture, large ones see further.
 _TILE_SIDES = (448, 1408)
+# Tiles may differ over this share of a border: noise makes them differ in specks, a missed fault along a stretch.
 _TOLERATED_DISPUTE = 0.1
 _BYTES_PER_PIXEL = 250
 _WINDOWS_PER_COMPONENT = 4  # an island smaller than this may be a chance patch of noise
@@ -34,7 +35,8 @@ def unwrap_rasters(
     if isinstance(solve.unwrapper, GoldsteinUnwrapper):
         # Where a flood starts changes only a constant, so the seed is applied after stitching.
         solve.unwrapper.check_seed(shape)
-        seed, solve = solve.unwrapper.seed, replace(solve, unwrapper=GoldsteinUnwrapper())
+        seed = solve.unwrapper.seed
+        solve = replace(solve, unwrapper=solve.unwrapper.model_copy(update={"seed": None}))
     smallest = min(_WINDOWS_PER_COMPONENT * solve.window[0] * solve.window[1], shape[0] * shape[1] // 4 + 1)
     for side in _TILE_SIDES:
         cores, halo = lay_tiles(shape, side), max(side // 14, *solve.window)

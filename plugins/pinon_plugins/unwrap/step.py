@@ -23,6 +23,7 @@ UNWRAPPED_LAYERS = {
     ),
 }
 
+# The mean of 25 estimates of noise's squared coherence scatters by a fifth, far less than the mask's margin.
 _ESTIMATES_PER_WINDOW = 25
 _FEWEST_WINDOW_CELLS = 7
 
@@ -37,7 +38,10 @@ def unwrap(
     memory_gb: float,
     section: Section = TOP,
 ) -> dict[str, float]:
-    """Write the layers `los_displacement` and `components`."""
+    """Unwrap the phase, and write `los_displacement` and the connected `components`.
+
+    `guide_strength` is the Goldstein filter's alpha, for the copy that the unwrapper is shown.
+    """
     from pinon_plugins.unwrap.guide import GuidedUnwrapper
     from pinon_plugins.unwrap.mosaic import unwrap_rasters
 

@@ -12,6 +12,7 @@ from pinon.arrays import Array
 from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.tiles import Tile, rank_by_size
 
+# Regions are joined on no fewer pixels than two rows across a seam, since a single row may be noise.
 _FEWEST_VOTES = 12
 
 
@@ -61,7 +62,7 @@ def _count_votes(tiles: Sequence[Tile], firsts: Array) -> dict[tuple[object, int
         both = (labels > 0) & (other_labels > 0)
         ahead = np.rint((phase[both] - other_phase[both]) / CYCLE_RAD).astype(np.int64)
         rows = np.column_stack([first + labels[both], other_first + other_labels[both], ahead])
-        # Neighbours mostly say the same, and sorting rows is slow, so count runs first.
+        # Neighbours mostly say the same, and sorting rows is slow, so repeats are counted first.
         starts = np.flatnonzero(np.diff(rows, axis=0, prepend=-1).any(axis=1))
         said, which = np.unique(rows[starts], axis=0, return_inverse=True)
         counts = np.bincount(which.ravel(), np.diff(starts, append=len(rows)), len(said)).astype(np.int64)
@@ -89,14 +90,15 @@ def _level(tiles: Sequence[Tile], firsts: Array, components: Array, cycles: Arra
         return shifts
     samples = np.concatenate([tile.samples for tile in tiles])
     region = samples[:, 0].astype(np.int64) + np.repeat(firsts[:-1], [len(tile.samples) for tile in tiles])
-    component, place, turns = components[region], samples[:, 1:3], samples[:, 3] / CYCLE_RAD + cycles[region]
+    component, place = components[region], samples[:, 1:3]
+    phase_cycles = samples[:, 3] / CYCLE_RAD + cycles[region]
     largest, others = np.flatnonzero(component == 1), np.flatnonzero(component > 1)
     if others.size:
         gap, nearest = KDTree(place[largest], balanced_tree=False).query(place[others], eps=0.1)
-        behind = turns[largest[nearest]] - turns[others]
+        behind = phase_cycles[largest[nearest]] - phase_cycles[others]
         order = np.lexsort((np.asarray(gap), component[others]))
         labels, starts = np.unique(component[others][order], return_index=True)
         for label, members in zip(labels, np.split(order, starts[1:]), strict=True):
             shore = members[: int(np.sqrt(len(members))) + 1]
             shifts[label] = np.rint(np.median(behind[shore]))
-    return shifts - int(np.rint(np.median(turns[largest])))
+    return shifts - int(np.rint(np.median(phase_cycles[largest])))

@@ -127,6 +127,22 @@ def test_the_seed_keeps_its_wrapped_phase(tmp_path):
         run_step(tmp_path, GoldsteinUnwrapper(seed=(10, 260)), *inputs)
 
 
+def test_a_subclass_with_a_seed_is_called_with_its_own_options(tmp_path):
+    seen = []
+
+    class Own(GoldsteinUnwrapper):
+        option: int = 0
+
+        def unwrap(self, interferogram, coherence, looks):
+            seen.append(self.option)
+            return super().unwrap(interferogram, coherence, looks)
+
+    inputs = noisy_interferogram(BOWL, 0.8)
+    phase, _ = run_step(tmp_path, Own(seed=(170, 150), option=3), *inputs)
+    assert set(seen) == {3}
+    assert phase[170, 150] == pytest.approx(np.angle(inputs[0][170, 150]), abs=1e-4)
+
+
 def test_a_cut_joins_two_residues_by_the_shortest_way():
     line, sample = LINE[:40, :40], SAMPLE[:40, :40]
     place = sample + 1j * line
