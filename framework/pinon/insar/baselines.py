@@ -6,14 +6,20 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
+from pinon.io import layout
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
+from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
+from pinon.products.run_folder import RunFolder
 
+# Several times any critical baseline (PALSAR's is at most about 25 km): beyond it, the passes are of two tracks.
 _LONGEST_BASELINE_M = 100e3
+# Carriers that differ by this share leave a seventh of a cycle across 40 km of slant range, at C band.
+_WAVELENGTH_TOLERANCE = 1e-7
 
 
 class Baseline(Model):
-    """A pair's geometry at the centre of the reference scene."""
+    """A pair's geometry at the middle of a run's grid, or with no run at the centre of the reference scene."""
 
     days: float
     """From the reference to the secondary."""
@@ -34,7 +40,7 @@ class Baseline(Model):
     doppler_difference_hz: float
     """The secondary's centroid minus the reference's."""
     doppler_overlap: float
-    """The share of the beam's Doppler spectrum that both passes have."""
+    """The share of the Doppler band that both passes have. The band is the beam's, or the processed one if narrower."""
     footprint_overlap: float
     """The share of the reference's ground that the secondary sees."""
     range_m: float
@@ -42,57 +48,112 @@ class Baseline(Model):
     incidence_deg: float
 
 
-def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
-    """The perpendicular and parallel baselines in metres, as seen from Earth-fixed points."""
-    points = np.asarray(xyz_m, dtype=np.float64)
-    (position, velocity), (other, other_velocity) = (_abeam(each, points) for each in (reference, secondary))
-    down, baseline = unit(points - position), other - position
-    abeam = np.abs(dot(unit(other_velocity), points - other)) < 1.0
-    if not np.all(abeam & (norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
-        raise InputError(
-            f"The passes of {reference.day} and {secondary.day} are not over the same ground "
-            "on one track. Choose scenes of the same track and frame."
-        )
-    across = unit(np.cross(down, velocity))
-    return dot(baseline, across) * np.sign(dot(across, position)), dot(baseline, down)
+def same_wavelength(reference: RadarPass, secondary: RadarPass) -> bool:
+    """Whether the carriers are near enough for one wavelength to serve both passes."""
+    ratio = secondary.acquisition.radar.wavelength_m / reference.acquisition.radar.wavelength_m
+    return abs(ratio - 1) <= _WAVELENGTH_TOLERANCE
 
 
-def pair_baseline(reference: RadarPass, secondary: RadarPass, height_m: float = 0.0) -> Baseline:
-    """The geometry of a pair, over ground at this ellipsoidal height."""
+def run_baseline(run: RunFolder, reference: RadarPass, secondary: RadarPass) -> Baseline:
+    """The geometry of two of a run's passes, over its ground and in the Doppler band that it processes."""
+    plan = run.plan if run.has(layout.PLAN) else None
+    doppler_band = run.job.get("focuser", {}).get("doppler_band", 1.0)
+    return pair_baseline(reference, secondary, plan=plan, doppler_band=doppler_band)
+
+
+def pair_baseline(
+    reference: RadarPass,
+    secondary: RadarPass,
+    height_m: float = 0.0,
+    *,
+    plan: Plan | None = None,
+    doppler_band: float = 1.0,
+) -> Baseline:
+    """The geometry of a pair at its `pair_centre`. `doppler_band` is the share of the PRF that is processed."""
     first, second = reference.acquisition, secondary.acquisition
-    wavelength_m, bands_hz = first.radar.wavelength_m, (first.radar.bandwidth_hz, second.radar.bandwidth_hz)
-    if abs(second.radar.wavelength_m / wavelength_m - 1) > 0.02:
+    if not same_wavelength(reference, secondary):
         raise InputError(
             f"{first.mission} on {reference.day} and {second.mission} on {secondary.day} "
             "differ in wavelength, so they cannot interfere. Choose scenes of one sensor."
         )
-    centre = reference.beam_centre(first.middle_s, first.mid_range_m, height_m)
+    wavelength_m, bands_hz = first.radar.wavelength_m, (first.radar.bandwidth_hz, second.radar.bandwidth_hz)
+    centre = pair_centre(reference, secondary, plan)
     perpendicular_m, parallel_m = map(float, baseline_components(reference, secondary, centre))
     position, velocity = _abeam(reference, centre)
     range_m, sight = float(norm(position - centre)), unit(position - centre)
     look_deg, incidence_deg = (_from_vertical_deg(sight, place) for place in (position, centre))
-    # Equation 3, since the sine rule makes b sin(look) / Re the sine of the incidence.
-    los_per_height = perpendicular_m / (range_m * np.sin(np.radians(incidence_deg)))
+    shift_per_height = float(_range_per_height(position, velocity, _abeam(secondary, centre)[0], centre))
     mean_band_hz = sum(bands_hz) / 2
     critical_m = critical_baseline_m(wavelength_m, mean_band_hz, range_m, incidence_deg)
-    doppler_hz = secondary.doppler_centroid_hz - reference.doppler_centroid_hz
-    beam_hz = min(2 * float(norm(velocity)) / first.radar.antenna_length_m, first.prf_hz, second.prf_hz)
     return Baseline(
         days=(secondary.time - reference.time).total_seconds() / 86400,
         perpendicular_m=perpendicular_m,
         parallel_m=parallel_m,
         critical_m=critical_m,
-        height_of_ambiguity_m=wavelength_m / (2 * abs(los_per_height)) if abs(perpendicular_m) > 1e-3 else None,
-        dem_error_factor=abs(los_per_height),
-        range_shift_m_per_km=-1000 * los_per_height,
+        height_of_ambiguity_m=wavelength_m / (2 * abs(shift_per_height)) if abs(perpendicular_m) > 1e-3 else None,
+        dem_error_factor=abs(shift_per_height),
+        range_shift_m_per_km=1000 * shift_per_height,
         range_overlap=np.clip((1 - abs(perpendicular_m) / critical_m) * mean_band_hz / min(bands_hz), 0, 1),
-        doppler_difference_hz=doppler_hz,
-        doppler_overlap=max(1 - abs(doppler_hz) / beam_hz, 0.0),
-        footprint_overlap=_footprint_overlap(reference, secondary, centre, height_m),
+        doppler_difference_hz=secondary.doppler_centroid_hz - reference.doppler_centroid_hz,
+        doppler_overlap=_doppler_overlap(reference, secondary, centre, doppler_band),
+        footprint_overlap=_footprint_overlap(reference, secondary, centre),
         range_m=range_m,
         look_angle_deg=look_deg,
         incidence_deg=incidence_deg,
     )
+
+
+def pair_centre(reference: RadarPass, secondary: RadarPass, plan: Plan | None = None) -> Float64:
+    """The Earth-fixed point at which a pair's baseline is stated.
+
+    It is the middle of the plan's grid and heights, or else of the reference scene, on the ellipsoid. If a pass was
+    not recorded there, it moves along the track until both were, since a header's orbit may reach no further.
+    """
+    scene = reference.acquisition
+    time_s: ArrayLike = scene.middle_s
+    range_m: ArrayLike = scene.mid_range_m
+    height_m = 0.0
+    if plan is not None:
+        height_m = plan.middle_height_m
+        middle = plan.grid.to_ground(plan.grid.lines / 2, plan.grid.samples / 2, height_m)
+        range_rate = reference.range_rate_m_s(reference.doppler_centroid_hz)
+        time_s, range_m = reference.trajectory.to_radar(middle, scene.middle_s, range_rate)
+    secondary_span_s = _recorded_span_s(secondary) - time_lag_s(reference, secondary)
+    time_s = np.clip(np.clip(time_s, *secondary_span_s), *_recorded_span_s(reference))
+    return reference.beam_centre(time_s, range_m, height_m)
+
+
+def time_lag_s(reference: RadarPass, other: RadarPass) -> float:
+    """What to add to a time of the reference to get the time at which the other passes the same place."""
+    middles = reference.acquisition.middle_s, other.acquisition.middle_s
+    ahead = reference.trajectory.position(middles[0]) - other.trajectory.position(middles[1])
+    velocity = reference.trajectory.velocity(middles[0]) + other.trajectory.velocity(middles[1])
+    return middles[1] - middles[0] + float(2 * dot(ahead, velocity) / dot(velocity, velocity))
+
+
+def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
+    """The perpendicular and parallel baselines in metres, as seen from Earth-fixed points."""
+    points = np.asarray(xyz_m, dtype=np.float64)
+    (position, velocity), (other, other_velocity) = (_abeam(each, points) for each in (reference, secondary))
+    baseline = other - position
+    is_abeam = np.abs(dot(unit(other_velocity), points - other)) < 1.0  # or the search for it did not converge
+    if not np.all(is_abeam & (norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
+        raise InputError(
+            f"The passes of {reference.day} and {secondary.day} are not over the same ground "
+            "on one track. Choose scenes of the same track and frame."
+        )
+    return dot(baseline, _perpendicular_axis(position, velocity, points)), dot(baseline, unit(points - position))
+
+
+def range_per_height(radar_pass: RadarPass, plan: Plan, lines: ArrayLike, samples: ArrayLike) -> Float64:
+    """How much further a pass is from the ground of the plan's pixels, if that ground is a metre higher.
+
+    Its baseline is from the reference orbit, so a pair's value is the secondary's minus the reference's.
+    """
+    grid = plan.grid
+    points, s_m = grid.to_ground(lines, samples, plan.middle_height_m), grid.s_at(lines)
+    forward = grid.orbit.position(s_m + 1) - grid.orbit.position(s_m - 1)
+    return _range_per_height(grid.orbit.position(s_m), forward, _abeam(radar_pass, points)[0], points)
 
 
 def critical_baseline_m(wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float) -> float:
@@ -120,15 +181,51 @@ def _abeam(radar_pass: RadarPass, xyz_m: Float64) -> tuple[Float64, Float64]:
     return radar_pass.trajectory.position(time_s), radar_pass.trajectory.velocity(time_s)
 
 
+def _recorded_span_s(radar_pass: RadarPass) -> Float64:
+    scene = radar_pass.acquisition
+    return np.array([scene.first_pulse_s, scene.first_pulse_s + scene.duration_s])
+
+
+def _perpendicular_axis(position_m: Float64, forward: Float64, xyz_m: Float64) -> Float64:
+    """The unit vector at right angles to the line of sight and to the track, on the upper side."""
+    across = unit(np.cross(xyz_m - position_m, forward))
+    return np.asarray(across * np.sign(dot(across, position_m))[..., None])
+
+
+def _range_per_height(position_m: Float64, forward: Float64, other_m: Float64, xyz_m: Float64) -> Float64:
+    """-B_perp / (R sin incidence): the change in the range from `other_m`, as a point rises at a fixed range.
+
+    This is equation 3 of Sandwell 2008, since the sine rule makes its b sin(look) / Re the sine of the incidence.
+    """
+    axis = _perpendicular_axis(position_m, forward, xyz_m)
+    sin_incidence = dot(axis, enu_axes(*to_geodetic(xyz_m)[:2])[..., 2, :])
+    return np.asarray(-dot(other_m - position_m, axis) / (norm(other_m - xyz_m) * sin_incidence))
+
+
+def _doppler_overlap(reference: RadarPass, secondary: RadarPass, xyz_m: Float64, doppler_band: float) -> float:
+    """The shift comes from the two beams' directions, so it counts tracks that cross as well as the centroids."""
+    first, second = reference.acquisition, secondary.acquisition
+    position, velocity = _abeam(reference, xyz_m)
+    # The directions differ by a wavenumber on the ground, which the beam's speed there turns into a frequency.
+    ground_velocity = velocity * dot(xyz_m, position) / dot(position, position)
+    direction_change = secondary.line_of_sight(xyz_m) - reference.line_of_sight(xyz_m)
+    shift_hz = abs(2 * float(dot(direction_change, ground_velocity)) / first.radar.wavelength_m)
+    beam_hz = 2 * float(norm(velocity)) / first.radar.antenna_length_m
+    processed_hz = doppler_band * min(first.prf_hz, second.prf_hz)
+    return max(1 - shift_hz / min(beam_hz, processed_hz), 0.0)
+
+
 def _from_vertical_deg(direction: Float64, xyz_m: Float64) -> float:
     return float(np.degrees(np.arccos(dot(direction, enu_axes(*to_geodetic(xyz_m)[:2])[2]))))
 
 
-def _footprint_overlap(reference: RadarPass, secondary: RadarPass, centre_m: Float64, height_m: float) -> float:
+def _footprint_overlap(reference: RadarPass, secondary: RadarPass, centre_m: Float64) -> float:
     from shapely import Polygon
 
+    lat, lon, height_m = to_geodetic(centre_m)
+
     def footprint(radar_pass: RadarPass) -> Polygon:
-        return Polygon((beam_outline(radar_pass, height_m) - centre_m) @ enu_axes(*to_geodetic(centre_m)[:2])[:2].T)
+        return Polygon((beam_outline(radar_pass, float(height_m)) - centre_m) @ enu_axes(lat, lon)[:2].T)
 
     ground = footprint(reference)
     return min(float(ground.intersection(footprint(secondary)).area / ground.area), 1.0)

@@ -22,7 +22,7 @@ from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain, View
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.export.coregistration import warps_by_pass
-from pinon_plugins.export.run import ExportedRun, check_room
+from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 
 _BLOCK_LINES = 128
 _MEANING = "Flattened: earlier x conjugate of later is free of topography, and positive for range increase"
@@ -32,17 +32,18 @@ Write = Callable[[slice, Array], None]
 
 def export_dolphin(folder: StrPath, output: StrPath) -> tuple[int, float]:
     """Write a run's images for dolphin. Returns the number of dates, and the wavelength in metres."""
-    run = ExportedRun(folder)
+    run = open_whole_run(folder)
     slcs = run.slc_names
     if len(slcs) < 2:
         raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
+    dates = distinct_dates(run)
     alignments = {pair.section.pass_names: pair.alignment for pair in run.pairs if pair.has(pair.section.alignment)}
     warps, grid, terrain = warps_by_pass(slcs, alignments), run.plan.grid, run.terrain
     wavelength_m = run.passes[slcs[0]].acquisition.radar.wavelength_m
     with writing(output) as into:
         check_room(into, (8 * len(slcs) + 9) * prod(grid.shape))
         for name in slcs:
-            _write_slc(into / "slc" / f"{run.date_of(name)}.tif", run.slc(name), terrain, warps[name])
+            _write_slc(into / "slc" / f"{dates[name]}.tif", run.slc(name), terrain, warps[name])
         _write_geometry(into / "geometry", grid, terrain)
     return len(slcs), wavelength_m
 

@@ -17,6 +17,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
+from pinon.insar.baselines import run_baseline
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
 from pinon.products.maps import read_map
@@ -24,9 +25,8 @@ from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import split
 from pinon_plugins.export.mintpy_attributes import attributes
 from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
-from pinon_plugins.export.run import ExportedRun, check_room
+from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 from pinon_plugins.export.still_ground import reference_pixel
-from pinon_plugins.stack.baselines import perpendicular_baseline_m
 from pinon_plugins.stack.network import warn_if_disconnected
 
 _BLOCK_ROWS = 512
@@ -66,14 +66,15 @@ class _Pair:
 
 def export_mintpy(folder: StrPath, output: StrPath) -> int:
     """Write a run's maps for MintPy. Returns the number of pairs."""
-    run = ExportedRun(folder)
+    run = open_whole_run(folder)
     unwrapped = [pair for pair in run.pairs if pair.has_map("los_displacement")]
     if not unwrapped:
         raise InputError(
             f"{folder} has no los_displacement.tif. MintPy needs unwrapped pairs: run an interferogram or a stack "
             "to its end, with an unwrapper."
         )
-    pairs = [_pair(run, pair) for pair in unwrapped]
+    dates = distinct_dates(run)
+    pairs = [_pair(pair, dates) for pair in unwrapped]
     first, heights = unwrapped[0], unwrapped[0].map_path("height")
     heading_deg = float(read_map(heights, longest_side=1).tags["heading_deg"])
     with rasterio.open(heights) as file:
@@ -85,24 +86,23 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
         _write_geometry(into / "inputs/geometryGeo.h5", pairs[0].maps, grid, run.plan.grid, metadata)
         (row, column), kept = _write_stack(into / "inputs/ifgramStack.h5", pairs, grid, metadata)
         write_closure_if_flawless(into / "inputs/ifgramStack.h5", into, (row, column))
-        dates = {day for pair in kept for day in pair.dates}
-        fits_dem_error = "yes" if len(dates) >= _DATES_FOR_DEM_ERROR else "no"
+        kept_dates = {day for pair in kept for day in pair.dates}
+        fits_dem_error = "yes" if len(kept_dates) >= _DATES_FOR_DEM_ERROR else "no"
         text = _CONFIGURATION.format(row=row, column=column, fits_dem_error=fits_dem_error)
         (into / "smallbaselineApp.cfg").write_text(text, "ascii")
     warn_if_disconnected(pair.dates for pair in kept)
     return len(pairs)
 
 
-def _pair(run: ExportedRun, pair: RunFolder) -> _Pair:
-    names = pair.section.pass_names
-    earlier, later = sorted(names, key=run.date_of)
-    sign = 1 if names == (earlier, later) else -1
-    first, second = run.passes[earlier], run.passes[later]
+def _pair(pair: RunFolder, dates: Mapping[str, str]) -> _Pair:
+    first, second = (dates[name] for name in pair.passes)
+    sign = 1 if first < second else -1  # a lone pair may go back in time
+    reference, secondary = pair.pair
     return _Pair(
-        dates=(run.date_of(earlier), run.date_of(later)),
+        dates=(min(first, second), max(first, second)),
         maps=pair,
-        radians_per_m=-4 * pi * sign / first.acquisition.radar.wavelength_m,
-        baseline_m=perpendicular_baseline_m(second, run.plan) - perpendicular_baseline_m(first, run.plan),
+        radians_per_m=-4 * pi * sign / reference.acquisition.radar.wavelength_m,
+        baseline_m=sign * run_baseline(pair, reference, secondary).perpendicular_m,
     )
 
 

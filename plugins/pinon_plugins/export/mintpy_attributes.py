@@ -19,7 +19,7 @@ def attributes(
     time, radius_m = scene.utc(scene.middle_s), grid.orbit.frame.radius_m
     altitude_m = float(grid.orbit.frame.to_sch(radar_pass.trajectory.position(scene.middle_s))[2])
     lines, samples = np.array([0, 0, 1, 1]) * (grid.lines - 1), np.array([0, 1, 0, 1]) * (grid.samples - 1)
-    lat, lon, _ = to_geodetic(grid.to_ground(lines, samples, (planned.lowest_m + planned.highest_m) / 2))
+    lat, lon, _ = to_geodetic(grid.to_ground(lines, samples, planned.middle_height_m))
     values = {
         "PROCESSOR": "pinon",
         "PLATFORM": scene.mission.partition("-")[0],

@@ -1,6 +1,10 @@
 """MintPy 1.6.4 stops with a ValueError when it plots the unwrapping errors of a stack that has none.
 
 It skips that plot if their map is there already, so such a stack is exported with the map.
+
+Remove this module, its call and its paragraph in docs/stacks.md once a release of MintPy passes `quick_overview`
+on such a stack without the map. Try that at each release of MintPy. On 2027-12-31 remove it in any case: the manual
+gives the way round, `--start correct_unwrap_error`.
 """
 
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""The run of a stack or of a lone pair, as the exports read it."""
+"""What an export checks before it writes: the run, its dates and the room on the disk."""
 
 from pathlib import Path
 
@@ -9,27 +9,27 @@ from pinon.model import StrPath
 from pinon.products.run_folder import RunFolder, open_run
 
 
-class ExportedRun(RunFolder):
-    """A whole run. One that broke off is refused, since a time series would silently lack its other dates."""
+def open_whole_run(folder: StrPath) -> RunFolder:
+    """A run that broke off is refused, since a time series would silently lack its other dates."""
+    run = open_run(folder)
+    if run.section.dates:
+        raise InputError(f"{folder} is one pair of a stack. Export the stack: {run.root}.")
+    if run.summary.status in ("running", "stopped"):
+        raise InputError(f"The run in {folder} has not finished. Run its job to the end first.")
+    if failed := ", ".join(step.name for step in run.summary.failures):
+        journal.warn(f"The export lacks what these steps of the run failed to make: {failed}.")
+    return run
 
-    def __init__(self, folder: StrPath) -> None:
-        run = open_run(folder)
-        super().__init__(run.summary)
-        if run.section.dates:
-            raise InputError(f"{folder} is one pair of a stack. Export the stack: {self.root}.")
-        if self.summary.status in ("running", "stopped"):
-            raise InputError(f"The run in {folder} has not finished. Run its job to the end first.")
-        if failed := ", ".join(step.name for step in self.summary.failures):
-            journal.warn(f"The export lacks what these steps of the run failed to make: {failed}.")
 
-    def date_of(self, name: str) -> str:
-        """YYYYMMDD, by which the other programs know a pass."""
-        if name.isdecimal():
-            return name
-        dates = {key: f"{each.time:%Y%m%d}" for key, each in self.passes.items()}
-        if len(set(dates.values())) < len(dates):
-            raise InputError(f"Both passes of {self} are of {dates[name]}. A time series needs two dates.")
-        return dates[name]
+def distinct_dates(run: RunFolder) -> dict[str, str]:
+    """Each pass's date as YYYYMMDD, by which the other programs know it."""
+    if not run.is_pair:
+        # A stack's passes are named by date. That name stands, even for a pass that runs over midnight.
+        return {name: name for name in run.passes}
+    dates = {name: f"{each.time:%Y%m%d}" for name, each in run.passes.items()}
+    if len(set(dates.values())) < len(dates):
+        raise InputError(f"Both passes of {run} are of {min(dates.values())}. A time series needs two dates.")
+    return dates
 
 
 def check_room(folder: Path, needed_bytes: int) -> None:

@@ -7,6 +7,8 @@ import h5py
 import numpy as np
 
 _MOST_CANDIDATES = 1_000_000
+# The mode is the narrowest range of velocities that holds this share of the pixels: enough to outweigh noise,
+# and few enough that still ground is found where most of the scene moves.
 _MODE_SHARE = 0.1
 
 

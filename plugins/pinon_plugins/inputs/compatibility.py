@@ -4,13 +4,22 @@ import numpy as np
 
 from pinon import journal
 from pinon.errors import InputError
-from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, unit
-from pinon.insar.baselines import critical_baseline_m
+from pinon.geometry.ellipsoid import dot, norm, unit
+from pinon.insar.baselines import beam_outline, pair_baseline, same_wavelength, time_lag_s
+from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 
 # Repeat passes keep within a few kilometres; neighbouring tracks lie tens apart.
 _ANOTHER_TRACK_M = 15_000.0
+# Frames of one track turn by a few degrees; ascending and descending passes differ by well over 90.
 _MOST_HEADING_CHANGE_DEG = 20.0
+# Below this share of a range or Doppler band, the common band is ten times coarser than the images and mostly edge.
+_LEAST_OVERLAP = 0.1
+# With half the Doppler band, half the looks are lost.
+_LOW_DOPPLER_OVERLAP = 0.5
+
+SAME_PASS_S = 600.0
+"""Scenes this close in time are of one pass: a strip takes minutes, and the next orbit comes after about 100."""
 
 
 def label(radar_pass: RadarPass) -> str:
@@ -19,19 +28,11 @@ def label(radar_pass: RadarPass) -> str:
     return f"{names} of {acquisition.utc(acquisition.middle_s):%Y-%m-%d}"
 
 
-def time_lag_s(reference: RadarPass, other: RadarPass) -> float:
-    """What to add to a time of the reference to get the time at which the other passes the same place."""
-    middles = reference.acquisition.middle_s, other.acquisition.middle_s
-    ahead = reference.trajectory.position(middles[0]) - other.trajectory.position(middles[1])
-    velocity = reference.trajectory.velocity(middles[0]) + other.trajectory.velocity(middles[1])
-    return middles[1] - middles[0] + float(2 * dot(ahead, velocity) / dot(velocity, velocity))
-
-
 def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     """Raise InputError unless the two can share a grid."""
     first, second = reference.acquisition, other.acquisition
     both = f"{label(reference)} and {label(other)}"
-    if not np.isclose(first.radar.wavelength_m, second.radar.wavelength_m, rtol=1e-7, atol=0):
+    if not same_wavelength(reference, other):
         raise InputError(
             f"{both} come from different sensors: {first.mission} at a wavelength of {first.radar.wavelength_m} m, "
             f"and {second.mission} at {second.radar.wavelength_m} m. Choose two passes of one sensor."
@@ -57,7 +58,7 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
         raise InputError(f"{both} are on different tracks, {distance_m / 1000:.0f} km apart. {remedy}")
 
 
-def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: float) -> None:
+def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: float, plan: Plan | None = None) -> None:
     """Raise InputError unless two passes of one track share some of their range and Doppler bands."""
     first, second = reference.acquisition, other.acquisition
     both = f"{label(reference)} and {label(other)}"
@@ -65,34 +66,27 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
         journal.warn(
             f"{both} differ in polarisation ({first.polarisation}, {second.polarisation}): expect no coherence."
         )
-    if abs(first.utc(first.middle_s) - second.utc(second.middle_s)).total_seconds() < 600:
+    if abs(first.utc(first.middle_s) - second.utc(second.middle_s)).total_seconds() < SAME_PASS_S:
         journal.warn(f"{both} are the same pass, so they show no motion.")
 
-    # The directions from which the beams see one point set both spectral shifts.
-    time = sum(_shared_span_s(reference, other)) / 2
-    point = reference.beam_centre(time, first.mid_range_m)
-    looks = [reference.line_of_sight(point), other.line_of_sight(point)]
-    wavelength, velocity = first.radar.wavelength_m, reference.trajectory.velocity(time)
-    doppler_gap = abs(2 * dot(looks[1] - looks[0], velocity) / wavelength)
-    overlap = 1 - doppler_gap / (doppler_band * min(first.prf_hz, second.prf_hz))
+    if not all(np.isfinite(beam_outline(each, 0.0)).all() for each in (reference, other)):
+        return  # A beam that does not reach the ground has no baseline. Planning names that cause.
+
+    baseline = pair_baseline(reference, other, plan=plan, doppler_band=doppler_band)
+    overlap = baseline.doppler_overlap
     centroids = f"their centroids are {reference.doppler_centroid_hz:.0f} Hz and {other.doppler_centroid_hz:.0f} Hz"
-    if overlap < 0.1:
+    if overlap < _LEAST_OVERLAP:
         raise InputError(
             f"The Doppler bands of {both} do not overlap: {centroids}. Choose passes whose centroids are "
             "within half the PRF of each other, or set doppler_centroid_hz if one is wrong."
         )
-    if overlap < 0.5:
+    if overlap < _LOW_DOPPLER_OVERLAP:
         journal.warn(f"{both} share only {overlap:.0%} of their Doppler bands: {centroids}.")
 
-    up = enu_axes(*to_geodetic(point)[:2])[2]
-    incidence = np.arctan2(np.abs(dot(looks, unit(np.cross(up, velocity)))), dot(looks, up))
-    baseline_m = abs(incidence[1] - incidence[0]) * first.mid_range_m
-    bandwidth = (first.radar.bandwidth_hz + second.radar.bandwidth_hz) / 2
-    critical_m = critical_baseline_m(wavelength, bandwidth, first.mid_range_m, np.degrees(incidence.mean()))
-    if baseline_m > 0.9 * critical_m:
+    if abs(baseline.perpendicular_m) > (1 - _LEAST_OVERLAP) * baseline.critical_m:
         raise InputError(
-            f"{both} have a perpendicular baseline of {baseline_m:.0f} m, and no coherence is left at "
-            f"{critical_m:.0f} m. Choose passes with a shorter baseline."
+            f"{both} have a perpendicular baseline of {abs(baseline.perpendicular_m):.0f} m, and no coherence "
+            f"is left at {baseline.critical_m:.0f} m. Choose passes with a shorter baseline."
         )
 
 

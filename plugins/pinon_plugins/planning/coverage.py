@@ -12,6 +12,10 @@ from pinon.geometry.sch import ReferenceOrbit
 from pinon.geometry.track import Track
 from pinon.products.radar_pass import RadarPass
 
+# These only turn away cuts that are hardly longer than an interpolation kernel. Any usable image is far larger.
+_FEWEST_PIXELS = 16
+_FEWEST_PULSES = 64
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -21,22 +25,22 @@ class Coverage:
     s_m: tuple[float, float]
     range_m: tuple[float, float]
     centroid_hz: float
-    """The Doppler centroid after motion compensation (Zebker's third limit, section VII)."""
+    """The Doppler centroid after motion compensation (the third limit in Zebker 2010, section VII)."""
     aperture_share: float
     """The length of the acquisition in apertures."""
 
     @classmethod
     def of(cls, radar_pass: RadarPass, orbit: ReferenceOrbit, doppler_band: float) -> "Coverage":
         acquisition = radar_pass.acquisition
-        if acquisition.compressed_samples < 16 or acquisition.lines < 64:
+        if acquisition.compressed_samples < _FEWEST_PIXELS or acquisition.lines < _FEWEST_PULSES:
             raise InputError(
                 f"{'+'.join(acquisition.scene_ids)} has {acquisition.lines} lines of {acquisition.samples} samples, "
                 f"and one pulse takes {acquisition.radar.pulse_samples}. That is too small to focus: use a larger cut."
             )
         track, wavelength = Track(orbit, radar_pass.trajectory, acquisition.middle_s), acquisition.radar.wavelength_m
         middle_m = float(track.reference_range(track.middle_s, acquisition.mid_range_m))
-        rate = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
-        aperture_s = float(doppler_band * acquisition.prf_hz / -rate)
+        fm_rate_hz_s = orbit.doppler_rate(middle_m, 0.0, track.s_speed(track.middle_s), wavelength)
+        aperture_s = float(doppler_band * acquisition.prf_hz / -fm_rate_hz_s)
         # A product shorter than its aperture has seen more ground than it flew over: keep the well-lit part.
         spare_s = acquisition.duration_s - aperture_s
         half_s = (acquisition.duration_s - min(spare_s, aperture_s) / 2) / 2
@@ -63,7 +67,7 @@ def overlap(*windows: tuple[slice, slice]) -> tuple[slice, slice] | None:
     lines, samples = (
         slice(max(part.start for part in axis), min(part.stop for part in axis)) for axis in zip(*windows, strict=True)
     )
-    return (lines, samples) if min(lines.stop - lines.start, samples.stop - samples.start) >= 16 else None
+    return (lines, samples) if min(lines.stop - lines.start, samples.stop - samples.start) >= _FEWEST_PIXELS else None
 
 
 def whole(grid: RadarGrid) -> tuple[slice, slice]:

@@ -12,17 +12,22 @@ from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
+from pinon.insar.baselines import time_lag_s
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.inputs.compatibility import label, time_lag_s
+from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.survey import EARTH_HEIGHTS_M, Survey, box_under, survey
 
 # Room for the filters' edges around a region.
 _REGION_MARGIN_M = 300.0
+# A circle is fitted to at least this much orbit, about one PALSAR aperture, so that a short cut still fixes it.
 _SHORTEST_ARC_S = 4.0
+# The DEM is sampled this far apart, which is quick. `Plan.height_bounds_m` allows for what that misses.
 _SURVEY_STEP_M = 500.0
+# Above this share, what the DEM lacks is a few samples at the scene's edge, and not worth a warning.
+_FULL_COVER_SHARE = 0.995
 
 
 def make_plan(
@@ -43,11 +48,11 @@ def make_plan(
         )
     source = open_dem(dem)
     terrain = _survey(grid, dem, source)
-    # The sphere goes through the terrain, so that parallax is as small as it can be.
+    # The sphere goes through the terrain, so that the geometric offsets between passes are as small as they can be.
     grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band)
     grid = _cut_to_region(grid, region, (terrain.lowest_m - 100, terrain.highest_m + 100))
     terrain = _survey(grid, dem, source)
-    if terrain.covered_share < 0.995:
+    if terrain.covered_share < _FULL_COVER_SHARE:
         journal.warn(
             f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "
             f"All of it needs {box_under(grid, (terrain.lowest_m, terrain.highest_m))}."
@@ -87,10 +92,10 @@ def _common_grid(
     passes: Sequence[RadarPass], seen_by: Sequence[RadarPass], height_m: float, doppler_band: float
 ) -> RadarGrid:
     orbit, acquisition = reference_orbit(passes, height_m), passes[0].acquisition
-    # The lattice is the first pass's own, so that a lone pass is hardly resampled.
+    # The spacing and origin are the first pass's own, so that a lone pass is hardly resampled.
     track = Coverage.of(passes[0], orbit, doppler_band).track
     middle_s = acquisition.first_pulse_s + acquisition.lines // 2 / acquisition.prf_hz
-    lattice = RadarGrid(
+    unbounded = RadarGrid(
         orbit=orbit,
         first_s_m=float(track.s_at(middle_s + acquisition.mid_range_m / SPEED_OF_LIGHT_M_S)),
         line_spacing_m=float(track.s_speed(middle_s)) / acquisition.prf_hz,
@@ -99,12 +104,12 @@ def _common_grid(
         range_spacing_m=min(each.acquisition.radar.range_spacing_m for each in passes),
         samples=0,
     )
-    shared = overlap(*(Coverage.of(each, orbit, doppler_band).on(lattice) for each in seen_by))
+    shared = overlap(*(Coverage.of(each, orbit, doppler_band).on(unbounded) for each in seen_by))
     if shared is None:
         raise InputError(
             f"{' and '.join(map(label, seen_by))} have no ground in common. Choose passes of one frame and beam."
         )
-    return lattice.window(*shared)
+    return unbounded.window(*shared)
 
 
 def _cut_to_region(grid: RadarGrid, region: Box | None, heights_m: tuple[float, float]) -> RadarGrid:
@@ -113,8 +118,8 @@ def _cut_to_region(grid: RadarGrid, region: Box | None, heights_m: tuple[float, 
     lat, lon = np.concatenate([grid.outline(height) for height in heights_m], axis=1)
     middle = (region.west + region.east) / 2
     footprint = shapely.multipoints(np.column_stack([np.unwrap(lon - middle, period=360), lat])).convex_hull
-    turns = 360 * round(footprint.centroid.x / 360)
-    wanted = shapely.box(region.west - middle + turns, region.south, region.east - middle + turns, region.north)
+    wrap_deg = 360 * round(footprint.centroid.x / 360)
+    wanted = shapely.box(region.west - middle + wrap_deg, region.south, region.east - middle + wrap_deg, region.north)
     lon, lat = shapely.get_coordinates(footprint.intersection(wanted).segmentize(0.05)).T
     window = None
     if len(lat):

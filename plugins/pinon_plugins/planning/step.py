@@ -13,6 +13,7 @@ from pinon_plugins.planning.plan import make_plan
 
 
 def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
+    """Read a pass's headers, choose its orbit, estimate its Doppler centroid, and store them as a `RadarPass`."""
     radar_pass = inspect_pass(source)
     save_model(into / output, radar_pass)
     acquisition = radar_pass.acquisition
@@ -26,6 +27,7 @@ def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
 def plan(
     into: Path, *, passes: list[Path], dem: DemInput | None, region: Box | None, doppler_band: float, output: str
 ) -> dict[str, float]:
+    """Check that the passes can interfere, and store their reference orbit, grid and Doppler centroid."""
     reference, *others = (load_model(path, RadarPass) for path in passes)
     for other in others:
         check_same_track(reference, other)

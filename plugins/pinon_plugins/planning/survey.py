@@ -12,6 +12,7 @@ from pinon.geometry.region import Box
 from pinon.signal.blocks import map_blocks, split
 
 EARTH_HEIGHTS_M = (-500.0, 9000.0)
+"""From below the Dead Sea to above Everest."""
 
 _BLOCK_NODES = 64
 
@@ -45,7 +46,7 @@ def survey(grid: RadarGrid, dem: Dem, step_m: float) -> Survey | None:
         patch = dem.patch(box_under(part))
         known = patch.heights_m[::4, ::4][np.isfinite(patch.heights_m[::4, ::4])]
         guess = np.full((len(lines[block]), len(samples)), np.median(known) if known.size else 0.0)
-        for _ in range(3):
+        for _ in range(3):  # where a pixel lies depends on its height
             found = patch.height_at(*to_geodetic(grid.to_ground(lines[block, None], samples, guess))[:2])
             guess = np.where(np.isnan(found), guess, found)
         return np.asarray(found, dtype=np.float64)

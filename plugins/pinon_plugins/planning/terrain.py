@@ -17,12 +17,11 @@ from pinon.signal.blocks import map_blocks, split
 FOR_PHASE_M = 13.0
 """A spacing that takes a 30 m DEM's heights to about a decimetre."""
 FOR_FOCUS_M = 50.0
+"""Enough for a lone image, whose heights place it and mark layover but make no topographic phase."""
 TERRAIN_LAYERS = {"height": HEIGHT, "layover_shadow": VIEW.model_copy(update={"mapped": False})}
 
-_FLAT_M = 400.0
+_FLAT_M = 400.0  # the spacing without relief, where only the Earth's curvature is interpolated
 _BLOCK_LINES = 256
-# The plan's extremes come from a sample of the DEM.
-_HEIGHT_MARGIN_M = 400.0
 
 
 def terrain_grid(grid: RadarGrid, spacing_m: float) -> RadarGrid:
@@ -39,9 +38,10 @@ def terrain_grid(grid: RadarGrid, spacing_m: float) -> RadarGrid:
 
 
 def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, output: str) -> dict[str, float]:
+    """Radar-code the DEM: write its heights, and its layover and shadow, about every `spacing_m` on the ground."""
     planned, source = load_model(plan, Plan), open_dem(dem)
     grid = terrain_grid(planned.grid, spacing_m if dem.flat_height_m is None else _FLAT_M)
-    span_m = planned.lowest_m - _HEIGHT_MARGIN_M, planned.highest_m + _HEIGHT_MARGIN_M
+    span_m = planned.height_bounds_m
     lines, samples = np.linspace(0, grid.lines, 9)[:, None], np.linspace(0, grid.samples, 5)
     above_sphere = grid.orbit.frame.to_sch(grid.to_ground(lines, samples, np.array(span_m)[:, None, None]))[2]
     description = LayerSet(

@@ -4,19 +4,19 @@ At each pixel, displacement = velocity x interval + error x range_per_height. Th
 that motion is not taken for height.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import date
-from functools import reduce
-from itertools import starmap
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy import special
 
 from pinon import journal
-from pinon.arrays import Array, Float32, Float64
+from pinon.arrays import Float32, Float64
 from pinon.geometry.grid import RadarGrid
+from pinon.insar.baselines import range_per_height
 from pinon.io.layout import DEM_ERROR
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.plan import Plan
@@ -24,7 +24,6 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes, nodes_over
-from pinon_plugins.stack.baselines import range_per_height
 from pinon_plugins.stack.network import groups
 from pinon_plugins.stack.trend import Trend
 
@@ -34,14 +33,17 @@ DEM_ERROR_LAYERS = {
 }
 _NODE_CELLS = 256
 _BLOCK_CELLS = 250_000
-# Where missing pairs multiply the estimate's variance by more than this, there is no estimate.
+# Where missing pairs more than double the standard error, there is no estimate: it would be a noisy patch.
 _MOST_DILUTION = 4.0
+# The chance of taking ramps of orbit or weather for height. It is small, since that would tilt a good DEM.
 _FALSE_ALARM = 1e-3
+_UNKNOWNS = 2  # at each pixel: the velocity and the height
+_ROUNDING = 1e-9  # a share of a sum that is lost when nearly equal sums are subtracted
 
 
 def spare_dates(pairs: Sequence[Sequence[str]]) -> int:
     """The degrees of freedom: the dates, less the velocity, the height and an offset for each group."""
-    return sum(len(group) - 1 for group in groups(pairs)) - 2
+    return sum(len(group) - 1 for group in groups(pairs)) - _UNKNOWNS
 
 
 Reading = tuple[float, Float32, Float32]
@@ -63,9 +65,9 @@ class _Pair:
             return self.years, self.trend.residual(layers, rows), between_nodes(self.los_per_error, *nodes)
 
     def read_trend(self) -> Reading:
-        tiles = zip(self.trend.swell.shape, self.trend.tile, strict=True)
+        tiles = zip(self.trend.undulation_m.shape, self.trend.tile, strict=True)
         nodes = (np.arange(count) * size / _NODE_CELLS for count, size in tiles)
-        return self.years, self.trend.swell, between_nodes(self.los_per_error, *nodes)
+        return self.years, self.trend.undulation_m, between_nodes(self.los_per_error, *nodes)
 
 
 def dem_error(
@@ -115,21 +117,53 @@ def _trends_follow_baseline(network: Sequence[_Pair], freedom: int) -> bool:
     return bool(np.nansum(error**2) > special.fdtri(1, freedom, 1 - _FALSE_ALARM) * np.nansum(sigma**2))
 
 
-def _solve(readings: Iterable[Reading], freedom: int) -> tuple[Float64, Float64]:
-    """Least squares at each pixel. In the sums, t is the interval, b the baseline's factor and d the displacement."""
-    tt, tb, bb, td, bd, dd, count, all_tt, all_tb, all_bb = reduce(np.add, starmap(_terms, readings))
+@dataclass
+class _NormalEquations:
+    """Each pixel's sums over the pairs, for displacement d = velocity x interval t + error x baseline factor b."""
+
+    tt: Float64
+    tb: Float64
+    bb: Float64
+    td: Float64
+    bd: Float64
+    dd: Float64
+    count: Float64
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, ...]) -> "_NormalEquations":
+        return cls(*np.zeros((len(fields(cls)), *shape)))
+
+    def add(self, reading: Reading) -> None:
+        """A pixel that has no displacement adds nothing."""
+        known = np.isfinite(reading[1])
+        t, d, b = (np.where(known, each, np.float64(0)) for each in reading)
+        self.tt += t * t
+        self.tb += t * b
+        self.bb += b * b
+        self.td += t * d
+        self.bd += b * d
+        self.dd += d * d
+        self.count += known
+
+    @property
+    def leverage(self) -> Float64:
+        """The spread of the baselines that time does not explain. The error's variance is the noise's over this."""
+        return self.bb - self.tb**2 / self.tt
+
+
+def _solve(readings: Iterator[Reading], freedom: int) -> tuple[Float64, Float64]:
+    """The height error and its standard error at each pixel, by least squares with the velocity eliminated."""
+    first = next(readings)
+    # `gapless` is what the sums would be if every pair had a phase everywhere.
+    sums, gapless = _NormalEquations.zeros(first[1].shape), _NormalEquations.zeros(first[1].shape)
+    for years, los_m, los_per_error in chain([first], readings):
+        sums.add((years, los_m, los_per_error))
+        gapless.add((years, np.zeros_like(los_m), los_per_error))
     with np.errstate(divide="ignore", invalid="ignore"):
-        # The spread of the baselines that time does not explain.
-        leverage, full_leverage = bb - tb**2 / tt, all_bb - all_tb**2 / all_tt
-        is_sound = (leverage * _MOST_DILUTION > full_leverage) & (leverage > 1e-9 * bb) & (count > 2)
-        error = np.where(is_sound, (bd - tb * td / tt) / leverage, np.nan)
-        misfit = np.maximum(dd - td**2 / tt - leverage * error**2, 0)
+        leverage = sums.leverage
+        has_enough_pairs = (sums.count > _UNKNOWNS) & (leverage * _MOST_DILUTION > gapless.leverage)
+        is_separable = leverage > _ROUNDING * sums.bb  # not if the baselines grow in step with time
+        error = np.where(has_enough_pairs & is_separable, (sums.bd - sums.tb * sums.td / sums.tt) / leverage, np.nan)
+        misfit = np.maximum(sums.dd - sums.td**2 / sums.tt - leverage * error**2, 0)
         # Pairs that share a date share its noise, so the freedom is counted in dates.
-        return error, np.sqrt(misfit / np.minimum(freedom, count - 2) / leverage)
-
-
-def _terms(years: float, los_m: Float32, los_per_error: Float32) -> Array:
-    """What one pair adds to the sums: where it has a phase, and then as if it had one everywhere."""
-    known, all_t, all_b = np.isfinite(los_m), np.full(los_m.shape, years), los_per_error.astype(np.float64)
-    t, b, d = (np.where(known, each, np.float64(0)) for each in (all_t, all_b, los_m))
-    return np.array([t * t, t * b, b * b, t * d, b * d, d * d, known, all_t * all_t, all_t * all_b, all_b * all_b])
+        return error, np.sqrt(misfit / np.minimum(freedom, sums.count - _UNKNOWNS) / leverage)

@@ -12,16 +12,17 @@ from pydantic import AfterValidator, BeforeValidator
 
 from pinon import journal
 from pinon.errors import InputError
-from pinon.insar.baselines import pair_baseline
+from pinon.insar.baselines import baseline_components, pair_baseline, pair_centre
 from pinon.io.layout import NETWORK
 from pinon.model import Model
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
-from pinon_plugins.stack.baselines import perpendicular_baseline_m
 
+# Two years let each date pair with the same season, and L band stays coherent that long on most dry ground.
 _USUAL_INTERVAL_DAYS = 730
+# At half the critical baseline, the common range band still gives half the looks.
 _USUAL_SHARE_OF_CRITICAL = 0.5
 
 
@@ -80,13 +81,13 @@ def network(
     """Choose the listed pairs, or those within the limits. A limit that is None gives way to join the network."""
     by_date = {day: load_model(path, RadarPass) for day, path in passes.items()}
     planned = load_model(plan, Plan)
-    links = _all_links(by_date, planned)
+    links = _all_links(by_date, planned, listed or ())
 
     def interferes(link: Link) -> bool:
         first, second = (by_date[day] for day in link.dates)
         try:
             check_same_track(first, second)
-            check_interfering(first, second, doppler_band)
+            check_interfering(first, second, doppler_band, planned)
         except InputError as error:
             (journal.note if listed is None else journal.warn)(f"Left out: the pair {link.name}. {error}")
             return False
@@ -99,29 +100,29 @@ def network(
             )
         chosen = [link for link in links if link.dates in listed and interferes(link)]
     else:
-        critical_m = {day: pair_baseline(each, each).critical_m for day, each in by_date.items()}
+        critical_m = {day: pair_baseline(each, each, plan=planned).critical_m for day, each in by_date.items()}
 
-        def strain(link: Link) -> float:
-            """1 at the nearer limit."""
+        def share_of_limit(link: Link) -> float:
+            """The interval or the baseline as a share of its limit, whichever is greater."""
             usual_m = _USUAL_SHARE_OF_CRITICAL * sum(critical_m[day] for day in link.dates) / 2
             return max(
                 link.days / (max_interval_days or _USUAL_INTERVAL_DAYS),
                 abs(link.perpendicular_m) / (max_baseline_m or usual_m),
             )
 
-        chosen = [link for link in links if strain(link) <= 1 and interferes(link)]
-        for link in sorted((link for link in links if strain(link) > 1), key=strain):
-            is_allowed = link.days <= (max_interval_days or inf) and abs(link.perpendicular_m) <= (
-                max_baseline_m or inf
-            )
-            if is_allowed and not _are_joined(link.dates, chosen) and interferes(link):
+        chosen = [link for link in links if share_of_limit(link) <= 1 and interferes(link)]
+        for link in sorted((link for link in links if share_of_limit(link) > 1), key=share_of_limit):
+            is_short = link.days <= (max_interval_days or inf)
+            is_close = abs(link.perpendicular_m) <= (max_baseline_m or inf)
+            if is_short and is_close and not _are_joined(link.dates, chosen) and interferes(link):
                 journal.note(f"The pair {link.name} is beyond the usual limits, and is formed to join the network.")
                 chosen.append(link)
     if not chosen:
-        nearest = min(links, key=lambda link: abs(link.perpendicular_m))
+        shortest_days = min((link.days for link in links), default=inf)
+        shortest_m = min((abs(link.perpendicular_m) for link in links), default=inf)
         raise InputError(
             f"No pair can be formed from {', '.join(by_date)}. The shortest interval is "
-            f"{min(link.days for link in links)} days, and the shortest baseline {abs(nearest.perpendicular_m):.0f} m. "
+            f"{shortest_days} days, and the shortest baseline {shortest_m:.0f} m. "
             'Check "pairs", "max_interval_days" and "max_baseline_m", and that the Doppler centroids agree.'
         )
     warn_if_disconnected((link.dates for link in chosen), by_date)
@@ -153,13 +154,17 @@ def _are_joined(dates: tuple[str, str], links: Sequence[Link]) -> bool:
     return any(set(dates) <= set(group) for group in groups(link.dates for link in links))
 
 
-def _all_links(by_date: Mapping[str, RadarPass], planned: Plan) -> list[Link]:
-    baselines_m = {day: perpendicular_baseline_m(each, planned) for day, each in by_date.items()}
-    return [
-        Link(
-            dates=(earlier, later),
-            days=(date.fromisoformat(later) - date.fromisoformat(earlier)).days,
-            perpendicular_m=baselines_m[later] - baselines_m[earlier],
-        )
-        for earlier, later in combinations(sorted(by_date), 2)
-    ]
+def _all_links(by_date: Mapping[str, RadarPass], planned: Plan, listed: Sequence[tuple[str, str]]) -> list[Link]:
+    """Every pair that has a baseline. Two short dates at opposite ends of the grid may have none."""
+    links = []
+    for earlier, later in combinations(sorted(by_date), 2):
+        first, second = by_date[earlier], by_date[later]
+        try:
+            perpendicular_m, _ = baseline_components(first, second, pair_centre(first, second, planned))
+        except InputError as error:
+            say = journal.warn if (earlier, later) in listed else journal.note
+            say(f"Left out: the pair {earlier}_{later}. {error}")
+            continue
+        days = (date.fromisoformat(later) - date.fromisoformat(earlier)).days
+        links.append(Link(dates=(earlier, later), days=days, perpendicular_m=float(perpendicular_m)))
+    return links

@@ -23,19 +23,21 @@ from pinon_plugins.planning.survey import box_under
 
 _HEIGHT = Layer(unit="m", meaning="Height above the WGS84 ellipsoid, corrected by the phase of a stack")
 _WGS84_WITH_HEIGHT = "EPSG:4979"
+# One arc-second. A coarser DEM is resampled to it, since its own pixels would blur the correction.
 _COARSEST_M = 31.0
 _BLOCK = 512
-_MARGIN_M = 500.0
+_MARGIN_M = 500.0  # around a tile: a corrected point moves across the track by about its error in height
 
 
 def refine_dem(into: Path, *, estimate: Path, plan: Path, dem: DemInput) -> dict[str, float]:
+    """Write the DEM less its estimated error. The figure `gain` is the share of the estimate that is applied."""
     source = open_dem(dem)
     lattice = _covered_part(_lattice_over(box_under(load_model(plan, Plan).grid), source), source)
     with (
         open_layers(estimate) as layers,
         create_map(into / REFINED_DEM, replace(lattice, crs=_WGS84_WITH_HEIGHT), _HEIGHT, bands=["height"]) as out,
     ):
-        correction = _Correction.of(layers)
+        correction = _HeightCorrection.of(layers)
 
         def fill(tile: tuple[slice, slice]) -> None:
             lat, lon, patch = _ground(lattice.window(*tile), source)
@@ -43,7 +45,7 @@ def refine_dem(into: Path, *, estimate: Path, plan: Path, dem: DemInput) -> dict
 
         map_blocks(fill, out.tiles)
     gain = correction.signal_m2 / (correction.signal_m2 + correction.noise_m2)
-    if gain < 0.5:
+    if gain < 0.5:  # the estimate has more noise than signal
         journal.note(
             f"The DEM's error is less than this stack can measure, so {REFINED_DEM} takes out only {gain:.0%} of "
             "the estimate, and is hardly better than the DEM."
@@ -52,7 +54,7 @@ def refine_dem(into: Path, *, estimate: Path, plan: Path, dem: DemInput) -> dict
 
 
 @dataclass(frozen=True)
-class _Correction:
+class _HeightCorrection:
     """The estimate, shrunk by Wiener's factor so that noise does not spoil a DEM that was good."""
 
     layers: Layers
@@ -60,7 +62,7 @@ class _Correction:
     noise_m2: float
 
     @classmethod
-    def of(cls, layers: Layers) -> "_Correction":
+    def of(cls, layers: Layers) -> "_HeightCorrection":
         count = power = noise = 0.0
         for rows in split(layers.grid.lines, _BLOCK):
             error, sigma = layers["dem_error"][rows], layers["dem_error_sigma"][rows]

@@ -13,10 +13,10 @@ from pinon.products.layers import Layers, open_layers
 from pinon.signal.blocks import split
 from pinon.signal.fields import between_nodes
 
-# Half gain at a wavelength of 13 km.
+# Half gain at a wavelength of 13 km. A DEM's errors are mostly shorter, and those of orbits and weather longer.
 _SIGMA_M = 2500.0
-_TILE_M = 500.0
-_LARGEST_COMPONENTS = 8
+_TILE_M = 500.0  # a fifth of that, so the Gaussian is well sampled
+_LARGEST_COMPONENTS = 8  # each costs a grid of tiles, and later ones are small
 _BLOCK_TILES = 16
 
 
@@ -30,7 +30,7 @@ class Trend:
     """At the centres of the tiles."""
     levels: Mapping[int, float]
     """Each component's mean."""
-    swell: Float32
+    undulation_m: Float32
     """The largest component's trend less its mean, and NaN on the tiles that it does not reach."""
 
     @classmethod
@@ -54,12 +54,14 @@ class Trend:
         means = (totals / np.maximum(weights, 1e-30)).astype(np.float32)
         present = [label for label in range(1, shape[2]) if counts[..., label].any()]
         levels = {label: float(sums[..., label].sum() / counts[..., label].sum()) for label in present}
-        swell = np.where(counts[..., 1] > 0, means[..., 1] - levels.get(1, 0.0), np.float32(np.nan))
-        return cls((down, across), {label: means[..., label].copy() for label in present}, levels, swell)
+        undulation_m = np.where(counts[..., 1] > 0, means[..., 1] - levels.get(1, 0.0), np.float32(np.nan))
+        return cls((down, across), {label: means[..., label].copy() for label in present}, levels, undulation_m)
 
     def levelled(self) -> Self:
         """One that takes out only the means."""
-        return replace(self, by_component={label: np.full_like(self.swell, m) for label, m in self.levels.items()})
+        return replace(
+            self, by_component={label: np.full_like(self.undulation_m, m) for label, m in self.levels.items()}
+        )
 
     def residual(self, layers: Layers, rows: slice) -> Float32:
         """The displacement less the trend. NaN outside the largest components."""

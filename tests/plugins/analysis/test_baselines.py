@@ -3,11 +3,13 @@ import json
 import numpy as np
 import pytest
 
+from pinon import journal
 from pinon.errors import InputError
 from pinon.insar.baselines import critical_baseline_m, flight_direction, pair_baseline
 from pinon.products.store import save_model
 from pinon.products.summary import RunSummary
 from pinon_plugins.analysis.baseline_table import list_baselines
+from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
 from support.geodesy import FBS, SITE, make_pass
 from support.scenes import SMALL_FBD, scene_folder
 
@@ -56,6 +58,22 @@ def test_signs_and_overlaps():
     assert pair.doppler_overlap == pytest.approx(1 - 400 / (2 * 7590 / 8.9), abs=0.001)
     assert pair.footprint_overlap == pytest.approx(0.75 - 0.08, abs=0.04)  # the squint moves it 0.8 s further
     assert pair_baseline(make_pass(), make_pass()).height_of_ambiguity_m is None
+
+
+@pytest.mark.parametrize(("shift_hz", "warnings"), [(500, []), (645, ["only 40% of their Doppler"])])
+def test_the_warning_and_the_table_have_one_doppler_overlap(shift_hz, warnings):
+    passes = make_pass(), make_pass(day=46, doppler_hz=shift_hz)
+    assert pair_baseline(*passes, doppler_band=0.5).doppler_overlap == pytest.approx(1 - shift_hz / 1075, abs=0.002)
+    with journal.recording() as said:
+        check_interfering(*passes, 0.5)
+    assert all(words in text for words, text in zip(warnings, said.warnings, strict=True))
+
+
+def test_the_run_and_the_table_refuse_the_same_wavelengths():
+    other = make_pass(day=46, radar=FBS.model_copy(update={"wavelength_m": 1.001 * FBS.wavelength_m}))
+    for check in pair_baseline, check_same_track:
+        with pytest.raises(InputError, match="wavelength"):
+            check(make_pass(), other)
 
 
 def test_an_fbd_band_stays_inside_an_fbs_band():

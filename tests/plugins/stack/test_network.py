@@ -18,7 +18,8 @@ def links(tmp_path):
     def choose(dates=DATES, **keys):
         run = stack_run().folder
         settings = {"listed": None, "max_interval_days": None, "max_baseline_m": None, "doppler_band": 0.8, **keys}
-        network(tmp_path, passes=[run / f"passes/{date}.json" for date in dates], plan=run / "plan.json", **settings)
+        passes = {date: run / f"passes/{date}.json" for date in dates}
+        network(tmp_path, passes=passes, plan=run / "plan.json", **settings)
         return {link.name: link for link in load_model(tmp_path / NETWORK, Network).links}
 
     return choose
