@@ -31,7 +31,10 @@ def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path.cwd())
-    return Path(folder, path.expanduser()).resolve()
+    try:
+        return Path(folder, path.expanduser()).resolve()
+    except (OSError, RuntimeError) as error:  # What pathlib raises for a loop of links or an unknown ~user.
+        raise ValueError(f"a path cannot be followed ({error}). Correct it.") from None
 
 
 JobPath = Annotated[Path, AfterValidator(_anchor)]

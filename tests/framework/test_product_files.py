@@ -87,6 +87,39 @@ def test_a_bomb_is_refused(tmp_path, monkeypatch, pack):
         opened(tmp_path, pack(bytes(2**23)))[0].read(2**23 - 1, 1)
 
 
+def test_an_oversized_zip_index_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "_MAX_INDEX_BYTES", 2000)
+    assert opened(tmp_path, zipped({"a": DATA}, zipfile.ZIP_BZIP2))[0].read(0, len(DATA)) == DATA
+    with pytest.raises(InputError, match="index is beyond the limit"):
+        opened(tmp_path, zipped({str(index): b"x" for index in range(100)}))
+
+
+def test_a_zip_that_was_cut_short_is_named_as_such(tmp_path):
+    with pytest.raises(InputError, match="index is missing"):
+        opened(tmp_path, zipped({"a": DATA})[:-100])
+
+
+@pytest.mark.parametrize("dialect", [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+def test_each_header_of_a_tar_is_bounded(tmp_path, monkeypatch, dialect):
+    def tarred(names):
+        with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w", format=dialect) as archive:
+            for name in names:
+                archive.addfile(tarfile.TarInfo(name))
+        return buffer.getvalue()
+
+    monkeypatch.setattr(archives, "_MAX_INDEX_BYTES", 4096)
+    assert len(opened(tmp_path, tarred(letter * 200 for letter in "abcdefgh"))) == 8
+    with pytest.raises(InputError, match="header is beyond the limit"):
+        opened(tmp_path, tarred(["a", "b" * 5000]))
+
+
+def test_a_tar_entry_that_claims_too_much_is_refused(tmp_path):
+    entry = tarfile.TarInfo("a")
+    entry.size = 2 * compressed.MAX_UNPACKED_BYTES
+    with pytest.raises(InputError, match=r"claims \d+ bytes"):
+        opened(tmp_path, entry.tobuf(tarfile.GNU_FORMAT) + bytes(1024))
+
+
 def test_links_in_a_tar_are_not_followed(tmp_path):
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
         link = tarfile.TarInfo("link")

@@ -41,6 +41,8 @@ def read(into, *, path):
     word = path.read_text().strip()
     if word == "bad":
         raise InputError(f"{path} is bad. Mend it.")
+    if word == "bug":
+        raise KeyError(word)
     journal.note(f"{path.name} was stripped")
     (into / "words").mkdir()
     (into / "words" / path.name).write_text(word)

@@ -17,7 +17,8 @@ from pinon.hookspec import Command
 from pinon.registry import Offer
 from pinon.terminal import say, tell
 
-BAD_INPUT = 2
+FAULT, BAD_INPUT = 1, 2
+"""Exit statuses. The first is also Python's, after an exception that nothing caught."""
 
 _OWN_COMMANDS = [
     Command("run", "Process a job, resuming where it stopped.", "pinon.cli.run:run"),

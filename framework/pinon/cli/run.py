@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from pinon.cli import BAD_INPUT
+from pinon.cli import BAD_INPUT, FAULT
 
 
 def run(
@@ -18,5 +18,5 @@ def run(
     """Process a job. Run it again to resume: only what is missing or out of date is done."""
     import pinon
 
-    if pinon.run(job, output, start=start, end=end, scheduler=scheduler).failures:
-        raise Exit(BAD_INPUT)
+    if failures := pinon.run(job, output, start=start, end=end, scheduler=scheduler).failures:
+        raise Exit(FAULT if any(step.traceback for step in failures) else BAD_INPUT)

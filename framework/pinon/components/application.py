@@ -36,5 +36,5 @@ class Application(Component):
         """Yield batches of independent steps.
 
         A batch is finished before the next is asked for, so later batches may be planned from the small
-        products that earlier ones left in `folder`. Only steps write there.
+        outputs that earlier ones left in `folder`. Only steps write there.
         """

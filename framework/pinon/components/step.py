@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pinon.components.base import component_files
+
 
 @dataclass(frozen=True)
 class Step:
-    """One call of `function(into, **inputs, **settings)`.
+    """One call of `function(into, **inputs, **settings, **limits)`.
 
     `into` is an empty folder laid out like the run's own. What the function writes there moves into the
     run's folder when it returns. It may return a JSON-able mapping of figures for the run's summary.
-    The step is redone only when its settings, inputs or sources have changed, or its outputs are gone.
+    The step is redone only when its code, settings, inputs or sources have changed, or its outputs are gone.
     """
 
     name: str
@@ -20,11 +22,11 @@ class Step:
     function: Callable[..., Mapping[str, Any] | None]
     """A module-level function, so that a worker can import it."""
     inputs: Mapping[str, str | Sequence[str] | Mapping[str, str]] = field(default_factory=dict)
-    """Products of earlier steps, relative to the run's folder. They arrive as paths, or lists or dicts of paths."""
+    """Outputs of earlier steps, relative to the run's folder. They arrive as paths, or lists or dicts of paths."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Small values: models, components, paths, numbers, text, and lists of those."""
     sources: Sequence[Path] = ()
-    """The user's files and folders that the step reads."""
+    """The user's files and folders that the step reads. Those of the components in `settings` need no listing."""
     disk_bytes: int = 0
     """Roughly how much it writes."""
     outputs: Sequence[str] = ()
@@ -32,13 +34,23 @@ class Step:
     ahead: Sequence["Step"] = ()
     """Later steps that are known already. Their disk space and outputs are checked along with its own."""
     optional: bool = False
-    """If it fails, its outputs are absent and the run goes on, but ends with a failing status."""
+    """If it fails, the run goes on without its outputs, but ends with a failing status.
+
+    What it made in an earlier run is absent from the folder while this run lasts, and is then put back.
+    """
     wants_summary: bool = False
     """Whether the function also takes `summary`, the RunSummary of the batches before its own."""
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    """Arguments that bound its use of the machine, such as memory, and not its result. A change redoes nothing."""
 
     @property
     def stage(self) -> str:
         return self.name.partition(":")[0]
+
+    @property
+    def all_sources(self) -> list[Path]:
+        """Its own `sources`, and those of the components in its settings."""
+        return list(dict.fromkeys([*self.sources, *component_files(self.settings)]))
 
     @property
     def input_names(self) -> list[str]:

@@ -55,8 +55,10 @@ def validate_job(keys: Mapping[str, Any], source: str, folder: Path) -> Applicat
         raise InputError(f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)) from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    except (OSError, RuntimeError) as error:  # What pathlib raises for a loop of links or an unknown ~user.
-        raise InputError(f"{source}: a path cannot be followed ({error}). Correct it.") from None
+    except OSError as error:
+        if error.filename is None:
+            raise
+        raise InputError(f"{source}: {error.filename}: {error.strerror}. Check the path and its permissions.") from None
 
 
 def find_application(name: str) -> type[Application]:

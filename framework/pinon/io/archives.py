@@ -1,23 +1,26 @@
 """Zip and tar archives, nested or compressed, recognised by content. Nothing is ever extracted to disk."""
 
 import bz2
+import io
 import lzma
+import math
 import struct
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import IO
 
 from pinon.errors import InputError
 from pinon.io.compressed import DAMAGE, MAX_UNPACKED_BYTES, Inflated, Rewound
 from pinon.io.files import Member, ProductFile, broken_archive
 
+# Far beyond any product, which has about ten files in up to three wrappings. They bound the work on a bad archive.
 MAX_FILES = 20_000
 MAX_NESTING = 5
 _INDEX_DAMAGE: tuple[type[Exception], ...] = (*DAMAGE, tarfile.TarError, struct.error, OverflowError, IndexError)
 _MAX_INDEX_BYTES = 2**24
+"""Room in a zip's index for `MAX_FILES` entries of 800 bytes. It also bounds the headers of one entry in a tar."""
 _MAX_CHECKED_BYTES = 2**24
 """Of members that are not compressed, leaders have their checksum verified; echoes are not read for it."""
 
@@ -72,51 +75,65 @@ def is_tar(file: ProductFile) -> bool:
 def members(archive: ProductFile) -> Iterator[ProductFile | None]:
     """Each entry of an archive; None for folders and links, which are never followed."""
     try:
-        with archive.stream() as stream:
-            yield from (_tar_members if is_tar(archive) else _zip_members)(archive, stream)
+        yield from _tar_members(archive) if is_tar(archive) else _zip_members(archive)
     except _INDEX_DAMAGE as error:
         raise broken_archive(archive, error) from error
 
 
-class _BoundedTarInfo(tarfile.TarInfo):
-    """Refuses an extended header that tarfile would read whole, whatever size it claims."""
+class _IndexStream(io.BufferedIOBase):
+    """An archive, from which only so much may be read. zipfile and tarfile read an index whole, whatever its size."""
 
-    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
-        extended = self.type in b"LKxgX"
-        if self.size < 0 or self.size > (_MAX_INDEX_BYTES if extended else MAX_UNPACKED_BYTES):
-            raise ValueError(f"an entry claims {self.size} bytes, beyond the limit")
-        return super()._proc_member(archive)  # type: ignore[misc, no-any-return]
+    def __init__(self, archive: ProductFile, refusal: str) -> None:
+        self._stream, self._refusal = archive.stream(), refusal
+        self.allowed_bytes: float = _MAX_INDEX_BYTES
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size == -1:  # Only zipfile asks for the rest, and only within 64 kB of the end.
+            return self._stream.read()
+        if not 0 <= size <= self.allowed_bytes:
+            raise ValueError(self._refusal)
+        self.allowed_bytes -= size
+        return self._stream.read(size)
 
 
-def _tar_members(archive: ProductFile, stream: IO[bytes]) -> Iterator[ProductFile | None]:
-    with tarfile.open(fileobj=stream, mode="r:", tarinfo=_BoundedTarInfo, errors="replace") as tar:
+def _tar_members(archive: ProductFile) -> Iterator[ProductFile | None]:
+    stream = _IndexStream(archive, f"an entry's header is beyond the limit of {_MAX_INDEX_BYTES} bytes")
+    with tarfile.open(fileobj=stream, mode="r:", errors="replace") as tar:
         for entry in tar:
             if entry.issparse() or entry.size < 0:
                 raise ValueError(f"{entry.name!r} is not stored whole")
+            if entry.size > MAX_UNPACKED_BYTES:
+                raise ValueError(f"an entry claims {entry.size} bytes, beyond the limit")
             name = _name(archive, entry.name)
             yield Member(name, archive, entry.offset_data, entry.size) if entry.isfile() else None
+            stream.allowed_bytes = _MAX_INDEX_BYTES
     if archive.compressed:
         archive.size  # noqa: B018 - the checksum is at the end
 
 
-def _zip_members(archive: ProductFile, stream: IO[bytes]) -> Iterator[ProductFile | None]:
-    end = zipfile._EndRecData(stream)  # type: ignore[attr-defined]
-    if end is None:
+def _zip_members(archive: ProductFile) -> Iterator[ProductFile | None]:
+    if not zipfile.is_zipfile(archive.stream()):
         raise ValueError("its index is missing, as when a download stops early")
-    if end[zipfile._ECD_SIZE] > _MAX_INDEX_BYTES:  # type: ignore[attr-defined]
-        raise ValueError(f"its index is beyond the limit of {MAX_FILES} files")
-    with zipfile.ZipFile(stream) as index:
-        entries = index.infolist()
-    for entry in entries:
-        yield _zip_member(archive, stream, entry) if entry.file_size else None
+    stream = _IndexStream(archive, f"its index is beyond the limit of {MAX_FILES} files")
+    index = zipfile.ZipFile(stream)  # It is left open for its members, and holds no handle of the system's.
+    stream.allowed_bytes = math.inf
+    for entry in index.infolist():
+        yield _zip_member(archive, index, entry) if entry.file_size else None
 
 
-def _zip_member(archive: ProductFile, stream: IO[bytes], entry: zipfile.ZipInfo) -> ProductFile:
+def _zip_member(archive: ProductFile, index: zipfile.ZipFile, entry: zipfile.ZipInfo) -> ProductFile:
     name = _name(archive, entry.filename)
     if entry.flag_bits & 1:
         raise InputError(f"{name} is encrypted. Unpack it with its password, and give the folder.")
-    stream.seek(entry.header_offset)
-    magic, name_bytes, extra_bytes = struct.unpack("<4s22xHH", stream.read(30))
+    if entry.header_offset < 0:
+        raise ValueError(f"the header of {entry.filename!r} lies outside it")
+    magic, name_bytes, extra_bytes = struct.unpack("<4s22xHH", archive.read(entry.header_offset, 30))
     if magic != b"PK\x03\x04":
         raise ValueError(f"the header of {entry.filename!r} is damaged")
     packed = Member(name, archive, entry.header_offset + 30 + name_bytes + extra_bytes, entry.compress_size)
@@ -127,7 +144,7 @@ def _zip_member(archive: ProductFile, stream: IO[bytes], entry: zipfile.ZipInfo)
     if entry.compress_type == zipfile.ZIP_DEFLATED:
         return Inflated(packed, size=entry.file_size, crc=entry.CRC)
     if entry.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
-        return Rewound(packed, lambda data: zipfile.ZipExtFile(data, "r", entry), size=entry.file_size)
+        return Rewound(packed, lambda _: index.open(entry), size=entry.file_size)
     raise InputError(
         f"{name} is packed by a method that cannot be read here (number {entry.compress_type}). "
         "Unpack it yourself, and give the folder."

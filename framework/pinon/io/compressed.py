@@ -17,6 +17,7 @@ from pinon.errors import InputError
 from pinon.io.files import HEAD_BYTES, ProductFile, broken_archive
 
 MAX_UNPACKED_BYTES = 2**36
+"""Dozens of times a raw frame, which has about 1 GB."""
 MAX_EXPANSION = 200
 """Echoes pack by a factor of about 2. The limit applies beyond the first `_ANY_EXPANSION_BYTES`."""
 DAMAGE: tuple[type[Exception], ...] = (
@@ -30,6 +31,7 @@ DAMAGE: tuple[type[Exception], ...] = (
 )
 
 _ANY_EXPANSION_BYTES = 2**28
+"""Leaders and other small files are mostly padding, and may pack by any factor."""
 _CHUNK_BYTES = 2**22
 _FEED_BYTES = 2**18
 _CACHED_CHUNKS = 16
@@ -190,11 +192,11 @@ class Rewound(_Unpacked):
     """A stream whose decoder cannot be copied (bzip2, xz), so that going far back means starting again."""
 
     def __init__(
-        self, packed: ProductFile, decode: Callable[[IO[bytes]], io.BufferedIOBase], size: int | None = None
+        self, packed: ProductFile, decode: Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]], size: int | None = None
     ) -> None:
         super().__init__(packed, size)
         self._decode = decode
-        self._stream: io.BufferedIOBase | None = None
+        self._stream: io.BufferedIOBase | IO[bytes] | None = None
         self._next = 0
         self._lock = threading.Lock()
 

@@ -26,6 +26,7 @@ class OutputFolder:
         self.path = path
         self.state = path / STATE_FOLDER
         self.drafts = self.state / "drafts"
+        self._aside = self.state / "aside"
         self.ledger = Ledger(path, self.state / "ledger")
 
     def check_replaceable(self, names: Iterable[str]) -> None:
@@ -61,6 +62,24 @@ class OutputFolder:
                 (self.path / name).unlink(missing_ok=True)
                 _remove_empty(self.path / parent for parent in Path(name).parents[:-1])
 
+    def set_aside(self, names: Iterable[str]) -> None:
+        """Move files that Pinon wrote out of sight, until the folder is unlocked."""
+        for name in names:
+            if name in self.ledger:
+                self._keep_if_edited(name)
+                if (self.path / name).is_file():
+                    (self._aside / name).parent.mkdir(parents=True, exist_ok=True)
+                    (self.path / name).replace(self._aside / name)
+
+    def put_back(self) -> None:
+        """Return what was set aside, unless another file has taken its place."""
+        for file in [path for path in self._aside.rglob("*") if path.is_file()]:
+            target = self.path / file.relative_to(self._aside)
+            if not os.path.lexists(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                file.replace(target)
+        shutil.rmtree(self._aside, ignore_errors=True)
+
     def _keep_if_edited(self, name: str) -> None:
         path = self.path / name
         if os.path.lexists(path) and not self.ledger.match(name):
@@ -78,6 +97,7 @@ def new_draft(drafts: Path) -> Path:
 
 
 def stamp_files(draft: Path, origin: str = "") -> dict[str, Stamp]:
+    """Each file in a draft, by its relative path. `origin` serves as the version of those too large to read."""
     files = sorted(path for path in draft.rglob("*") if path.is_file())
     return {path.relative_to(draft).as_posix(): Stamp.of(path, origin) for path in files}
 
@@ -102,6 +122,7 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
         raise InputError(f"{path} cannot be written to ({error.strerror}). Choose another output folder.") from None
     try:
         folder = OutputFolder(path)
+        folder.put_back()  # After a run that was killed.
         shutil.rmtree(folder.drafts, ignore_errors=True)
         try:
             with refusing_full_disk(path):
@@ -110,6 +131,7 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
         finally:
             shutil.rmtree(folder.drafts, ignore_errors=True)
             with suppress(OSError):
+                folder.put_back()
                 folder.ledger.compact()
     finally:
         lock.release()

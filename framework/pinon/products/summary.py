@@ -30,6 +30,8 @@ class StepSummary(Model):
     """Relative to the run's folder."""
     error: str | None = None
     """Why it failed."""
+    traceback: str | None = None
+    """If the cause was a fault in Pinon or a plugin, and not bad input."""
 
 
 class RunSummary(Model):
@@ -47,6 +49,8 @@ class RunSummary(Model):
     """About the job as a whole. Each step has its own."""
     warnings: list[str] = Field(default_factory=list)
     steps: list[StepSummary] = Field(default_factory=list)
+    traceback: str | None = None
+    """Of the fault that stopped the run, if one did."""
 
     @property
     def failures(self) -> list[StepSummary]:

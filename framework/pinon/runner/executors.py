@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -33,8 +34,10 @@ class Task:
     summary: RunSummary | None
 
     def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of the step's function."""
         paths = {key: self._located(names) for key, names in self.step.inputs.items()}
-        return {**paths, **self.step.settings, **({"summary": self.summary} if self.summary else {})}
+        summary = {"summary": self.summary} if self.summary else {}
+        return {**paths, **self.step.settings, **self.step.limits, **summary}
 
     def _located(self, names: str | Sequence[str] | Mapping[str, str]) -> Path | list[Path] | dict[str, Path]:
         if isinstance(names, str):
@@ -79,7 +82,8 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
         shutil.rmtree(draft, ignore_errors=True)
         if isinstance(error, DiskFullError) or not task.step.optional:
             raise
-        return failure(task.step, str(error) if isinstance(error, InputError) else repr(error))
+        trace = fault_traceback(error)
+        return failure(task.step, repr(error) if trace else str(error), trace)
     stamps = stamp_files(draft, task.fingerprint)
     summary = StepSummary(
         name=task.step.name,
@@ -94,8 +98,18 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
     return Outcome(summary, draft, stamps)
 
 
-def failure(step: Step, reason: str) -> Outcome:
-    return Outcome(StepSummary(name=step.name, status="failed", started=datetime.now(UTC), error=reason))
+def failure(step: Step, reason: str, trace: str | None = None) -> Outcome:
+    """The outcome of an optional step that failed."""
+    now = datetime.now(UTC)
+    return Outcome(StepSummary(name=step.name, status="failed", started=now, error=reason, traceback=trace))
+
+
+def fault_traceback(error: BaseException) -> str | None:
+    """None unless the error is a fault in the code. Bad input, a file out of reach and Ctrl-C are not."""
+    is_about_a_file = isinstance(error, OSError) and error.filename is not None
+    if isinstance(error, InputError) or is_about_a_file or not isinstance(error, Exception):
+        return None
+    return "".join(traceback.format_exception(error))
 
 
 def _plain(figure: Any) -> Any:

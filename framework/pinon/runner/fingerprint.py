@@ -4,7 +4,8 @@ import dataclasses
 import hashlib
 import json
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,13 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from pinon import registry
-from pinon.components.base import Component
 from pinon.components.step import Step
 from pinon.io.layout import is_run
 from pinon.io.ledger import SMALL_FILE_BYTES, digest
 from pinon.io.output_folder import STATE_FOLDER, OutputFolder
+from pinon.runner.code import CodeVersions
 
+# A large file is sampled in 16 pieces of 64 kB, since reading a stack's raw data whole would take minutes.
 _PIECES, _PIECE_BYTES = 16, 2**16
 
 
@@ -29,41 +30,54 @@ class Fingerprints:
         self._folder, self._ignored = folder, ignored
         self._sources: dict[Path, str] = {}
         self._pinon_version = version("pinon")
-        plugins = registry.installed()
-        self._code_versions = {
-            _top_package(plugins.manager.get_plugin(key)): package.version for key, package in plugins.packages.items()
-        }
+        self._code = CodeVersions()
 
-    def of(self, step: Step, product_versions: Mapping[str, str], summary: object) -> str:
-        inputs = [step.inputs, [product_versions[name] for name in step.input_names]]
-        sources = [self._source(path) for path in step.sources]
-        parts = [self._pinon_version, self._code(step.function), step.settings, inputs, sources, summary]
-        return self._digest(parts)
+    def of(self, step: Step, output_versions: Mapping[str, str], summary: object) -> str:
+        """`output_versions` has those of the earlier steps' outputs, and `summary` what the step sees of the run."""
+        inputs = [step.inputs, [output_versions[name] for name in step.input_names]]
+        sources = step.all_sources
+        states = [self._source(path) for path in sources]
+        parts = [self._pinon_version, self._code.of(step.function), step.settings, inputs, states, summary]
+        return self._digest(parts, sources)
 
-    def _digest(self, value: object) -> str:
-        return hashlib.sha256(json.dumps(value, default=self._plain, sort_keys=True).encode()).hexdigest()
+    def _digest(self, value: object, sources: Sequence[Path] = ()) -> str:
+        text = json.dumps(value, default=partial(self._plain, sources=sources), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
 
-    def _plain(self, value: Any) -> Any:
-        if isinstance(value, Component):
-            return [self._code(type(value)), dict(value)]
-        if isinstance(value, BaseModel | Mapping):
+    def _plain(self, value: Any, sources: Sequence[Path]) -> Any:
+        """Something that JSON can hold, in place of a value that it cannot."""
+        if isinstance(value, BaseModel):
+            return [self._code.of(type(value)), dict(value)]
+        if isinstance(value, Mapping):
             return dict(value)
+        if callable(value):
+            return self._code.of(value)
         if dataclasses.is_dataclass(value):
-            return vars(value)
+            return [self._code.of(type(value)), vars(value)]
         if isinstance(value, set | frozenset):
-            return sorted(map(self._digest, value))
+            return sorted(self._digest(item, sources) for item in value)
         if isinstance(value, Path):
-            return str(value)
+            return self._path(value, sources)
         return value.tolist() if hasattr(value, "tolist") else to_jsonable_python(value)
 
-    def _code(self, code: Any) -> list[str | None]:
-        return [code.__module__, code.__qualname__, self._code_versions.get(_top_package(code))]
+    def _path(self, path: Path, sources: Sequence[Path]) -> object:
+        """A path that leads to sources is known by its name and their state, so that a project can be moved."""
+        reached = [source for source in sources if source.is_relative_to(path)]
+        # A product may be named by one of its files that is not itself read.
+        reached = reached or [source for source in sources if source.parent == path.parent]
+        if not reached:
+            return str(path)
+        holds_the_run = self._folder.path.is_relative_to(path)  # Then it is the project, whose name may change.
+        states = [(os.path.relpath(source, path), self._source(source)) for source in reached]
+        return [None if holds_the_run else path.name, states]
 
     def _source(self, path: Path) -> str:
+        """A digest of the state of one of the user's files or folders, wherever it lies."""
         if path not in self._sources:
             try:
                 if path.is_dir():
-                    state: object = [(str(file), *_size_and_time(file)) for file in self._files_under(path)]
+                    files = self._files_under(path)
+                    state: object = [(file.relative_to(path).as_posix(), *_size_and_time(file)) for file in files]
                 elif path.is_file() and path.stat().st_size <= SMALL_FILE_BYTES:
                     state = digest(path)
                 else:
@@ -104,7 +118,3 @@ def _sample(path: Path) -> str:
             file.seek(last * index // (_PIECES - 1))
             pieces.update(file.read(_PIECE_BYTES))
     return pieces.hexdigest()
-
-
-def _top_package(code: Any) -> str:
-    return str(getattr(code, "__module__", None) or code.__name__).partition(".")[0]

@@ -37,6 +37,8 @@ class Display:
     def step(self, step: StepSummary) -> None:
         outcome = {"done": f"{step.seconds:.1f} s", "reused": "up to date", "failed": "FAILED"}[step.status]
         self.line(f"{step.name:<32} {outcome:>10}")
+        for line in (step.traceback or "").splitlines():
+            self.line(line)
 
     def summary(self, summary: RunSummary) -> None:
         if self.quiet:

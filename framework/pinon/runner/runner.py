@@ -2,10 +2,11 @@
 
 import json
 import platform
+import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, requires, version
 from pathlib import Path
 
 from pinon import journal, registry
@@ -15,15 +16,15 @@ from pinon.errors import InputError
 from pinon.io import disk
 from pinon.io.layout import SUMMARY
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
-from pinon.products.summary import RunStatus, RunSummary, StepSummary
-from pinon.runner.executors import Executor, Outcome, Task, failure
+from pinon.products.summary import RunStatus, RunSummary, StepSummary, load_summary
+from pinon.runner.executors import Executor, Outcome, Task, failure, fault_traceback
 from pinon.runner.fingerprint import Fingerprints
 from pinon.runner.progress import Display
 from pinon.runner.receipts import Receipt, Receipts
 from pinon.runner.schedule import Schedule
 
-_LIBRARIES = ("h5py", "numba", "numpy", "pydantic", "pyproj", "rasterio", "scipy", "whirlwind-insar")
 _LIGHT_WORK_BYTES = 2**20
+"""Descriptions stay below this and rasters do not. A new run that is refused with less leaves no folder."""
 
 
 class Runner:
@@ -46,14 +47,17 @@ class Runner:
             folder.path / name for step in self._receipts.by_step for name in self._receipts.outputs(step)
         }
         self._steps: dict[str, StepSummary | None] = {}
-        self._products: dict[str, str] = {}
+        self._outputs: dict[str, str] = {}
         """The version of each output that is known to belong to this job."""
         self._has_written = False
+        self._failed_before = _failures_of_last_run(folder.path) if schedule.before_start else {}
+        self._traceback: str | None = None
 
     def run(self, execute: Executor) -> RunSummary:
+        """Do each batch's due steps, and save the summary as they end."""
         self._folder.check_replaceable([SUMMARY])
         try:
-            for batch in self._schedule.batches(self._folder.path, self._products):
+            for batch in self._schedule.batches(self._folder.path, self._outputs):
                 self._look_ahead(self._schedule.foreseen(batch))
                 if tasks := self._due(batch):
                     self._make_room(tasks)
@@ -62,8 +66,13 @@ class Runner:
                     self._save("running")
             self._settle_leftovers()
         except BaseException as error:
+            self._traceback = fault_traceback(error)
+            is_refusal = isinstance(error, InputError) and not isinstance(error, disk.DiskFullError)
+            faults = [step for step in self._failures() if step.traceback]
             with suppress(OSError):  # The disk may be full.
-                self._stop(was_refused=isinstance(error, InputError) and not isinstance(error, disk.DiskFullError))
+                self._stop(was_refused=is_refusal and not faults)
+            if is_refusal and faults:  # The input is not to blame for what a fault left missing.
+                raise RuntimeError(f"The run stopped after a fault in {faults[0].name}: {faults[0].error}") from error
             raise
         return self._save("partial" if self._schedule.ended_early else "finished")
 
@@ -76,7 +85,11 @@ class Runner:
             notes=self._said.notes,
             warnings=self._said.warnings + registry.installed().problems,
             steps=[step for step in self._steps.values() if step],
+            traceback=self._traceback,
         )
+
+    def _failures(self) -> list[StepSummary]:
+        return [step for step in self._steps.values() if step and step.status == "failed"]
 
     def _look_ahead(self, steps: Sequence[Step]) -> None:
         """Refuse now what is bound to fail later. A step that was done before has its old outputs' room."""
@@ -91,35 +104,43 @@ class Runner:
         tasks = []
         for step in batch:
             self._admit(step)
-            if missing := [name for name in step.input_names if name not in self._products]:
+            if missing := [name for name in step.input_names if name not in self._outputs]:
                 reason = f"{step.name} needs {missing[0]}, which no earlier step has made."
                 if not step.optional:
-                    failures = [f"{each.name}: {each.error}" for each in self.summary("running").failures]
+                    failures = [f"{each.name}: {each.error}" for each in self._failures()]
                     raise InputError("\n".join([reason, *failures]))
-                self._accept(step, failure(step, reason), "")
+                self._fail(failure(step, reason).summary)
                 continue
             summary = so_far if step.wants_summary else None
             # Whether a step was done or reused is no reason to rewrite a report.
             content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
-            fingerprint = self._fingerprints.of(step, self._products, content)
+            fingerprint = self._fingerprints.of(step, self._outputs, content)
             receipt = self._receipts.current(step.name, fingerprint)
             if receipt and not self._schedule.forces(step):
                 self._record(receipt.summary.model_copy(update={"status": "reused"}), receipt.versions)
-            elif step.stage in self._schedule.before_start and not step.optional:
-                raise InputError(
-                    f"{step.name} is missing or out of date in {self._folder.path}. "
-                    f"Start at '{step.stage}', or leave --start out to do whatever is needed."
-                )
+            elif step.stage in self._schedule.before_start:
+                self._pass_over(step)
             else:
                 alone = replace(step, ahead=())  # A worker is sent no more than it needs.
                 tasks.append(Task(alone, fingerprint, self._folder.path, self._folder.drafts, summary))
         return tasks
 
+    def _pass_over(self, step: Step) -> None:
+        """Refuse a step before `--start` that is not up to date, unless the last run went on without it too."""
+        if not (step.optional and step.name in self._failed_before):
+            raise InputError(
+                f"{step.name} is missing or out of date in {self._folder.path}. "
+                f"Start at '{step.stage}', or leave --start out to do whatever is needed."
+            )
+        journal.note(f"{step.name} failed in the last run. It comes before --start, so it was not tried again.")
+        self._fail(self._failed_before[step.name])
+
     def _admit(self, step: Step) -> None:
+        """Enter a step in the run, unless its name is taken or it would read one of the run's outputs as a source."""
         if step.name in self._steps:
             raise ValueError(f"Two steps are named {step.name}")
         self._steps[step.name] = None  # Holds its place, in whatever order the steps end.
-        for source in self._earlier_outputs.intersection(step.sources):
+        for source in self._earlier_outputs.intersection(step.all_sources):
             raise InputError(
                 f"{source} is an input of this job, but also a result that it may replace. "
                 "Copy it elsewhere, or choose another output folder."
@@ -143,27 +164,34 @@ class Runner:
         )
 
     def _accept(self, step: Step, outcome: Outcome, fingerprint: str) -> None:
+        """Put a step's outputs in place of those that it made before."""
+        if outcome.draft is None:
+            self._begin_writing()
+            self._fail(outcome.summary)
+            return
         versions = {name: stamp.version for name, stamp in outcome.stamps.items()}
-        if taken := [name for name in versions if name in self._products or name == SUMMARY]:
+        if taken := [name for name in versions if name in self._outputs or name == SUMMARY]:
             raise InputError(f"{step.name} writes {taken[0]}, which is not its own. Mend its plugin.")
         self._folder.check_replaceable(versions)
         self._begin_writing()
         self._remove(name for name in self._receipts.outputs(step.name) if name not in versions)
-        if outcome.draft is None:
-            self._receipts.discard(step.name)
-        else:
-            self._receipts.save(Receipt(fingerprint=fingerprint, versions=versions, summary=outcome.summary))
-            self._folder.publish(outcome.draft, outcome.stamps)
+        self._receipts.save(Receipt(fingerprint=fingerprint, versions=versions, summary=outcome.summary))
+        self._folder.publish(outcome.draft, outcome.stamps)
         self._record(outcome.summary, versions)
+
+    def _fail(self, step: StepSummary) -> None:
+        """Its earlier work is kept for a later run, but out of sight: applications plan from the files that exist."""
+        self._folder.set_aside(name for name in self._receipts.outputs(step.name) if name not in self._outputs)
+        self._record(step, {})
 
     def _record(self, step: StepSummary, versions: dict[str, str]) -> None:
         self._steps[step.name] = step
-        self._products.update(versions)
+        self._outputs.update(versions)
         self._display.step(step)
 
     def _remove(self, names: Iterable[str]) -> None:
         self._begin_writing()
-        self._folder.remove(name for name in names if name not in self._products)
+        self._folder.remove(name for name in names if name not in self._outputs)
 
     def _begin_writing(self) -> None:
         """Before anything changes, run.json stops vouching for an earlier run."""
@@ -179,6 +207,12 @@ class Runner:
                 f"The outputs of {', '.join(sorted(leftovers))} are from an earlier run, and may be out of "
                 "date. Run the job to its end to make sure."
             )
+        elif leftovers and self._failures():
+            # The job may still have these steps, and only a failure kept the application from listing them.
+            journal.warn(
+                f"The outputs of {', '.join(sorted(leftovers))} are from an earlier run, and are no part of this "
+                "one. They are kept until the job runs with no failure."
+            )
         elif leftovers:
             self._withdraw(leftovers)
             journal.note(f"The job no longer has {', '.join(sorted(leftovers))}: their outputs were removed.")
@@ -189,11 +223,12 @@ class Runner:
             self._receipts.discard(name)
 
     def _stop(self, was_refused: bool) -> None:
+        """Mark the run as stopped, or take a new one away if it was refused before any heavy work."""
         if not self._has_written:
             return
-        written_bytes = sum((self._folder.path / name).stat().st_size for name in self._products)
+        written_bytes = sum((self._folder.path / name).stat().st_size for name in self._outputs)
         if was_refused and not self._earlier_outputs and written_bytes < _LIGHT_WORK_BYTES:
-            self._products.clear()
+            self._outputs.clear()
             self._withdraw(list(self._receipts.by_step))
             self._folder.remove([SUMMARY])
         else:
@@ -207,10 +242,27 @@ class Runner:
         return summary
 
 
+def _failures_of_last_run(folder: Path) -> dict[str, StepSummary]:
+    try:
+        return {step.name: step for step in load_summary(folder).failures}
+    except InputError:
+        return {}
+
+
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version(), "pinon": version("pinon")}
-    versions.update(registry.installed().packages.values())
-    for library in _LIBRARIES:
+    """Of Python, Pinon, the plugins' packages, and the libraries that those require."""
+    packages = {"pinon": version("pinon"), **dict(registry.installed().packages.values())}
+    versions = {"python": platform.python_version(), **packages}
+    for library in sorted({library for package in packages for library in _required_by(package)}):
         with suppress(PackageNotFoundError):
-            versions[library] = version(library)
+            versions.setdefault(library, version(library))
     return versions
+
+
+def _required_by(package: str) -> list[str]:
+    """The names of a package's requirements, without those of its extras."""
+    try:
+        requirements = requires(package) or []
+    except PackageNotFoundError:
+        return []
+    return [re.split(r"[^\w.-]", line)[0] for line in requirements if "extra" not in line.partition(";")[2]]

@@ -36,20 +36,20 @@ class Schedule:
         """A batch, and the steps that are known to follow it in this run."""
         return [*batch, *(later for step in batch for later in step.ahead if later.stage not in self._after_end)]
 
-    def batches(self, folder: Path, products: Container[str]) -> Iterator[Sequence[Step]]:
-        """The batches to do. The caller adds to `products` as it does them."""
+    def batches(self, folder: Path, outputs: Container[str]) -> Iterator[Sequence[Step]]:
+        """The batches to do. The caller adds to `outputs` as it does them."""
         added = self._added_steps()
         for batch in self._application.steps(folder):
             wanted = [step for step in batch if step.stage not in self._after_end]
             yield wanted
-            while ready := [step for step in added if all(name in products for name in step.input_names)]:
+            while ready := [step for step in added if all(name in outputs for name in step.input_names)]:
                 added = [step for step in added if step not in ready]
                 yield ready
             if len(wanted) < len(batch):
                 self.ended_early = True
                 return
         for step in added:
-            missing = ", ".join(name for name in step.input_names if name not in products)
+            missing = ", ".join(name for name in step.input_names if name not in outputs)
             journal.note(f"A plugin's step {step.name} was left out, since this job makes no {missing}.")
 
     def _added_steps(self) -> list[Step]:

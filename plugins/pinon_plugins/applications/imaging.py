@@ -23,6 +23,7 @@ from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
 from pinon_plugins.geocode.step import GEOMETRY_MAPS, geocode
 from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.inputs.recognition import with_recognised_sensor
 from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
 from pinon_plugins.planning.terrain import TERRAIN_LAYERS, terrain, terrain_grid
@@ -52,7 +53,7 @@ class ImagingApplication(Application):
     """The most memory that a step may use, in GB."""
 
     def inspect_step(self, name: str, source: PassInput) -> Step:
-        settings = {"source": source, "output": layout.radar_pass(name)}
+        settings = {"source": with_recognised_sensor(source), "output": layout.radar_pass(name)}
         return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources)
 
     def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:
@@ -85,15 +86,15 @@ class ImagingApplication(Application):
             focus,
             inputs={"radar_pass": layout.radar_pass(name), "plan": layout.PLAN, "terrain": layout.TERRAIN},
             settings={
-                "source": source,
+                "source": with_recognised_sensor(source),
                 "compensator": self.motion_compensator,
                 "focuser": self.focuser,
-                "memory_gb": self.memory_gb,
                 "output": layout.slc(name),
             },
             sources=source.sources,
             disk_bytes=8 * prod(planned.grid.shape),
             outputs=[layout.slc(name)],
+            limits={"memory_gb": self.memory_gb},
         )
 
     def chosen_looks(self, planned: Plan) -> Looks:

@@ -146,10 +146,10 @@ class PairApplication(ImagingApplication):
             settings={
                 "unwrapper": self.unwrapper,
                 "guide_strength": self.guide_strength,
-                "memory_gb": self.memory_gb,
                 "section": section,
             },
             disk_bytes=stored_bytes(UNWRAPPED_LAYERS.values(), grid),
+            limits={"memory_gb": self.memory_gb},
         )
 
     def _correction_steps(self, section: Section, grid: RadarGrid) -> Iterator[Step]:

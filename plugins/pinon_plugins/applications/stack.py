@@ -1,6 +1,7 @@
 """The application that takes many dates of one track to a network of maps."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, ClassVar, Self, TypeVar
@@ -8,6 +9,7 @@ from typing import Annotated, ClassVar, Self, TypeVar
 from pydantic import Field, PositiveFloat, model_validator
 
 from pinon import journal
+from pinon.components.base import component_files
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
@@ -19,11 +21,10 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
-from pinon_plugins.inputs.catalogue import Frame, catalogue_step, preview_file
+from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
 from pinon_plugins.inputs.dates import objection, sort_into_dates
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
-from pinon_plugins.orbit.arcs import ArcOrbit
 from pinon_plugins.planning.terrain import FOR_PHASE_M
 from pinon_plugins.stack.dem_error import DEM_ERROR_LAYERS, dem_error, spare_dates
 from pinon_plugins.stack.network import DatePair, Link, Network, network, warn_if_disconnected
@@ -64,8 +65,9 @@ class StackApplication(PairApplication):
         geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
         foundation = Foundation.stored(folder, geometry)
         products = self.products(folder)
-        frames = yield from _catalogue(folder, products)
-        sources = sort_into_dates(frames, foundation.passes[:1] if foundation else ())
+        frames, lost = yield from _catalogue(folder, products)
+        sources = sort_into_dates([*frames, *lost], foundation.passes[:1] if foundation else ())
+        sources = _without_lost(sources, lost)
         _two_or_more(list(sources), products)
         if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
             self._check_listed(list(sources))
@@ -96,14 +98,15 @@ class StackApplication(PairApplication):
 
     def products(self, folder: Path) -> list[PassInput]:
         """Each one that the job's paths hold, apart from any in the run's folder."""
-        orbits = [entry.orbit.path for entry in self.acquisitions if isinstance(entry.orbit, ArcOrbit)]
-        return find_products(self.acquisitions, {folder, *orbits, *(self.dem.sources if self.dem else ())})
+        other_inputs = [*component_files(dict(self)), *(self.dem.sources if self.dem else ())]
+        return find_products(self.acquisitions, {folder, *other_inputs})
 
     def _check_listed(self, dates: Sequence[str]) -> None:
         for date in sorted({date for pair in self.pairs or () for date in pair} - set(dates)):
             raise InputError(f'"pairs" names {date}, which is not a date of the stack. Use: {", ".join(dates)}.')
 
     def _inspect(self, folder: Path, sources: Mapping[str, PassInput]) -> Batches[dict[str, RadarPass]]:
+        """Inspect every date, and give the passes of those that did not fail."""
         steps = [self.inspect_step(date, source) for date, source in sources.items()]
         band = {"doppler_band": self.focuser.doppler_band}
         yield [
@@ -128,6 +131,7 @@ class StackApplication(PairApplication):
         )
 
     def _dem_error_steps(self, planned: Plan, dem: DemInput, chains: Mapping[Link, Sequence[Step]]) -> Iterator[Step]:
+        """Estimate the DEM's error from the pairs that were mapped, map it, and add it to the DEM."""
         pairs = [link.dates for link in chains]
         if self.unwrapper is None or dem.path is None or not self.remove_topography or spare_dates(pairs) < 1:
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
@@ -155,10 +159,33 @@ class StackApplication(PairApplication):
         )
 
 
-def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[list[Frame]]:
-    yield [catalogue_step(source) for source in products]
-    previews = [(source, folder / preview_file(source)) for source in products]
-    return [Frame(source, load_model(path, RadarPass)) for source, path in previews if path.exists()]
+def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[tuple[list[Frame], list[Frame]]]:
+    """Gives the frames that can be read, and the lost ones: those that an earlier run read, and this one cannot."""
+    steps = catalogue_steps(products)
+    previews = {folder / step.outputs[0]: source for step, source in zip(steps, products, strict=True)}
+    earlier = _stored_frames(previews)
+    yield steps
+    frames = _stored_frames(previews)
+    return list(frames.values()), [frame for path, frame in earlier.items() if path not in frames]
+
+
+def _stored_frames(previews: Mapping[Path, PassInput]) -> dict[Path, Frame]:
+    frames = {}
+    for path, source in previews.items():
+        with suppress(InputError):
+            frames[path] = Frame(source, load_model(path, RadarPass))
+    return frames
+
+
+def _without_lost(sources: Mapping[str, PassInput], lost: Sequence[Frame]) -> dict[str, PassInput]:
+    """The dates that have all their frames. Focusing one that lacks a frame would replace its SLC by a shorter one."""
+    lost_paths, whole = {frame.source.paths[0] for frame in lost}, {}
+    for date, source in sources.items():
+        if missing := sorted(lost_paths.intersection(source.paths)):
+            journal.warn(f"Left out: {date}, as {missing[0]} can no longer be read. Mend it, or take it from the job.")
+        else:
+            whole[date] = source
+    return whole
 
 
 def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[dict[Link, list[Step]]]:

@@ -14,7 +14,10 @@ from pinon_plugins.inputs.passes import PassInput
 
 # A preview's length is an estimate. A missing frame leaves a far longer gap than this share of one.
 _WIDEST_GAP = 0.1
+# Frames last seconds, so one that ends within this of the last adds no ground: it is another copy of it.
 _SAME_END_S = 0.05
+# Orbits of one track differ by some kilometres in range, and neighbouring beams by tens.
+_WIDEST_SWATH_GAP_M = 10_000
 
 
 @dataclass
@@ -74,12 +77,12 @@ def objection(track: Sequence[RadarPass], passes: Sequence[RadarPass]) -> str:
 
 def _check_same_swath(first: RadarPass, second: RadarPass) -> None:
     scenes = first.acquisition, second.acquisition
-    # Orbits of one track differ by some kilometres in range, and neighbouring beams by tens.
-    if max(scene.near_range_m for scene in scenes) > min(scene.far_range_m for scene in scenes) + 10_000:
+    if max(scene.near_range_m for scene in scenes) > min(scene.far_range_m for scene in scenes) + _WIDEST_SWATH_GAP_M:
         raise InputError(f"{label(first)} and {label(second)} are of different beams. Choose one look angle.")
 
 
 def _strips(frames: Sequence[Frame]) -> Iterator[Strip]:
+    """Join frames of one mode and polarisation that follow each other in time, and drop duplicates."""
     latest: dict[object, Strip] = {}
     for frame in sorted(frames, key=lambda frame: (round(frame.start_s, 1), -round(frame.stop_s, 1))):
         scene = frame.preview.acquisition
@@ -99,6 +102,7 @@ def _is_cross_polarised(strip: Strip) -> bool:
 
 
 def _commonest_track(strips: Sequence[Strip]) -> list[RadarPass]:
+    """The frames of one strip of the track that has most dates."""
     groups: list[list[Strip]] = []
     for strip in strips:
         group = next((group for group in groups if not objection(group[0].previews, strip.previews)), None)

@@ -17,10 +17,10 @@ from pinon.model import JobPath, Model
 from pinon.products.echoes import Echoes
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
-from pinon_plugins.orbit.arcs import ArcOrbit
 from pinon_plugins.orbit.header import HeaderOrbit
 
 MAX_FRAMES = 200
+"""About half an orbit, so a longer list is not one pass."""
 _INTERFERED_WAVELENGTH_M = 0.15
 """Ground radars and links share the bands longer than this."""
 
@@ -68,9 +68,8 @@ class PassInput(Model):
 
     @property
     def sources(self) -> list[Path]:
-        """The user's files that the pass is read from."""
-        files = _product_files(self)
-        return [*files, self.orbit.path] if isinstance(self.orbit, ArcOrbit) else files
+        """The user's files that the pass is read from. Its orbit and its sensor name their own."""
+        return _product_files(self)
 
 
 def open_echoes(source: PassInput) -> Echoes:
@@ -111,6 +110,7 @@ def _frames(source: PassInput) -> list[tuple[Path, Path | None]]:
 
 
 def _product_files(source: PassInput) -> list[Path]:
+    """Each frame's archive, which need not be opened, or else the files that its sensor reads."""
     files = []
     for path, leader in _frames(source):
         if leader is None and is_packed(path):
@@ -124,7 +124,7 @@ def _product_files(source: PassInput) -> list[Path]:
 
 @lru_cache(maxsize=8)
 def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]:
-    """`versions` only keys the cache."""
+    """The frames joined, and what was said while reading them. `versions` only keys the cache."""
     with journal.recording() as said:
         found = [identify(path, source.sensor, leader) for path, leader in _frames(source)]
         sensors, frames = zip(*found, strict=True)

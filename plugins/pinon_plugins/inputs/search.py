@@ -33,6 +33,7 @@ def find_products(acquisitions: Sequence[PassInput], skipped: Collection[Path]) 
 
 
 def _frames(entry: PassInput) -> list[PassInput]:
+    """An entry of the job, split into one for each of its paths."""
     leaders = entry.leader if isinstance(entry.leader, tuple) else [entry.leader] * len(entry.paths)
     return [
         entry.model_copy(update={"path": path, "leader": leader})

@@ -34,6 +34,13 @@ class Geometry(Model):
     region: Box | None
     doppler_band: float
 
+    def without_folders(self) -> Self:
+        """The same with the DEM's files by name alone, to compare across a project that was moved."""
+        if self.dem is None:
+            return self
+        names = tuple(Path(path.name) for path in self.dem.paths)
+        return self.model_copy(update={"dem": self.dem.model_copy(update={"path": names})})
+
 
 class Foundation(Model):
     """What the plan is made from. It is kept in the run, and holds until the job's geometry changes."""
@@ -64,7 +71,9 @@ class Foundation(Model):
             foundation = load_model(folder / FOUNDATION, cls)
         except InputError:
             return None
-        return foundation if foundation.geometry == geometry and (folder / PLAN).exists() else None
+        if foundation.geometry.without_folders() != geometry.without_folders() or not (folder / PLAN).exists():
+            return None
+        return foundation.model_copy(update={"geometry": geometry})
 
 
 def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: str) -> Mapping[str, float]:
@@ -76,6 +85,7 @@ def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: 
 
 
 def plan(into: Path, *, foundation: Foundation) -> Mapping[str, float]:
+    """Plan the grid from the founding passes, and store those for later runs."""
     geometry, passes = foundation.geometry, foundation.passes
     planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])
     save_model(into / PLAN, planned)

@@ -8,7 +8,7 @@ from support.cluster import loopback_cluster
 from support.processes import wait_for
 
 
-def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, site, tmp_path):
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, site, tmp_path, pinon_command):
     local = pinon.run(job(), tmp_path / "local")
     (tmp_path / "gate").touch()
     with loopback_cluster(tmp_path / "dask", site) as (address, workers), ThreadPoolExecutor() as thread:
@@ -25,6 +25,12 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(job, site, t
         (tmp_path / "b.txt").write_text("bad")
         with pytest.raises(pinon.InputError, match=r"b\.txt is bad"):
             pinon.run(job(), scheduler=address)
+
+        (tmp_path / "b.txt").write_text("bug")
+        answer = pinon_command("run", job(lenient=True), "--scheduler", address, "--output", tmp_path / "faulty")
+        assert answer.status == 1
+        assert "raise KeyError(word)" in answer.err
+        assert "raise KeyError(word)" in pinon.load_summary(tmp_path / "faulty").failures[0].traceback
 
     assert summary.figures("repeat:a") == summary.figures("repeat:b") == {"process": survivor.pid}
     assert survivor.pid != os.getpid()

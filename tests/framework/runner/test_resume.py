@@ -57,7 +57,7 @@ def test_a_change_redoes_only_what_depends_on_it(job, tmp_path):
     assert (tmp_path / "job/joined.txt").read_text() == "aa+cc"
 
 
-def test_a_product_that_comes_out_the_same_invalidates_nothing(job, tmp_path):
+def test_an_output_that_comes_out_the_same_invalidates_nothing(job, tmp_path):
     done(job())
     (tmp_path / "b.txt").write_text("b\n")
     assert done(job()) == {"read:b", "report"}
@@ -81,7 +81,7 @@ def test_an_altered_output_is_remade_and_the_edit_kept(job, tmp_path, large_file
     assert (tmp_path / "job/long/a.txt.kept-1").read_text() == "x" * times
 
 
-def test_a_changed_large_product_redoes_its_dependents(job, tmp_path, large_files):
+def test_a_changed_large_output_redoes_its_dependents(job, tmp_path, large_files):
     done(job(times=30_000))
     (tmp_path / "a.txt").write_text("z")
     assert done(job(times=30_000)) == {"read:a", "repeat:a", "join", "report"}
