@@ -91,8 +91,10 @@ def component_files(value: object) -> list[Path]:
 
 
 def _members(value: object) -> Iterator[object]:
-    if isinstance(value, BaseModel | Mapping):
+    if isinstance(value, BaseModel):
         yield from dict(value).values()
+    elif isinstance(value, Mapping):
+        yield from value.items()
     elif isinstance(value, list | tuple):
         yield from value
     elif isinstance(value, set | frozenset):

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from types import FunctionType, MethodType
 from typing import Any
 
 from pydantic import BaseModel
@@ -41,24 +42,27 @@ class Fingerprints:
         return self._digest(parts, sources)
 
     def _digest(self, value: object, sources: Sequence[Path] = ()) -> str:
-        text = json.dumps(value, default=partial(self._plain, sources=sources), sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()
+        return hashlib.sha256(json.dumps(self._plain(value, sources)).encode()).hexdigest()
 
     def _plain(self, value: Any, sources: Sequence[Path]) -> Any:
-        """Something that JSON can hold, in place of a value that it cannot."""
-        if isinstance(value, BaseModel):
-            return [self._code.of(type(value)), dict(value)]
-        if isinstance(value, Mapping):
-            return dict(value)
-        if callable(value):
+        """A value as JSON can hold it. The order of a set or a mapping does not count."""
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, list | tuple):
+            return [self._plain(item, sources) for item in value]
+        if isinstance(value, Mapping | set | frozenset):
+            items = value.items() if isinstance(value, Mapping) else value
+            return {"unordered": sorted((self._plain(item, sources) for item in items), key=json.dumps)}
+        if isinstance(value, type | FunctionType | MethodType | partial):
             return self._code.of(value)
+        if isinstance(value, BaseModel):
+            return [self._code.of(type(value)), self._plain(dict(value), sources)]
         if dataclasses.is_dataclass(value):
-            return [self._code.of(type(value)), vars(value)]
-        if isinstance(value, set | frozenset):
-            return sorted(self._digest(item, sources) for item in value)
+            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            return [self._code.of(type(value)), self._plain(fields, sources)]
         if isinstance(value, Path):
             return self._path(value, sources)
-        return value.tolist() if hasattr(value, "tolist") else to_jsonable_python(value)
+        return to_jsonable_python(value.tolist() if hasattr(value, "tolist") else value)
 
     def _path(self, path: Path, sources: Sequence[Path]) -> object:
         """A path that leads to sources is known by its name and their state, so that a project can be moved."""

@@ -1,5 +1,6 @@
 """A step is redone for whatever its result depends on, and for nothing else."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -116,6 +117,13 @@ def test_swapping_two_files_of_one_name_is_a_change(is_done, tmp_path):
 def test_a_path_that_is_no_source_counts_by_its_place(is_done, tmp_path):
     assert is_done(settings={"path": tmp_path / "a/data"})
     assert is_done(settings={"path": tmp_path / "b/data"})
+
+
+def test_a_mapping_may_have_keys_of_any_kind_in_any_order(is_done):
+    delays = {date(2007, 2, 28): 0.1, (1, 2): 0.2, 3: 0.3}
+    assert is_done(settings={"delays": delays})
+    assert not is_done(settings={"delays": dict(reversed(delays.items()))})
+    assert is_done(settings={"delays": delays | {date(2007, 2, 28): 0.4}})
 
 
 def test_limits_reach_the_step_and_redo_nothing(is_done, tmp_path):

@@ -35,7 +35,7 @@ def pinon_sensors():
 
 
 def run(project, **keys):
-    paths = [f"{date}-{frame}/product.zip" for date in (*DATES[1:3], DATES[5]) for frame in range(2)]
+    paths = [f"{date}-{frame}/product.tar" for date in (*DATES[1:3], DATES[5]) for frame in range(2)]
     job = stack_job(paths, dem={"path": "dem.tif"}, pairs=[DATES[1:3], [DATES[2], DATES[5]]], **keys)
     (project / "job.json").write_text(json.dumps(job))
     return pinon.run(project / "job.json", quiet=True)
@@ -49,7 +49,7 @@ def test_nothing_is_redone_for_a_new_place_less_memory_or_a_product_that_was_awa
     before, project = tmp_path / "before", tmp_path / "after"
     for date in *DATES[1:3], DATES[5]:
         for frame, product in enumerate(products(date)):
-            shutil.make_archive(before / f"{date}-{frame}/product", "zip", product)
+            shutil.make_archive(before / f"{date}-{frame}/product", "tar", product)
     shutil.copy(scene_folder(EIGHT_DATES) / "dem.tif", before)
     outputs = [name for step in run(before).steps for name in step.outputs]
     before.rename(project)
@@ -57,7 +57,7 @@ def test_nothing_is_redone_for_a_new_place_less_memory_or_a_product_that_was_awa
     assert done(moved) == {"report"}
     assert not [note for note in moved.notes if "no longer" in note]
 
-    frame = project / f"{DATES[5]}-1/product.zip"
+    frame = project / f"{DATES[5]}-1/product.tar"
     frame.rename(tmp_path / "away")
     failed = run(project)
     assert [step.name.partition(":")[0] for step in failed.failures] == ["catalogue"]
