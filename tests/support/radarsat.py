@@ -7,10 +7,10 @@ import numpy as np
 from scipy.io import loadmat
 
 from pinon.components.sensor import Sensor
+from pinon.geometry.range_parabola import RangeParabola
 from pinon.geometry.trajectory import Trajectory
 from pinon.hookspec import hookimpl
 from pinon.products.echoes import Acquisition, Echoes, Radar
-from pinon_plugins.focus.effective_speed import RangeParabola
 
 RADAR = Radar(
     wavelength_m=299792458 / 5.3e9,

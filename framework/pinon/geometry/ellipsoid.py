@@ -8,6 +8,8 @@ from pinon.arrays import Float64
 SEMI_MAJOR_M = 6_378_137.0
 FLATTENING = 1 / 298.257223563
 EARTH_ROTATION_RAD_S = 7.2921159e-5
+GM_M3_S2 = 3.986004418e14
+"""The gravitational constant times the Earth's mass."""
 _E2 = FLATTENING * (2 - FLATTENING)
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
 from pinon.arrays import Float64
+from pinon.geometry.lattice import METRES_PER_DEGREE
 
 
 class Box(NamedTuple):
@@ -21,7 +22,7 @@ class Box(NamedTuple):
     def around(cls, lat_deg: ArrayLike, lon_deg: ArrayLike, margin_m: float = 0.0) -> Self:
         lat, lon = np.ravel(lat_deg), np.ravel(lon_deg)
         lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
-        lat_margin = margin_m / 111_000
+        lat_margin = margin_m / METRES_PER_DEGREE
         lon_margin = lat_margin / np.cos(np.radians(np.abs(lat).max()))
         west = (lon.min() - lon_margin + 180) % 360 - 180
         east = west + np.ptp(lon) + 2 * lon_margin

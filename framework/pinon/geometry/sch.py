@@ -34,7 +34,7 @@ class SchFrame(Model):
         return np.asarray(np.stack(local, axis=-1) @ np.array(self.axes) + self.centre_m)
 
     def slant_range(self, platform_ch_m: Sequence[ArrayLike], c_m: ArrayLike, h_m: ArrayLike) -> Float64:
-        """The distance from a platform at (c, h) to a point with the same `s` (equations 5 and 28)."""
+        """The distance from a platform at (c, h) to a point with the same `s` (Zebker's equations 5 and 28)."""
         orbit, ground = (
             self.radius_m + np.asarray(platform_ch_m[1], np.float64),
             self.radius_m + np.asarray(h_m, np.float64),
@@ -45,7 +45,7 @@ class SchFrame(Model):
     def cross_track(
         self, platform_ch_m: Sequence[ArrayLike], range_m: ArrayLike, h_m: ArrayLike, look_side: LookSide
     ) -> Float64:
-        """The inverse of `slant_range` (equations 26, 39 and 41)."""
+        """The inverse of `slant_range` (Zebker's equations 26, 39 and 41)."""
         orbit, ground = (
             self.radius_m + np.asarray(platform_ch_m[1], np.float64),
             self.radius_m + np.asarray(h_m, np.float64),
@@ -101,16 +101,31 @@ class ReferenceOrbit(Model):
         return self.frame.cross_track((self.c_m, self.h_m), range_m, h_m, self.look_side)
 
     def to_ground(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike) -> Float64:
-        """The Earth-fixed point at this place in the image and this height above the sphere."""
+        """The Earth-fixed point at this place in the image and this height above the sphere.
+
+        The image is deskewed, so the point has the platform's own `s`: Zebker's equation 40 without its second
+        term, r_c arctan(f_d (r_c + h) wavelength r / (v (r_c^2 + (h + r_c)^2 - r^2))), as the Doppler f_d is zero.
+        """
         return self.frame.to_xyz(s_m, self.cross_track(range_m, h_m), h_m)
 
-    def doppler_rate(self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike, wavelength_m: float) -> Float64:
-        """Doppler rate at closest approach in Hz/s, which is negative (equation 35)."""
+    def effective_speed_squared(self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike) -> Float64:
+        """V^2 in m^2/s^2, for which a target's range history is sqrt(range^2 + V^2 t^2) (Zebker's equation 31).
+
+        It is the platform's speed times that of its beam over the target.
+        """
         radius = self.frame.radius_m
         orbit = (radius + self.h_m) * np.cos(self.c_m / radius)
         ground = (radius + np.asarray(h_m, np.float64)) * np.cos(self.cross_track(range_m, h_m) / radius)
-        effective_speed_squared = orbit * ground * (np.asarray(s_speed_m_s) / radius) ** 2
-        return np.asarray(-2 * effective_speed_squared / (wavelength_m * np.asarray(range_m)))
+        return np.asarray(orbit * ground * (np.asarray(s_speed_m_s) / radius) ** 2)
+
+    def doppler_rate(self, range_m: ArrayLike, h_m: ArrayLike, s_speed_m_s: ArrayLike, wavelength_m: float) -> Float64:
+        """The azimuth FM rate at closest approach in Hz/s, which is negative (Zebker's equation 35)."""
+        return fm_rate_hz_s(self.effective_speed_squared(range_m, h_m, s_speed_m_s), range_m, wavelength_m)
+
+
+def fm_rate_hz_s(effective_speed_squared: ArrayLike, range_m: ArrayLike, wavelength_m: float) -> Float64:
+    """The azimuth FM rate, or Doppler rate: -2 V^2 / (wavelength x range), from Zebker's equation 32."""
+    return np.asarray(-2 * np.asarray(effective_speed_squared) / (wavelength_m * np.asarray(range_m)))
 
 
 def _fit_circle(points: Float64) -> tuple[Float64, Float64]:

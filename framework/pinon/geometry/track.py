@@ -45,13 +45,13 @@ class Track:
         return self.orbit.frame.slant_range(platform, self.orbit.cross_track(range_m, 0.0), 0.0)
 
     def reference_range(self, time_s: ArrayLike, real_range_m: ArrayLike) -> Float64:
-        """r(r'): where an echo is moved to (equations 26 to 28)."""
+        """r(r'): where an echo is moved to (Zebker's equations 26 to 28)."""
         frame = self.orbit.frame
         platform = frame.to_sch(self.trajectory.position(time_s))[1:]
         return self.orbit.slant_range(frame.cross_track(platform, real_range_m, 0.0, self.orbit.look_side), 0.0)
 
     def baseline(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
-        """b = r' - r in metres (equation 29)."""
+        """b = r' - r in metres (Zebker's equation 29)."""
         return self.real_range(time_s, range_m) - np.asarray(range_m, np.float64)
 
     def doppler_shift_hz(self, time_s: float, range_m: float, wavelength_m: float) -> float:
@@ -64,7 +64,9 @@ class Track:
         points = np.asarray(xyz_m, dtype=np.float64)
         s, c, h = self.orbit.frame.to_sch(points)
         time = self.time_at(s)
-        range_acceleration = -self.orbit.doppler_rate(self.orbit.slant_range(c, h), h, self.s_speed(time), 2.0)
+        closest_m = self.orbit.slant_range(c, h)
+        # Newton's method on the range rate, whose derivative at closest approach is V^2 / range.
+        range_acceleration = self.orbit.effective_speed_squared(closest_m, h, self.s_speed(time)) / closest_m
         for _ in range(3):
             platform = self.trajectory.position(time)
             slant = self.reference_range(time, norm(platform - points))

@@ -1,4 +1,7 @@
-"""One pass's image laid on the ground, so that each pixel shows the DEM's point at that line and sample."""
+"""One pass's image, coregistered by geometry and free of flat-Earth and topographic phase.
+
+Each pixel then shows the DEM's point at that line and sample.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +13,12 @@ from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
-from pinon.signal.fir import filter_lines, filter_samples, run_columns
-from pinon.signal.simd import RUN
+from pinon.signal.fir import bundle_columns, filter_lines, filter_samples
+from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import BAND_PASS_TAPS, interpolator
 
 _COARSE_LINES, _COARSE_SAMPLES = 1024, 128
-# Room for the taps of two filters, and for the parallax.
+# Room for the taps of two filters, and for the geometric offsets.
 _MARGIN_SAMPLES = 48
 
 Offsets = tuple[Array, Array]
@@ -39,7 +42,7 @@ class Window:
     @classmethod
     def on(cls, slc: Slc, terrain: Terrain, lines: slice, samples: slice) -> "Window":
         grid, width = slc.description.grid, samples.stop - samples.start
-        samples = slice(samples.start - _MARGIN_SAMPLES, samples.stop + _MARGIN_SAMPLES + -width % RUN)
+        samples = slice(samples.start - _MARGIN_SAMPLES, samples.stop + _MARGIN_SAMPLES + -width % BUNDLE)
         nodes = nodes_over(lines, min(round(terrain.layers.grid.line_spacing_m / grid.line_spacing_m), 16))
         heights = terrain.heights(grid.s_at(nodes), grid.range_at(np.arange(samples.start, samples.stop)))
         missing = np.isnan(heights)
@@ -51,9 +54,9 @@ class Window:
         return np.arange(self.samples.start, self.samples.stop, dtype=np.float64)
 
     @cached_property
-    def runs(self) -> Array:
-        """The middle column of each run of the filters."""
-        return run_columns(len(self.columns))
+    def bundles(self) -> Array:
+        """The middle column of each bundle of the filters."""
+        return bundle_columns(len(self.columns))
 
     def trim(self, image: Complex64) -> Complex64:
         return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]
@@ -64,7 +67,7 @@ class Window:
 
 
 class Flattener:
-    """Knows how far a point appears from its own line and sample in one image, as a cubic in its height.
+    """One image's geometric offsets: how far a point appears from its own line and sample, as a cubic in its height.
 
     In range that is Sandwell's elevation-dependent shift (B1), and times 4 pi / wavelength it is the
     topographic phase, of which Zebker's equation 43 is the first order. Both come from exact ranges.
@@ -74,16 +77,17 @@ class Flattener:
         self.slc, self._terrain, grid = slc, terrain, slc.description.grid
         lines = nodes_over(slice(0, grid.lines), _COARSE_LINES)[:, None]
         samples = nodes_over(slice(0, grid.samples), _COARSE_SAMPLES)
+        # Four heights across the relief fix the cubic, which is zero on the sphere.
         heights = max(*np.abs(terrain.height_span_m), 1000.0) * np.array([-0.9, -0.4, 0.4, 0.9])
         points = grid.orbit.to_ground(grid.s_at(lines), grid.range_at(samples), heights[:, None, None])
         seen_line, seen_sample = slc.description.locate(points)
         solver = np.linalg.pinv(heights[:, None] ** np.arange(3, 0, -1))
         self._terms = (np.tensordot(solver, seen_line - lines, 1), np.tensordot(solver, seen_sample - samples, 1))
-        self._carrier_samples = nodes_over(slice(-512, grid.samples + 512), RUN)
+        self._carrier_samples = nodes_over(slice(-512, grid.samples + 512), BUNDLE)
         self._carriers: dict[int, Float64] = {}
 
-    def parallax(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
-        """In lines and in samples, at every crossing of the given ones."""
+    def geometric_offsets(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
+        """How far the ground appears from its own pixel, in lines and in samples, for each given line and sample."""
         shifts = np.zeros_like(heights_m), np.zeros_like(heights_m)
         for shift, terms in zip(shifts, self._terms, strict=True):
             for term in terms:
@@ -91,21 +95,28 @@ class Flattener:
                 shift *= heights_m
         return shifts
 
-    def ground_turns(
-        self, window: Window, parallax: tuple[Float32, Float32], azimuth_carrier: float
+    def ground_phase_cycles(
+        self, window: Window, geometric: tuple[Float32, Float32], azimuth_carrier: float
     ) -> tuple[Float64, Float32]:
-        """The phase that `resample` gives the DEM's point, negated, apart from what all passes share.
+        """The flat-Earth and the topographic phase of this pass, with the sign that removes them after `resample`.
 
-        It comes as a large part for each column, and a small part for each node line and column.
+        Motion compensation leaves an SLC no flat-Earth phase, but `resample` brings it back as it centres the range
+        spectrum. That is many cycles, so it is in double precision, for each column. The topographic phase is that
+        of the geometric offsets, for each node line and column. The phase of a pixel's own range is left out,
+        since it is the same in every pass.
         """
         description = self.slc.description
-        carrier = self._carrier_turns(window, window.columns)
-        per_sample = 2 * description.grid.range_spacing_m / description.wavelength_m + np.gradient(carrier)
-        line_shift, sample_shift = parallax
-        return carrier, sample_shift * per_sample.astype(np.float32) + line_shift * np.float32(azimuth_carrier)
+        flat_earth = self._carrier_cycles(window, window.columns)
+        per_sample = 2 * description.grid.range_spacing_m / description.wavelength_m + np.gradient(flat_earth)
+        line_offset, sample_offset = geometric
+        topographic = sample_offset * per_sample.astype(np.float32) + line_offset * np.float32(azimuth_carrier)
+        return flat_earth, topographic
+
+    # Released names.
+    parallax, ground_turns = geometric_offsets, ground_phase_cycles
 
     def resample(self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64) -> Complex64:
-        """The image at the window's pixels plus the shifts, which are given on its node lines and runs.
+        """The image at the window's pixels plus the shifts, which are given on its node lines and bundles.
 
         Both spectra come out centred on zero. Columns near the window's sides are incomplete.
         """
@@ -116,7 +127,7 @@ class Flattener:
         lines = slice(window.lines.start + above, window.lines.stop + below)
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
         by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
-        scale(source, by_line, phasors(-self._carrier_turns(window, window.columns + aside)))
+        scale(source, by_line, phasors(-self._carrier_cycles(window, window.columns + aside)))
 
         out = np.empty((len(line_shift), source.shape[1]), np.complex64)
         filter_lines(source, azimuth_table, line_shift, 0, out, first_line=-above)
@@ -135,17 +146,17 @@ class Flattener:
         """
         description = self.slc.description
         window = Window.on(self.slc, self._terrain, lines, samples)
-        parallax = self.parallax(window.node_lines, window.columns, window.heights_m)
-        further = warp(window.node_lines[:, None], window.columns[window.runs]) if warp else (0.0, 0.0)
-        shifts = parallax[0][:, window.runs] + further[0], parallax[1][:, window.runs] + further[1]
+        geometric = self.geometric_offsets(window.node_lines, window.columns, window.heights_m)
+        further = warp(window.node_lines[:, None], window.columns[window.bundles]) if warp else (0.0, 0.0)
+        shifts = geometric[0][:, window.bundles] + further[0], geometric[1][:, window.bundles] + further[1]
         image = self.resample(window, shifts, description.azimuth_carrier, interpolator(description.azimuth_band))
-        large, small = self.ground_turns(window, parallax, description.azimuth_carrier)
-        rotate(image, window.at_every_line(small))
-        scale(image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(large))
+        flat_earth, topographic = self.ground_phase_cycles(window, geometric, description.azimuth_carrier)
+        rotate(image, window.at_every_line(topographic))
+        scale(image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
         return window.trim(image)
 
-    def _carrier_turns(self, window: Window, samples: Float64) -> Float64:
-        """Any carrier near the true one serves, so long as `resample` and `ground_turns` take the same."""
+    def _carrier_cycles(self, window: Window, samples: Float64) -> Float64:
+        """Any carrier near the true one serves, so long as `resample` and `ground_phase_cycles` take the same."""
         description, stretch = self.slc.description, round((window.lines.start + window.lines.stop) / 2 / _COARSE_LINES)
         if stretch not in self._carriers:
             carrier_m = description.range_carrier_m(stretch * _COARSE_LINES, self._carrier_samples)

@@ -1,4 +1,4 @@
-"""Two images read together: aligned, free of topographic phase, and cut to the band they share."""
+"""Two images read together: coregistered, free of flat-Earth and topographic phase, and cut to their common band."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +22,9 @@ from pinon.signal.taps import BAND_PASS_TAPS, FRACTIONS, band_pass, interpolator
 _SPECTRAL_SHIFTS = np.linspace(-1, 1, 257)
 # Where a slope puts the baseline beyond critical there is no common band, and a sliver stands in for it.
 _NARROWEST_BAND = 0.1
+# If both azimuth bands together are under this many times their overlap, cutting them would gain under 2% of
+# coherence. The short interpolator then serves in place of the long band-pass.
+_SAME_AZIMUTH_BAND = 1.02
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,11 @@ class Pair:
         starts = [slc.azimuth_carrier - slc.azimuth_band / 2 for slc in passes]
         stops = [slc.azimuth_carrier + slc.azimuth_band / 2 for slc in passes]
         self.azimuth_carrier, self.azimuth_band = (max(starts) + min(stops)) / 2, min(stops) - max(starts)
-        """The shared azimuth band, in cycles per line."""
+        """The Doppler centroid and the width of the shared azimuth band, in cycles per line."""
         if self.azimuth_band < _NARROWEST_BAND / 2:
             centroids = " and ".join(f"{slc.radar_pass.doppler_centroid_hz:.0f} Hz" for slc in passes)
             raise InputError(f"Images with Doppler centroids of {centroids} share no band. Choose a closer pair.")
-        if max(stops) - min(starts) < 1.02 * self.azimuth_band:
+        if max(stops) - min(starts) < _SAME_AZIMUTH_BAND * self.azimuth_band:
             self._azimuth_table = interpolator(self.azimuth_band)
         else:
             half = self.azimuth_band / 2 if common_band else 0.5
@@ -97,38 +100,48 @@ class Pair:
     def read(self, lines: slice, samples: slice) -> PairBlock:
         """A block of at most a few hundred lines. It may reach beyond the grid."""
         window = Window.on(self.reference, self.terrain, lines, samples)
-        parallax = [each.parallax(window.node_lines, window.columns, window.heights_m) for each in self.flatteners]
-        at_runs = [np.stack([shift[:, window.runs] for shift in shifts]) for shifts in parallax]
-        places = window.node_lines[:, None], window.columns[window.runs]
+        geometric = [
+            flattener.geometric_offsets(window.node_lines, window.columns, window.heights_m)
+            for flattener in self.flatteners
+        ]
+        images = self._coregistered(window, geometric)
+
+        (flat_earth_1, topographic_1), (flat_earth_2, topographic_2) = (
+            flattener.ground_phase_cycles(window, offsets, self.azimuth_carrier)
+            for flattener, offsets in zip(self.flatteners, geometric, strict=True)
+        )
+        flat_earth, topographic = flat_earth_2 - flat_earth_1, topographic_2 - topographic_1
+        # Each image takes the share of the pair's phase that centres its range spectrum on the common band.
+        for image, share in zip(images, (-self._secondary_weight, 1 - self._secondary_weight), strict=True):
+            if share:
+                cycles = np.float32(share) * topographic + (share * flat_earth % 1).astype(np.float32)
+                rotate(image, window.at_every_line(cycles))
+
+        wideband = images[0]
+        if self._common_band:
+            level = window.at_every_line(self._shift_levels(flat_earth, topographic, window))
+            images = [filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images]
+        return PairBlock(*map(window.trim, (*images, wideband)))
+
+    def _coregistered(self, window: Window, geometric: list[tuple[Float32, Float32]]) -> list[Complex64]:
+        """Both images, resampled by their geometric offsets and by the alignment's measured ones."""
+        at_bundles = [np.stack([along_axis[:, window.bundles] for along_axis in offsets]) for offsets in geometric]
+        places = window.node_lines[:, None], window.columns[window.bundles]
         shared = np.array(self.alignment.shared_offsets(*places))
-        followed = at_runs[1] if self.alignment.follows_elevation else at_runs[0]
-        shifts = at_runs[0] + shared, followed + shared + self.alignment.offsets(*places)
-        images = [
+        followed = at_bundles[1] if self.alignment.follows_elevation else at_bundles[0]
+        shifts = at_bundles[0] + shared, followed + shared + self.alignment.offsets(*places)
+        return [
             flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table)
             for flattener, shift in zip(self.flatteners, shifts, strict=True)
         ]
 
-        (large_1, small_1), (large_2, small_2) = (
-            flattener.ground_turns(window, shift, self.azimuth_carrier)
-            for flattener, shift in zip(self.flatteners, parallax, strict=True)
-        )
-        large, small = large_2 - large_1, small_2 - small_1
-        for image, share in zip(images, (-self._secondary_weight, 1 - self._secondary_weight), strict=True):
-            if share:
-                rotate(image, window.at_every_line(np.float32(share) * small + (share * large % 1).astype(np.float32)))
-
-        wideband = images[0]
-        if self._common_band:
-            level = window.at_every_line(self._shift_levels(large, small, window))
-            images = [filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images]
-        return PairBlock(*map(window.trim, (*images, wideband)))
-
     @staticmethod
-    def _shift_levels(large: Float64, small: Float32, window: Window) -> Float32:
-        """The fringe rate of the topographic phase is the spectral shift, which so follows the slope."""
-        before = np.maximum(window.runs - BAND_PASS_TAPS // 4, 0)
-        after = np.minimum(window.runs + BAND_PASS_TAPS // 4, len(large) - 1)
-        shift = (large[after] - large[before] + small[:, after] - small[:, before]) / (after - before)
+    def _shift_levels(flat_earth: Float64, topographic: Float32, window: Window) -> Float32:
+        """Which band-pass each bundle takes. The spectral shift is the fringe rate, and so follows the slope."""
+        before = np.maximum(window.bundles - BAND_PASS_TAPS // 4, 0)
+        after = np.minimum(window.bundles + BAND_PASS_TAPS // 4, len(flat_earth) - 1)
+        fringes = flat_earth[after] - flat_earth[before] + topographic[:, after] - topographic[:, before]
+        shift = fringes / (after - before)
         return np.asarray((shift - _SPECTRAL_SHIFTS[0]) / (_SPECTRAL_SHIFTS[1] - _SPECTRAL_SHIFTS[0]), dtype=np.float32)
 
 

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from datetime import datetime, timedelta
 
+import numpy as np
 from pydantic import AwareDatetime, PositiveFloat, PositiveInt
 
-from pinon.arrays import Complex64
+from pinon.arrays import Array, Complex64
 from pinon.geometry.trajectory import LookSide, Trajectory
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
 
@@ -16,7 +17,7 @@ class Radar(Model):
     wavelength_m: PositiveFloat
     sampling_rate_hz: PositiveFloat
     chirp_rate_hz_s: float
-    """K: negative for a down-chirp."""
+    """K, the range FM rate: negative for a down-chirp."""
     pulse_length_s: PositiveFloat
     """T."""
     antenna_length_m: PositiveFloat
@@ -33,6 +34,11 @@ class Radar(Model):
     @property
     def pulse_samples(self) -> int:
         return round(self.pulse_length_s * self.sampling_rate_hz)
+
+    def chirp_replica(self) -> Array:
+        """The pulse at baseband, sampled from its start. Range compression correlates the echoes with it."""
+        from_middle_s = np.arange(self.pulse_samples) / self.sampling_rate_hz - self.pulse_length_s / 2
+        return np.exp(1j * np.pi * self.chirp_rate_hz_s * from_middle_s**2)
 
 
 class Acquisition(Model):
@@ -56,7 +62,7 @@ class Acquisition(Model):
     header_trajectory: Trajectory | None = None
     """The product's own state vectors, Earth-fixed, if they can serve."""
     doppler_ambiguous: bool = False
-    """Whether the centroid may lie beyond half the PRF."""
+    """Whether the Doppler centroid may lie beyond half the PRF."""
 
     @property
     def duration_s(self) -> float:

@@ -24,15 +24,15 @@ class SlcDescription(Model):
     grid: RadarGrid
     radar_pass: RadarPass
     azimuth_carrier: float
-    """The centre of the azimuth spectrum in cycles per line, whole cycles included."""
+    """The Doppler centroid that was processed, in cycles per line, whole cycles included."""
     azimuth_band: float
-    """Its width, in cycles per line."""
+    """The width of the azimuth spectrum about it, in cycles per line."""
     range_band: float
     """The width of the range spectrum, in cycles per sample. `range_carrier_m` gives its centre."""
     valid_lines: tuple[int, int]
     """Start and stop of the lines that the echoes cover. The rest is zero."""
     valid_samples: tuple[int, int]
-    """Likewise."""
+    """Start and stop of the samples that they cover."""
 
     @property
     def track(self) -> Track:
@@ -59,8 +59,10 @@ class SlcDescription(Model):
         """
         track, slant = self.track, self.grid.range_at(sample)
         time, middle = track.time_at(self.grid.s_at(line)), self.grid.range_at(self.grid.samples / 2)
-        rate = self.grid.orbit.doppler_rate(middle, 0.0, self.grid.line_spacing_m, self.wavelength_m)
-        sine_squared = self.wavelength_m * self.azimuth_carrier**2 / (-2 * rate * middle)
+        centroid_hz, s_speed_m_s = self.azimuth_carrier * self.line_rate_hz, track.s_speed(track.middle_s)
+        # Doppler = 2 V sin(squint) / wavelength, where V is the effective speed.
+        speed_squared = self.grid.orbit.effective_speed_squared(middle, 0.0, s_speed_m_s)
+        sine_squared = (self.wavelength_m * centroid_hz / 2) ** 2 / speed_squared
         return track.baseline(time, slant) + (slant - middle) * float(np.sqrt(1 - sine_squared) - 1)
 
 

@@ -1,7 +1,8 @@
-"""Space-variant filtering: interpolation, range migration, refocusing and band-passing are all this.
+"""Space-variant filtering: interpolation, RCMC, refocusing and band-passing are all this.
 
-A `table[level, fraction, tap]` holds one filter per level and per fraction of a sample of shift. Each run
-of RUN samples has its own `shift` and `level`, in arrays of lines by runs. Beyond the source lie zeros.
+A `table[level, fraction, tap]` holds one filter per level and per fraction of a sample of shift. A bundle is
+BUNDLE neighbouring samples of a line. Each has its own `shift` and `level`, in arrays of lines by bundles.
+Beyond the source lie zeros.
 """
 
 import numpy as np
@@ -9,24 +10,24 @@ from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.signal.compiled import kernel
-from pinon.signal.simd import RUN, filter_run
+from pinon.signal.simd import BUNDLE, filter_bundle
 
 
-def run_centres(samples: int) -> Float64:
-    """The sample in the middle of each run."""
-    return np.arange(0, samples, RUN, dtype=np.float64) + (RUN - 1) / 2
+def bundle_centres(samples: int) -> Float64:
+    """The sample in the middle of each bundle."""
+    return np.arange(0, samples, BUNDLE, dtype=np.float64) + (BUNDLE - 1) / 2
 
 
-def run_columns(samples: int) -> Array:
-    """A whole sample near the middle of each run."""
-    return np.asarray(np.minimum(run_centres(samples), samples - 1), dtype=np.intp)
+def bundle_columns(samples: int) -> Array:
+    """A whole sample near the middle of each bundle."""
+    return np.asarray(np.minimum(bundle_centres(samples), samples - 1), dtype=np.intp)
 
 
 def filter_samples(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[i, j + shift]`."""
-    _filter(source, table, _per_run(shift, out), _per_run(level, out), 0, False, out)
+    _filter(source, table, _per_bundle(shift, out), _per_bundle(level, out), 0, False, out)
     return out
 
 
@@ -34,12 +35,12 @@ def filter_lines(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64, first_line: int = 0
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[first_line + i + shift, j]`."""
-    _filter(source, table, _per_run(shift, out), _per_run(level, out), first_line, True, out)
+    _filter(source, table, _per_bundle(shift, out), _per_bundle(level, out), first_line, True, out)
     return out
 
 
-def _per_run(field: ArrayLike, out: Complex64) -> Float32:
-    shape = (out.shape[0], -(-out.shape[1] // RUN))
+def _per_bundle(field: ArrayLike, out: Complex64) -> Float32:
+    shape = (out.shape[0], -(-out.shape[1] // BUNDLE))
     if isinstance(field, np.ndarray) and field.shape == shape:
         return np.ascontiguousarray(field, np.float32)
     return np.full(shape, np.asarray(field, np.float32))
@@ -58,34 +59,34 @@ def _filter(
     levels, fractions, taps = table.shape
     (lines, samples), (out_lines, out_samples) = source.shape, out.shape
     line_step, sample_step = (1, 0) if along_lines else (0, 1)
-    last_top, last_left = lines - 1 - (taps - 1) * line_step, samples - RUN - (taps - 1) * sample_step
+    last_top, last_left = lines - 1 - (taps - 1) * line_step, samples - BUNDLE - (taps - 1) * sample_step
     back, first_tap = _choose_taps(shift.reshape(-1), level.reshape(-1), levels, fractions, taps)
-    runs, all_taps = shift.shape[1], table.reshape(-1)
+    bundles, all_taps = shift.shape[1], table.reshape(-1)
     # In narrow strips, so that the lines under the taps stay in the nearest cache.
-    strip = 256 // RUN if along_lines else runs
-    for first_run in range(0, runs, strip):
+    strip = 256 // BUNDLE if along_lines else bundles
+    for first_bundle in range(0, bundles, strip):
         for line in range(out_lines):
-            for run in range(first_run, min(first_run + strip, runs)):
-                index = np.uint64(line * runs + run)
-                top, left = first_line + line + back[index] * line_step, run * RUN + back[index] * sample_step
-                if 0 <= top <= last_top and 0 <= left <= last_left and (run + 1) * RUN <= out_samples:
+            for bundle in range(first_bundle, min(first_bundle + strip, bundles)):
+                index = np.uint64(line * bundles + bundle)
+                top, left = first_line + line + back[index] * line_step, bundle * BUNDLE + back[index] * sample_step
+                if 0 <= top <= last_top and 0 <= left <= last_left and (bundle + 1) * BUNDLE <= out_samples:
                     start, stride = top * samples + left, line_step * samples + sample_step
-                    filter_run(
-                        source, start, stride, table, first_tap[index], taps, out, line * out_samples + run * RUN
+                    filter_bundle(
+                        source, start, stride, table, first_tap[index], taps, out, line * out_samples + bundle * BUNDLE
                     )
                     continue
-                for offset in range(min(RUN, out_samples - run * RUN)):
+                for offset in range(min(BUNDLE, out_samples - bundle * BUNDLE)):
                     total = np.complex64(0)
                     for tap in range(taps):
                         row, column = top + tap * line_step, left + offset + tap * sample_step
                         if 0 <= row < lines and 0 <= column < samples:
                             total += all_taps[first_tap[index] + tap] * source[row, column]
-                    out[line, run * RUN + offset] = total
+                    out[line, bundle * BUNDLE + offset] = total
 
 
 @kernel
 def _choose_taps(shift: Float32, level: Float32, levels: int, fractions: int, taps: int) -> tuple[Array, Array]:
-    """For each run, the offset of the first sample under the taps, and where its taps start in the table."""
+    """For each bundle, the offset of the first sample under the taps, and where its taps start in the table."""
     back, first_tap = np.empty(len(shift), np.int32), np.empty(len(shift), np.int32)
     for index in range(len(shift)):
         rounded = shift[index] + np.float32(0.5 / fractions)

@@ -7,10 +7,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-RUN = 16
-"""How many neighbouring samples share one set of taps."""
+BUNDLE = 16
+"""How many neighbouring samples share one set of taps, and pass through the vector registers together."""
 
-_VECTOR = ir.VectorType(ir.FloatType(), 2 * RUN)
+_VECTOR = ir.VectorType(ir.FloatType(), 2 * BUNDLE)
 _LANE = ir.IntType(32)
 _FUSE = ("contract",)
 
@@ -36,11 +36,11 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         tap = address(taps, builder.add(first_tap, loop.index), _VECTOR.element)
         for part, total in enumerate(sums):
             weight = builder.load(builder.gep(tap, [_LANE(part)]))
-            weights = _shuffle(builder, builder.insert_element(_VECTOR(None), weight, _LANE(0)), [0] * 2 * RUN)
+            weights = _shuffle(builder, builder.insert_element(_VECTOR(None), weight, _LANE(0)), [0] * 2 * BUNDLE)
             term = builder.fmul(samples, weights, flags=_FUSE)
             builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
-    swapped = _shuffle(builder, builder.load(sums[1]), [lane ^ 1 for lane in range(2 * RUN)])
-    times_j = builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * RUN))
+    swapped = _shuffle(builder, builder.load(sums[1]), [lane ^ 1 for lane in range(2 * BUNDLE)])
+    times_j = builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * BUNDLE))
     builder.store(builder.fadd(builder.load(sums[0]), times_j), address(out, at, _VECTOR), align=4)
 
 
@@ -52,10 +52,10 @@ def _declare(
     return types.void(source, types.intp, types.intp, taps, types.intp, types.intp, out, types.intp), _emit
 
 
-filter_run: Any = intrinsic(_declare)
-"""`filter_run(source, start, stride, taps, first_tap, count, out, at)`, inside a kernel. With flat indices:
+filter_bundle: Any = intrinsic(_declare)
+"""`filter_bundle(source, start, stride, taps, first_tap, count, out, at)`, inside a kernel. With flat indices:
 
     out[at + i] = sum(taps[first_tap + k] * source[start + k * stride + i] for k in range(count))
 
-for every i below RUN. The arrays are contiguous complex64, and the caller checks the bounds.
+for every i below BUNDLE. The arrays are contiguous complex64, and the caller checks the bounds.
 """

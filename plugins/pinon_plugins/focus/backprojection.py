@@ -111,7 +111,7 @@ def _accumulate(
 ) -> None:
     near_range, spacing, middle_range, wavelength = lengths_m
     samples, (slowest, fastest) = image.shape[1], range_rates
-    index, turns = np.empty(samples, np.int32), np.empty((1, samples), np.float32)
+    index, wrapped_cycles = np.empty(samples, np.int32), np.empty((1, samples), np.float32)
     picked, weight = np.empty((1, samples), np.complex64), np.empty(samples, np.float32)
     middle_rate, per_rate = np.float32((slowest + fastest) / 2), np.float32(2 / (fastest - slowest))
     for line in range(image.shape[0]):
@@ -128,9 +128,9 @@ def _accumulate(
                 weight[i] = np.minimum(np.maximum((1 - abs(across_band)) / ROLL_OFF + 0.5, 0.0), 1.0)
                 index[i] = np.int32((path - near_range) / spacing + 0.5)
                 cycles = 2 * path / wavelength
-                turns[0, i] = cycles - np.rint(cycles)
+                wrapped_cycles[0, i] = cycles - np.rint(cycles)
             for i in range(samples):
                 picked[0, i] = compressed[pulse, index[i]] if 0 <= index[i] < compressed.shape[1] else 0
-            rotate(picked, turns)
+            rotate(picked, wrapped_cycles)
             for i in range(samples):
                 image[line, i] += weight[i] * picked[0, i]

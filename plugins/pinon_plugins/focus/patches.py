@@ -12,7 +12,7 @@ from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.slc import SlcDescription
 from pinon.signal.blocks import split
-from pinon.signal.simd import RUN
+from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import TAPS
 
 # An ALOS frame just fits, so a strip needs no more memory than a frame. Longer patches would save little.
@@ -24,6 +24,9 @@ A sharp edge would make the filter ring far beyond the aperture, into the next p
 """
 # The soft edges, and a little ringing, as a share of the aperture.
 _RINGING = ROLL_OFF / 4 + 0.015
+# Patches are planned on the reference orbit and the sphere. A target's real migration differs a little, by its
+# baseline and its height, so the columns allow this share more at each end.
+_MIGRATION_MARGIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,11 @@ class Patch:
     guard: int
     """How many rows beyond a line's own its refinement may read."""
     ranges_m: Float64
-    """The reference ranges of the columns before migration."""
+    """The reference ranges of the columns before RCMC."""
 
     @property
     def focused_ranges_m(self) -> Float64:
-        """The ranges of the columns after migration."""
+        """The ranges of the columns after RCMC."""
         return self.slc.grid.range_at(self.slc.valid_samples[0] + np.arange(len(self.ranges_m)))
 
     @property
@@ -54,6 +57,7 @@ class Patch:
 
     @property
     def centroid_hz(self) -> float:
+        """The Doppler centroid that is processed."""
         return self.slc.azimuth_carrier * self.slc.line_rate_hz
 
     @property
@@ -84,23 +88,26 @@ def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
     grid, prf = slc.grid, slc.radar_pass.acquisition.prf_hz
     edges_m = grid.range_at(slc.valid_samples)[:, None]
     doppler = (slc.azimuth_carrier + slc.azimuth_band * np.linspace(-0.5, 0.5, 33)) * slc.line_rate_hz
-    rate = grid.orbit.doppler_rate(edges_m, 0.0, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
-    cosine = np.sqrt(1 + slc.wavelength_m * doppler**2 / (2 * rate * edges_m))
-    delay, migration = doppler / (rate * cosine) * prf, edges_m * (1 / cosine - 1) / grid.range_spacing_m
+    fm_rate = grid.orbit.doppler_rate(edges_m, 0.0, slc.line_rate_hz * grid.line_spacing_m, slc.wavelength_m)
+    # At each Doppler frequency: the cosine of the squint, and the delay in echoes and migration in samples.
+    cosine = np.sqrt(1 + slc.wavelength_m * doppler**2 / (2 * fm_rate * edges_m))
+    delay = doppler / (fm_rate * cosine) * prf
+    migration = edges_m * (1 / cosine - 1) / grid.range_spacing_m
 
     guard = 2 * TAPS + ceil(0.01 * np.abs(delay).max())
     before, after = floor(delay.min() - _RINGING * np.ptp(delay)), ceil(delay.max() + _RINGING * np.ptp(delay))
     overlap = after - before + 2 * guard
-    lead = floor(0.98 * migration.min()) - TAPS
-    columns = slc.valid_samples[1] - slc.valid_samples[0] + ceil(1.02 * migration.max()) + TAPS - lead
-    # An odd number of runs in a row keeps the rows of a column in different cache sets.
-    columns = (ceil(columns / RUN) | 1) * RUN
+    lead = floor((1 - _MIGRATION_MARGIN) * migration.min()) - TAPS
+    trail = ceil((1 + _MIGRATION_MARGIN) * migration.max()) + TAPS
+    columns = slc.valid_samples[1] - slc.valid_samples[0] + trail - lead
+    # An odd number of bundles in a row keeps the rows of a column in different cache sets.
+    columns = (ceil(columns / BUNDLE) | 1) * BUNDLE
     ranges_m = grid.range_at(slc.valid_samples[0] + lead + np.arange(columns))
 
     def patch_of(lines: slice) -> Patch:
         top, bottom = echo_at_line(slc, [lines.start, lines.stop])
         start, span = floor(top) + before - guard, ceil(bottom - top) + overlap
-        # The buffer is circular, so one run of zeros serves both before the first echo and after the last.
+        # The buffer is circular, so one block of zeros serves both before the first echo and after the last.
         shared_zeros = max(min(-start, start + span - slc.radar_pass.acquisition.lines, overlap - 2 * guard), 0)
         rows = next_fast_len(span - shared_zeros, real=True)
         return Patch(slc, lines, start, floor(top) - guard, rows, guard, ranges_m)

@@ -10,6 +10,9 @@ from pinon.signal.fields import scale
 
 # A few ranges past the last whole echo are still worth having, for the migration curve and the taps.
 _OVERHANG = 32
+# In half bandwidths. A finite chirp's spectrum is at half amplitude at the nominal edge, and falls off over a few
+# percent more. The filter keeps that skirt's start, and drops the noise beyond.
+_BAND_EDGE = 1.02
 
 
 def raised_cosine(across_band: Float64, taper: float) -> Float64:
@@ -39,11 +42,10 @@ class RangeCompressor:
         self._out_length = round(self._length * ratio) * oversampling
         self._usable = round((stop - start + _OVERHANG) * ratio) * oversampling
 
-        time = np.arange(radar.pulse_samples) / radar.sampling_rate_hz - radar.pulse_length_s / 2
-        chirp = fft.fft(np.exp(1j * np.pi * radar.chirp_rate_hz_s * time**2), self._length)
+        chirp = fft.fft(radar.chirp_replica(), self._length)
         across_band = fft.fftfreq(self._length) / ratio / (slc.range_band / 2)
         gain = self._out_length / self._length / np.abs(chirp[np.abs(across_band) < 1]).mean()
-        window = raised_cosine(across_band, taper) * (np.abs(across_band) < 1.02)
+        window = raised_cosine(across_band, taper) * (np.abs(across_band) < _BAND_EDGE)
         self._filter = (chirp.conj() * gain * window).astype(np.complex64)
 
     def compress(self, lines: slice, by_line: Complex64) -> Complex64:

@@ -18,9 +18,9 @@ from pinon.signal.fields import phasors
 from pinon_plugins.focus.azimuth_filter import AzimuthFilter
 from pinon_plugins.focus.buffer import Buffer
 from pinon_plugins.focus.hyperbola import Hyperbola
-from pinon_plugins.focus.migration import Migration
 from pinon_plugins.focus.patches import Patch, echo_time_s, plan_patches
 from pinon_plugins.focus.range_compression import RangeCompressor
+from pinon_plugins.focus.rcmc import Rcmc
 from pinon_plugins.focus.refinement import Refinement
 
 # Blocks are small enough to stay in the cache from one operation to the next.
@@ -63,7 +63,7 @@ class RangeDopplerFocuser(Focuser):
     def _compress_range(
         self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64, progress: Span
     ) -> None:
-        """Fill the buffer with compressed, motion-compensated echoes, their centroid moved to zero."""
+        """Fill the buffer with compressed, motion-compensated echoes, their Doppler centroid moved to zero."""
         held, centroid = patch.echoes, patch.centroid_hz / patch.prf_hz
         times = echo_time_s(patch.slc, np.linspace(held.start, held.stop, 5))
         reach_m = patch.slc.track.real_range(times[:, None], patch.ranges_m[[0, -1]])
@@ -80,7 +80,8 @@ class RangeDopplerFocuser(Focuser):
     def _compress_azimuth(
         self, compensation: Compensation, hyperbola: Hyperbola, patch: Patch, buffer: Complex64, progress: Span
     ) -> None:
-        columns, migration = ColumnFft(buffer), Migration(patch, hyperbola, self.secondary_range_compression)
+        """Azimuth FFT, RCMC, matched filter and inverse FFT, in place."""
+        columns, rcmc = ColumnFft(buffer), Rcmc(patch, hyperbola, self.secondary_range_compression)
         matched = AzimuthFilter(patch, compensation, hyperbola, self.taper)
 
         def filter_group(group: int) -> None:
@@ -89,7 +90,7 @@ class RangeDopplerFocuser(Focuser):
             in_band = matched.gain(doppler_hz) > 0
             spectrum[~in_band] = 0
             for rows in np.array_split(np.flatnonzero(in_band), in_band.sum() // _block_rows(buffer) + 1):
-                spectrum[rows] = matched.apply(migration.straighten(spectrum[rows], doppler_hz[rows]), doppler_hz[rows])
+                spectrum[rows] = matched.apply(rcmc.correct(spectrum[rows], doppler_hz[rows]), doppler_hz[rows])
             columns.inverse_group(group)
 
         map_blocks(columns.forward_comb, columns.combs, progress=None)

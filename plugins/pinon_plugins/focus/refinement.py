@@ -7,7 +7,7 @@ from pinon.components.motion_compensator import Compensation
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.terrain import Terrain
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, rotate
-from pinon.signal.fir import filter_lines, run_columns
+from pinon.signal.fir import bundle_columns, filter_lines
 from pinon.signal.taps import Refocuser
 from pinon_plugins.focus.hyperbola import GAUSS_POINTS, Hyperbola
 from pinon_plugins.focus.patches import Patch, echo_at_line
@@ -44,9 +44,9 @@ class Refinement:
             np.array([0.0, _HEIGHT_STEP_M])[:, None, None],
             at_nodes.delay_s(doppler),
         )
-        missing_turns = 2 * (exact_m - at_nodes.migration_m(doppler)) / slc.wavelength_m
+        missing_cycles = 2 * (exact_m - at_nodes.migration_m(doppler)) / slc.wavelength_m
         constant, slope, parabola = np.tensordot(
-            np.linalg.inv(np.vander(GAUSS_POINTS, increasing=True)), missing_turns, 1
+            np.linalg.inv(np.vander(GAUSS_POINTS, increasing=True)), missing_cycles, 1
         )
 
         # The pulse meets a far target later than a near one, and the platform has moved on.
@@ -57,7 +57,7 @@ class Refinement:
         extremes = [edge_rad[0] + h / _HEIGHT_STEP_M * (edge_rad[1] - edge_rad[0]) for h in (lowest, 0, highest)]
         self._refocuser = Refocuser.design(band, np.min(extremes), np.max(extremes))
         # Each is [on the sphere, per metre of height] on the nodes.
-        self._turns, self._shift, self._level = (
+        self._cycles, self._shift, self._level = (
             (field[0], (field[1] - field[0]) / _HEIGHT_STEP_M)
             for field in (
                 constant + self._centroid * early,
@@ -78,11 +78,15 @@ class Refinement:
             heights = self._terrain.heights(grid.s_at(nodes), self._ranges_m)
             heights[np.isnan(heights)] = 0
         coarse_rows = (nodes - self._node_lines[0]) / _NODE_LINES
-        runs = run_columns(len(self._samples))
-        turns, shift, level = (
+        bundles = bundle_columns(len(self._samples))
+        cycles, shift, level = (
             between_nodes(base, coarse_rows, self._columns[columns])
             + between_nodes(per_metre, coarse_rows, self._columns[columns]) * heights[:, columns]
-            for (base, per_metre), columns in ((self._turns, slice(None)), (self._shift, runs), (self._level, runs))
+            for (base, per_metre), columns in (
+                (self._cycles, slice(None)),
+                (self._shift, bundles),
+                (self._level, bundles),
+            )
         )
 
         between = (np.arange(lines.start, lines.stop) - nodes[0]) / _TERRAIN_LINES
@@ -90,5 +94,5 @@ class Refinement:
         out = np.empty((len(rows), len(self._samples)), np.complex64)
         shift = between_rows(shift, between, plus=rows - int(rows[0]) - np.arange(len(rows)))
         filter_lines(focused, self._refocuser.table, shift, between_rows(level, between), out, int(rows[0]))
-        rotate(out, between_rows(turns, between, plus=self._centroid * rows % 1))
+        rotate(out, between_rows(cycles, between, plus=self._centroid * rows % 1))
         return out

@@ -6,18 +6,18 @@ from pinon import journal
 from pinon.components.focuser import Focuser
 from pinon.components.motion_compensator import MotionCompensator
 from pinon.errors import InputError
+from pinon.geometry.range_parabola import RangeParabola
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.slc import SlcDescription, create_slc
 from pinon.products.store import load_model
 from pinon.products.terrain import open_terrain
-from pinon_plugins.focus.effective_speed import RangeParabola
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.passes import PassInput, open_echoes
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.plotting.slc_quick_look import save_quick_look
 
-# A pass whose centroid is within this share of the PRF takes the common one, and loses nothing to a second cut.
+# A pass whose Doppler centroid is within this share of the PRF takes the common one, and loses nothing to a second cut.
 _NEAR_COMMON_CENTROID = 0.08
 # What the interpreter, the libraries and the blocks in flight take.
 _OVERHEAD_GB = 0.7
@@ -61,6 +61,11 @@ def focus(
     memory_gb: float,
     output: str,
 ) -> dict[str, float]:
+    """Focus a pass's echoes into an SLC, with a quick look.
+
+    The figures are the Doppler centroid and band that were processed, and the real track's FM rate and effective
+    speed in the middle of the image.
+    """
     inspected = load_model(radar_pass, RadarPass)
     description = describe_slc(inspected, load_model(plan, Plan), focuser.doppler_band)
     with journal.recording():  # Inspection has already reported what was irregular.

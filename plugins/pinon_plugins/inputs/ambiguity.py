@@ -10,7 +10,9 @@ import numpy as np
 from scipy import fft
 
 from pinon.arrays import Complex64, Float64
-from pinon.geometry.ellipsoid import dot, norm
+from pinon.geometry.ellipsoid import norm
+from pinon.geometry.range_parabola import RangeParabola
+from pinon.geometry.sch import fm_rate_hz_s
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Acquisition, Echoes
 from pinon_plugins.inputs.doppler import centroid_from_dispersion, probes
@@ -20,6 +22,7 @@ _BLOCKS, _BLOCK_LINES = 4, 2048
 _GLANCE_LINES, _GLANCE_SAMPLES = 1024, 2304
 _LOOKS = 8
 _SURE_SIGMAS = 5.0
+"""The lead, in standard errors, that chance does not give any of the 25 candidates. Half of it is a fair guess."""
 
 
 def resolve_ambiguity(
@@ -52,8 +55,7 @@ def resolve_ambiguity(
 
 def _range_spectra(block: Complex64, acquisition: Acquisition) -> Complex64:
     radar, size = acquisition.radar, fft.next_fast_len(acquisition.samples)
-    time_s = np.arange(radar.pulse_samples) / radar.sampling_rate_hz - radar.pulse_length_s / 2
-    matched = fft.fft(np.exp(1j * np.pi * radar.chirp_rate_hz_s * time_s**2), size).conj()
+    matched = fft.fft(radar.chirp_replica(), size).conj()
     return np.asarray(fft.fft(block, size) * (matched / np.abs(matched).max()).astype(np.complex64))
 
 
@@ -63,7 +65,7 @@ def _walk_scores(
     """How well the looks agree once each candidate's walk is undone: a row for each strip of the image."""
     radar, prf_hz = acquisition.radar, acquisition.prf_hz
     ranges_m = acquisition.near_range_m + np.arange(compressed.shape[1]) * radar.range_spacing_m
-    rate_hz_s = _doppler_rate(acquisition, trajectory, ranges_m)
+    rate_hz_s = -_fm_rate_hz_s(acquisition, trajectory, ranges_m)
     baseband_hz, width = centroids_hz[len(centroids_hz) // 2], len(compressed) * 4 // (5 * _LOOKS)
     bins = round(baseband_hz / prf_hz * len(compressed)) + np.arange(_LOOKS * width) - _LOOKS * width // 2
     offsets_hz = (bins * prf_hz / len(compressed) - baseband_hz).reshape(_LOOKS, width)
@@ -79,18 +81,22 @@ def _walk_scores(
     band = (cycles > 0.01) & (cycles < 0.4)
     stack = np.stack(looks)[:, :, band]
     doppler_hz = centroids_hz[:, None] + offsets_hz.mean(axis=1)
+    # The range cell migration of each look, in samples (Zebker's equation 37).
     walk = radar.wavelength_m * doppler_hz**2 / (4 * np.median(rate_hz_s)) / radar.range_spacing_m
     undo = np.exp(2j * np.pi * walk[:, :, None] * cycles[band]).astype(np.complex64)
     summed = np.ascontiguousarray(stack.T) @ np.ascontiguousarray(undo.T)  # frequency, strip, candidate
     return np.asarray(np.sum(np.abs(summed) ** 2, axis=0, dtype=np.float64))
 
 
-def _doppler_rate(acquisition: Acquisition, trajectory: Trajectory, ranges_m: Float64) -> Float64:
-    """Its magnitude, in Hz/s."""
-    time_s, ends_m = acquisition.middle_s, ranges_m[[0, -1]]
-    away = trajectory.position(time_s) - trajectory.to_ground(time_s, ends_m, 0.0, acquisition.radar.look_side)
-    speed_squared = norm(trajectory.velocity(time_s)) ** 2 + np.nan_to_num(dot(away, trajectory.acceleration(time_s)))
-    return 2 * np.interp(ranges_m, ends_m, speed_squared) / (acquisition.radar.wavelength_m * ranges_m)
+def _fm_rate_hz_s(acquisition: Acquisition, trajectory: Trajectory, ranges_m: Float64) -> Float64:
+    """The azimuth FM rate at each range, from the real track: there is no reference orbit yet."""
+    time_s, radar = acquisition.middle_s, acquisition.radar
+    target_m = trajectory.to_ground(time_s, ranges_m.mean(), 0.0, radar.look_side)
+    if np.isfinite(target_m).all():
+        speed_m_s = RangeParabola.fit(trajectory, target_m, time_s).effective_speed_m_s
+    else:  # The range does not reach the ground. Planning refuses that, and says why.
+        speed_m_s = float(norm(trajectory.velocity(time_s)))
+    return fm_rate_hz_s(speed_m_s**2, ranges_m, radar.wavelength_m)
 
 
 def _best(scores: Float64) -> tuple[int, float]:

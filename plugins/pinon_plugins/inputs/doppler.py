@@ -11,6 +11,7 @@ from pinon.signal.blocks import map_blocks
 
 _PROBES, _PROBE_LINES = 20, 32
 _MIN_CORRELATION = 0.01
+"""A beam correlates neighbouring lines by some tenths. Under this, a receiver's own faults could be the cause."""
 _LONG_APERTURE_WAVELENGTH_M = 0.1
 """Beyond it, the looks of a short block see different ground, and an oblique edge can pass for a range walk."""
 
@@ -23,7 +24,7 @@ def probes(lines: int, count: int, length: int) -> list[slice]:
 
 
 def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float:
-    """The centroid in Hz, with any ambiguity resolved. Zero if there is none to measure."""
+    """The Doppler centroid in Hz, with any ambiguity resolved. Zero if there is none to measure."""
     acquisition, prf_hz = echoes.acquisition, echoes.acquisition.prf_hz
     if (lag_products := _lag_products(echoes)) is None:
         journal.warn(
@@ -91,6 +92,7 @@ def _lag_products(echoes: Echoes) -> Array | None:
 
     sums = map_blocks(correlate, probes(acquisition.lines, _PROBES, _PROBE_LINES), progress=None)
     products, power, count = (np.sum(values, axis=0) for values in zip(*sums, strict=True))
+    # Pure noise correlates by 1 / sqrt(count), and never by five times that.
     measurable = abs(products.sum()) > max(_MIN_CORRELATION, 5 / np.sqrt(count)) * power
     return np.asarray(products, np.complex128) if measurable else None
 
@@ -99,6 +101,7 @@ def centroid_from_dispersion(lag_products: Array, acquisition: Acquisition) -> t
     """Doppler is proportional to frequency, so its slope gives its value (Bamler and Runge 1991)."""
     radar = acquisition.radar
     frequency_hz = np.fft.fftshift(np.fft.fftfreq(len(lag_products), 1 / radar.sampling_rate_hz))
+    # The outer 3% at each side is left out, where the chirp's spectrum falls off.
     inside = np.flatnonzero(np.abs(frequency_hz) < 0.47 * radar.bandwidth_hz)
     groups, products = np.array_split(inside, 32), np.fft.fftshift(lag_products) * lag_products.sum().conj()
     doppler_hz = [np.angle(products[group].sum()) / (2 * np.pi) * acquisition.prf_hz for group in groups]

@@ -11,7 +11,7 @@ from pinon.geometry.ellipsoid import norm
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.slc import SlcDescription
 from pinon.signal.fields import between_nodes, nodes_over, rotate
-from pinon.signal.fir import filter_samples, run_centres
+from pinon.signal.fir import bundle_centres, filter_samples
 from pinon.signal.taps import interpolator
 
 _NODE_STEP_S = 0.05
@@ -24,9 +24,9 @@ class SchCompensator(MotionCompensator):
     name: ClassVar[str] = "sch"
 
     rate_correction: bool = True
-    """Match the Doppler rate of the real track, not the reference orbit's (equation 36). Off only to study it."""
+    """Match the real track's FM rate, not the reference orbit's (Zebker's equation 36). Off only to study it."""
     migration_correction: bool = True
-    """Remove the phase that compensation adds along the migration curve (equation 38). Likewise."""
+    """Remove the phase that compensation adds along the migration curve (Zebker's equation 38). Likewise."""
 
     def compensation(self, slc: SlcDescription, ranges_m: Float64, span_s: tuple[float, float]) -> Compensation:
         return _SchCompensation(self, slc, ranges_m, span_s)
@@ -40,8 +40,10 @@ class _SchCompensation(Compensation):
         self._first_s, self._pivot_s = span_s[0], (span_s[0] + span_s[1]) / 2
         self._samples = len(ranges_m)
         spacing = slc.grid.range_spacing_m
-        centres = run_centres(self._samples)
-        self._run_start_m = self._track.real_range(self._pivot_s, ranges_m[0] + centres * spacing) - centres * spacing
+        centres = bundle_centres(self._samples)
+        self._bundle_start_m = (
+            self._track.real_range(self._pivot_s, ranges_m[0] + centres * spacing) - centres * spacing
+        )
 
         # What is left after the carrier is small and smooth, so coarse nodes and single precision hold it.
         times = np.arange(span_s[0], span_s[1] + 2 * _NODE_STEP_S, _NODE_STEP_S)[:, None]
@@ -55,11 +57,11 @@ class _SchCompensation(Compensation):
         spacing, rows = self._slc.grid.range_spacing_m, (times_s - self._first_s) / _NODE_STEP_S
         near = self._drift_m[int(rows[0]) : int(rows[-1]) + 2]
         rows = rows - int(rows[0])
-        shift = between_nodes(near / spacing, rows, run_centres(self._samples) / _NODE_STEP_SAMPLES)
-        shift += ((self._run_start_m - near_range_m) / spacing).astype(np.float32)
+        shift = between_nodes(near / spacing, rows, bundle_centres(self._samples) / _NODE_STEP_SAMPLES)
+        shift += ((self._bundle_start_m - near_range_m) / spacing).astype(np.float32)
         filter_samples(compressed, interpolator(self._slc.range_band), shift, 0, out)
-        turns = 2 * near / self._slc.wavelength_m  # Equation 30.
-        rotate(out, between_nodes(turns - np.rint(turns[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES))
+        cycles = 2 * near / self._slc.wavelength_m  # Zebker's equation 30.
+        rotate(out, between_nodes(cycles - np.rint(cycles[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES))
 
     def carrier_m(self, range_m: ArrayLike) -> Float64:
         return self._track.baseline(self._pivot_s, range_m)
@@ -70,7 +72,8 @@ class _SchCompensation(Compensation):
         if not self._options.rate_correction:
             target = track.orbit.to_ground(s_m, range_m, h_m)
             return norm(track.orbit.position(track.s_at(time)) - target) - np.asarray(range_m, np.float64)
-        # The exact history, which equation 36 expands to first order in baseline over range.
+        # The exact history. Zebker's equation 33 is its first order, r0 - b + v^2 t^2 (1 + b / r0) / (2 r0), which
+        # scales the FM rate by 1 + b / r0 (see also his 36). In 33, b is r - r': the opposite of `Track.baseline`.
         real_range = norm(track.trajectory.position(time) - track.focused_at(s_m, range_m, h_m))
         moved = track.reference_range(time, real_range)
         return track.real_range(self._pivot_s, moved) - track.real_range(self._pivot_s, range_m)

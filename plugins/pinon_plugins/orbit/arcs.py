@@ -26,6 +26,11 @@ REACH_S = 600.0
 
 _LAGRANGE_POINTS = 9
 _MAX_ROUGHNESS_M = 1.0
+"""The coarsest files round positions to about 0.1 m, so a miss of this much is damage."""
+_MAX_STEP_S = 200.0
+"""Files have a vector every 30 or 60 s. This lets two of the latter be missing."""
+_MAX_VELOCITY_MISS_M_S = 0.05
+"""Rounded positions explain millimetres a second."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ def damaged(file: ProductFile, cause: str) -> InputError:
 def _checked_rates(arc: Arc, times_s: Float64, positions_m: Float64, given: Float64 | None) -> Float64:
     """The velocities given, or else those of Lagrange polynomials, if the vectors lie on one smooth curve."""
     steps_s = np.diff(times_s)
-    if steps_s.min() <= 0 or steps_s.max() > 200:
+    if steps_s.min() <= 0 or steps_s.max() > _MAX_STEP_S:
         raise damaged(arc.file, "its times near the scene are out of order, or have a gap")
     if not np.all((norm(positions_m) > 6.4e6) & (norm(positions_m) < 5e7)):
         raise damaged(arc.file, "a position near the scene is not that of a satellite")
@@ -102,6 +107,6 @@ def _checked_rates(arc: Arc, times_s: Float64, positions_m: Float64, given: Floa
         smooth = powers[:, :-2] @ np.linalg.lstsq(powers[:, :-2], positions_m[near] - positions_m[index])[0]
         if norm(smooth + positions_m[index] - positions_m[near]).max() > _MAX_ROUGHNESS_M:
             raise damaged(arc.file, "its positions near the scene do not lie on a smooth orbit")
-    if given is not None and np.median(norm(given - rates)) + norm(given - rates)[2:-2].max() > 0.05:
+    if given is not None and np.median(norm(given - rates)) + norm(given - rates)[2:-2].max() > _MAX_VELOCITY_MISS_M_S:
         raise damaged(arc.file, "its velocities near the scene disagree with its positions")
     return rates if given is None else given

@@ -5,12 +5,20 @@ import math
 import numpy as np
 
 from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, SEMI_MAJOR_M, norm
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, norm
 from pinon.geometry.trajectory import Trajectory
 
-_GM_M3_S2, _J2 = 3.986004418e14, 1.08262668e-3
+_J2 = 1.08262668e-3
 _STEP_S = 10.0
 _DEGREE = 8
+
+# How far the real track may differ from the free flight. These are priors, so only their orders of magnitude matter.
+_POSITION_ERROR_M, _VELOCITY_ERROR_M_S = 100.0, 1.0
+# A smooth error in the force, as large as the whole effect of the Earth's flattening. It varies at twice the
+# orbit's angular rate.
+_SMOOTH_FORCE_M_S2, _SMOOTH_RATE_RAD_S = 2e-2, 2e-3
+# The anomalies of real gravity, which are small but pass within minutes.
+_ANOMALY_M_S2, _ANOMALY_RATE_RAD_S = 1e-4, 2e-2
 
 
 def fit_track(vectors: Trajectory, start_s: float, stop_s: float) -> tuple[Trajectory, float]:
@@ -41,7 +49,7 @@ def _acceleration(position: Float64, velocity: Float64) -> Float64:
     radius, spin = float(np.linalg.norm(position)), EARTH_ROTATION_RAD_S
     flattening = 1.5 * _J2 * (SEMI_MAJOR_M / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (position[2] / radius) ** 2)
     turning = [spin * position[0] + 2 * velocity[1], spin * position[1] - 2 * velocity[0], 0.0]
-    return np.asarray(-_GM_M3_S2 / radius**3 * position * (1 + flattening) + spin * np.array(turning))
+    return np.asarray(-GM_M3_S2 / radius**3 * position * (1 + flattening) + spin * np.array(turning))
 
 
 def _fly(state: Float64, step_s: float, steps: int) -> list[Float64]:
@@ -68,11 +76,15 @@ def _basis(times_s: Float64) -> tuple[Float64, Float64]:
 
 def _fit_terms(times_s: Float64, position_miss: Float64, velocity_miss: Float64) -> Float64:
     """Least squares, with each term held to the size that physics allows, so that rounding cannot bend it."""
-    # An error in the force that turns with the orbit, and the small, quick anomalies of real gravity.
-    force_m_s2 = max(2e-2, float(np.median(norm(velocity_miss) / np.maximum(np.abs(times_s), 1))))
+    seen_m_s2 = float(np.median(norm(velocity_miss) / np.maximum(np.abs(times_s), 1)))
+    # The terms are the errors in position, in velocity, and in the force and its derivatives. The nth derivative of
+    # a force that varies at some angular rate is its size times that rate to the nth power.
     order = np.arange(_DEGREE - 1)
-    allowed = np.array([100.0, 1.0, *(force_m_s2 * 2e-3**order + 1e-4 * 2e-2**order)])
+    smooth = max(_SMOOTH_FORCE_M_S2, seen_m_s2) * _SMOOTH_RATE_RAD_S**order
+    anomalies = _ANOMALY_M_S2 * _ANOMALY_RATE_RAD_S**order
+    allowed = np.array([_POSITION_ERROR_M, _VELOCITY_ERROR_M_S, *(smooth + anomalies)])
     value, slope = (part * allowed for part in _basis(times_s))
+    # The rounding of the vectors is not known, so it is estimated from what each fit leaves over.
     noise_m, noise_m_s = 1e-2, 1e-4
     for _ in range(8):
         design = np.vstack([value / noise_m, slope / noise_m_s, np.eye(_DEGREE + 1)])

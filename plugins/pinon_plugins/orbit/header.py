@@ -16,8 +16,11 @@ from pinon_plugins.orbit.dynamics import fit_track
 _HERMITE_SPACING_S = (20.0, 125.0)
 """Closer than this, rounding in the vectors would show in the acceleration."""
 _MAX_SPACING_S = 500.0
+"""A twelfth of an orbit. Across wider gaps, the gravity that the fit leaves out is no longer pinned down."""
 _MAX_EXTENSION_S = 30.0
+"""Over this time, gravity anomalies of 1e-4 m/s^2 move the track by 5 cm."""
 _DOUBTFUL_MISS_M, _MAX_MISS_M = 0.3, 20.0
+"""Rounding to centimetres stays well under the first. No rounding explains the second."""
 
 
 class HeaderOrbit(Orbit):
@@ -28,7 +31,7 @@ class HeaderOrbit(Orbit):
     def trajectory(self, acquisition: Acquisition) -> Trajectory:
         vectors = acquisition.header_trajectory
         if vectors is None:
-            raise _cannot_serve(acquisition, "the product has no usable run of state vectors")
+            raise _cannot_serve(acquisition, "the product has no usable series of state vectors")
         start_s, stop_s = needed_span(acquisition)
         times = np.array(vectors.times_s)
         short_s = max(times[0] - start_s, stop_s - times[-1])
@@ -46,6 +49,7 @@ class HeaderOrbit(Orbit):
         if not np.all((radius_m > 6.3e6) & (radius_m < 5e7) & (speed_m_s < 2e4)):
             raise _cannot_serve(acquisition, "a vector is damaged")
         fitted, miss_m = fit_track(near, start_s, stop_s)
+        # A miss in velocity counts as the distance that it builds up in ten seconds.
         miss_m = max(miss_m, float(norm(fitted.velocity(near.times_s) - near.velocities_m_s).max()) * 10)
         if not miss_m < _MAX_MISS_M:
             raise _cannot_serve(acquisition, f"its vectors are damaged: they lie {miss_m:.0f} m off any orbit")

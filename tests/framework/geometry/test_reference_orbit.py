@@ -3,8 +3,8 @@ import pytest
 from pyproj import Transformer
 
 from pinon.geometry.ellipsoid import dot, norm, to_geodetic, to_xyz, unit
+from pinon.geometry.range_parabola import RangeParabola
 from pinon.geometry.track import Track
-from pinon_plugins.focus.effective_speed import RangeParabola
 from pinon_plugins.planning.plan import reference_orbit
 from pinon_sensors.simulation.exact import point_echoes
 from support.point_targets import point_scene
@@ -37,7 +37,7 @@ def test_points_of_the_sphere_appear_at_their_own_place_and_others_where_focused
     np.testing.assert_allclose(track.apparent(track.focused_at(s, slant, 4000.0)), [s, slant], atol=1e-4, rtol=0)
 
 
-def test_exact_parallax_agrees_with_equation_43_and_appendix_b():
+def test_exact_geometric_offsets_agree_with_equation_43_and_appendix_b():
     orbit, tracks = tracks_of(point_scene(perpendicular_baseline_m=2290))
     level, high = (orbit.to_ground(0.0, 866e3, height) for height in (0.0, 1000.0))
     exact_m = tracks[1].apparent(high)[1] - tracks[0].apparent(high)[1]

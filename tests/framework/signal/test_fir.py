@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pinon.signal.fir import filter_lines, filter_samples
-from pinon.signal.simd import RUN
+from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import Refocuser, band_pass, interpolator
 
 
@@ -15,12 +15,12 @@ def noise(rng, *shape):
 def plain_filter(source, table, shift, level, shape, axis):
     _, fractions, taps = table.shape
     padded, (lines, samples) = np.pad(source, 200), np.indices(shape)
-    whole, fraction = np.divmod(np.floor(shift * fractions + 0.5).astype(int)[lines, samples // RUN], fractions)
+    whole, fraction = np.divmod(np.floor(shift * fractions + 0.5).astype(int)[lines, samples // BUNDLE], fractions)
     out = np.zeros(shape, complex)
     for tap in range(taps):
         lag = whole + tap - taps // 2 + 1
         values = padded[200 + lines + lag * (axis == 0), 200 + samples + lag * (axis == 1)]
-        out += table[level[lines, samples // RUN], fraction, tap] * values
+        out += table[level[lines, samples // BUNDLE], fraction, tap] * values
     return out
 
 
@@ -28,8 +28,8 @@ def plain_filter(source, table, shift, level, shape, axis):
 def test_the_vector_kernel_equals_plain_numpy_edges_included(axis, lines, samples, out_samples, reach):
     rng = np.random.default_rng(0)
     source, table, shape = noise(rng, lines, samples), noise(rng, 3, 8, 16), (lines, out_samples)
-    runs = (lines, -(-out_samples // RUN))
-    shift, level = rng.integers(-reach * 32, reach * 32, runs) / 32, rng.integers(0, 3, runs)
+    bundles = (lines, -(-out_samples // BUNDLE))
+    shift, level = rng.integers(-reach * 32, reach * 32, bundles) / 32, rng.integers(0, 3, bundles)
     out = (filter_lines, filter_samples)[axis](source, table, shift, level, np.empty(shape, np.complex64))
     np.testing.assert_allclose(out, plain_filter(source, table, shift, level, shape, axis), atol=1e-4)
 

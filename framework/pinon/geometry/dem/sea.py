@@ -11,12 +11,16 @@ from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
 
 _SHORE_M = -20.0, 10.0
+"""Heights above sea level that count as a shore. SRTM errs by up to about 10 m, and drained coasts lie some metres
+lower still. Deeper ground, such as the Caspian's shore at -28 m, is a basin whose water is not at sea level."""
 _LOWEST_LAKE_M = -440.0
+"""Just under the Dead Sea, whose shore is the lowest dry land."""
 _OPEN_WATER_M = 2.0
+"""Tiles set the sea to zero. This allows for heights rounded to whole metres, and for little else."""
 
 
 def off_shore(lowest_above_sea_m: Float32, reach: int) -> Bool:
-    """The cells whose nearest ground, within `reach` cells, comes down to sea level."""
+    """The DEM pixels whose nearest ground, within `reach` pixels, comes down to sea level."""
     from scipy.ndimage import distance_transform_edt
 
     lowest = lowest_above_sea_m
@@ -33,7 +37,7 @@ class AbsentTiles:
     """Sets of one-degree tiles have none over open sea. A gap is sea if every tile beside it ends in sea."""
 
     def __init__(self, tiles: Sequence[Tile]) -> None:
-        self._tiles = {cell: tile for tile in tiles if (cell := _degree_cell(tile.lattice))}
+        self._tiles = {corner: tile for tile in tiles if (corner := _degree_corner(tile.lattice))}
         self._is_sea = cache(self._judge)
 
     def sea_in(self, lattice: Lattice) -> Bool:
@@ -74,7 +78,7 @@ def _facing(offset: int, size: int) -> slice:
     return {1: slice(0, 1), 0: slice(0, size), -1: slice(size - 1, size)}[offset]
 
 
-def _degree_cell(lattice: Lattice) -> tuple[int, int] | None:
+def _degree_corner(lattice: Lattice) -> tuple[int, int] | None:
     """The south-west corner of a north-up tile that spans one whole degree each way."""
     (west, east), (north, south) = lattice.xy([0, lattice.shape[0] - 1], [0, lattice.shape[1] - 1])
     lat, lon = round(south), round(west)

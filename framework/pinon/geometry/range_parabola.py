@@ -1,4 +1,4 @@
-"""The Doppler rate from a parabola fitted to the real range history (Sandwell 2008, Appendix A)."""
+"""The effective speed and FM rate of a real track, from a parabola through its ranges (Sandwell 2008, Appendix A)."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import norm
+from pinon.geometry.sch import fm_rate_hz_s
 from pinon.geometry.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
 class RangeParabola:
-    """Equation A1, about the time of closest approach."""
+    """Sandwell's equation A1, about the time of closest approach."""
 
     range_m: float
     rate_m_s: float
@@ -31,5 +32,5 @@ class RangeParabola:
         return float(np.sqrt(self.range_m * self.acceleration_m_s2))
 
     def doppler_rate_hz_s(self, wavelength_m: float) -> float:
-        """Equation A2, with Zebker's sign: negative."""
-        return -2 * self.acceleration_m_s2 / wavelength_m
+        """The FM rate: Sandwell's equation A2, with Zebker's sign: negative."""
+        return float(fm_rate_hz_s(self.range_m * self.acceleration_m_s2, self.range_m, wavelength_m))
