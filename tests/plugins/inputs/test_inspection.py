@@ -1,6 +1,8 @@
 """The Doppler centroid, interference, and what a job may say about a pass."""
 
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import numpy as np
@@ -10,6 +12,7 @@ import scipy.io
 from pinon import journal
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Echoes, Radar
+from pinon_plugins.inputs import rfi
 from pinon_plugins.inputs.doppler import doppler_centroid
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.inputs.rfi import NotchedEchoes
@@ -119,6 +122,55 @@ def test_the_pulses_of_a_ground_radar_are_removed_from_the_lines_that_they_hit()
     assert raw.coherence(result[hit], clean[hit]) > 0.95
     assert np.array_equal(np.delete(result, hit, axis=0), np.delete(clean, hit, axis=0).astype(np.complex64))
     assert "interference" in notes[0]
+
+
+@pytest.mark.parametrize("lines", [slice(32, 64), slice(40, 56), slice(47, 48)])
+def test_a_burst_is_removed_even_from_a_block_that_it_fills(lines):
+    data = noise(256, 2300)
+    data[40:56, 500:1100] += 4 * np.exp(1j * np.outer(np.linspace(-3, 3, 16), np.arange(600)))
+    block = NotchedEchoes(InMemory(data), "pass").read(lines, slice(0, 2300))
+    assert np.mean(np.abs(block) ** 2, axis=1).max() < 1.2  # 1 without the burst, and 5.2 with it
+
+
+def test_filtered_lines_are_the_same_whatever_the_block_or_the_thread():
+    data, random = noise(1100, 1500), np.random.default_rng(2)
+    data[200:800] += np.exp(2j * np.pi * np.add.outer(random.random(600), 0.2031 * np.arange(1500)))
+    hit = np.r_[40:56, 250:262, 500, 1090:1100]
+    data[hit, 500:1100] += 4 * np.exp(1j * np.outer(random.uniform(-3, 3, len(hit)), np.arange(600)))
+    whole, _ = notched(data)
+    assert np.mean(np.abs(whole[hit]) ** 2) < 1.3
+
+    blocks = [np.s_[40:56, 0:1500], np.s_[250:262, 600:700], np.s_[1099:1100, 0:1], np.s_[256:256, 0:9]]
+    blocks += [tuple(slice(*np.sort(random.integers(0, size, 2))) for size in data.shape) for _ in range(30)]
+    echoes = NotchedEchoes(InMemory(data), "pass")
+
+    def is_same(block):
+        read = echoes.read(*block)
+        same = np.array_equal(read, whole[block])
+        read[...] = 0  # The caller owns what it reads.
+        return same
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(is_same, blocks))
+
+
+@pytest.mark.parametrize("second_line", [32, 256])
+def test_two_threads_clean_two_stretches_at_once(monkeypatch, second_line):
+    first_is_cleaning, both_are_cleaning = threading.Event(), threading.Barrier(2, timeout=60)
+
+    def remove(block, found):
+        first_is_cleaning.set()
+        both_are_cleaning.wait()
+        return 0 * block
+
+    monkeypatch.setattr(rfi, "remove", remove)
+    monkeypatch.setattr(rfi, "core_count", lambda: 2)
+    echoes = NotchedEchoes(InMemory(noise(512, 600) + np.exp(1j * np.arange(600))), "pass")
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(echoes.read, slice(0, 32), slice(0, 600))
+        assert first_is_cleaning.wait(60)
+        second = pool.submit(echoes.read, slice(second_line, second_line + 32), slice(0, 600))
+        assert not np.any([first.result(), second.result()])
 
 
 def test_a_noisy_band_is_notched():
