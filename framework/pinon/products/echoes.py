@@ -38,7 +38,7 @@ class Radar(Model):
     def chirp_replica(self) -> Array:
         """The pulse at baseband, sampled from its start. Range compression correlates the echoes with it."""
         from_middle_s = np.arange(self.pulse_samples) / self.sampling_rate_hz - self.pulse_length_s / 2
-        return np.exp(1j * np.pi * self.chirp_rate_hz_s * from_middle_s**2)
+        return np.asarray(np.exp(1j * np.pi * self.chirp_rate_hz_s * from_middle_s**2))
 
 
 class Acquisition(Model):

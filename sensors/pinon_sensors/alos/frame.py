@@ -13,7 +13,7 @@ from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
 from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.lines.frame import LINE, Frame
-from pinon_sensors.lines.repair import Prefixes, runs
+from pinon_sensors.lines.repair import Prefixes, equal_spans
 from pinon_sensors.lines.timing import count_from_stamps, pri_from_stamps
 
 _STAMP_STEP_S = 1e-3
@@ -115,7 +115,7 @@ def _pri_s(prefixes: Prefixes, prf_mhz: Array, stamps_s: Float64 | None, signal:
     if stamps_s is None:
         pri_us = 1e9 / prefixes.setting(prf_mhz, plausible, "PRF")
         return np.where(np.abs(pri_us - np.rint(pri_us)) < 0.01, np.rint(pri_us), pri_us) * 1e-6
-    starts, stops = runs(prefixes.hint(prf_mhz))
+    starts, stops = equal_spans(prefixes.hint(prf_mhz))
     pri_s = np.array([pri_from_stamps(stamps_s[part], _STAMP_STEP_S) for part in map(slice, starts, stops)])
     if not np.all((pri_s > 1 / 3000) & (pri_s < 1 / 1000)):
         raise damaged(signal.file, "its time stamps give no plausible PRF")

@@ -6,18 +6,17 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, norm
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, norm
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
 from pinon.geometry.trajectory import Trajectory
 from pinon_sensors.ceos.records import Record
 
-_GM_M3_S2 = 3.986004418e14
 _SPIN = np.array([0.0, 0.0, EARTH_ROTATION_RAD_S])
 _MAX_DISTANCE_S = 3600.0
 
 
 def header_trajectory(record: Record | None, epoch: datetime) -> Trajectory | None:
-    """None if the record is absent, or holds no usable run of vectors near the epoch."""
+    """None if the record is absent, or holds no usable series of vectors near the epoch."""
     if record is None or (start := _first_time(record)) is None:
         return None
     count, step_s = record.integer(140, 4), record.number(182, 22) or 0.0
@@ -69,7 +68,7 @@ def _earth_fixed(
     record: Record, start: datetime, times_s: Float64, positions: Float64, velocities: Float64
 ) -> tuple[Float64, Float64]:
     # On a near-circular orbit the inertial speed is the circular one; the Earth-fixed one is 80 m/s more.
-    circular, spin = np.sqrt(_GM_M3_S2 / norm(positions)), np.cross(_SPIN, positions)
+    circular, spin = np.sqrt(GM_M3_S2 / norm(positions)), np.cross(_SPIN, positions)
     if _miss(norm(velocities + spin) - circular) < _miss(norm(velocities) - circular):
         return positions, velocities
 

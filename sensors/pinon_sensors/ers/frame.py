@@ -13,7 +13,7 @@ from pinon.products.echoes import Radar
 from pinon_sensors.ceos.records import damaged
 from pinon_sensors.ceos.signal import Fields, SignalFile
 from pinon_sensors.lines.frame import LINE, Frame
-from pinon_sensors.lines.repair import Prefixes, run_lengths
+from pinon_sensors.lines.repair import Prefixes, span_lengths
 
 SAMPLES = 5616
 MARKER = 0xAA
@@ -67,7 +67,7 @@ def _plausible_window(codes: Array) -> Array:
     """The window moves in steps of 22 codes. Any other step must hold for long to be believed."""
     in_range = (codes >= 300) & (codes < 2000)
     usual = np.argmax(np.bincount(codes[in_range], minlength=1))
-    return np.asarray(in_range & (((codes - usual) % 22 == 0) | (run_lengths(codes) >= 256)))
+    return np.asarray(in_range & (((codes - usual) % 22 == 0) | (span_lengths(codes) >= 256)))
 
 
 def clock_stamps(stored: Array, count: int, utc: datetime | None, tick_s: float) -> Stamps | None:

@@ -8,7 +8,7 @@ from pinon import journal
 from pinon.arrays import Array, Complex64, Float32
 from pinon.products.echoes import Echoes
 from pinon_sensors.lines.decode import decode
-from pinon_sensors.lines.repair import PERSISTENCE, runs
+from pinon_sensors.lines.repair import PERSISTENCE, equal_spans
 from pinon_sensors.lines.strip import Strip
 
 _HALF_KERNEL = 16
@@ -69,7 +69,7 @@ class StripEchoes(Echoes):
         counts = np.clip(out.shape[1] - columns, 0, lines["samples"] - skipped)
         # One read serves all the lines that lie close together in one file.
         stretch = np.abs(lines["offset"] - lines["offset"][0]) // _READ_BYTES * 2**20 + lines["frame"]
-        for part in map(slice, *runs(stretch)):
+        for part in map(slice, *equal_spans(stretch)):
             frame = self._strip.frames[lines["frame"][part.start]]
             starts = lines["offset"][part] + frame.sample_bytes * skipped[part]
             first = int(starts.min())
@@ -96,8 +96,8 @@ class StripEchoes(Echoes):
     @cached_property
     def _centroid_hz(self) -> float:
         blocks = map(self._recorded, self._probes())
-        turn = np.angle(sum(np.vdot(block[:-1], block[1:]) for block in blocks))
-        return float(turn / (2 * np.pi) * self.acquisition.prf_hz)
+        step_rad = np.angle(sum(np.vdot(block[:-1], block[1:]) for block in blocks))
+        return float(step_rad / (2 * np.pi) * self.acquisition.prf_hz)
 
     def _probes(self) -> list[Array]:
         """Short blocks of lines, spread over the strip."""
@@ -125,7 +125,7 @@ class StripEchoes(Echoes):
 
     def _measure_gains(self) -> Float32:
         """Level the power across each change of the gain setting, whose unit and sense are uncertain."""
-        starts, stops = runs(self._strip.lines["gain"])
+        starts, stops = equal_spans(self._strip.lines["gain"])
 
         def power(start: int, stop: int) -> float:
             block = self._recorded(np.arange(max(start, 0), min(stop, stops[-1])))

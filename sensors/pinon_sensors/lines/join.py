@@ -1,4 +1,4 @@
-"""Consecutive frames, joined into one run of lines on one clock."""
+"""Consecutive frames, joined into one span of lines on one clock."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from pinon.errors import InputError
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.geometry.trajectory import Trajectory
 from pinon_sensors.lines.frame import Frame
-from pinon_sensors.lines.repair import runs, unique_pulses
+from pinon_sensors.lines.repair import equal_spans, unique_pulses
 from pinon_sensors.lines.timing import fit_start
 
 _SAME_PASS_S = 1800.0
@@ -48,7 +48,7 @@ def joined_trajectory(frames: Sequence[Frame]) -> Trajectory | None:
 
 def _sent_s(frame: Frame, line: int) -> float:
     """When the pulse of the first line (0) or the last (-1) was sent."""
-    starts, stops = runs(frame.lines["pri_s"])
+    starts, stops = equal_spans(frame.lines["pri_s"])
     lines = frame.lines[starts[line] : stops[line]]
     early_s = lines["sent_s"] - (lines["pulse"] - lines["pulse"][line]) * lines["pri_s"]
     sent_s = fit_start(early_s, frame.stamp_step_s)[0]
@@ -107,7 +107,7 @@ def _continuing(before: Frame, after: Frame, number: int) -> Frame:
 
 def _pulse_at(frame: Frame, time_s: float) -> int:
     """The pulse sent at a time within or after the frame."""
-    for start, stop in reversed(list(zip(*runs(frame.lines["pri_s"]), strict=True))):
+    for start, stop in reversed(list(zip(*equal_spans(frame.lines["pri_s"]), strict=True))):
         part = replace(frame, lines=frame.lines[start:stop])
         if (pulses := round((time_s - _sent_s(part, 0)) / part.lines["pri_s"][0])) >= 0:
             break

@@ -15,15 +15,15 @@ MAX_GAP_S = 60.0
 _COUNTED_RUN = 3
 
 
-def runs(values: Array) -> tuple[Array, Array]:
-    """The start and the stop of each run of equal values."""
+def equal_spans(values: Array) -> tuple[Array, Array]:
+    """The start and the stop of each span of equal values."""
     edges = np.flatnonzero(values[1:] != values[:-1]) + 1
     return np.append(0, edges), np.append(edges, len(values))
 
 
-def run_lengths(values: Array) -> Array:
-    """For each value, the length of its run."""
-    starts, stops = runs(values)
+def span_lengths(values: Array) -> Array:
+    """For each value, the length of its span."""
+    starts, stops = equal_spans(values)
     return np.repeat(stops - starts, stops - starts)
 
 
@@ -32,8 +32,8 @@ class Prefixes:
 
     def __init__(self, name: str, intact: Bool) -> None:
         self._name, self._corrupt = name, ~intact
-        # Under a lone bad prefix the samples are good. Under a long run of them, nothing is.
-        self._lost = ~intact & (run_lengths(intact) >= PERSISTENCE)
+        # Under a lone bad prefix the samples are good. Under a long span of them, nothing is.
+        self._lost = ~intact & (span_lengths(intact) >= PERSISTENCE)
 
     def setting(self, values: Array, plausible: Bool, what: str) -> Array:
         """The values, with those that are implausible or do not persist replaced by the last good one."""
@@ -53,7 +53,7 @@ class Prefixes:
 
     def _steady(self, values: Array, plausible: Bool) -> Array:
         index = np.flatnonzero(plausible & ~self._corrupt)
-        return index[run_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
+        return index[span_lengths(values[index]) >= min(PERSISTENCE, len(values) // 2)] if len(index) else index
 
     def place(self, lines: Array, counter: Array, first_samples: Array, stamp_step_s: float) -> Array:
         """The lines with their pulses filled in, by rising pulse, without repeats."""
@@ -63,7 +63,7 @@ class Prefixes:
         if not placed.any():
             raise InputError(f"{self._name} is damaged: its lines' counter does not count. Download it again.")
         corrupt = (faulty | (mended | ~placed) & lines["usable"]) & ~self._lost[own]
-        self.tell(np.sum(self._lost[own] & lines["usable"]), "in a long run of corrupt prefixes: set to zero")
+        self.tell(np.sum(self._lost[own] & lines["usable"]), "in a long span of corrupt prefixes: set to zero")
         lines["pulse"], lines["usable"] = pulses, lines["usable"] & ~self._lost[own]
         kept = unique_pulses(lines[placed])
         span = int(kept["pulse"][-1] - kept["pulse"][0] + 1)
@@ -87,7 +87,7 @@ class Prefixes:
 def unique_pulses(lines: Array) -> Array:
     """Sorted by pulse, and of each pulse the first usable line."""
     lines = lines[np.lexsort((~lines["usable"], lines["pulse"]))]
-    return lines[runs(lines["pulse"])[0]]
+    return lines[equal_spans(lines["pulse"])[0]]
 
 
 def _copies(counter: Array, first_samples: Array, usable: Bool) -> Bool:
@@ -144,8 +144,8 @@ def _pulses(counter: Array, sent_s: Float64, pri_s: Float64, tolerance_s: float)
 
 
 def _trusted_runs(lead: Array) -> list[slice]:
-    """The runs in which the counter counts, but for short excursions that come back to where they left."""
-    starts, stops = runs(lead)
+    """The spans in which the counter counts, but for short excursions that come back to where they left."""
+    starts, stops = equal_spans(lead)
     long = stops - starts >= _COUNTED_RUN
     starts, stops = starts[long], stops[long]
     keep = np.ones(len(starts), bool)

@@ -10,7 +10,7 @@ from pinon.errors import InputError
 from pinon.products.echoes import Acquisition
 from pinon_sensors.lines.frame import MAX_LINES, MAX_SAMPLES, Frame
 from pinon_sensors.lines.join import join, joined_lines, joined_trajectory
-from pinon_sensors.lines.repair import run_lengths, runs
+from pinon_sensors.lines.repair import equal_spans, span_lengths
 from pinon_sensors.lines.timing import fit_start
 
 _STRAY_LINES = 64
@@ -66,15 +66,15 @@ class Strip:
             journal.note(f"{self.name}: the pass crosses midnight UTC.")
 
     def _times(self, lines: Array) -> tuple[Float64, slice]:
-        """When each pulse was sent, fitted for each PRF in turn; and the longest run at one PRF."""
-        parts = [slice(start, stop) for start, stop in zip(*runs(lines["pri_s"]), strict=True)]
+        """When each pulse was sent, fitted for each PRF in turn; and the longest span at one PRF."""
+        parts = [slice(start, stop) for start, stop in zip(*equal_spans(lines["pri_s"]), strict=True)]
         times_s, step_s = np.empty(len(lines)), self.frames[0].stamp_step_s
         for part in parts:
             since_s = (lines["pulse"][part] - lines["pulse"][part.start]) * lines["pri_s"][part]
             start_s, agreeing = fit_start(lines["sent_s"][part] - since_s, step_s)
             times_s[part] = start_s + since_s
             astray = np.abs(lines["sent_s"][part] + step_s / 2 - times_s[part]) > max(step_s, 1e-3)
-            if agreeing < 0.6 or np.any(astray & (run_lengths(astray) >= _STRAY_LINES)):
+            if agreeing < 0.6 or np.any(astray & (span_lengths(astray) >= _STRAY_LINES)):
                 journal.warn(
                     f"{self.name}: only {agreeing:.0%} of the time stamps agree with the count of pulses. "
                     "Part of the image may be misplaced along the track."
@@ -101,7 +101,7 @@ class Strip:
         moves = (near_m - near_m[0]) / spacing_m
         whole = np.abs(moves - np.rint(moves)) * spacing_m <= _RANGE_ROUNDING_M
         moves = np.where(whole, np.rint(moves), moves)
-        if len(starts := runs(near_m)[0]) > 1:
+        if len(starts := equal_spans(near_m)[0]) > 1:
             ranges = " to ".join(f"{range_m:.0f}" for range_m in near_m[starts[:8]])
             journal.note(f"{self.name}: the sampling window moves from {ranges} m. All windows are kept.")
         nearest = np.floor(moves.min())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinon.arrays import Array, Float64
-from pinon_sensors.lines.repair import PERSISTENCE, runs
+from pinon_sensors.lines.repair import PERSISTENCE, equal_spans
 
 _SLACK_S = 2e-8
 
@@ -30,7 +30,7 @@ def fit_start(early_s: Float64, step_s: float) -> tuple[float, float]:
 def count_from_stamps(stamps_s: Float64, pri_s: Float64, step_s: float) -> Array:
     """A pulse counter for lines that have none: it jumps where the stamps leave the regular beat."""
     counter = np.arange(len(stamps_s))
-    for start, stop in zip(*runs(pri_s), strict=True):
+    for start, stop in zip(*equal_spans(pri_s), strict=True):
         early = _despiked(stamps_s[start:stop] - np.arange(stop - start) * pri_s[start], step_s)
         stretches = _steady_stretches(early, step_s)
         times = [(early[stretch].max() + early[stretch].min()) / 2 for stretch in stretches]
