@@ -27,18 +27,18 @@ class Compensation(ABC):
 
     @abstractmethod
     def carrier_m(self, range_m: ArrayLike) -> Float64:
-        """The baseline at the patch's pivot, whose phase `move` leaves out."""
+        """The baseline at one time in the patch, usually its middle. `move` leaves out the phase of this."""
 
     @abstractmethod
     def range_history_m(self, s_m: ArrayLike, range_m: ArrayLike, h_m: ArrayLike, delay_s: ArrayLike) -> Float64:
-        """The first focus correction: the history to match, for the target seen at (s, range) with height h.
+        """The first focus correction: the range history that sets the FM rate of a target at (s, range, h).
 
         It is how much longer the target's path in the moved echoes is, this long after closest approach.
         """
 
     @abstractmethod
     def migration_phase_slope(self, range_m: ArrayLike) -> Float64:
-        """The second focus correction: the radians to remove per metre of range migration (equation 38)."""
+        """The second focus correction: the radians to remove per metre of range migration (Zebker's equation 38)."""
 
 
 class MotionCompensator(Component):

@@ -134,14 +134,17 @@ def time_lag_s(reference: RadarPass, other: RadarPass) -> float:
 def baseline_components(reference: RadarPass, secondary: RadarPass, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
     """The perpendicular and parallel baselines in metres, as seen from Earth-fixed points."""
     points = np.asarray(xyz_m, dtype=np.float64)
-    (position, velocity), (other, other_velocity) = (_abeam(each, points) for each in (reference, secondary))
+    refusal = InputError(
+        f"The passes of {reference.day} and {secondary.day} are not over the same ground "
+        "on one track. Choose scenes of the same track and frame."
+    )
+    try:
+        (position, velocity), (other, other_velocity) = (_abeam(each, points) for each in (reference, secondary))
+    except InputError as error:
+        raise refusal from error
     baseline = other - position
-    is_abeam = np.abs(dot(unit(other_velocity), points - other)) < 1.0  # or the search for it did not converge
-    if not np.all(is_abeam & (norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
-        raise InputError(
-            f"The passes of {reference.day} and {secondary.day} are not over the same ground "
-            "on one track. Choose scenes of the same track and frame."
-        )
+    if not np.all((norm(baseline) < _LONGEST_BASELINE_M) & (dot(velocity, other_velocity) > 0)):
+        raise refusal
     return dot(baseline, _perpendicular_axis(position, velocity, points)), dot(baseline, unit(points - position))
 
 

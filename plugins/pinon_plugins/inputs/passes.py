@@ -17,6 +17,7 @@ from pinon.model import JobPath, Model
 from pinon.products.echoes import Echoes
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
+from pinon_plugins.orbit.coverage import check_covers_echoes
 from pinon_plugins.orbit.header import HeaderOrbit
 
 MAX_FRAMES = 200
@@ -48,6 +49,8 @@ class PassInput(Model):
     """Metres added to the product's slant ranges."""
     doppler_centroid_hz: float | None = Field(None, ge=-5e4, le=5e4)
     """The Doppler centroid in Hz, ambiguity included. By default, it is measured from the echoes."""
+    rfi_filter: bool | None = None
+    """Remove radio-frequency interference (RFI) where it is found. By default, only at wavelengths over 0.15 m."""
 
     @model_validator(mode="after")
     def _check_frames(self) -> Self:
@@ -87,6 +90,7 @@ def inspect_pass(source: PassInput) -> RadarPass:
     echoes = open_echoes(source)
     try:
         trajectory = source.orbit.trajectory(echoes.acquisition)
+        check_covers_echoes(trajectory, echoes.acquisition, source.orbit.name)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from error
     centroid_hz = source.doppler_centroid_hz
@@ -142,7 +146,8 @@ def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]
             "near_range_m": acquisition.near_range_m + source.range_bias_m,
         }
     )
-    if acquisition.radar.wavelength_m > _INTERFERED_WAVELENGTH_M:
+    is_shared_band = acquisition.radar.wavelength_m > _INTERFERED_WAVELENGTH_M
+    if source.rfi_filter or (source.rfi_filter is None and is_shared_band):
         from pinon_plugins.inputs.rfi import NotchedEchoes
 
         echoes = NotchedEchoes(echoes, source.name)

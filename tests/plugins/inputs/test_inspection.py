@@ -4,17 +4,20 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from typing import ClassVar
 
 import numpy as np
 import pytest
 import scipy.io
 
 from pinon import journal
+from pinon.components.orbit import Orbit
+from pinon.errors import InputError
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Echoes, Radar
 from pinon_plugins.inputs import rfi
 from pinon_plugins.inputs.doppler import doppler_centroid
-from pinon_plugins.inputs.passes import PassInput, inspect_pass
+from pinon_plugins.inputs.passes import PassInput, inspect_pass, open_echoes
 from pinon_plugins.inputs.rfi import NotchedEchoes
 from pinon_sensors.simulation.exact import point_echoes
 from pinon_sensors.simulation.scene import Reflector
@@ -208,6 +211,40 @@ def test_biases_are_added_and_irregularities_are_told_every_time(tmp_path):
         assert acquisition.near_range_m == truth.near_range_m
         assert ["missing" in said.notes[0], "interference" in said.notes[1]] == [True, True]
     assert inspected(written.path, doppler_centroid_hz=12)[0].doppler_centroid_hz == 12
+
+
+@pytest.mark.parametrize(
+    ("scene", "rfi_filter", "is_removed"),
+    [(raw.ALOS, None, True), (raw.ALOS, False, False), (raw.ERS, None, False), (raw.ERS, True, True)],
+)
+def test_a_job_can_switch_the_rfi_filter(tmp_path, scene, rfi_filter, is_removed):
+    written = raw.write(tmp_path, scene, irregularities={"interference": [(2e6, 5)]})
+    with journal.recording():
+        echoes = open_echoes(PassInput(path=written.path, rfi_filter=rfi_filter))
+        block = echoes.read(slice(0, echoes.acquisition.lines), slice(0, echoes.acquisition.samples))
+    power = np.mean(np.abs(np.fft.fft(block)) ** 2, axis=0)
+    assert (power.max() < 20 * power.mean()) == is_removed
+
+
+class CutOrbit(Orbit):
+    """The header's track from this long after the first pulse to this long after the last."""
+
+    name: ClassVar[str] = "cut"
+    start_s: float
+    stop_s: float
+
+    def trajectory(self, acquisition):
+        ends_s = acquisition.first_pulse_s + np.array([self.start_s, acquisition.duration_s + self.stop_s])
+        times_s, track = np.linspace(*ends_s, 4), acquisition.header_trajectory
+        return Trajectory.from_arrays(times_s, track.position(times_s), track.velocity(times_s))
+
+
+def test_a_plugins_orbit_must_cover_the_echoes(tmp_path):
+    path = raw.write(tmp_path, raw.ALOS).path
+    assert inspected(path, orbit=CutOrbit(start_s=0, stop_s=0))[1].warnings == []
+    for start_s, stop_s in (0.01, 30), (-30, -0.01):
+        with pytest.raises(InputError, match="The orbit 'cut' does not cover the echoes of ALOS"):
+            inspected(path, orbit=CutOrbit(start_s=start_s, stop_s=stop_s))
 
 
 @pytest.mark.parametrize("scene", ["alos-descending", "ers"])
