@@ -1,6 +1,7 @@
 """The baselines of a set of passes, and their plot against time (Sandwell 2008, Fig. 2)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import combinations
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 import pinon
 from pinon import journal
 from pinon.errors import InputError
-from pinon.insar.baselines import Baseline, pair_baseline
+from pinon.insar.baselines import Baseline, pair_baseline, run_baseline
+from pinon.io import layout
 from pinon.model import StrPath
 from pinon.products.radar_pass import RadarPass
-from pinon.products.run_folder import holds_run, open_run
+from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.plotting.drawing import name_points
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
 
     from pinon_plugins.inputs.passes import PassInput
 
-_LEAST_OVERLAP = 0.25
+# With a quarter of a band or of the ground in common a pair still runs, but is seldom worth choosing.
+_LOW_OVERLAP = 0.25
 
 
 class PassEntry(Record):
@@ -85,6 +88,19 @@ class Baselines(Findings):
         axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
 
 
+@dataclass(frozen=True)
+class _FoundPass:
+    source: Path
+    radar_pass: RadarPass
+    run: RunFolder | None = None
+
+    def baseline_to(self, other: "_FoundPass") -> Baseline:
+        """Two passes of one run have the baseline that the run itself states."""
+        if self.run is not None and self.run is other.run:
+            return run_baseline(self.run, self.radar_pass, other.radar_pass)
+        return pair_baseline(self.radar_pass, other.radar_pass)
+
+
 def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Baselines:
     """The baseline from the first pass to each other one. Sources are products, folders of them, jobs or runs."""
     with journal.recording() as said:
@@ -93,17 +109,18 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
     if len(found) < 2:
         names = ", ".join(map(str, sources))
         raise InputError(" ".join([f"A baseline needs two passes or more, and {names} has {len(found)}.", *warnings]))
-    labelled: dict[str, RadarPass] = {}
+    labelled: dict[str, _FoundPass] = {}
     passes: list[PassEntry] = []
-    for source, one in found:
+    for each in found:
+        one = each.radar_pass
         try:
-            perpendicular_m = pair_baseline(found[0][1], one).perpendicular_m
+            perpendicular_m = found[0].baseline_to(each).perpendicular_m
         except InputError as error:
-            warnings.append(f"{source} is left out. {error}")
+            warnings.append(f"{each.source} is left out. {error}")
             continue
         label = f"{one.day} {one.acquisition.mode}"
         label += f" ({len(passes) + 1})" if label in labelled else ""
-        labelled[label] = one
+        labelled[label] = each
         passes.append(
             PassEntry(
                 label=label,
@@ -115,26 +132,26 @@ def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Ba
     if len(passes) < 2:
         raise InputError(" ".join(warnings))
     pairs = [
-        PairEntry(reference=one, secondary=other, **dict(pair_baseline(labelled[one], labelled[other])))
+        PairEntry(reference=one, secondary=other, **dict(labelled[one].baseline_to(labelled[other])))
         for one, other in combinations(labelled, 2)
         if all_pairs or one == passes[0].label
     ]
     for pair in pairs:
         overlaps = pair.range_overlap, pair.doppler_overlap, pair.footprint_overlap
-        if min(overlaps) < _LEAST_OVERLAP:
+        if min(overlaps) < _LOW_OVERLAP:
             what = ("range spectrum", "Doppler spectrum", "ground")[np.argmin(overlaps)]
             warnings.append(f"{pair.reference} and {pair.secondary} share {min(overlaps):.0%} of their {what}.")
     return Baselines(passes=passes, pairs=pairs, warnings=warnings)
 
 
-def _passes_of(source: Path) -> list[tuple[Path, RadarPass]]:
+def _passes_of(source: Path) -> list[_FoundPass]:
     if holds_run(source):
         run = open_run(source)
-        return [(run.root / "passes" / f"{name}.json", one) for name, one in run.passes.items()]
+        return [_FoundPass(run.root / layout.radar_pass(name), one, run) for name, one in run.passes.items()]
 
     from pinon_plugins.inputs.passes import inspect_pass
 
-    return [(one.sources[0], inspect_pass(one)) for one in _inputs_of(source)]
+    return [_FoundPass(one.sources[0], inspect_pass(one)) for one in _inputs_of(source)]
 
 
 def _inputs_of(source: Path) -> list["PassInput"]:

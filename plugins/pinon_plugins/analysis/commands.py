@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from pinon.errors import InputError
+from pinon.io import layout
 from pinon.terminal import print_table, say, tell
 
 if TYPE_CHECKING:
     from pinon_plugins.report.findings import Findings
 
-RunFolder = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote, or a pair's in it.")]
-RunFolders = Annotated[list[Path], Argument(metavar="RUN...", help="Folders that `pinon run` wrote.")]
+RunPath = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote, or a pair's in it.")]
+RunPaths = Annotated[list[Path], Argument(metavar="RUN...", help="Folders that `pinon run` wrote.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Save the results here, and not in the run.")
@@ -46,7 +47,7 @@ def baselines(
 
 
 def reflectors(
-    run: RunFolder,
+    run: RunPath,
     survey: Annotated[Path, Argument(metavar="CSV", help="Columns name, lat, lon and height (ellipsoidal, m).")],
     search: Annotated[float, Option(metavar="SECONDS", help="The largest time bias to look for.")] = 1.5,
     trust_single: Annotated[
@@ -66,7 +67,7 @@ def reflectors(
 
 
 def gps(
-    run: RunFolder,
+    run: RunPath,
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="CSV (name, lat, lon, east_m, north_m, up_m) or .tenv3.")
     ],
@@ -95,8 +96,8 @@ def gps(
 
 
 def decompose(
-    runs: RunFolders,
-    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The maps go to DIR/geo.")],
+    runs: RunPaths,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder that gets the maps.")],
     reference: Annotated[
         tuple[float, float] | None,
         Option(metavar="LAT LON", help="Where the motion is zero. By default, where the maps are most ordinary."),
@@ -136,11 +137,10 @@ def profile(
         window_days=window,
         dates=_days(dates),
     )
-    folder = source.absolute().parent
-    present(found, json, output, source if source.is_dir() else folder.parent if folder.name == "geo" else None)
+    present(found, json, output, source if source.is_dir() else layout.folder_of_map(source))
 
 
-def gradients(runs: RunFolders, json: Json = False, output: Output = None) -> None:
+def gradients(runs: RunPaths, json: Json = False, output: Output = None) -> None:
     """Scale the phase gradients of runs on one track to a 100 m baseline, and stack them."""
     from pinon_plugins.analysis.gradient_stack import stack_gradients
 
@@ -148,7 +148,7 @@ def gradients(runs: RunFolders, json: Json = False, output: Output = None) -> No
 
 
 def resolution(
-    run: RunFolder,
+    run: RunPath,
     other: Annotated[Path, Argument(metavar="OTHER_RUN", help="Of the same ground, from two other passes.")],
     box: Area = None,
     json: Json = False,
@@ -160,7 +160,7 @@ def resolution(
     present(measure_resolution(run, other, box=box), json, output, run)
 
 
-def noise(run: RunFolder, box: Area = None, json: Json = False, output: Output = None) -> None:
+def noise(run: RunPath, box: Area = None, json: Json = False, output: Output = None) -> None:
     """Give the rms of the line-of-sight displacement at wavelengths of 100 to 5000 m."""
     from pinon_plugins.analysis.noise import measure_noise
 
@@ -185,10 +185,10 @@ def present(findings: "Findings", json: bool, output: Path | None, own_folder: P
     """Print, then save. Only a folder that the user named has to be writable."""
     print_findings(findings, json)
     if (folder := output or own_folder) is None:
-        tell("To save the figure, add --output DIR.")
+        tell("To save the plot, add --output DIR.")
         return
     try:
-        tell(f"Figure: {findings.save(folder)}")
+        tell(f"Plot: {findings.save(folder)}")
     except (InputError, OSError) as error:
         if output is not None:
             raise

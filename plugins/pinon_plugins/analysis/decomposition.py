@@ -14,21 +14,22 @@ from pinon.arrays import Array, Bool, Float32
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
+from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon.model import StrPath
 from pinon.products.layers import Layer
 from pinon.products.maps import Map, write_map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.observations import Observation, common_grid, observe
-from pinon_plugins.analysis.vectors import LARGEST_DILUTION, dilution, solve_vectors
+from pinon_plugins.analysis.observations import NOTABLE_SHARE, Observation, common_grid, observe
+from pinon_plugins.analysis.vectors import AXES, LARGEST_DILUTION, axis_tags, dilution, solve_vectors
 from pinon_plugins.plotting.drawing import draw_map, preview
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-AXES = ("east", "north", "up")
+# Five filter wavelengths by default: wide enough to average the phase noise, and narrow enough to be still.
 _REFERENCE_SIDE_M = 500.0
 
 
@@ -45,7 +46,7 @@ class Source(Record):
     median_sigma_m: float
 
 
-class Component(Record):
+class VectorComponent(Record):
     """One map that came out."""
 
     lowest_m: float
@@ -59,7 +60,7 @@ class Decomposition(Findings):
 
     reference: Place
     sources: list[Source]
-    components: dict[str, Component]
+    components: dict[str, VectorComponent]
     maps: dict[str, Map] = Field(exclude=True, repr=False)
     """`east`, `east_sigma` and so on."""
 
@@ -96,16 +97,17 @@ class Decomposition(Findings):
             draw_map(bottom, preview(self.maps[f"{axis}_sigma"]), "Its uncertainty, mm", 1000, signed=False)
 
     def save(self, folder: StrPath) -> Path:
-        """Also write the maps, in `geo`."""
+        """Also write the maps, where a run has its own."""
         with open_folder(Path(folder).absolute(), wait_s=10) as output:
             draft = new_draft(output.drafts)
-            (draft / "geo").mkdir()
             for name, one in self.maps.items():
                 layer = Layer(unit="m", meaning=one.tags["meaning"])
-                write_map(draft / "geo" / f"{name}.tif", one.grid, one.values, layer, one.tags)
+                path = draft / TOP.map(name)
+                path.parent.mkdir(exist_ok=True)
+                write_map(path, one.grid, one.values, layer, one.tags)
             output.publish(draft, stamp_files(draft))
             if "north" not in self.maps:  # an earlier solution's would pass for this one's
-                output.remove(["geo/north.tif", "geo/north_sigma.tif"])
+                output.remove([TOP.map("north"), TOP.map("north_sigma")])
         return super().save(folder)
 
 
@@ -132,10 +134,9 @@ def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Dec
     tags = _tags(sources, reference)
     maps, components = {}, {}
     for axis, vector, sigma in zip((AXES[index] for index in axes), vectors, sigmas, strict=True):
-        meaning = f"Displacement relative to the reference point, positive {axis}"
-        maps[axis] = Map(grid, vector, tags | {"meaning": meaning})
+        maps[axis] = Map(grid, vector, tags | axis_tags(axis))
         maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"})
-        components[axis] = Component(
+        components[axis] = VectorComponent(
             lowest_m=np.nanmin(vector), highest_m=np.nanmax(vector), median_sigma_m=np.nanmedian(sigma)
         )
     listed = [
@@ -205,7 +206,7 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
     values = one.values_m - np.float32(offset_m)
     if one.components is not None:
         loose = np.isfinite(values) & (one.components != one.components[area][0])
-        if (share := loose.sum() / np.isfinite(values).sum()) > 0.005:
+        if (share := loose.sum() / np.isfinite(values).sum()) > NOTABLE_SHARE:
             warnings.append(f"{share:.0%} of {one.run} is left out: it was unwrapped apart from the reference.")
         values[loose] = np.nan
     return replace(one, values_m=values)
@@ -213,7 +214,8 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
 
 def _solve(observations: list[Observation], axes: list[int]) -> Float32:
     """Vectors and sigmas, each [axis, row, column], where there are two or more lines of sight."""
-    seen = sum(np.isfinite(one.values_m) for one in observations if one.kind == "los") > np.ones(1)
+    has_line_of_sight = [np.isfinite(one.values_m) for one in observations if one.kind == "los"]
+    seen = np.count_nonzero(has_line_of_sight, axis=0) >= 2
     solution = np.full((2, len(axes), *seen.shape), np.nan, dtype=np.float32)
 
     def solve(rows: slice) -> None:

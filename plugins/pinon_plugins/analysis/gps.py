@@ -12,6 +12,7 @@ from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
 from pinon.insar.baselines import flight_direction
 from pinon.model import StrPath
+from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.plotting.drawing import name_points
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
 Direction = Literal["los", "azimuth"]
 _WORDS: dict[Direction, str] = {"los": "Line of sight", "azimuth": "Along track"}
 _NARROWEST_NETWORK = 0.02  # width over length: thinner than this, stations do not hold a plane
+_FEWEST_FOR_PLANE = 4  # three fit any plane exactly, and would leave no residual
 
 
-class Match(Record):
+class MapResidual(Record):
     """One station against one map."""
 
     gps_m: float
@@ -37,9 +39,9 @@ class Match(Record):
     problem: str | None
 
 
-class StationMatch(Station):
-    los: Match | None = None
-    azimuth: Match | None = None
+class ComparedStation(Station):
+    los: MapResidual | None = None
+    azimuth: MapResidual | None = None
 
 
 class Agreement(Record):
@@ -61,7 +63,7 @@ class GpsComparison(Findings):
     dates: tuple[date, date]
     los: Agreement | None = None
     azimuth: Agreement | None = None
-    stations: list[StationMatch]
+    stations: list[ComparedStation]
 
     @property
     def agreements(self) -> dict[Direction, Agreement]:
@@ -128,7 +130,7 @@ def compare_gps(
             problem = problems[directions[0]]
         if problem:
             warnings.append(f"{station.name} is not compared: {problem}.")
-        matched.append(StationMatch.model_validate({**dict(station), **own, "problem": problem or None}))
+        matched.append(ComparedStation.model_validate({**dict(station), **own, "problem": problem or None}))
     return GpsComparison.model_validate({"dates": dates, "stations": matched, "warnings": warnings, **agreements})
 
 
@@ -139,20 +141,24 @@ def project(run: RunFolder, direction: Direction, stations: Sequence[Station]) -
     return dot(along, [station.motion_m for station in stations])
 
 
+def components_of(run: RunFolder, direction: Direction) -> Map | None:
+    """The regions of a displacement map that may be whole cycles apart. Only unwrapped phase has them."""
+    return run.map("components") if direction == "los" and run.has_map("components") else None
+
+
 def _compare(
     run: RunFolder, direction: Direction, stations: Sequence[Station], plane: bool
-) -> tuple[Agreement, list[Match]]:
-    shown = run.map(f"{direction}_displacement")
+) -> tuple[Agreement, list[MapResidual]]:
+    shown, components = run.map(f"{direction}_displacement"), components_of(run, direction)
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
     inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon)
     gps = np.where(inside, project(run, direction, stations), np.nan)
-    problems = [
-        station.problem or ("outside the map" if not on else "no data in the map there" if gap else None)
-        for station, on, gap in zip(stations, inside, np.isnan(insar - gps), strict=True)
-    ]
+    problems = [station.problem for station in stations]
+    for index in np.flatnonzero(np.isnan(insar - gps) | ~inside):
+        problems[index] = problems[index] or ("no data in the map there" if inside[index] else "outside the map")
     used = np.array([problem is None for problem in problems])
-    if direction == "los" and used.any() and run.has_map("components"):
-        component = np.nan_to_num(run.map("components").sample(lat, lon)).astype(int)
+    if components is not None and used.any():
+        component = np.nan_to_num(components.sample(lat, lon)).astype(int)
         for index in np.flatnonzero(used & (component != np.bincount(component[used]).argmax())):
             problems[index] = f"in component {component[index]}, which may be whole cycles from the others"
             used[index] = False
@@ -163,7 +169,7 @@ def _compare(
         place_km = east_north_m((lat[first], lon[first]), lat, lon) / 1000
         place_km -= place_km[used].mean(axis=0)
         length, width = np.linalg.svd(place_km[used], compute_uv=False)
-        if plane and (count < 4 or width <= _NARROWEST_NETWORK * length):
+        if plane and (count < _FEWEST_FOR_PLANE or width <= _NARROWEST_NETWORK * length):
             raise InputError(
                 f"A plane needs four or more stations that are not in one line, and {count} are on "
                 f"{run}'s {direction}_displacement.tif. Add stations, or remove only the mean."
@@ -179,6 +185,6 @@ def _compare(
         slope_m_per_km=tuple(terms[1:]) or None,
     )
     return agreement, [
-        Match(gps_m=gps[i], insar_m=insar[i] - removed[i], residual_m=residuals[i], problem=problems[i])
+        MapResidual(gps_m=gps[i], insar_m=insar[i] - removed[i], residual_m=residuals[i], problem=problems[i])
         for i in range(len(stations))
     ]

@@ -10,6 +10,7 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
+from pinon.io.layout import TOP
 from pinon.model import StrPath
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.run_folder import open_run
@@ -43,7 +44,8 @@ class GradientStack(Findings):
     """[azimuth or range, line, sample] on the first run's grid, per metre of level ground."""
 
     def summary(self) -> list[str]:
-        return [f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in analysis/gradients.h5."]
+        file = TOP.analysis(self.name, ".h5")
+        return [f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in {file}."]
 
     def table(self) -> Table:
         return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [

@@ -9,20 +9,21 @@ from scipy import ndimage
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
-from pinon.insar.baselines import baseline_components, pair_baseline
+from pinon.insar.baselines import baseline_components, pair_baseline, run_baseline
 from pinon.insar.pair import Pair
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
-from pinon_plugins.analysis.noise import SIGMA_PER_WAVELENGTH
+from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH, gaussian_taps, smooth_over_gaps
 from pinon_plugins.interferometry.topography import topographic_turns
 from pinon_plugins.unwrap.guide import above_noise
 
 STANDARD_BASELINE_M = 100.0
 
-_REACH = 8
+_REACH = 8  # taps on each side of the derivative filter
+# Scaling a shorter baseline would magnify the noise over a hundredfold, and orbits hardly give its sign.
 _SHORTEST_BASELINE_M = 1.0
-_NOISE_WINDOW = (7, 7)
+_NOISE_WINDOW = (7, 7)  # the smallest over which the unwrapping step tells signal from noise
 _BLOCK_LINES = 256
 
 
@@ -77,19 +78,21 @@ def _of_run(run: RunFolder) -> Gradients:
         raise InputError(f"{run} has no perpendicular baseline to scale by. Choose a pair with a longer one.")
     scale = STANDARD_BASELINE_M / between_nodes(baselines_m, *(np.linspace(0, 4, n) for n in grid.shape))
 
-    # Steep fringes would alias, so the DEM's share is differentiated apart, after the same filter.
+    # Steep fringes would alias, so the topographic phase is differentiated apart, after the same filter.
     topography = _topographic_phase(run, grid)
     if not run.job["remove_topography"]:
         flattened = flattened * np.exp(-1j * topography).astype(np.complex64)
     sigma_m = SIGMA_PER_WAVELENGTH * (run.job["filter_wavelength"] or 0.0)
-    topography = ndimage.gaussian_filter(topography, sigma_m / np.array(grid.ground_spacing_m), mode="nearest")
+    taps = [gaussian_taps(sigma_m / spacing_m) for spacing_m in grid.ground_spacing_m]
+    topography, _ = smooth_over_gaps(topography, np.isfinite(topography), taps)
     gradients = np.full((2, *grid.shape), np.nan, dtype=np.float32)
     inner = np.s_[_REACH // 2 : -_REACH // 2, _REACH // 2 : -_REACH // 2]
     for axis, spacing_m in enumerate(grid.ground_spacing_m):
         per_cell = phase_gradient(flattened, axis) + derivative(topography, axis)
         gradients[axis][inner] = (per_cell * scale / spacing_m)[inner]
+    # Beside a gap, the filter's largest taps fall on no data.
     gradients[:, ~ndimage.binary_erosion(usable, iterations=2)] = np.nan
-    return Gradients(run, grid, gradients, float(baselines_m[2, 2]))
+    return Gradients(run, grid, gradients, run_baseline(run, *passes).perpendicular_m)
 
 
 def _topographic_phase(run: RunFolder, grid: RadarGrid) -> Float64:

@@ -4,16 +4,17 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pydantic import Field
-from scipy import fft, ndimage
 
 from pinon.arrays import Bool, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.places import check_box, in_box, pixel_size_m
 from pinon.geometry.region import Box
-from pinon.insar.baselines import pair_baseline
+from pinon.insar.baselines import run_baseline
 from pinon.model import StrPath
 from pinon.products.maps import Map
 from pinon.products.run_folder import open_run
+from pinon.signal.gaussian import half_gain_taps, smooth_over_gaps
+from pinon_plugins.analysis.observations import NOTABLE_SHARE
 from pinon_plugins.plotting.drawing import draw_map, preview
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 
 BAND_M = (100.0, 5000.0)
 
-SIGMA_PER_WAVELENGTH = np.sqrt(np.log(2) / 2) / np.pi  # of a Gaussian, and where its gain is a half
-_FEWEST_PIXELS = 25
+_FEWEST_PIXELS = 25  # the rms of fewer is uncertain by over 14%, even if they are independent
+_PLANE_SAMPLES = 100_000
 
 
 class Level(Record):
@@ -72,7 +73,7 @@ class Noise(Findings):
 def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None = None) -> Noise:
     """The rms of the band-passed displacement in the largest component, and in a box of it."""
     source, region = open_run(run), check_box(box)
-    baseline, full = pair_baseline(*source.pair), source.map("los_displacement")
+    baseline, full = run_baseline(source, *source.pair), source.map("los_displacement")
     valid = np.isfinite(full.values) & (source.map("components").values == 1)
     if valid.sum() < _FEWEST_PIXELS:
         raise InputError(f"{source} has too little unwrapped ground for its noise to be measured.")
@@ -80,11 +81,11 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
     warnings = []
     if (finest_m := max(filtered_m, 2 * pixel_m.min())) > 1.01 * BAND_M[0]:
         warnings.append(f"The run's filter or posting stops at {finest_m:.0f} m, so it shows too little noise.")
-    if (share := 1 - valid.sum() / np.isfinite(full.values).sum()) > 0.005:
+    if (share := 1 - valid.sum() / np.isfinite(full.values).sum()) > NOTABLE_SHARE:
         warnings.append(f"{share:.0%} of the map is left out, since it is not in the largest component.")
     # Gaussians add in quadrature, and the run has applied one already.
-    still_m = np.sqrt(max(BAND_M[0] ** 2 - filtered_m**2, 0.0))
-    residual = band_pass(full.values, valid, pixel_m, still_m, BAND_M[1])
+    remaining_m = np.sqrt(max(BAND_M[0] ** 2 - filtered_m**2, 0.0))
+    residual = band_pass(full.values, valid, pixel_m, remaining_m, BAND_M[1])
 
     def level(values: Float32) -> Level:
         return Level(rms_m=np.std(values, dtype=np.float64), area_km2=values.size * pixel_m.prod() / 1e6)
@@ -109,20 +110,15 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
 def band_pass(values: Float32, valid: Bool, pixel_m: Float64, shortest_m: float, longest_m: float) -> Float32:
     """Gaussian low-pass and high-pass filters with half gain at these wavelengths. Gaps carry no weight."""
     # A ramp is not in the band, but would leak into it at the edges.
-    rows, columns = (index[:: max(valid.sum() // 100_000, 1)] for index in np.nonzero(valid))
-    level, down, across = np.linalg.lstsq(np.stack([1 + 0 * rows, rows, columns], 1), values[rows, columns])[0]
+    step = max(valid.sum() // _PLANE_SAMPLES, 1)
+    rows, columns = (index[::step] for index in np.nonzero(valid))
+    design = np.column_stack([np.ones(len(rows)), rows, columns])
+    level, down, across = np.linalg.lstsq(design, values[rows, columns])[0]
     plane = (level + down * np.arange(valid.shape[0]))[:, None] + across * np.arange(valid.shape[1])
-    smooth = _low_pass((values - plane).astype(np.float32), valid, shortest_m / pixel_m)
-    return smooth - _low_pass(smooth, valid, longest_m / pixel_m)
+    smooth = _low_pass((values - plane).astype(np.float32), valid, shortest_m, pixel_m)
+    return smooth - _low_pass(smooth, valid, longest_m, pixel_m)
 
 
-def _low_pass(values: Float32, valid: Bool, wavelength_px: Float64) -> Float32:
-    sigma = SIGMA_PER_WAVELENGTH * wavelength_px
-    shape = [fft.next_fast_len(int(n + 4 * s), real=True) for n, s in zip(valid.shape, sigma, strict=True)]
-    total, weight = (
-        fft.irfft2(ndimage.fourier_gaussian(fft.rfft2(layer, shape), sigma, shape[1]), shape)[
-            : valid.shape[0], : valid.shape[1]
-        ]
-        for layer in (np.where(valid, values, np.float32(0)), valid.astype(np.float32))
-    )
-    return np.asarray(total / np.where(valid, weight, np.float32(np.nan)), dtype=np.float32)
+def _low_pass(values: Float32, valid: Bool, wavelength_m: float, pixel_m: Float64) -> Float32:
+    mean, _ = smooth_over_gaps(values, valid, [half_gain_taps(wavelength_m, side_m) for side_m in pixel_m])
+    return np.where(valid, mean, np.float32(np.nan))

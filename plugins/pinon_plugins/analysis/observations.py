@@ -13,8 +13,12 @@ from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 
+NOTABLE_SHARE = 0.005
+"""Of a map. Less than this outside the main component is a few specks, and leaving them out needs no warning."""
+
 _NODE_STEP = 64
-_BEST_COHERENCE = 0.99
+# A coherence of 0 or 1 would give a pixel no weight, or all of it.
+_COHERENCE_LIMITS = 0.01, 0.99
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,13 @@ def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
         return _onto(grid, run.map(name).sample)
 
     looks = run.interferogram.description.figures["independent_looks"]
-    coherence = np.clip(read("coherence"), 0.01, _BEST_COHERENCE)
+    coherence = np.clip(read("coherence"), *_COHERENCE_LIMITS)
     # The Cramer-Rao bound of the phase.
     sigma_rad = np.sqrt((1 - coherence**2) / (2 * looks)) / coherence
     sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
     components = np.nan_to_num(read("components")).astype(np.uint16)
-    observations = [Observation(run, "los", read("los_displacement"), sigma_m, read("los_enu"), components)]
+    los_m = read("los_displacement")
+    observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components)]
     if run.has_map("azimuth_displacement"):
         values, sigmas = read("azimuth_displacement"), read("azimuth_displacement_sigma")
         observations.append(Observation(run, "azimuth", values, sigmas, _flight_directions(run, grid)))

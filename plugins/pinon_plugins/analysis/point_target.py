@@ -6,11 +6,11 @@ import numpy as np
 
 from pinon.arrays import Array, Float64
 
-CELLS = 10
-"""How many resolution cells either side of the peak count as its sidelobes."""
+SIDELOBE_RESOLUTIONS = 10
+"""How far either side of the peak its sidelobes count, as is usual for the ISLR. A resolution is 1 / bandwidth."""
 
-_STEPS_PER_CELL = 64
-_CLEAR_CELLS = 3
+_STEPS_PER_RESOLUTION = 64
+_CLEAR_RESOLUTIONS = 3  # clutter is measured this far from both axes, along which the sidelobes lie
 
 
 @dataclass(frozen=True)
@@ -71,10 +71,12 @@ def measure_point(chip: Array, bands: tuple[float, float]) -> PointResponse:
         power = _power_at(chip, line + steps, sample + steps)
         down, across = divmod(int(np.argmax(power)), len(steps))
         line, sample, peak = line + steps[down], sample + steps[across], power[down, across]
-    cells = np.linspace(-CELLS, CELLS, 2 * CELLS * _STEPS_PER_CELL + 1)
-    along, across_track = cells / bands[0], cells / bands[1]
+    resolutions = np.linspace(
+        -SIDELOBE_RESOLUTIONS, SIDELOBE_RESOLUTIONS, 2 * SIDELOBE_RESOLUTIONS * _STEPS_PER_RESOLUTION + 1
+    )
+    along, across_track = resolutions / bands[0], resolutions / bands[1]
     clear = (
-        np.abs(np.arange(size) - at) * band > _CLEAR_CELLS
+        np.abs(np.arange(size) - at) * band > _CLEAR_RESOLUTIONS
         for size, at, band in zip(chip.shape, (line, sample), bands, strict=True)
     )
     around = np.abs(chip[np.ix_(*clear)]) ** 2

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, get_args
 
 import numpy as np
 from pydantic import Field
@@ -12,12 +12,14 @@ from pyproj import Geod
 from pinon.arrays import Float64
 from pinon.errors import InputError, suggest
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
+from pinon.io import layout
 from pinon.io.tables import write_table
 from pinon.model import StrPath
 from pinon.products.maps import Map, read_map
-from pinon.products.run_folder import holds_run, open_run
-from pinon_plugins.analysis.gps import project
+from pinon.products.run_folder import RunFolder, holds_run, open_run
+from pinon_plugins.analysis.gps import Direction, project
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
+from pinon_plugins.analysis.vectors import AXES, axis_of
 from pinon_plugins.plotting.drawing import draw_map, name_points, preview, short
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
@@ -55,7 +57,7 @@ class Profile(Findings):
     values: list[float]
     stations: list[NearStation]
     gps_offset_m: float
-    """The mean of map minus GPS at those stations. The table and the figure add it to GPS."""
+    """The mean of map minus GPS at those stations. The table and the plot add it to GPS."""
     shown: Map = Field(exclude=True, repr=False)
 
     def summary(self) -> list[str]:
@@ -63,7 +65,7 @@ class Profile(Findings):
         lines = [
             f"{self.map} over {self.distance_m[-1] / 1000:.2f} km, from {start} to {end}: "
             f"{np.nanmin(self.values):.4g} to {np.nanmax(self.values):.4g} {self.unit}.",
-            f"There are {len(self.values)} samples; analysis/profile.csv and the JSON have them all.",
+            f"There are {len(self.values)} samples, all in the JSON and in {layout.TOP.analysis(self.name, '.csv')}.",
         ]
         if np.isfinite(self.gps_offset_m):
             lines.append(f"GPS is shifted by {format_number(1000 * self.gps_offset_m)} mm to the map's level.")
@@ -117,7 +119,7 @@ def extract_profile(
     window_days: int = WINDOW_DAYS,
     dates: tuple[date, date] | None = None,
 ) -> Profile:
-    """Sample a GeoTIFF, or a folder's `geo/<map_name>.tif`, at each pixel along a geodesic."""
+    """Sample a GeoTIFF, or a folder's map of that name, at each pixel along a geodesic."""
     path = _find_map(Path(source), map_name)
     full = _one_band(path, band)
     ends = *check_place(start, "The start")[::-1], *check_place(end, "The end")[::-1]
@@ -125,7 +127,9 @@ def extract_profile(
     if length_m < 1:
         raise InputError("The profile starts where it ends. Give two different points.")
     distance = np.linspace(0, length_m, min(int(length_m / pixel_size_m(full.grid).min()) + 2, _MOST_SAMPLES))
-    lon, lat, _ = _GEOD.fwd(start[1] + 0 * distance, start[0] + 0 * distance, azimuth_deg + 0 * distance, distance)
+    each = np.ones_like(distance)
+    lon, lat, _ = _GEOD.fwd(start[1] * each, start[0] * each, azimuth_deg * each, distance)
+    origin = _run_and_direction(path)
     values, inside = full.sample(lat, lon), on_lattice(full.grid, lat, lon)
     if np.isnan(values).all():
         cause = "meets no data in" if inside.any() else "lies outside"
@@ -135,9 +139,10 @@ def extract_profile(
 
     near, distant = [], []
     if stations := read_stations(gps, dates or _dates_of(full), window_days):
-        motions = _in_map_direction(path, stations)
+        motions = project(*origin, stations) if origin else _along_axis(full, stations)
         for station, motion_m in zip(stations, motions, strict=True):
             bearing_deg, _, away_m = _GEOD.inv(start[1], start[0], station.lon, station.lat)
+            # The real part is along the line, and the imaginary part to its right.
             place = away_m * np.exp(1j * np.radians(bearing_deg - azimuth_deg))
             from_line_m = abs(place - np.clip(place.real, 0, length_m))
             problem = station.problem
@@ -177,12 +182,12 @@ def extract_profile(
 def _find_map(source: Path, name: str) -> Path:
     if not source.is_dir():
         return source
-    names = [path.stem for path in source.glob("geo/*.tif")]
-    if name.removesuffix(".tif") not in names:
+    names = [path.stem for path in source.glob(layout.TOP.map("*"))]
+    name = name.removesuffix(".tif")
+    if name not in names:
         remedy = suggest(name, names) if names else "Name a run's folder, or a GeoTIFF."
         raise InputError(f"{source} has no map '{name}'. {remedy}")
-    path = source / "geo" / f"{name.removesuffix('.tif')}.tif"
-    return open_run(source).map_path(path.stem) if holds_run(source) else path
+    return open_run(source).map_path(name) if holds_run(source) else source / layout.TOP.map(name)
 
 
 def _one_band(path: Path, band: int) -> Map:
@@ -200,10 +205,20 @@ def _dates_of(full: Map) -> tuple[date, date] | None:
         return None
 
 
-def _in_map_direction(path: Path, stations: Sequence[Station]) -> Float64:
-    folder = path.absolute().parent.parent
-    if path.stem in ("east", "north", "up"):
-        return np.array([getattr(station, f"{path.stem}_m") for station in stations])
-    if path.stem in ("los_displacement", "azimuth_displacement") and holds_run(folder):
-        return project(open_run(folder), "los" if path.stem == "los_displacement" else "azimuth", stations)
-    return np.full(len(stations), np.nan)
+def _run_and_direction(path: Path) -> tuple[RunFolder, Direction] | None:
+    """If this file is one of a run's displacement maps."""
+    folder = layout.folder_of_map(path)
+    if folder is None or not holds_run(folder):
+        return None
+    run = open_run(folder)
+    for direction in get_args(Direction):
+        name = f"{direction}_displacement"
+        if run.has_map(name) and run.map_path(name).samefile(path):
+            return run, direction
+    return None
+
+
+def _along_axis(shown: Map, stations: Sequence[Station]) -> Float64:
+    """The stations' motion east, north or up, if the map is of that. Otherwise NaN."""
+    axis = axis_of(shown.tags)
+    return np.array([station.motion_m[AXES.index(axis)] if axis else np.nan for station in stations])

@@ -14,12 +14,13 @@ from pinon.products.slc import Slc
 FAINTEST_DB = 15.0
 """Over the clutter. The brightest speckle in a search's million pixels reaches about 12 dB."""
 
-_SEARCH_RANGE_M = 200.0
+_SEARCH_RANGE_M = 200.0  # 1.3 microseconds of delay: several times the range bias of ALOS or ERS
 _NEAR_M = 60.0  # a lone bright point this close to the prediction is believed
-_AGREEMENT_M = 10.0
+_AGREEMENT_M = 10.0  # peaks are found to a whole pixel, of 3 to 10 m
 _SURVEY_ERROR_M = 30.0  # how far from where the others put it a reflector is still looked for
-_CANDIDATES = 12
-_PEAK_CELLS, _CLUTTER_CELLS = 4, 16
+_CANDIDATES = 12  # more would make a chance agreement between two reflectors' strips likelier
+# In resolutions: a peak must top its own near sidelobes, and the clutter's median needs about a thousand samples.
+_PEAK_REACH, _CLUTTER_REACH = 4, 16
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,23 @@ class Peak:
 def bright_points(slc: Slc, line: float, sample: float, search_s: float) -> list[Peak]:
     """The brightest peaks that stand out from the clutter: near the prediction, and in the whole strip."""
     image, grid = slc.description, slc.description.grid
-    cell = 1 / np.array([image.azimuth_band, image.range_band])
-    reach = (max(search_s * image.line_rate_hz, _NEAR_M / grid.line_spacing_m), _SEARCH_RANGE_M / grid.range_spacing_m)
-    top, left = (max(int(at - far), 0) for at, far in zip((line, sample), reach, strict=True))
-    bottom, right = (min(int(at + far) + 1, n) for at, far, n in zip((line, sample), reach, grid.shape, strict=True))
+    resolution_px = 1 / np.array([image.azimuth_band, image.range_band])
+    reach_lines = max(search_s * image.line_rate_hz, _NEAR_M / grid.line_spacing_m)
+    reach_samples = _SEARCH_RANGE_M / grid.range_spacing_m
+    top, bottom = max(int(line - reach_lines), 0), min(int(line + reach_lines) + 1, grid.lines)
+    left, right = max(int(sample - reach_samples), 0), min(int(sample + reach_samples) + 1, grid.samples)
     if top >= bottom or left >= right:
         return []
     power = np.abs(slc.read(slice(top, bottom), slice(left, right))) ** 2
-    is_peak = power == ndimage.maximum_filter(power, 2 * np.ceil(_PEAK_CELLS * cell).astype(int) + 1)
+    is_peak = power == ndimage.maximum_filter(power, 2 * np.ceil(_PEAK_REACH * resolution_px).astype(int) + 1)
     is_peak[[0, -1]] = is_peak[:, [0, -1]] = False
     rows, columns = np.nonzero(is_peak & (power > 0))
     offsets = (top + rows - line) * grid.line_spacing_m + 1j * (left + columns - sample) * grid.range_spacing_m
     order = np.argsort(-power[rows, columns], kind="stable")
     peaks = []
-    for index in np.union1d(order[:_CANDIDATES], order[np.abs(offsets[order]) <= _NEAR_M][:_CANDIDATES]):
-        at, far = np.array([rows[index], columns[index]]), np.ceil(_CLUTTER_CELLS * cell).astype(int)
+    near = order[np.abs(offsets[order]) <= _NEAR_M]
+    for index in np.union1d(order[:_CANDIDATES], near[:_CANDIDATES]):
+        at, far = np.array([rows[index], columns[index]]), np.ceil(_CLUTTER_REACH * resolution_px).astype(int)
         around = power[tuple(map(slice, np.maximum(at - far, 0), at + far + 1))]
         clutter = np.median(around[around > 0]) / np.log(2)  # the mean of speckle, unmoved by the peak
         if power[*at] >= 10 ** (FAINTEST_DB / 10) * clutter:

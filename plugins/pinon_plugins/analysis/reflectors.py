@@ -9,7 +9,7 @@ import numpy as np
 from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
 from pinon.products.run_folder import RunFolder, open_run
-from pinon_plugins.analysis.sightings import Sighting, read_reflectors, sight
+from pinon_plugins.analysis.reflector_measurement import ReflectorMeasurement, measure_in_image, read_reflectors
 from pinon_plugins.plotting.drawing import name_points
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
@@ -17,13 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SEARCH_S = 1.5
+"""Either way. It takes in a clock that is a whole second off."""
 
+# Ground motion and a rough survey explain a metre or so, however well the other reflectors agree.
 _SMALLEST_OUTLIER_M = 2.0
+# Times the median distance. Gaussian errors practically never reach it.
 _OUTLIER_DEVIATIONS = 5.0
 
 
 class PassCalibration(Record):
-    reflectors: list[Sighting]
+    reflectors: list[ReflectorMeasurement]
     used: int = 0
     """How many stand behind the biases."""
     time_correction_s: float = nan
@@ -125,9 +128,10 @@ def measure_reflectors(
     passes = {}
     warnings: list[str] = []
     for name in source.passes:
-        sightings = _without_outliers(sight(source.slc(name), source.terrain, reflectors, search_s, trust_single))
-        passes[name] = _calibrate(sightings, _applied_biases(source, name, warnings))
-        warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in sightings if seen.problem]
+        measured = measure_in_image(source.slc(name), source.terrain, reflectors, search_s, trust_single)
+        measurements = _without_outliers(measured)
+        passes[name] = _calibrate(measurements, _applied_biases(source, name, warnings))
+        warnings += [f"{seen.name} in {name} is {seen.problem}." for seen in measurements if seen.problem]
         if passes[name].used == 1:
             warnings.append(f"The biases of {name} rest on one reflector, so nothing checks them.")
         elif passes[name].residual_rms_m > _SMALLEST_OUTLIER_M:
@@ -144,26 +148,26 @@ def _applied_biases(run: RunFolder, name: str, warnings: list[str]) -> tuple[flo
     return 0.0, 0.0
 
 
-def _without_outliers(sightings: list[Sighting]) -> list[Sighting]:
+def _without_outliers(measurements: list[ReflectorMeasurement]) -> list[ReflectorMeasurement]:
     """Among three or more, marks those that disagree with the median."""
-    errors = np.array([seen.azimuth_error_m + 1j * seen.range_error_m for seen in sightings])
-    good = np.array([seen.problem is None for seen in sightings])
+    errors = np.array([seen.azimuth_error_m + 1j * seen.range_error_m for seen in measurements])
+    good = np.array([seen.problem is None for seen in measurements])
     if good.sum() < 3:
-        return sightings
+        return measurements
     apart = np.abs(errors - np.median(errors[good].real) - 1j * np.median(errors[good].imag))
     limit_m = max(_SMALLEST_OUTLIER_M, _OUTLIER_DEVIATIONS * float(np.median(apart[good])))
     return [
         seen.model_copy(update={"problem": f"an outlier: {distance:.1f} m from where the others put it"})
         if counts and distance > limit_m
         else seen
-        for seen, counts, distance in zip(sightings, good, apart, strict=True)
+        for seen, counts, distance in zip(measurements, good, apart, strict=True)
     ]
 
 
-def _calibrate(sightings: list[Sighting], applied: tuple[float, float]) -> PassCalibration:
-    errors = np.array([(s.time_error_s, s.range_error_m, s.azimuth_error_m) for s in sightings if not s.problem])
+def _calibrate(measurements: list[ReflectorMeasurement], applied: tuple[float, float]) -> PassCalibration:
+    errors = np.array([(s.time_error_s, s.range_error_m, s.azimuth_error_m) for s in measurements if not s.problem])
     if not (used := len(errors)):
-        return PassCalibration(reflectors=sightings)
+        return PassCalibration(reflectors=measurements)
     time_s, range_m, azimuth_m = errors.mean(axis=0)
     scatter = errors.std(axis=0) if used > 1 else np.full(3, nan)
     return PassCalibration(
@@ -174,7 +178,7 @@ def _calibrate(sightings: list[Sighting], applied: tuple[float, float]) -> PassC
                     "azimuth_residual_m": float(seen.azimuth_error_m - azimuth_m),
                 }
             )
-            for seen in sightings
+            for seen in measurements
         ],
         used=used,
         time_correction_s=-time_s,

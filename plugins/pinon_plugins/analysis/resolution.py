@@ -14,12 +14,11 @@ from pinon.model import StrPath
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.gradients import read_gradients
 from pinon_plugins.analysis.spectra import RESOLVED_COHERENCE, CrossSpectrum, cross_spectrum
+from pinon_plugins.inputs.compatibility import SAME_PASS_S
 from pinon_plugins.report.findings import Findings, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SAME_PASS_S = 600.0
 
 
 class Resolution(Findings):
@@ -78,7 +77,7 @@ def measure_resolution(
     """Cross-spectra of two runs of one track, made from four different passes."""
     runs, region = [open_run(first), open_run(second)], check_box(box)
     for time in runs[0].times:
-        if any(abs((time - other).total_seconds()) < _SAME_PASS_S for other in runs[1].times):
+        if any(abs((time - other).total_seconds()) < SAME_PASS_S for other in runs[1].times):
             raise InputError(
                 f"{first} and {second} share the pass of {time:%Y-%m-%d}, whose noise would count as signal. "
                 "Choose two pairs made from four passes."

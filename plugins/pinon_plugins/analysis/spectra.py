@@ -8,10 +8,13 @@ from pinon.arrays import Array, Float64
 from pinon_plugins.report.findings import Record
 
 RESOLVED_COHERENCE = 0.2
+"""The criterion of Sandwell 2008, kept so that the resolutions can be compared with the paper's."""
 
 _SEGMENT_LENGTHS = (256, 128, 64, 32)
+# Unrelated fields show a coherence of about 1 / segments, which must be far below the criterion.
 _FEWEST_SEGMENTS = 100
 _MOST_SEGMENTS = 8000
+# Gaps are zeroed at the same places in both fields, which spreads common signal to all wavenumbers.
 _LARGEST_GAP_SHARE = 0.03
 
 

@@ -18,6 +18,7 @@ from pinon.model import StrPath
 from pinon_plugins.report.findings import Record
 
 WINDOW_DAYS = 7
+"""Either side of a date. Fifteen daily positions outvote a bad day, and are short beside a repeat cycle."""
 
 _AXES = {"east": ["de", "e"], "north": ["dn", "n"], "up": ["du", "u", "vertical"]}
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -26,7 +27,7 @@ _MOTION_COLUMNS = {
     for axis, others in _AXES.items()
     for unit in _METRES_PER_UNIT
 }
-_LARGEST_MOTION_M = 50.0
+_LARGEST_MOTION_M = 50.0  # several times the most that an earthquake has moved a station on land
 _TENV3_LINE = re.compile(r"^[ \t]*\S+[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}[.,]\d+[ \t]+\d{5}\s", re.MULTILINE)
 _TENV3_COLUMNS = 23
 _FIRST_MJD = date(1858, 11, 17).toordinal()

@@ -1,10 +1,27 @@
 """Weighted least squares for a vector at each pixel, from its projections."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pinon.arrays import Float64
 
+AXES = ("east", "north", "up")
 LARGEST_DILUTION = 10.0
+"""An ascending and a descending look magnify errors by about 1.2, and two looks from one track by hundreds."""
+
+
+def axis_tags(axis: str) -> dict[str, str]:
+    """What a map of the motion along one of `AXES` says of itself."""
+    return {"axis": axis, "meaning": f"Displacement relative to the reference point, positive {axis}"}
+
+
+def axis_of(tags: Mapping[str, str]) -> str | None:
+    """Along which of `AXES` a map gives the motion, if any. Maps from before the tag `axis` say so in `meaning`."""
+    for axis in AXES:
+        if tags.get("axis") == axis or tags.get("meaning", "").endswith(f"reference point, positive {axis}"):
+            return axis
+    return None
 
 
 def dilution(directions: Float64) -> Float64:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from pinon.arrays import Float32
 from pinon.products.layers import Layers, open_layers
 from pinon.signal.blocks import split
 from pinon.signal.fields import between_nodes
+from pinon.signal.gaussian import gaussian_taps, smooth
 
 # Half gain at a wavelength of 13 km. A DEM's errors are mostly shorter, and those of orbits and weather longer.
 _SIGMA_M = 2500.0
@@ -50,7 +50,8 @@ class Trend:
                 np.add.at(counts, bins, 1.0)
         sigma = _SIGMA_M / (np.array(grid.ground_spacing_m) * (down, across))
         sums, counts = sums.reshape(shape), counts.reshape(shape)
-        totals, weights = (gaussian_filter(each, (*sigma, 0), mode="constant") for each in (sums, counts))
+        taps = [*map(gaussian_taps, sigma), np.ones(1)]  # not from one component to the next
+        totals, weights = smooth(sums, taps), smooth(counts, taps)
         means = (totals / np.maximum(weights, 1e-30)).astype(np.float32)
         present = [label for label in range(1, shape[2]) if counts[..., label].any()]
         levels = {label: float(sums[..., label].sum() / counts[..., label].sum()) for label in present}

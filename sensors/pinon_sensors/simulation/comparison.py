@@ -1,4 +1,4 @@
-"""A run's line-of-sight map against its scene's truth, as figures and as a picture."""
+"""A run's line-of-sight map against its scene's truth, as figures and as a plot."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pinon.arrays import Float64
-from pinon.products.maps import read_map
+from pinon.products.run_folder import open_run
 
 _PICTURE_PIXELS = 500
 
@@ -45,16 +45,15 @@ def compare(scene: Path, run: Path) -> Comparison:
     with rasterio.open(scene / "truth.tif") as file:
         true_m = file.read(1 + file.descriptions.index("los")).astype(np.float64)
         extent = file.bounds.left, file.bounds.right, file.bounds.bottom, file.bounds.top
-    measured_m = read_map(run / "geo/los_displacement.tif").sample(*_pixel_centres(extent, *true_m.shape))
+    measured_m = open_run(run).map("los_displacement").sample(*_pixel_centres(extent, *true_m.shape))
     return Comparison(run, extent, true_m, measured_m - np.nanmean(measured_m - true_m))
 
 
 def draw(comparison: Comparison, path: Path) -> None:
-    extent = comparison.extent_deg
+    run, extent = open_run(comparison.run), comparison.extent_deg
     points = _pixel_centres(extent, _PICTURE_PIXELS, _PICTURE_PIXELS)
     amplitude, phase, coherence = (
-        read_map(comparison.run / f"geo/{name}.tif").sample(*points)
-        for name in ("amplitude", "wrapped_phase", "coherence")
+        run.map(name).sample(*points) for name in ("amplitude", "wrapped_phase", "coherence")
     )
     motion_mm, error_mm = 1000 * np.nanmax(np.abs(comparison.true_m)), 4000 * comparison.rms_m
     motion = "mm toward the satellite", "RdBu_r", -motion_mm, motion_mm

@@ -5,6 +5,9 @@ import pytest
 import rasterio
 
 from pinon.errors import InputError
+from pinon.products.layers import Layer
+from pinon.products.maps import write_map
+from pinon.products.run_folder import open_run
 from pinon_plugins.analysis.profile import extract_profile
 from support.drawn_runs import motion, write_stations
 from support.geodesy import SITE
@@ -24,6 +27,19 @@ def test_the_profile_follows_the_map_and_gps_lies_on_it(tmp_path, descending):
     assert found.gps_offset_m == pytest.approx(-0.2, abs=3e-4)
     assert "AWAY is not shown: outside the map" in found.warnings[0]
     assert "OFF, PAST" in found.warnings[1]
+
+
+@pytest.mark.parametrize("has_axis_tag", [True, False], ids=["new", "stored before the tag"])
+def test_a_vector_map_is_known_by_its_tags_and_not_by_its_name(tmp_path, descending, has_axis_tag):
+    grid = open_run(descending).map("coherence").grid
+    up_m = motion(*grid.lat_lon(*np.indices(grid.shape)))[..., 2]
+    meaning = "Other words" if has_axis_tag else "Displacement relative to the reference point, positive up"
+    tags = {"axis": "up"} if has_axis_tag else {}
+    write_map(tmp_path / "east.tif", grid, up_m, Layer(unit="m", meaning=meaning), tags)
+    found = extract_profile(
+        tmp_path / "east.tif", SOUTH, NORTH, gps=[write_stations(tmp_path / "a.csv", {"A": (0, 0)})]
+    )
+    assert found.stations[0].gps_m == pytest.approx(-0.2)
 
 
 def test_the_no_data_value_of_another_programs_map_is_no_number(tmp_path):

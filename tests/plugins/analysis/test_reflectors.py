@@ -7,9 +7,9 @@ import pytest
 import pinon
 from pinon.errors import InputError
 from pinon_plugins.analysis.point_target import measure_point
+from pinon_plugins.analysis.reflector_measurement import read_reflectors
 from pinon_plugins.analysis.reflector_search import Peak, identify
 from pinon_plugins.analysis.reflectors import measure_reflectors
-from pinon_plugins.analysis.sightings import read_reflectors
 from support.scenes import SMALL_FBD, scene_folder
 
 TIME_BIAS_S, RANGE_BIAS_M = 0.929, -46.468  # -0.31 microseconds

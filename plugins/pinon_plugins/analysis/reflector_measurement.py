@@ -13,13 +13,15 @@ from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
 from pinon.io.tables import read_table
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
-from pinon_plugins.analysis.point_target import CELLS, Cut, PointResponse, measure_point
+from pinon_plugins.analysis.point_target import SIDELOBE_RESOLUTIONS, Cut, PointResponse, measure_point
 from pinon_plugins.analysis.reflector_search import FAINTEST_DB, Peak, bright_points, identify
 from pinon_plugins.report.findings import Record
 
 _HEIGHT = {"height": ["height_m", "h", "ellipsoidal height", "height above ellipsoid (m)"]}
 _OFFSETS = {f"offset_{axis}_m": [f"offset_{axis}", f"{axis}_offset_m"] for axis in ("east", "north", "up")}
-_LARGEST_OFFSET_M = 10.0
+_LARGEST_OFFSET_M = 10.0  # reflectors are a few metres across, so more is in another unit
+# Along the track and in range. A reflector further than this from the image is beyond any search.
+_FURTHEST_M = 100e3, 10e3
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Response(Record):
     power: list[float] = Field(default_factory=list, exclude=True, repr=False)
 
 
-class Sighting(Record):
+class ReflectorMeasurement(Record):
     """One reflector in one image. Errors are measured minus predicted."""
 
     name: str
@@ -80,20 +82,20 @@ def read_reflectors(path: Path) -> list[Reflector]:
     return reflectors
 
 
-def sight(
+def measure_in_image(
     slc: Slc, terrain: Terrain, reflectors: list[Reflector], search_s: float, trust_single: bool
-) -> list[Sighting]:
+) -> list[ReflectorMeasurement]:
     """Find and measure every reflector."""
     places = [_predict(slc, reflector.xyz_m) for reflector in reflectors]
     candidates = [[] if place is None else bright_points(slc, *place, search_s) for place in places]
     peaks = identify(candidates, trust_single)
-    sightings = []
+    measurements = []
     for reflector, place, own, peak in zip(reflectors, places, candidates, peaks, strict=True):
-        known = Sighting(name=reflector.name)
+        known = ReflectorMeasurement(name=reflector.name)
         if place is not None:
-            known = Sighting(name=reflector.name, predicted_line=place[0], predicted_sample=place[1])
+            known = ReflectorMeasurement(name=reflector.name, predicted_line=place[0], predicted_sample=place[1])
         if peak is not None:
-            sightings.append(_measure(slc, terrain, reflector, known, peak))
+            measurements.append(_measure(slc, terrain, reflector, known, peak))
             continue
         shift = np.mean([found.offset_m for found in peaks if found] or [0j])
         problem = f"not visible: nothing there is {FAINTEST_DB:.0f} dB above the clutter"
@@ -104,8 +106,8 @@ def sight(
                 f"; a bright point lies {own[0].offset_m.real:.0f} m along the track and "
                 f"{own[0].offset_m.imag:.0f} m in range away (if that is it, use --trust-single)"
             )
-        sightings.append(known.model_copy(update={"problem": problem}))
-    return sightings
+        measurements.append(known.model_copy(update={"problem": problem}))
+    return measurements
 
 
 def _predict(slc: Slc, xyz_m: Float64) -> tuple[float, float] | None:
@@ -114,11 +116,9 @@ def _predict(slc: Slc, xyz_m: Float64) -> tuple[float, float] | None:
     line, sample = grid.to_radar(xyz_m)
     _, c, _ = grid.orbit.frame.to_sch(xyz_m)
     seen_side = (c > grid.orbit.c_m) == (grid.orbit.look_side == "left")
-    beyond_m = (np.abs(np.array([line, sample]) - np.divide(grid.shape, 2)) - np.divide(grid.shape, 2)) * (
-        grid.line_spacing_m,
-        grid.range_spacing_m,
-    )
-    if not (seen_side and beyond_m[0] < 100e3 and beyond_m[1] < 10e3):
+    middle = np.divide(grid.shape, 2)
+    beyond_edges_m = (np.abs([line, sample] - middle) - middle) * (grid.line_spacing_m, grid.range_spacing_m)
+    if not (seen_side and np.all(beyond_edges_m < _FURTHEST_M)):
         return None
     line, sample = slc.description.locate(xyz_m)
     return float(line), float(sample)
@@ -131,7 +131,9 @@ def _has_data(slc: Slc, place: tuple[float, float], shift_m: complex) -> bool:
     return bool(slc.read(slice(line, line + 1), slice(sample, sample + 1)).any())
 
 
-def _measure(slc: Slc, terrain: Terrain, reflector: Reflector, known: Sighting, peak: Peak) -> Sighting:
+def _measure(
+    slc: Slc, terrain: Terrain, reflector: Reflector, known: ReflectorMeasurement, peak: Peak
+) -> ReflectorMeasurement:
     image, grid, radar_pass = slc.description, slc.description.grid, slc.description.radar_pass
     line, sample, response = _oversample(slc, peak)
     # A squinted peak moves with the height and range that the focus assumed. So take the point for which the
@@ -140,10 +142,8 @@ def _measure(slc: Slc, terrain: Terrain, reflector: Reflector, known: Sighting, 
     focus_height_m = terrain.heights([s_m], [range_m])[0, 0]
     if np.isnan(focus_height_m):
         focus_height_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
-    seen, rate = (
-        image.track.focused_at(s_m, range_m, float(focus_height_m)),
-        radar_pass.range_rate_m_s(radar_pass.doppler_centroid_hz),
-    )
+    seen = image.track.focused_at(s_m, range_m, float(focus_height_m))
+    rate = radar_pass.range_rate_m_s(radar_pass.doppler_centroid_hz)
     times, ranges = radar_pass.trajectory.to_radar([reflector.xyz_m, seen], radar_pass.acquisition.middle_s, rate)
     lat, lon, height_m = to_geodetic(reflector.xyz_m)
     on_ground = radar_pass.trajectory.to_ground(times[1], ranges[1], height_m, grid.orbit.look_side, rate)
@@ -170,17 +170,18 @@ def _measure(slc: Slc, terrain: Terrain, reflector: Reflector, known: Sighting, 
     main_lobe = slc.read(*map(slice, middle - reach, middle + reach + 1))
     if not (main_lobe.any(axis=0).all() and main_lobe.any(axis=1).all()):
         measured["problem"] = "cut by the edge of the image"
-    return Sighting.model_validate(dict(known) | measured)
+    return ReflectorMeasurement.model_validate(dict(known) | measured)
 
 
 def _oversample(slc: Slc, peak: Peak) -> tuple[float, float, PointResponse]:
     image = slc.description
     bands = image.azimuth_band, image.range_band
-    down, across = (max(int(np.ceil((CELLS + 6) / band)), 32) for band in bands)
+    down, across = (max(int(np.ceil((SIDELOBE_RESOLUTIONS + 6) / band)), 32) for band in bands)
     lines, samples = peak.line + np.arange(-down, down + 1), peak.sample + np.arange(-across, across + 1)
     chip = slc.read(slice(lines[0], lines[-1] + 1), slice(samples[0], samples[-1] + 1))
-    turns = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(peak.line, samples)
-    response = measure_point(chip * np.exp(-2j * np.pi * turns), bands)
+    # The Doppler centroid and the range carrier are taken out, to centre the spectrum.
+    cycles = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(peak.line, samples)
+    response = measure_point(chip * np.exp(-2j * np.pi * cycles), bands)
     return lines[0] + response.line, samples[0] + response.sample, response
 
 
