@@ -81,6 +81,16 @@ def test_a_pair_is_analysed(pair):
     assert 'class="failure"' not in page
 
 
+def test_its_maps_and_layers_are_shown_as_they_were(pair):
+    run = pinon.open_run(pair)
+    coherence, sigma = run.map("coherence").colouring(), run.map("azimuth_displacement_sigma").display
+    assert (coherence.low, coherence.high) == (0, 1)
+    assert (sigma.title, sigma.supporting) == ("Along-track displacement: uncertainty", True)
+    layers = run.displacement.description.layers
+    assert [name for name, layer in layers.items() if layer.divides] == ["components"]
+    assert layers["los_displacement"].display == run.map("los_displacement").display
+
+
 def test_a_stack_is_analysed(stack):
     assert len(analysis.list_baselines([stack], all_pairs=True).pairs) == 6
     assert analysis.list_baselines([stack / FIRST_PAIR]).pairs[0].perpendicular_m == pytest.approx(450, abs=2)

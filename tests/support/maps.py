@@ -14,8 +14,9 @@ from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Acquisition, Radar
-from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers
 from pinon.products.maps import read_map
+from pinon.products.migrations import format_1_display
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
@@ -109,10 +110,16 @@ class Site:
         return cls(folder, grid, radar_pass, DemInput(path=folder / "dem.tif"))
 
     def layers(self, file_name, grid=None, **rasters):
-        """A file of layers, whose kinds follow from their types."""
+        """A file of layers, whose kinds follow from their types, and displays from their names."""
         kinds = {"f": "value", "c": "phasor", "u": "label"}
         described = {
-            name: Layer(kind=kinds[values.dtype.kind], unit="m", meaning=f"The {name}, positive up")
+            name: Layer(
+                kind=kinds[values.dtype.kind],
+                unit="m",
+                meaning=f"The {name}, positive up",
+                divides=name == "components",
+                display=Display(**format_1_display(name)),
+            )
             for name, values in rasters.items()
         }
         path = self.folder / "radar" / f"{file_name}.h5"

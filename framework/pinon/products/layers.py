@@ -12,7 +12,29 @@ from pydantic import Field
 from pinon.arrays import Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
+from pinon.plotting.colours import Scale
 from pinon.products.store import create_hdf5, load_hdf5, open_hdf5
+
+
+class Display(Model):
+    """How a layer's map is shown. It goes into the map's tags."""
+
+    title: str = ""
+    """By default, the layer's name in words."""
+    colour_scale: Scale = "signed"
+    """Of a `value`. Phase and labels have colours of their own."""
+    rank: int = 50
+    """The report shows the lowest first."""
+    supporting: bool = False
+    """Whether it only helps to judge the results. The report shows it after them, and smaller."""
+
+    def titled(self, name: str) -> "Display":
+        """With the default title, if it has none."""
+        return self.model_copy(update={"title": self.title or name.replace("_", " ").capitalize()})
+
+    def of_uncertainty(self, name: str) -> "Display":
+        """For the standard error of the layer that has this display and this name."""
+        return Display(title=f"{self.titled(name).title}: uncertainty", colour_scale="span", supporting=True)
 
 
 class Layer(Model):
@@ -25,6 +47,9 @@ class Layer(Model):
     """With the sign convention. It goes into the map's tags."""
     mapped: bool = True
     """Whether it becomes `geo/<name>.tif`."""
+    divides: bool = False
+    """For a `label`: the file's other layers jump from one label to the next, and are never blended across."""
+    display: Display = Display()
 
 
 class LayerSet(Model):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Array, Float64
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
-from pinon.products.layers import Layer
-from pinon.products.migrations import FORMAT_VERSION
+from pinon.plotting.colours import Colouring
+from pinon.plotting.rasters import PANEL_SIDE, thinned, thinning_step
+from pinon.products.layers import Display, Layer
+from pinon.products.migrations import FORMAT_VERSION, format_1_display
 
 if TYPE_CHECKING:
-    from pinon.products.cog import CogWriter
+    from pinon.io.cog import CogWriter
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,23 @@ class Map:
     def kind(self) -> str:
         """As in `Layer`. A phasor is mapped as its phase, in radians."""
         return self.tags.get("kind", "value")
+
+    @property
+    def display(self) -> Display:
+        return _display_in(self.tags)
+
+    def colouring(self) -> Colouring:
+        """The colours that suit its kind, its display and its values."""
+        if self.kind == "label":
+            return Colouring.of_labels(self.values)
+        if self.kind == "phasor":
+            return Colouring.of_phase()
+        return Colouring.of_values(self.values, self.display.colour_scale)
+
+    def thinned(self, longest_side: int = PANEL_SIDE) -> "Map":
+        """Every few pixels of a map of one band: enough to draw."""
+        grid = self.grid.coarsened(thinning_step(self.grid.shape, longest_side))
+        return Map(grid, thinned(self.values, longest_side), self.tags)
 
     def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:
         """The values at points: bilinear, but the nearest for labels, and round the circle for phase.
@@ -61,26 +80,59 @@ class Map:
 
 def read_map(path: Path, longest_side: int | None = None) -> Map:
     """The whole map, or the finest of its overviews that has at most `longest_side` pixels each way."""
+    with _opened(path) as file:
+        tags = _tags_of(file, path)
+        if file.crs is None:
+            raise InputError(f"{path} is not georeferenced. Give a map from a run's geo folder.")
+        whole = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+        levels, level = len(file.overviews(1)), 0
+    while longest_side is not None and level < levels and max(whole.shape) > longest_side * 2**level:
+        level += 1
+    with _opened(path, **({"overview_level": level - 1} if level else {})) as file:
+        values = file.read(1) if file.count == 1 else file.read()
+        if tags.get("kind") != "label" and file.nodata is not None and not np.isnan(file.nodata):
+            values = np.where(values == file.nodata, np.float32(np.nan), values)  # Another program's map.
+        # In format 1 each overview halves the last from the same corner. GDAL's span the map exactly.
+        transform = whole.coarsened(2**level).transform if _is_format_1(tags) else file.transform[:6]
+        return Map(Lattice(whole.crs, transform, file.shape), values, tags)
+
+
+def read_display(path: Path) -> Display:
+    """How a map is shown, without reading its pixels."""
+    with _opened(path) as file:
+        return _display_in(_tags_of(file, path))
+
+
+@contextmanager
+def _opened(path: Path, **options: int) -> Iterator[Any]:
     import rasterio
 
     try:
-        with rasterio.open(path, driver="GTiff") as file:
-            tags, transform, size = file.tags(), file.transform, max(file.shape)
-            if file.crs is None:
-                raise InputError(f"{path} is not georeferenced. Give a map from a run's geo folder.")
-            crs, levels, level = file.crs.to_string(), len(file.overviews(1)), 0
-        while longest_side is not None and level < levels and size > longest_side * 2**level:
-            level += 1
-        with rasterio.open(path, driver="GTiff", **({"overview_level": level - 1} if level else {})) as file:
-            values = file.read(1) if file.count == 1 else file.read()
-            if tags.get("kind") != "label" and file.nodata is not None and not np.isnan(file.nodata):
-                values = np.where(values == file.nodata, np.float32(np.nan), values)  # Another program's map.
-            # Each overview halves the last from the same corner, whatever odd sizes GDAL infers.
-            grid = Lattice(crs, transform[:6], file.shape).coarsened(2**level)
-            return Map(Lattice(crs, grid.transform, file.shape), values, tags)
+        with rasterio.open(path, driver="GTiff", **options) as file:
+            yield file
     except rasterio.errors.RasterioError as error:
         cause = f"is damaged ({error.__cause__ or error})" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Run the job to its end first.") from error
+
+
+def _is_format_1(tags: Mapping[str, str]) -> bool:
+    return tags.get("format_version") == "1"
+
+
+def _tags_of(file: Any, path: Path) -> dict[str, str]:
+    tags: dict[str, str] = file.tags()
+    return _as_tags(Display(**format_1_display(path.stem)).titled(path.stem)) | tags if _is_format_1(tags) else tags
+
+
+def _as_tags(display: Display) -> dict[str, str]:
+    return {key: str(value) for key, value in display.model_dump().items()}
+
+
+def _display_in(tags: Mapping[str, str]) -> Display:
+    try:
+        return Display.model_validate_strings({key: tags[key] for key in Display.model_fields if key in tags})
+    except ValueError:  # Another program's map may use these keys for something else.
+        return Display()
 
 
 @contextmanager
@@ -88,11 +140,21 @@ def create_map(
     path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str] | None = None, bands: Sequence[str] = ()
 ) -> Iterator["CogWriter"]:
     """A map that is written tile by tile, and appears when the block ends. `bands` names several."""
-    from pinon.products.cog import CogWriter
+    from pinon.io.cog import CogHeader, CogWriter
 
     own = {"unit": layer.unit, "meaning": layer.meaning, "kind": layer.kind}
-    all_tags = {**(tags or {}), **own, "format_version": str(FORMAT_VERSION)}
-    with CogWriter(path, grid, layer, all_tags, bands or (path.stem,)) as writer:
+    own |= _as_tags(layer.display.titled(path.stem))
+    header = CogHeader(
+        crs=grid.crs,
+        transform=grid.transform,
+        shape=grid.shape,
+        bands=bands or (path.stem,),
+        unit=layer.unit,
+        tags={**(tags or {}), **own, "format_version": str(FORMAT_VERSION)},
+        is_labels=layer.kind == "label",
+        may_average=layer.kind == "value",
+    )
+    with CogWriter(path, header) as writer:
         yield writer
         writer.finish()
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Float32, Float64
-from pinon.products.layers import Layer, Layers, open_layers
+from pinon.products.layers import Display, Layer, Layers, open_layers
 from pinon.signal.fields import between_nodes
 
 
@@ -24,7 +24,12 @@ class View(IntEnum):
 
 
 HEIGHT = Layer(unit="m", meaning="Height above the sphere of the SCH frame", mapped=False)
-VIEW = Layer(kind="label", unit="class", meaning="1 seen clearly, 2 layover, 3 shadow")
+VIEW = Layer(
+    kind="label",
+    unit="class",
+    meaning="1 seen clearly, 2 layover, 3 shadow",
+    display=Display(title="Layover and shadow", rank=70, supporting=True),
+)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What a correction did to a pair, for the report."""
 
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field
@@ -8,8 +8,9 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.unwrapped_pair import Pixels
+from pinon_plugins.plotting.drawing import draw_radar, panel_colouring
 from pinon_plugins.report.findings import Table, format_number
-from pinon_plugins.report.kept import KeptFindings, draw_radar
+from pinon_plugins.report.kept import KeptFindings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
 
 class Effect(KeptFindings):
     """A scatter is the rms about each component's own mean, since that is arbitrary."""
-
-    name: ClassVar[str] = "correction"
 
     correction: str
     scatter_before_m: float
@@ -43,7 +42,11 @@ class Effect(KeptFindings):
         )
 
     @property
-    def title(self) -> str:  # type: ignore[override]
+    def name(self) -> str:
+        return f"{self.correction}_correction"
+
+    @property
+    def title(self) -> str:
         return f"Correction: {self.correction}"
 
     def summary(self) -> list[str]:
@@ -54,13 +57,14 @@ class Effect(KeptFindings):
 
     def table(self) -> Table:
         scatters_m = self.scatter_before_m, self.scatter_removed_m, self.scatter_after_m
-        return ["Before, mm rms", "Removed, mm rms", "After, mm rms"], [
-            [format_number(1000 * each) for each in scatters_m]
-        ]
+        row = [format_number(1000 * each) for each in scatters_m]
+        return ["Before, mm rms", "Removed, mm rms", "After, mm rms"], [row]
 
     def draw(self, figure: "Figure") -> None:
+        """On one colour scale, so that the panels can be compared."""
+        colouring = panel_colouring(1000 * np.stack([*self.shown.values()]))
         for axes, (label, values_m) in zip(figure.subplots(1, 3), self.shown.items(), strict=True):
-            draw_radar(axes, self.grid, values_m, label)
+            draw_radar(axes, self.grid, values_m, label, colouring)
 
 
 def _about_component_means(values: Array, labels: Array) -> Array:

@@ -24,7 +24,7 @@ from pinon_plugins.corrections.effect import Effect
 
 SCREEN = Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite")
 
-_SIGMA = Layer(unit="m", meaning="Standard error of what was removed from los_displacement")
+_SIGMA_MEANING = "Standard error of what was removed from los_displacement"
 _BLOCK_PIXELS = 250_000
 
 
@@ -55,7 +55,7 @@ def correct(
         screen = correction.estimate(pair)
         _subtract(name, screen, pair, into / section.corrected(name))
         effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview))
-    effect.keep(into / section.analysis(f"{name}_correction"))
+    effect.keep(into / section.analysis(effect.name))
     if screen.layers:
         _store(screen.layers, into / section.layers(name))
     if screen.write_analysis:
@@ -67,7 +67,8 @@ def _subtract(name: str, screen: Screen, pair: UnwrappedPair, path: Path) -> Non
     source, grid = pair.displacement, pair.grid
     added = {name: (SCREEN, screen.displacement_m)}
     if screen.sigma_m:
-        added[f"{name}_sigma"] = _SIGMA, screen.sigma_m
+        sigma = Layer(unit="m", meaning=_SIGMA_MEANING, display=SCREEN.display.of_uncertainty(name))
+        added[f"{name}_sigma"] = sigma, screen.sigma_m
     layers = {**source.description.layers, **{key: layer for key, (layer, _) in added.items()}}
     with create_layers(path, source.description.model_copy(update={"layers": layers})) as out:
 

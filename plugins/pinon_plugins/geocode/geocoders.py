@@ -7,7 +7,7 @@ from pinon.components.geocoder import Geocoder
 
 
 class BilinearGeocoder(Geocoder):
-    """Blends the four nearest radar pixels, leaving out those with no data or in another component."""
+    """Blends the four nearest cells, leaving out those with no data or in another component."""
 
     name: ClassVar[str] = "bilinear"
 
@@ -18,7 +18,7 @@ class BilinearGeocoder(Geocoder):
 
 
 class NearestGeocoder(Geocoder):
-    """Takes the nearest radar pixel as it is."""
+    """Takes the nearest cell as it is."""
 
     name: ClassVar[str] = "nearest"
 

@@ -12,7 +12,9 @@ from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
 from pinon.geometry.region import Box
 
 MAX_MAP_PIXELS = 2_000_000_000
+"""8 GB for each map. More than this comes from a slip in `posting`, such as degrees for metres."""
 MAX_POSTING_M = 5000.0
+"""A coarser map has only a few pixels across the swath."""
 
 _ROUND_POSTINGS = np.outer(10.0 ** np.arange(4), [1, 1.5, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
 # The step in longitude changes with latitude in jumps of this ratio, so that neighbouring scenes share it.
@@ -20,7 +22,7 @@ _LONGITUDE_STEP_RATIO = 1.05
 
 
 def default_posting_m(radar: RadarGrid) -> float:
-    """The round number nearest the side of a square with the area of a radar pixel."""
+    """The round number nearest the side of a square with the area of a cell."""
     side_m = math.sqrt(math.prod(radar.ground_spacing_m))
     return float(_ROUND_POSTINGS[np.abs(np.log(_ROUND_POSTINGS / side_m)).argmin()])
 
@@ -56,7 +58,7 @@ def map_grid(
     else:
         crs, x_unit_m, y_unit_m = WGS84, _metres_per_degree_east(middle[0]), METRES_PER_DEGREE
 
-    # A lattice of unit pixels whose rows and columns are simply coordinates, on the box's turn of the globe.
+    # A lattice of unit pixels whose rows and columns are simply coordinates, with longitudes near the box's.
     x_origin = middle[1] if crs == WGS84 else 0.0
     coordinates = Lattice(crs, (1.0, 0.0, x_origin - 0.5, 0.0, 1.0, -0.5), (0, 0))
     (image_y, image_x), (box_y, box_x) = coordinates.pixel_at(lat, lon), coordinates.pixel_at(*box.mesh(33))
@@ -75,13 +77,14 @@ def map_grid(
 
 
 def _overlap(scene: Box, region: Box) -> Box:
-    turn = 360 * round((scene.west + scene.east - region.west - region.east) / 720)
+    """Longitudes are shifted by 360 degrees as needed, so that either box may cross the antimeridian."""
+    shift = 360 * round((scene.west + scene.east - region.west - region.east) / 720)
     south, north = max(scene.south, region.south), min(scene.north, region.north)
-    west, east = max(scene.west, region.west + turn), min(scene.east, region.east + turn)
+    west, east = max(scene.west, region.west + shift), min(scene.east, region.east + shift)
     if south >= north or west >= east:
         raise InputError(f'The region {region} is outside the scene, {scene}. Correct "region".')
-    turn = 360 * (west >= 180)
-    return Box(south, north, west - turn, east - turn)
+    shift = 360 * (west >= 180)
+    return Box(south, north, west - shift, east - shift)
 
 
 def _common_span(first: Float64, second: Float64) -> tuple[float, float]:
@@ -94,6 +97,7 @@ def _metres_per_degree_east(lat_deg: float) -> float:
 
 
 def _utm_zone(lat_deg: float, lon_deg: float) -> str:
+    """Beyond UTM's latitudes, the polar stereographic system (UPS) of that pole."""
     if not -80 <= lat_deg <= 84:
         return "EPSG:5041" if lat_deg > 0 else "EPSG:5042"
     return f"EPSG:{(32601 if lat_deg >= 0 else 32701) + int((lon_deg + 180) % 360 // 6)}"

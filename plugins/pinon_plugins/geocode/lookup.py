@@ -25,11 +25,12 @@ _NODE_SPACING_M = 400.0
 _LOOK_NODE_SPACING_M = 4000.0
 # Rounded to this, a thousandth of a degree, the look vectors compress to very little.
 _LOOK_QUANTUM = 2.0**-16
+# The nodes lie this far above and below the middle height, which spans the relief of one window.
 _HEIGHT_SPAN_M = 2000.0
 
 
 @dataclass(frozen=True)
-class Terrain:
+class DrapedWindow:
     """A window of a map's grid, draped on the DEM."""
 
     grid: Lattice
@@ -65,9 +66,11 @@ class Terrain:
         return vectors
 
     def _column_of_points(self, lat: Float64, lon: Float64) -> Float64:
+        """Below, at and above the middle height."""
         return to_xyz(lat, lon, self.middle_m + _HEIGHT_SPAN_M * np.array([-1, 0, 1])[:, None, None])
 
     def _at_pixels(self, at_three_heights: Float64, step: int, data_type: type) -> Array:
+        """The parabola through each node's three values, as a polynomial in height, at each pixel's height."""
         low, middle, high = at_three_heights
         slope, curve = (high - low) / (2 * _HEIGHT_SPAN_M), (high + low - 2 * middle) / (2 * _HEIGHT_SPAN_M**2)
         h = self.middle_m

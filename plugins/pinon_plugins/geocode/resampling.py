@@ -15,6 +15,7 @@ def no_data(data_type: np.dtype[Any]) -> Any:
 
 @kernel
 def nearest(values: Array, lines: Float64, samples: Float64, missing: Any) -> Array:
+    """The nearest cell's value, or `missing` outside the layer."""
     result = np.full(lines.size, missing, values.dtype)
     for k in range(lines.size):
         line, sample = lines[k] + 0.5, samples[k] + 0.5
@@ -25,7 +26,7 @@ def nearest(values: Array, lines: Float64, samples: Float64, missing: Any) -> Ar
 
 @kernel
 def bilinear(values: Array, lines: Float64, samples: Float64, regions: Array, missing: Any) -> Array:
-    """The nearest pixel decides whether there is a value, and of which region, so gaps keep their size."""
+    """The nearest cell decides whether there is a value, and of which region, so gaps keep their size."""
     result = np.full(lines.size, missing, values.dtype)
     last_line, last_sample = values.shape[0] - 1, values.shape[1] - 1
     for k in range(lines.size):
@@ -35,7 +36,7 @@ def bilinear(values: Array, lines: Float64, samples: Float64, regions: Array, mi
         i, j = int(line + 0.5), int(sample + 0.5)
         near_i, near_j = np.uint64(i), np.uint64(j)
         centre, region = values[near_i, near_j], regions[near_i, near_j]
-        if centre != centre or centre == missing:
+        if centre != centre or centre == missing:  # NaN differs from itself.
             continue
         far_i = np.uint64(min(max(i + 2 * (line > i) - 1, 0), last_line))
         far_j = np.uint64(min(max(j + 2 * (sample > j) - 1, 0), last_sample))

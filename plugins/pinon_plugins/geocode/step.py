@@ -29,10 +29,10 @@ if TYPE_CHECKING:
 GEOMETRY_MAPS = "height", "los_enu"
 """What is mapped beside the layers. Only the first has a quick look."""
 
-Tile = tuple[slice, slice]
+TileSlices = tuple[slice, slice]
+"""The rows and columns of one tile of a map."""
 
-# The plan's range of heights may come from a sample of the DEM.
-_HEIGHT_MARGIN_M = 300.0
+_BANDS = {"los_enu": ("east", "north", "up")}
 
 
 def geocode(
@@ -64,13 +64,13 @@ def geocode(
         grid = map_grid(radar, heights_m, geocoder.projection, posting_m, region)
         tags = _tags(radar, radar_pass, load_model(secondary, RadarPass) if secondary else None)
         mapper = Mapper(layers, radar_pass, open_dem(dem), geocoder)
-        pixels = _write_maps(into, section, mapper, grid, heights_m, tags)
+        pixels = _write_maps(into, section, mapper, grid, planned.height_bounds_m, tags)
     if pixels == 0:
         raise InputError(
             f"No pixel of the maps lies both in the image and on the DEM, at a posting of {posting_m:g} m. "
             'Check "dem", "region" and "posting".'
         )
-    pictured = [into / section.map(name) for name in mapper.layers if name != "los_enu"]
+    pictured = [into / section.map(name) for name in mapper.layers if name not in _BANDS]
     map_blocks(save_quick_look, pictured, progress=(0.95, 1.0))
     return {
         "crs": grid.crs,
@@ -92,38 +92,37 @@ def _write_maps(
     """Returns how many pixels lie in the image and on the DEM."""
     with ExitStack() as files:
         writers = {
-            name: files.enter_context(
-                create_map(
-                    into / section.map(name), grid, layer, tags, ("east", "north", "up") if name == "los_enu" else ()
-                )
-            )
+            name: files.enter_context(create_map(into / section.map(name), grid, layer, tags, _BANDS.get(name, ())))
             for name, layer in mapper.layers.items()
         }
 
-        def map_tile(tile: Tile) -> int:
+        def map_tile(tile: TileSlices) -> int:
             maps = mapper.map(grid.window(*tile))
             for name, values in maps.items():
                 writers[name].write(*tile, values)
             return int(np.isfinite(maps["height"]).sum()) if maps else 0
 
-        tiles = _touching_image(writers["height"].tiles, grid, mapper.products[0].grid, heights_m)
+        tiles = _touching_image(writers["height"].tiles, grid, mapper.layer_files[0].grid, heights_m)
         pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.4)))
         # Backwards, so that los_enu, which takes longest, is not left to finish alone.
         map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.4, 0.95))
     return pixels
 
 
-def _touching_image(tiles: list[Tile], grid: Lattice, radar: RadarGrid, heights_m: tuple[float, float]) -> list[Tile]:
+def _touching_image(
+    tiles: list[TileSlices], grid: Lattice, radar: RadarGrid, heights_m: tuple[float, float]
+) -> list[TileSlices]:
+    """The tiles that the image can reach. The rest stay empty, and cost no geometry."""
     import shapely
 
-    widened = heights_m[0] - _HEIGHT_MARGIN_M, heights_m[1] + _HEIGHT_MARGIN_M
-    outlines = np.stack(grid.pixel_at(*footprint(radar, widened)), axis=-1)
+    outlines = np.stack(grid.pixel_at(*footprint(radar, heights_m)), axis=-1)
     image = shapely.multipoints(outlines.reshape(-1, 2)).convex_hull
     edges = np.array([(rows.start, columns.start, rows.stop, columns.stop) for rows, columns in tiles]) - 0.5
     return [tile for tile, touches in zip(tiles, image.intersects(shapely.box(*edges.T)), strict=True) if touches]
 
 
 def _tags(radar: RadarGrid, reference: RadarPass, secondary: RadarPass | None) -> dict[str, str]:
+    """What all the maps say of their passes."""
     acquisition = reference.acquisition
     centre = radar.to_ground(radar.lines / 2, radar.samples / 2, 0.0)
     here, ahead = radar.orbit.position(radar.s_at(radar.lines / 2 + np.array([0, 1])))

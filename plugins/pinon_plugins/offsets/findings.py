@@ -8,9 +8,11 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
+from pinon.plotting.rasters import thinned
 from pinon.products.layers import Layers
+from pinon_plugins.plotting.drawing import draw_radar
 from pinon_plugins.report.findings import Record, Table, format_number
-from pinon_plugins.report.kept import KeptFindings, draw_radar, made_by_key, thinned
+from pinon_plugins.report.kept import KeptFindings, made_by_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +87,7 @@ def read_offsets(run: StrPath) -> Offsets:
 
 def describe_offsets(layers: Layers) -> Offsets:
     maps = {name: _spread(layers, name) for name in _METHODS}
-    shown = {name: thinned(layers, name) for name in _PICTURES}
+    shown = {name: thinned(layers[name]) for name in _PICTURES}
     figures, best, warnings = layers.description.figures, maps["azimuth_displacement"], []
     if not best.coverage:
         warnings.append("No along-track motion could be measured: the coherence is everywhere that of noise.")

@@ -1,1 +1,1 @@
-"""Pictures: quick looks, and the pieces that plots share."""
+"""Quick looks, and the pieces that the plots of analyses and of the report share."""

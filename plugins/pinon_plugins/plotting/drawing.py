@@ -1,12 +1,15 @@
-"""Pieces that several figures share."""
+"""Pieces that several plots share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinon.arrays import Array
+from pinon.geometry.grid import RadarGrid
 from pinon.geometry.places import pixel_size_m
+from pinon.plotting.colours import NO_DATA_COLOUR, Colouring
 from pinon.products.maps import Map
 from pinon.terminal import printable
 
@@ -15,26 +18,35 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 40
 _LABEL_SHARE = 0.08, 0.035  # of the axes' width and height
-_LONGEST_SIDE = 600
+# More than a quick look clips: these panels show unfiltered estimates, whose outliers would take the whole scale.
+_CLIPPED_PERCENT = 0.5
 
 
 def preview(full: Map) -> Map:
-    """The middle pixel of each cell of a coarser grid: enough to draw."""
-    step = -(-max(full.grid.shape) // _LONGEST_SIDE)
-    rows, columns = (np.minimum(np.arange(0, n, step) + step // 2, n - 1) for n in full.grid.shape)
-    return Map(full.grid.coarsened(step), full.values[np.ix_(rows, columns)], full.tags)
+    return full.thinned()
 
 
-def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, signed: bool = True) -> None:
-    """An image with a colour bar, which is centred on zero if the values are signed."""
-    known = values[np.isfinite(values)]
-    low, high = np.percentile(known, [0.5, 99.5]) if known.size else (0.0, 1.0)
-    if signed:
-        low, high = -max(-low, high), max(-low, high)
-    colours = "RdBu_r" if signed else "viridis"
-    image = axes.imshow(values, colours, vmin=low, vmax=high, aspect=aspect, interpolation="nearest")
-    axes.set(xticks=[], yticks=[], facecolor="0.8")
+def panel_colouring(values: Array, signed: bool = True) -> Colouring:
+    """Centred on zero if the values are signed."""
+    return Colouring.of_values(values, "signed" if signed else "span", _CLIPPED_PERCENT)
+
+
+def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, signed: bool | Colouring = True) -> None:
+    """An image with a colour bar. In place of `signed`, give the colouring that several panels share."""
+    colouring = signed if isinstance(signed, Colouring) else panel_colouring(values, signed)
+    image = axes.imshow(
+        values, colouring.name, vmin=colouring.low, vmax=colouring.high, aspect=aspect, interpolation="nearest"
+    )
+    axes.set(xticks=[], yticks=[], facecolor=NO_DATA_COLOUR)
     axes.figure.colorbar(image, ax=axes, label=short(label, 60), shrink=0.8)
+
+
+def draw_radar(axes: "Axes", grid: RadarGrid, values_m: Array, title: str, signed: bool | Colouring = True) -> None:
+    """In radar coordinates, with the flight direction to the right. It is shown, and coloured, in millimetres."""
+    along_m, across_m = grid.ground_spacing_m
+    draw_image(axes, 1000 * values_m.T, "mm", across_m / along_m, signed)
+    axes.set_title(title)
+    axes.set(xlabel=f"{grid.lines * along_m / 1000:.3g} km in the flight direction", ylabel="Far to near range")
 
 
 def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: bool = True) -> None:
@@ -42,6 +54,21 @@ def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: b
     row_m, column_m = pixel_size_m(shown.grid)
     draw_image(axes, scale * shown.values, label, row_m / column_m, signed)
     axes.set_xlabel(f"{shown.grid.shape[1] * column_m / 1000:.3g} km, west to east")
+
+
+def draw_network(axes: "Axes", passes: Mapping[str, tuple[datetime, float]], pairs: Iterable[tuple[str, str]]) -> None:
+    """Perpendicular baseline against time. `passes` has each one's time and baseline in metres, by its label."""
+    from matplotlib.dates import ConciseDateFormatter, date2num
+
+    places = {label: (date2num(time), baseline_m) for label, (time, baseline_m) in passes.items()}  # type: ignore[no-untyped-call]
+    for reference, secondary in pairs:
+        axes.plot(*zip(places[reference], places[secondary], strict=True), color="0.7", lw=0.8)
+    axes.plot(*zip(*places.values(), strict=True), "o")
+    axes.xaxis_date()
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    axes.margins(0.12)
+    axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
+    name_points(axes, ((label, *place) for label, place in places.items()))
 
 
 def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> None:

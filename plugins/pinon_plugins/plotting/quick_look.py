@@ -1,62 +1,87 @@
-"""A picture of a map, with axes, a colour bar and the unit."""
+"""Pictures of a map: with axes and a colour bar, or bare with the colour bar apart."""
 
 import textwrap
-from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from pinon.arrays import Array
-from pinon.geometry.lattice import Lattice
-from pinon.products.maps import read_map
-from pinon_plugins.plotting.colours import Colouring, title_of
-from pinon_plugins.plotting.sheet import Sheet
-from pinon_plugins.plotting.ticks import latitude_label, longitude_label, number_label, ticks
+from pinon.geometry.places import pixel_size_m
+from pinon.io import layout
+from pinon.plotting.canvas import PNG_COMPRESSION, as_png, new_figure
+from pinon.plotting.colours import Colouring
+from pinon.plotting.rasters import plot_map
+from pinon.products.maps import Map, read_map
+from pinon.terminal import printable
 
-# In pixels.
-_LONGEST_SIDE, _NARROWEST, _BAR_WIDTH = 900, 560, 440
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# In pixels. Fixed margins spare the trial rendering that matplotlib's automatic layout needs.
+_LONGEST_SIDE, _NARROWEST = 900, 560
 _LEFT, _RIGHT, _TOP, _BOTTOM = 96, 44, 84, 108
+_BAR_WIDTH, _BAR_HEIGHT, _BAR_BOTTOM = 440, 14, 50
+_TEXT_MARGIN, _LETTER_WIDTH = 16, 8
 
 
 def save_quick_look(path: Path) -> None:
-    """Draw `NAME.tif`, from one of its overviews, as `NAME.png`."""
+    """Draw a map, from one of its overviews, as a PNG beside it."""
     shown = read_map(path, longest_side=_LONGEST_SIDE * 3 // 2)
-    height, width = (max(size * _LONGEST_SIDE // max(shown.grid.shape), 1) for size in shown.grid.shape)
-    margin = max(_NARROWEST - width, 0) // 2
-    left, sheet_width = _LEFT + margin, _LEFT + width + 2 * margin + _RIGHT
-    sheet = Sheet(sheet_width, _TOP + height + _BOTTOM, Colouring.of(path.stem, shown))
+    sides_m = [size * pixel_m for size, pixel_m in zip(shown.grid.shape, pixel_size_m(shown.grid), strict=True)]
+    map_height, map_width = (max(round(_LONGEST_SIDE * side_m / max(sides_m)), 1) for side_m in sides_m)
+    room = max(map_width, _NARROWEST)
+    width, height = _LEFT + room + _RIGHT, _TOP + map_height + _BOTTOM
+    colouring, unit = shown.colouring(), _unit_of(shown)
+    meaning = textwrap.fill(printable(shown.tags.get("meaning", "")), width // _LETTER_WIDTH, max_lines=2)
 
-    sheet.write(16, 30, title_of(path.stem), "ls", size=20, darkness=240)
-    sheet.write(sheet_width - 16, 30, dates_of(shown.tags), "rs")
-    sheet.write(16, 39, textwrap.fill(shown.tags.get("meaning", ""), sheet_width // 8, max_lines=2), "la")
-    rows, columns = _nearest(shown.grid.shape[0], height), _nearest(shown.grid.shape[1], width)
-    sheet.paint(left, _TOP, shown.values[rows][:, columns])
-    _draw_axes(sheet, shown.grid, left, width, height)
-    sheet.colour_bar(left + (width - _BAR_WIDTH) // 2, _TOP + height + 44, _BAR_WIDTH)
-    path.with_suffix(".png").write_bytes(sheet.png())
+    def centred(bottom: int, box_width: int, box_height: int) -> tuple[float, float, float, float]:
+        return (_LEFT + (room - box_width) / 2) / width, bottom / height, box_width / width, box_height / height
 
-
-def dates_of(tags: Mapping[str, str]) -> str:
-    return " to ".join(tags[key] for key in ("reference_date", "secondary_date") if key in tags)
-
-
-def _nearest(pixels: int, shown_as: int) -> Array:
-    return ((np.arange(shown_as) + 0.5) * pixels / shown_as).astype(int)
-
-
-def _draw_axes(sheet: Sheet, grid: Lattice, left: int, width: int, height: int) -> None:
-    (west, east), (north, south) = grid.xy([-0.5, grid.shape[0] - 0.5], [-0.5, grid.shape[1] - 0.5])
-    x_label, y_label = (longitude_label, latitude_label) if grid.is_geographic else (_kilometres,) * 2
-    sheet.frame(left, _TOP, width, height)
-    for value in ticks(west, east, width / 110):
-        x = left + round(width * (value - west) / (east - west))
-        sheet.rule(x, _TOP + height, x, _TOP + height + 5)
-        sheet.write(x, _TOP + height + 8, x_label(value), "ma")
-    for value in ticks(south, north, max(height / 100, 2)):
-        y = _TOP + round(height * (north - value) / (north - south))
-        sheet.rule(left - 6, y, left - 1, y)
-        sheet.write(left - 10, y, y_label(value), "rm")
+    with new_figure(width, height) as figure:
+        margin, first_line, second_line = _TEXT_MARGIN / width, 1 - 30 / height, 1 - 40 / height
+        figure.text(margin, first_line, printable(shown.display.title), size=14)
+        figure.text(1 - margin, first_line, dates_of(shown), ha="right", size=10, color="0.25")
+        figure.text(margin, second_line, meaning, va="top", size=10, color="0.25")
+        plot_map(figure.add_axes(centred(_BOTTOM, map_width, map_height)), shown.grid, shown.values, colouring)
+        colouring.draw_bar(figure.add_axes(centred(_BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT)), unit)
+        _fix_labels(figure)
+        png = as_png(figure)
+    Path(layout.quick_look(path.as_posix())).write_bytes(png)
 
 
-def _kilometres(metres: float) -> str:
-    return f"{number_label(metres / 1000)} km"
+def overlay_png(values: Array, colouring: Colouring) -> bytes:
+    """Just the values, pixel for pixel, and transparent where there are none.
+
+    matplotlib writes only four bytes a pixel. With a palette, a KMZ or a stack's page is under half the size.
+    """
+    from PIL import Image
+
+    image, file = Image.fromarray(colouring.shades(values)), BytesIO()
+    image.putpalette(colouring.palette()[:, :3].tobytes())
+    image.save(file, "PNG", compress_level=PNG_COMPRESSION, transparency=0)
+    return file.getvalue()
+
+
+def colour_bar_png(shown: Map, colouring: Colouring) -> bytes:
+    """The key to a map's overlay."""
+    with new_figure(380, 96) as figure:
+        figure.text(0.5, 0.78, printable(shown.display.title), ha="center", size=10)
+        colouring.draw_bar(figure.add_axes((0.08, 0.5, 0.84, 0.15)), _unit_of(shown))
+        _fix_labels(figure)
+        return as_png(figure)
+
+
+def dates_of(shown: Map) -> str:
+    return " to ".join(shown.tags[key] for key in ("reference_date", "secondary_date") if key in shown.tags)
+
+
+def _fix_labels(figure: "Figure") -> None:
+    """Put the unit under its colour bar. Left to matplotlib, placing labels measures every tick twice more."""
+    for axes in figure.axes:
+        axes.xaxis.set_label_coords(0.5, -1.8)
+        axes.yaxis.set_label_coords(0, 0.5)
+
+
+def _unit_of(shown: Map) -> str:
+    unit = shown.tags.get("unit", "")
+    return "" if unit == "1" else printable(unit)

@@ -1,22 +1,22 @@
-"""The report's section on how well the secondary lies on the reference."""
+"""The report's section on the coregistration: how well the secondary lies on the reference."""
 
 import numpy as np
 
 from pinon.arrays import Bool, Float64
-from pinon.products.alignment import Alignment, Plane
-from pinon.products.store import load_model
-from pinon_plugins.report.contents import Contents
-from pinon_plugins.report.markup import Content, facts, tag
-from pinon_plugins.report.plot import Axis, Plot, legend
+from pinon.plotting.canvas import as_png, new_figure
+from pinon.products.alignment import Plane
+from pinon.products.run_folder import RunFolder
+from pinon_plugins.report.markup import Content, facts, picture, tag
 
-_MOST_DOTS = 2000
+# In pixels. Smaller residuals cost no coherence, and should look small.
+_LEAST_REACH = 0.05
 
 
-def alignment(run: Contents) -> Content:
-    paths = run.files("radar/alignment.json")
-    if len(paths) != 1:
+def alignment(run: RunFolder) -> Content:
+    """A lone pair's residuals, and the warps that were fitted."""
+    if not run.has(run.section.alignment):
         return None
-    fit = load_model(paths[0], Alignment)
+    fit = run.alignment
     if not fit.matches:
         return tag("p", "Orbits and terrain alone place the secondary. With no matches, there are no residuals.")
     line, sample, *measured = np.transpose([(m.line, m.sample, m.line_offset, m.sample_offset) for m in fit.matches])
@@ -46,11 +46,13 @@ def _plane(plane: Plane) -> str:
 
 def _scatter(residuals: Float64, used: Bool) -> Content:
     """Scaled to the matches that were used. Outliers beyond that are drawn on the frame."""
-    reach = max(1.5 * float(np.abs(residuals[:, used] if used.any() else residuals).max()), 0.05)
-    plot = Plot(Axis(-reach, reach, "Range residual, samples"), Axis(-reach, reach, "Azimuth residual, lines"))
-    shown = slice(None, None, used.size // _MOST_DOTS + 1)
-    (down, across), used = np.clip(residuals[:, shown], -reach, reach), used[shown]
-    dots = plot.dots(across[~used], down[~used], "second dot"), plot.dots(across[used], down[used], "first dot")
-    return tag(
-        "figure", plot.svg("Alignment residuals", dots), legend(("first dot", "Used"), ("second dot", "Rejected"))
-    )
+    reach = max(1.5 * float(np.abs(residuals[:, used] if used.any() else residuals).max()), _LEAST_REACH)
+    in_azimuth, in_range = np.clip(residuals, -reach, reach)
+    with new_figure(550, 420) as figure:
+        axes = figure.add_axes((0.15, 0.12, 0.82, 0.8), xlim=(-reach, reach), ylim=(-reach, reach), axisbelow=True)
+        for chosen, label, colour in (~used, "Rejected", "C1"), (used, "Used", "C0"):
+            axes.plot(in_range[chosen], in_azimuth[chosen], ".", color=colour, alpha=0.7, label=label, clip_on=False)
+        axes.set(xlabel="Range residual, samples", ylabel="Azimuth residual, lines")
+        axes.grid(color="0.92")
+        figure.legend(loc="upper center", ncols=2, frameon=False)
+        return tag("figure", picture(as_png(figure), "Coregistration residuals"))

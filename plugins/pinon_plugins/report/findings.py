@@ -5,14 +5,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
-from warnings import catch_warnings, filterwarnings
+from typing import TYPE_CHECKING
 
 from pydantic import ConfigDict, Field
 
 import pinon
 from pinon.io import layout
 from pinon.model import Model, StrPath
+from pinon.plotting.canvas import as_png, new_figure, plot_style
+from pinon_plugins.report.article import Article, ArticleTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,12 +29,18 @@ class Record(Model):
 
 
 class Findings(Record):
-    """The result of an analysis."""
-
-    name: ClassVar[str]
-    title: ClassVar[str]
+    """The result of an analysis. A subclass gives `name` and `title` as class variables, or as properties."""
 
     warnings: list[str] = Field(default_factory=list)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Of its files."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
 
     @abstractmethod
     def summary(self) -> list[str]:
@@ -46,17 +53,15 @@ class Findings(Record):
     def draw(self, figure: "Figure") -> None: ...
 
     def to_json(self) -> str:
+        """Its figures, and beside them the words that the report shows."""
         columns, rows = self.table()
-        words = {"title": self.title, "summary": self.summary(), "table": {"columns": columns, "rows": rows}}
-        return json.dumps(json.loads(self.model_dump_json()) | words, indent=1)
+        table = ArticleTable(columns=list(columns), rows=rows)
+        article = Article(title=self.title, summary=self.summary(), warnings=self.warnings, table=table)
+        return json.dumps(json.loads(self.model_dump_json()) | article.model_dump(), indent=1)
 
     def figure(self) -> "Figure":
-        from matplotlib import rc_context
-        from matplotlib.figure import Figure
-
-        # Names from users' files must not be read as formulae.
-        with rc_context({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}):
-            figure = Figure(figsize=(10, 4.5), dpi=110, layout="compressed")
+        """Its plot, as a matplotlib figure."""
+        with new_figure(1000, 450, dpi=110, layout="compressed") as figure:
             figure.suptitle(self.title, weight="bold")
             self.draw(figure)
         return figure
@@ -75,9 +80,8 @@ class Findings(Record):
     def write_files(self, stem: Path) -> None:
         """Write the files that share this path but for their suffixes."""
         stem.with_suffix(".json").write_text(self.to_json(), encoding="utf-8")
-        with catch_warnings():
-            filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")  # unusual names
-            self.figure().savefig(stem.with_suffix(".png"), bbox_inches="tight")
+        with plot_style():
+            stem.with_suffix(".png").write_bytes(as_png(self.figure(), bbox_inches="tight"))
 
 
 def format_number(value: float | None, digits: int = 1) -> str:

@@ -13,9 +13,7 @@ from pinon.arrays import Float64
 from pinon.geometry.lattice import WGS84, Lattice
 from pinon.geometry.region import Box
 from pinon.products.maps import Map, read_map
-from pinon_plugins.plotting.colours import Colouring, title_of
-from pinon_plugins.plotting.quick_look import dates_of
-from pinon_plugins.plotting.sheet import colour_bar_png, overlay_png
+from pinon_plugins.plotting.quick_look import colour_bar_png, dates_of, overlay_png
 from pinon_plugins.report.markup import Markup, join, tag
 
 # Larger textures are beyond some graphics cards. Many overlays share the pixels of eight such.
@@ -28,10 +26,10 @@ def save_kmz(path: Path, title: str, maps: Sequence[Path]) -> None:
     pictures, folders = {}, []
     for number, source in enumerate(maps):
         shown = _in_degrees(read_map(source, longest_side))
-        colouring, name = Colouring.of(source.stem, shown), f"files/{number}"
+        colouring, name = shown.colouring(), f"files/{number}"
         pictures[f"{name}.png"] = overlay_png(shown.values, colouring)
-        pictures[f"{name}_key.png"] = colour_bar_png(title_of(source.stem), colouring)
-        folders.append(_folder(f"{title_of(source.stem)} {dates_of(shown.tags)}", name, shown, number == 0))
+        pictures[f"{name}_key.png"] = colour_bar_png(shown, colouring)
+        folders.append(_folder(f"{shown.display.title} {dates_of(shown)}", name, shown, number == 0))
     document = tag("Document", tag("name", title), tag("open", "1"), _list_style("radioFolder"), folders)
     kml = '<?xml version="1.0" encoding="UTF-8"?>' + tag("kml", document, xmlns="http://www.opengis.net/kml/2.2")
     with ZipFile(path, "w") as archive:

@@ -1,4 +1,4 @@
-"""HTML, SVG and KML in which every plain string stays text."""
+"""HTML and KML in which every plain string stays text."""
 
 import re
 from base64 import b64encode
@@ -23,7 +23,7 @@ def join(*contents: Content) -> Markup:
 
 
 def tag(name: str, /, *contents: Content, **attributes: str | float) -> Markup:
-    """An element. `class_` gives the attribute `class`, and `text_anchor` gives `text-anchor`."""
+    """An element. `class_` gives the attribute `class`, and `http_equiv` gives `http-equiv`."""
     listed = "".join(_attribute(key, value) for key, value in attributes.items())
     return Markup(f"<{name}{listed}>" + ("" if name in _WITHOUT_END else f"{join(*contents)}</{name}>"))
 
@@ -32,16 +32,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Markup:
     """Columns of numbers are set flush right."""
     rows = list(rows)
     kinds = ["number" if _is_numbers(row[k] for row in rows if k < len(row)) else "words" for k in range(len(header))]
-    head = tag("tr", (tag("th", cell, class_=kind) for cell, kind in zip(header, kinds, strict=True)))
-    body = (tag("tr", (tag("td", cell, class_=kind) for cell, kind in zip(row, kinds, strict=False))) for row in rows)
+    head = tag("tr", (tag("th", entry, class_=kind) for entry, kind in zip(header, kinds, strict=True)))
+    body = (tag("tr", (tag("td", entry, class_=kind) for entry, kind in zip(row, kinds, strict=False))) for row in rows)
     return tag("div", tag("table", tag("thead", head), tag("tbody", body)), class_="table")
 
 
 def facts(pairs: Iterable[tuple[str, Content]]) -> Markup:
+    """A list of names and their values."""
     return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs))
 
 
 def picture(png: bytes, description: str) -> Markup:
+    """An image that is held in the page itself."""
     return tag("img", src=Markup("data:image/png;base64," + b64encode(png).decode()), alt=description)
 
 
@@ -54,6 +56,6 @@ def _escaped(text: str) -> str:
     return text if isinstance(text, Markup) else escape(_UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text))
 
 
-def _is_numbers(cells: Iterable[Content]) -> bool:
-    filled = [cell for cell in cells if cell and cell != "-"]
-    return bool(filled) and all(isinstance(cell, str) and _NUMBER.fullmatch(cell) for cell in filled)
+def _is_numbers(entries: Iterable[Content]) -> bool:
+    filled = [entry for entry in entries if entry and entry != "-"]
+    return bool(filled) and all(isinstance(entry, str) and _NUMBER.fullmatch(entry) for entry in filled)

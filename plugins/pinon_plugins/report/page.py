@@ -6,16 +6,17 @@ from os import PathLike
 from pathlib import Path
 
 from pinon.errors import InputError
-from pinon.io.layout import SUMMARY
+from pinon.io import layout
 from pinon.io.output_folder import writing
+from pinon.products.run_folder import RunFolder
 from pinon.products.summary import load_summary
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
-from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, Markup, join, tag
+from pinon_plugins.report.selection import mapped_pairs
 
-_SECTIONS: dict[str, Callable[[Contents], Content]] = {
+_SECTIONS: dict[str, Callable[[RunFolder], Content]] = {
     "Irregular or assumed": record.messages,
     "Network": gallery.network,
     "Maps": gallery.maps,
@@ -23,7 +24,7 @@ _SECTIONS: dict[str, Callable[[Contents], Content]] = {
     "Analyses": analyses,
     "Acquisitions": scene.acquisitions,
     "Footprint and baseline": scene.geometry,
-    "Alignment": alignment,
+    "Coregistration": alignment,
     "Timings": record.timings,
     "Configuration": record.configuration,
 }
@@ -32,12 +33,13 @@ _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-in
 
 def refresh_report(folder: str | PathLike[str]) -> None:
     """Write a run's page again, with the analyses made since. A folder that is no run's is left alone."""
-    if Path(folder, SUMMARY).is_file():
+    if Path(folder, layout.SUMMARY).is_file():
         with writing(folder) as into:
-            save_page(into, Contents(load_summary(folder)))
+            save_page(into, RunFolder(load_summary(folder)))
 
 
-def save_page(into: Path, run: Contents) -> None:
+def save_page(into: Path, run: RunFolder) -> None:
+    """Write the page into a draft of the run's folder. A section with nothing to show is left out."""
     sections = {title: content for title, build in _SECTIONS.items() if (content := _built(build, run))}
     anchors = {title: title.split()[0].lower() for title in sections}
     head = tag(
@@ -48,12 +50,12 @@ def save_page(into: Path, run: Contents) -> None:
         tag("title", f"{_headline(run)} \N{MIDDLE DOT} Pinon"),
         tag("style", Markup(files(__package__).joinpath("style.css").read_text("utf-8"))),
     )
-    application = run.summary.job.get("application", "run")
+    application = run.job.get("application", "run")
     body = tag(
         "body",
         tag(
             "header",
-            tag("p", f"Pinon \N{MIDDLE DOT} {application} \N{MIDDLE DOT} {run.summary.folder.name}"),
+            tag("p", f"Pinon \N{MIDDLE DOT} {application} \N{MIDDLE DOT} {run.root.name}"),
             tag("h1", _headline(run)),
             _built(_key_figures, run),
         ),
@@ -63,26 +65,26 @@ def save_page(into: Path, run: Contents) -> None:
             (tag("section", tag("h2", title), content, id=anchors[title]) for title, content in sections.items()),
         ),
     )
-    (into / "report.html").write_text(f"<!doctype html>\n{tag('html', head, body, lang='en')}\n", "utf-8")
+    (into / layout.REPORT).write_text(f"<!doctype html>\n{tag('html', head, body, lang='en')}\n", "utf-8")
 
 
-def _built(build: Callable[[Contents], Content], run: Contents) -> Markup:
-    """A product that cannot be read costs its own section, not the page."""
+def _built(build: Callable[[RunFolder], Content], run: RunFolder) -> Markup:
+    """A file that cannot be read costs its own section, not the page."""
     try:
         return join(build(run))
     except InputError as error:
         return tag("ul", tag("li", str(error), class_="failure"), class_="messages")
 
 
-def _headline(run: Contents) -> str:
+def _headline(run: RunFolder) -> str:
     passes = list(run.passes.values())
     if not passes:
-        return run.summary.folder.name
+        return run.root.name
     missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
     return f"{missions}, " + " to ".join(dict.fromkeys(each.day for each in (passes[0], passes[-1])))
 
 
-def _key_figures(run: Contents) -> Content:
+def _key_figures(run: RunFolder) -> Content:
     steps = record.own_steps(run)
     figures = {name: value for step in steps for name, value in step.figures.items()}
     shown = []
@@ -91,8 +93,8 @@ def _key_figures(run: Contents) -> Content:
             (f"{baseline.days:z,.0f} days", "Interval"),
             (f"{baseline.perpendicular_m:z,.0f} m", "Perpendicular baseline"),
         ]
-    if run.pairs:
-        shown += [(str(len(run.passes)), "Dates"), (str(len(run.pairs)), "Pairs")]
+    if pairs := mapped_pairs(run):
+        shown += [(str(len(run.passes)), "Dates"), (str(len(pairs)), "Pairs")]
     else:
         for key, form, name in (
             ("mean_coherence", "{:.2f}", "Mean coherence"),

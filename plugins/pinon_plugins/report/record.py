@@ -4,14 +4,15 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from pinon.io import layout
+from pinon.products.run_folder import RunFolder
 from pinon.products.summary import StepSummary
-from pinon_plugins.report.contents import Contents
 from pinon_plugins.report.markup import Content, facts, table, tag
 
 _MOST_STEPS = 24
 
 
-def messages(run: Contents) -> Content:
+def messages(run: RunFolder) -> Content:
     """Failures, warnings and notes. What several steps said is listed once."""
     summary = run.summary
     said: dict[tuple[str, str], list[str]] = {}
@@ -34,7 +35,7 @@ def _first_few(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
 
 
-def timings(run: Contents) -> Content:
+def timings(run: RunFolder) -> Content:
     """Step by step, or stage by stage if the steps are many."""
     steps = own_steps(run)
     groups: dict[str, list[StepSummary]] = {}
@@ -60,9 +61,9 @@ def _outcome(group: list[StepSummary]) -> Iterator[str]:
         yield f"{failed} failed"
 
 
-def own_steps(run: Contents) -> list[StepSummary]:
+def own_steps(run: RunFolder) -> list[StepSummary]:
     """All but the report's, so that a refreshed page tells the same times."""
-    return [step for step in run.summary.steps if "report.html" not in step.outputs]
+    return [step for step in run.summary.steps if layout.REPORT not in step.outputs]
 
 
 def _figures(figures: dict[str, Any]) -> Iterator[str]:
@@ -73,8 +74,9 @@ def _figures(figures: dict[str, Any]) -> Iterator[str]:
             yield f"{name.replace('_', ' ')} {value}"
 
 
-def configuration(run: Contents) -> Content:
-    job = json.dumps(run.summary.job, indent=2, ensure_ascii=False)
+def configuration(run: RunFolder) -> Content:
+    """The job and the versions, folded away."""
+    job = json.dumps(run.job, indent=2, ensure_ascii=False)
     return [
         tag("details", tag("summary", "The job, with every default filled in"), tag("pre", job)),
         tag("details", tag("summary", "Versions"), facts(run.summary.versions.items())),

@@ -1,31 +1,32 @@
 """The report's sections on where, when and how the ground was seen."""
 
-from itertools import cycle
-
 import numpy as np
 
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.region import Box
-from pinon.insar.baselines import Baseline, beam_outline, pair_baseline
+from pinon.insar.baselines import Baseline, beam_outline, run_baseline
+from pinon.io import layout
+from pinon.plotting.canvas import as_png, new_figure
+from pinon.plotting.rasters import label_coordinates, latitude_label, longitude_label, north_stretch
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.plotting.ticks import latitude_label, longitude_label
-from pinon_plugins.report.contents import Contents
-from pinon_plugins.report.markup import Content, facts, table, tag
-from pinon_plugins.report.plot import Axis, Plot, legend, padded
+from pinon.products.run_folder import RunFolder
+from pinon_plugins.report.markup import Content, facts, picture, table, tag
 
 _PASS_COLUMNS = (
-    "Pass", "Middle, UTC", "Sensor", "Scenes", "PRF, Hz", "Doppler, Hz", "Bandwidth, MHz", "Lines", "Samples",
+    "Pass", "Middle, UTC", "Sensor", "Scenes", "PRF, Hz", "Doppler centroid, Hz", "Bandwidth, MHz",
+    "Lines", "Samples",
 )  # fmt: skip
+_BEAM_STYLES = ("C0", "solid"), ("C1", "dashed")
 
 
-def baseline_of(run: Contents) -> Baseline | None:
-    if "secondary" not in run.passes:
-        return None
-    return pair_baseline(run.passes["reference"], run.passes["secondary"], run.mean_height_m)
+def baseline_of(run: RunFolder) -> Baseline | None:
+    """None unless the run is a pair."""
+    return run_baseline(run, *run.pair) if run.is_pair else None
 
 
-def acquisitions(run: Contents) -> Content:
+def acquisitions(run: RunFolder) -> Content:
+    """A row for each pass."""
     return table(_PASS_COLUMNS, (_pass_row(*each) for each in run.passes.items())) if run.passes else None
 
 
@@ -44,12 +45,12 @@ def _pass_row(name: str, radar_pass: RadarPass) -> list[str]:
     ]
 
 
-def geometry(run: Contents) -> Content:
+def geometry(run: RunFolder) -> Content:
     """The footprint, beside the extent and the baseline."""
-    if run.plan is None or not run.passes:
+    if not run.has(layout.PLAN) or not run.passes:
         return None
     grid, baseline = run.plan.grid, baseline_of(run)
-    lat, lon = grid.outline(run.mean_height_m)
+    lat, lon = grid.outline(run.plan.middle_height_m)
     box, (along_m, across_m) = Box.around(lat, lon), grid.ground_spacing_m
     listed = [
         ("Latitude", " to ".join(latitude_label(round(angle, 3)) for angle in box[:2])),
@@ -74,22 +75,31 @@ def _baseline_facts(baseline: Baseline) -> list[tuple[str, str]]:
     ]
 
 
-def _footprint(run: Contents, lat: Float64, lon: Float64) -> Content:
-    beams = [_outline_deg(each, run.mean_height_m, lon[0]) for each in run.passes.values()]
+def _footprint(run: RunFolder, lat: Float64, lon: Float64) -> Content:
+    beams = [_outline_deg(each, run.plan.middle_height_m, lon[0]) for each in run.passes.values()]
     every_lat, every_lon = np.hstack([(lat, lon), *beams])
-    # The limits make a kilometre as long in both directions.
-    aspect = Plot.width / Plot.height / np.cos(np.radians(lat.mean()))
-    lat_span = max(np.ptp(every_lat), np.ptp(every_lon) / aspect)
-    plot = Plot(
-        Axis(*padded(every_lon, lat_span * aspect), label=longitude_label),
-        Axis(*padded(every_lat, lat_span), label=latitude_label),
-    )
-    names = list(run.passes) if len(beams) <= 2 else ["each date"]
-    styles = ["first", "second"][: len(names)]
-    marks = [plot.line(x, y, style, closed=True) for (y, x), style in zip(beams, cycle(styles))]
-    keys = [(style, f"Echoes of {name}") for style, name in zip(styles, names, strict=True)]
-    drawn = plot.svg("Footprint", plot.line(lon, lat, "area", closed=True), marks)
-    return tag("figure", drawn, legend(("area", "Processed"), *keys))
+    # The limits fill a frame of this shape while a kilometre is as long in both directions.
+    lon_per_lat = 1.3 * north_stretch(float(lat.mean()))
+    lat_reach = 0.58 * max(np.ptp(every_lat), np.ptp(every_lon) / lon_per_lat)
+    with new_figure(550, 420) as figure:
+        axes = figure.add_axes((0.15, 0.08, 0.82, 0.82), axisbelow=True)
+        axes.fill(lon, lat, color="#2f8f74", alpha=0.35, label="Processed")
+        if len(beams) <= 2:
+            for (beam_lat, beam_lon), name, (colour, dashes) in zip(beams, run.passes, _BEAM_STYLES, strict=False):
+                axes.fill(beam_lon, beam_lat, fill=False, color=colour, linestyle=dashes, label=f"Echoes of {name}")
+        else:
+            outlines = [axes.fill(beam_lon, beam_lat, fill=False, color="C0")[0] for beam_lat, beam_lon in beams]
+            outlines[0].set_label("Echoes of each date")
+        axes.set(xlim=_about_middle(every_lon, lat_reach * lon_per_lat), ylim=_about_middle(every_lat, lat_reach))
+        label_coordinates(axes)
+        axes.grid(color="0.92")
+        figure.legend(loc="upper center", ncols=3, frameon=False)
+        return tag("figure", picture(as_png(figure), "Footprint"))
+
+
+def _about_middle(values: Float64, reach: float) -> tuple[float, float]:
+    middle = float(values.min() + values.max()) / 2
+    return middle - reach, middle + reach
 
 
 def _outline_deg(radar_pass: RadarPass, height_m: float, near_lon_deg: float) -> tuple[Float64, Float64]:

@@ -18,7 +18,7 @@ from pinon.arrays import Float32, Float64
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.baselines import range_per_height
 from pinon.io.layout import DEM_ERROR
-from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -27,9 +27,14 @@ from pinon.signal.fields import between_nodes, nodes_over
 from pinon_plugins.stack.network import groups
 from pinon_plugins.stack.trend import Trend
 
+_DISPLAY = Display(title="DEM error")
 DEM_ERROR_LAYERS = {
-    "dem_error": Layer(unit="m", meaning="The DEM's height minus the height that the phase shows"),
-    "dem_error_sigma": Layer(unit="m", meaning="Standard error of dem_error, from the misfit of the pairs"),
+    "dem_error": Layer(unit="m", meaning="The DEM's height minus the height that the phase shows", display=_DISPLAY),
+    "dem_error_sigma": Layer(
+        unit="m",
+        meaning="Standard error of dem_error, from the misfit of the pairs",
+        display=_DISPLAY.of_uncertainty("dem_error"),
+    ),
 }
 _NODE_CELLS = 256
 _BLOCK_CELLS = 250_000

@@ -10,16 +10,22 @@ from pinon.geometry.grid import RadarGrid
 from pinon.io.layout import TOP, Section
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
-from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 
 UNWRAPPED_LAYERS = {
     "los_displacement": Layer(
-        unit="m", meaning="Motion from the reference date to the secondary, positive toward the satellite"
+        unit="m",
+        meaning="Motion from the reference date to the secondary, positive toward the satellite",
+        display=Display(title="Line-of-sight displacement", rank=10),
     ),
     "components": Layer(
-        kind="label", unit="1", meaning="Regions unwrapped consistently: 1 is the largest, 0 is not unwrapped"
+        kind="label",
+        unit="1",
+        meaning="Regions unwrapped consistently: 1 is the largest, 0 is not unwrapped",
+        divides=True,
+        display=Display(title="Connected components", rank=60, supporting=True),
     ),
 }
 

@@ -6,11 +6,12 @@ import rasterio
 
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
-from pinon.products.layers import Layer
-from pinon.products.maps import Map, create_map, read_map, write_map
+from pinon.products.layers import Display, Layer
+from pinon.products.maps import Map, create_map, read_display, read_map, write_map
 
 LAYER = Layer(unit="m", meaning='Up & "away" <é>')
 GRID = Lattice("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), (1101, 701))
+EVEN = GRID.window(slice(0, 1100), slice(0, 700))
 SMALL = Lattice("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 2.0), (2, 2))
 
 
@@ -28,14 +29,29 @@ def test_a_map_is_a_cloud_optimised_geotiff(tmp_path):
     assert (stored.tags["meaning"], stored.tags["mission"]) == (LAYER.meaning, "ALOS")
     np.testing.assert_array_equal(stored.values, values)
 
-    overview = read_map(tmp_path / "é a.tif", longest_side=300)
-    assert overview.grid.shape == (276, 176)
-    assert overview.sample(*GRID.lat_lon(1000.3, 650.6)) == pytest.approx([1000.3, 650.6], abs=1e-3)
+
+# An overview spans the map exactly, so with odd sizes its means take parts of pixels.
+@pytest.mark.parametrize(("grid", "shape", "pixels"), [(EVEN, (275, 175), 1e-3), (GRID, (276, 176), 1e-2)])
+def test_an_overview_lies_where_the_map_does(tmp_path, grid, shape, pixels):
+    write_map(tmp_path / "a.tif", grid, np.indices(grid.shape), LAYER, bands=("row", "column"))
+    overview = read_map(tmp_path / "a.tif", longest_side=300)
+    assert overview.grid.shape == shape
+    assert overview.sample(*grid.lat_lon(1000.3, 650.6)) == pytest.approx([1000.3, 650.6], abs=pixels)
+
+
+def test_a_map_carries_its_display_whatever_its_name(tmp_path):
+    display = Display(title="Wind", colour_scale="span", rank=3, supporting=True)
+    values = np.array([[2, 3], [4, np.nan]], np.float32)
+    write_map(tmp_path / "coherence.tif", SMALL, values, Layer(unit="m/s", meaning="", display=display))
+    write_map(tmp_path / "amplitude_sigma.tif", SMALL, values, LAYER)
+    assert read_display(tmp_path / "coherence.tif") == display
+    assert read_map(tmp_path / "coherence.tif").colouring().low == pytest.approx(2, abs=0.01)
+    assert read_display(tmp_path / "amplitude_sigma.tif") == Display(title="Amplitude sigma")
 
 
 def test_unwritten_tiles_are_no_data_and_phase_is_never_averaged(tmp_path):
     phasor = np.exp(3j * (-1) ** np.indices((512, 512)).sum(axis=0))
-    with create_map(tmp_path / "a.tif", GRID, Layer(kind="phasor", unit="rad", meaning="")) as writer:
+    with create_map(tmp_path / "a.tif", EVEN, Layer(kind="phasor", unit="rad", meaning="")) as writer:
         writer.write(*writer.tiles[0], phasor)
     for longest_side, known in (None, 512**2), (300, 128**2):
         values = read_map(tmp_path / "a.tif", longest_side).values

@@ -22,6 +22,7 @@ from pinon.products.alignment import Alignment, Match
 from pinon.products.maps import read_map
 from pinon.products.store import save_model
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
+from pinon_plugins.report import gallery
 from pinon_plugins.report.page import refresh_report
 from pinon_plugins.report.step import report
 from support.maps import Site, circular_pass
@@ -112,7 +113,14 @@ def test_the_page_tells_the_run(pair):
     assert "Matches used|2 of 3|Azimuth residual, rms|0.030 lines|Range residual, rms|0.040 samples" in page.text
     assert "Warning|The datum is assumed.|make" in page.text
     shown = [picture["alt"] for picture in page.all("img")]
-    assert shown == ["Line-of-sight displacement", "Wrapped phase", "Amplitude", "Height"]
+    assert shown == [
+        "Line-of-sight displacement",
+        "Wrapped phase",
+        "Amplitude",
+        "Height",
+        "Footprint",
+        "Coregistration residuals",
+    ]
 
 
 def test_the_page_needs_no_other_file(pair):
@@ -160,7 +168,7 @@ def test_an_analysis_joins_the_page(tmp_path):
     page = Page(folder)
     assert f"GPS|Fine.|Station|Residual, mm|{SHOWN_NAME}|1.5|" in page.text
     assert "analysis/mine.json| is not an analysis" in page.text
-    assert page.all("img")[-1]["alt"] == "GPS"
+    assert page.all("img")[4]["alt"] == "GPS"
     assert "has changed since" not in page.text
 
     run(folder, projection="utm")
@@ -171,21 +179,25 @@ def test_a_focus_run_has_no_baseline(tmp_path):
     page = Page(run(tmp_path, like="focus"))
     assert "ALOS, 2007-03-01|" in page.text
     assert "Perpendicular" not in page.text
-    assert [picture["alt"] for picture in page.all("img")] == ["Amplitude", "Height"]
+    assert [picture["alt"] for picture in page.all("img")] == ["Amplitude", "Height", "Footprint"]
 
 
 def test_a_run_with_no_maps_shows_its_radar_image(tmp_path):
     page = Page(run(tmp_path, like="unmapped"))
-    assert [picture["alt"] for picture in page.all("img")] == ["Amplitude"]
+    assert [picture["alt"] for picture in page.all("img")] == ["Amplitude", "Footprint"]
     assert not (tmp_path / "maps.kmz").exists()
 
 
-def test_a_stack_shows_its_network(tmp_path):
+def test_a_stack_shows_its_network(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(gallery, "as_png", lambda figure: drawn.append(figure) or b"")
     page = Page(run(tmp_path, like="stack"))
     assert "3|Dates|2|Pairs" in page.text
-    assert len(page.all("circle")) == 3
-    assert sum(line["class"] == "link" for line in page.all("polyline")) == 2
-    assert [picture["alt"] for picture in page.all("img")][:2] == [
+    *links, dates = (line.get_xydata().tolist() for line in drawn[0].axes[0].lines)
+    assert np.diff(dates, axis=0)[:, 0] == pytest.approx([10, 10])
+    assert links == [dates[:2], dates[1:]]
+    assert [picture["alt"] for picture in page.all("img")][:3] == [
+        "Network of pairs",
         "2007-03-01 to 2007-03-11",
         "2007-03-11 to 2007-03-21",
     ]

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pyproj
 import rasterio
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning
 
 from pinon import journal
 from pinon.arrays import Float32
@@ -22,6 +21,7 @@ from pinon.geometry.dem import vrt
 from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
+from pinon.io.gdal_errors import is_gdal_error
 
 # Web services, and indexes that may point to them. A VRT is let in once its sources have been checked.
 _REMOTE_DRIVERS = re.compile(
@@ -87,7 +87,9 @@ def _gdal(shown: str) -> Iterator[None]:
     try:
         with _lock, rasterio.Env(**_SETTINGS):
             yield
-    except (RasterioError, CPLE_BaseError, pyproj.exceptions.ProjError, ValueError) as error:
+    except Exception as error:
+        if not (is_gdal_error(error) or isinstance(error, pyproj.exceptions.ProjError | ValueError)):
+            raise
         raise InputError(
             f"{shown} cannot be read as a DEM ({str(error.__cause__ or error).rstrip('.')}). "
             "Give a whole, local raster of heights, such as a GeoTIFF or an SRTM tile."

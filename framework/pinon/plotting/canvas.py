@@ -1,0 +1,53 @@
+"""The settings under which every plot is made and rendered."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings, filterwarnings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DPI = 100
+PNG_COMPRESSION = 1
+"""zlib's level. Speckle hardly compresses, so more effort only takes longer."""
+
+_STYLE = {
+    "text.parse_math": False,  # Names from users' files are not formulae.
+    "font.size": 9,
+    "axes.formatter.useoffset": False,
+    "figure.dpi": DPI,
+    "axes.titley": 1.0,  # Finding a place for each title costs a pass over the ticks.
+}
+# matplotlib's settings and its fonts are shared by all threads, and unguarded.
+_lock = threading.RLock()
+
+
+@contextmanager
+def plot_style() -> Iterator[None]:
+    """Make and render plots within this: one thread at a time, whatever the user's matplotlibrc says."""
+    from matplotlib import style
+
+    with _lock, style.context(["default", _STYLE]):
+        yield
+
+
+@contextmanager
+def new_figure(width_px: int, height_px: int, **options: Any) -> Iterator["Figure"]:
+    """An empty matplotlib figure, to be filled and rendered within the block."""
+    from matplotlib.figure import Figure
+
+    with plot_style():
+        yield Figure(figsize=(width_px / DPI, height_px / DPI), **options)
+
+
+def as_png(figure: "Figure", **options: Any) -> bytes:
+    """Call it within `new_figure` or `plot_style`. `options` are those of `Figure.savefig`."""
+    file = BytesIO()
+    with catch_warnings():
+        # A name in a script that the font lacks, or too long to lay out, still gives a usable plot.
+        filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
+        figure.savefig(file, format="png", pil_kwargs={"compress_level": PNG_COMPRESSION}, **options)
+    return file.getvalue()
