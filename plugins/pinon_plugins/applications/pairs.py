@@ -71,7 +71,7 @@ class PairApplication(ImagingApplication):
             if getattr(self, key) and self.unwrapper is None:
                 raise ValueError(f'"{key}" corrects the unwrapped phase, so "unwrapper" cannot be null')
         names = [correction.name for correction in self.all_corrections]
-        if IonosphereCorrection.name in names and not self.remove_topography:
+        if (self.ionosphere or self._lists(IonosphereCorrection)) and not self.remove_topography:
             raise ValueError('"ionosphere" would take the relief for a screen, so "remove_topography" must be true')
         maps = *interferogram_layers(), *UNWRAPPED_LAYERS, *OFFSET_MAPS, *GEOMETRY_MAPS
         taken = {*self.stages, *maps, "unwrapped"}.difference(_SHORTHAND_STAGES)
@@ -85,10 +85,13 @@ class PairApplication(ImagingApplication):
     @property
     def all_corrections(self) -> list[Correction]:
         """With those of the shorthands, unless they are listed already."""
-        listed = {correction.name for correction in self.corrections}
-        first = [IonosphereCorrection()] * (self.ionosphere and IonosphereCorrection.name not in listed)
-        last = [PlaneCorrection()] * (self.remove_plane and PlaneCorrection.name not in listed)
+        first = [IonosphereCorrection()] if self.ionosphere and not self._lists(IonosphereCorrection) else []
+        last = [PlaneCorrection()] if self.remove_plane and not self._lists(PlaneCorrection) else []
         return [*first, *self.corrections, *last]
+
+    def _lists(self, built_in: type[Correction]) -> bool:
+        """Whether `corrections` has this one, or a subclass or namesake that stands in for it."""
+        return any(isinstance(each, built_in) or each.name == built_in.name for each in self.corrections)
 
     def job_stages(self) -> tuple[str, ...]:
         """Each correction is a stage. `ionosphere` and `plane` are stages of every job."""

@@ -24,6 +24,7 @@ from pinon_plugins.planning.step import inspect, plan_figures
 
 # The reference orbit is fitted only where all its passes have state vectors, so a short one would spoil it.
 _LEAST_FOUNDING_SHARE = 0.5
+# Frames of one track shift by a tenth or so from date to date. A date that lacks a quarter is worth a warning.
 _PARTIAL_SHARE = 0.75
 
 
@@ -47,7 +48,7 @@ class Foundation(Model):
 
     geometry: Geometry
     passes: tuple[RadarPass, ...]
-    """The first two set the extent: a lone short date must not cut the stack, nor a lone long one swell it."""
+    """The first two set the extent: a lone short date must not cut the stack, nor a lone long one enlarge it."""
 
     @classmethod
     def choose(cls, passes: Sequence[RadarPass], geometry: Geometry) -> Self:
@@ -85,6 +86,7 @@ def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: 
 
 
 def plan(into: Path, *, foundation: Foundation) -> Mapping[str, float]:
+    """Store the stack's reference orbit, grid and Doppler centroid, and the passes that they came from."""
     """Plan the grid from the founding passes, and store those for later runs."""
     geometry, passes = foundation.geometry, foundation.passes
     planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])

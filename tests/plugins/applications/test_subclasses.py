@@ -1,7 +1,13 @@
 """A job's component is called, even if it is a subclass of a built-in one."""
 
+from typing import ClassVar
+
+import pytest
+
 import pinon
+from pinon.errors import InputError
 from pinon_plugins.align.aligners import CombinedAligner
+from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.plane import PlaneCorrection
 from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
@@ -24,6 +30,16 @@ def spy(built_in, method):
         return getattr(built_in, method)(self, *arguments, **keywords)
 
     return type(f"Own{built_in.__name__}", (built_in,), {method: record, "__module__": __name__})()
+
+
+def test_a_shorthand_does_not_add_the_built_in_correction_beside_its_subclass():
+    class Own(IonosphereCorrection):
+        name: ClassVar[str] = "own"
+
+    job = {"reference": {"path": "a"}, "secondary": {"path": "b"}, "corrections": [Own()]}
+    assert pinon.load_job(job | {"ionosphere": True}).all_corrections == [Own()]
+    with pytest.raises(InputError, match="remove_topography"):
+        pinon.load_job(job | {"remove_topography": False})
 
 
 def test_a_subclass_of_each_kind_is_called(tmp_path):
