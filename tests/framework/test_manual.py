@@ -23,3 +23,11 @@ def test_the_public_api_is_listed_and_can_be_imported():
     for name in pinon.__all__:
         assert getattr(pinon, name) is not None
         assert re.search(rf"`{name}[`(\[]", page), name
+
+
+def test_the_example_plugin_needs_no_private_import():
+    public = {"pinon", "pinon.testing", "pinon_sensors.simulation"}
+    public |= {f"pinon_sensors.simulation.{name}" for name in ("presets", "scene", "write")}
+    for path in (option_tables.PAGE.parent / "examples").rglob("*.py"):
+        imported = re.findall(r"^\s*(?:from|import) (pinon(?!_example)[\w.]*)", path.read_text(), re.MULTILINE)
+        assert set(imported) <= public, path

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+from pinon_example.correction import RefractivityCorrection
 from pinon_example.sensor import MAGIC, PlainSensor
 from pinon_example.unwrapper import LeastSquaresUnwrapper
 
 import pinon
 import pinon.testing
-from pinon_plugins.applications.passes import open_echoes
 from pinon_sensors.simulation import presets
 from pinon_sensors.simulation.scene import Motion, Terrain
 from pinon_sensors.simulation.write import simulate
@@ -34,8 +34,8 @@ def folder(tmp_path_factory):
     motion = Motion(up_m=-0.3, width_m=450)
     scene = presets.ALOS.but(length_km=1.6, width_km=1.6, terrain=Terrain(relief_m=50), motions=[motion])
     simulated = pinon.load_job(simulate(scene.with_pass(0, mode="FBD"), folder))
-    write_plain(folder / "reference.plain", open_echoes(simulated.reference), q_first=False)
-    write_plain(folder / "secondary.plain", open_echoes(simulated.secondary), q_first=True)
+    write_plain(folder / "reference.plain", pinon.open_echoes(simulated.reference.path), q_first=False)
+    write_plain(folder / "secondary.plain", pinon.open_echoes(simulated.secondary.path), q_first=True)
     for name in "job.json", "job.xml":
         shutil.copy(Path(__file__).parents[1] / name, folder)
     return folder
@@ -48,6 +48,15 @@ def pinon_command(*arguments):
 def test_the_components_keep_their_contracts(folder):
     pinon.testing.check_sensor(PlainSensor(), folder / "reference.plain")
     pinon.testing.check_unwrapper(LeastSquaresUnwrapper())
+    pinon.testing.check_correction(RefractivityCorrection(sea_level={"2000-01-01": 310, "2000-02-05": 330}))
+
+
+def test_the_correction_is_subtracted_and_mapped(folder, tmp_path):
+    correction = {"name": "refractivity", "sea_level": {"2007-02-28": 310, "2007-07-16": 330}, "scale_height_m": 2000}
+    pinon.run(pinon.load_job(folder / "job.json").as_job() | {"corrections": [correction]}, tmp_path, quiet=True)
+    run = pinon.open_run(tmp_path)
+    zenith_delay_m = 20e-6 * 2000 * np.exp(-run.map("height").values / 2000)
+    assert np.nanmax(np.abs(run.map("refractivity").values + zenith_delay_m / run.map("los_enu").values[2])) < 1e-4
 
 
 @pytest.mark.parametrize("job", ["job.json", "job.xml"])
