@@ -17,7 +17,7 @@ from pinon.io import layout
 from pinon.model import StrPath
 from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import RunFolder, holds_run, open_run
-from pinon_plugins.plotting.drawing import name_points
+from pinon_plugins.plotting.drawing import draw_network
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -75,17 +75,8 @@ class Baselines(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        from matplotlib.dates import date2num
-
-        axes = figure.subplots()
-        places = {one.label: (date2num(one.time), one.perpendicular_m) for one in self.passes}  # type: ignore[no-untyped-call]
-        for pair in self.pairs:
-            axes.plot(*zip(places[pair.reference], places[pair.secondary], strict=True), color="0.75", lw=0.8)
-        axes.plot(*zip(*places.values(), strict=True), "o")
-        name_points(axes, ((label, *place) for label, place in places.items()))
-        axes.xaxis_date()
-        axes.margins(0.12)
-        axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
+        passes = {one.label: (one.time, one.perpendicular_m) for one in self.passes}
+        draw_network(figure.subplots(), passes, ((pair.reference, pair.secondary) for pair in self.pairs))
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,13 @@ from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon.model import StrPath
-from pinon.products.layers import Layer
+from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, write_map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.analysis.observations import NOTABLE_SHARE, Observation, common_grid, observe
 from pinon_plugins.analysis.vectors import AXES, LARGEST_DILUTION, axis_tags, dilution, solve_vectors
-from pinon_plugins.plotting.drawing import draw_map, preview
+from pinon_plugins.plotting.drawing import draw_map_panel
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -91,17 +91,18 @@ class Decomposition(Findings):
     def draw(self, figure: "Figure") -> None:
         figure.set_figheight(8)
         for (top, bottom), axis in zip(figure.subplots(2, len(self.components)).T, self.components, strict=True):
-            shown = preview(self.maps[axis])
-            draw_map(top, shown, f"{axis.capitalize()}, mm", 1000)
+            shown = self.maps[axis].thinned()
+            draw_map_panel(top, shown, f"{axis.capitalize()}, mm", 1000)
             top.plot(*shown.grid.pixel_at(*self.reference)[::-1], "k+")
-            draw_map(bottom, preview(self.maps[f"{axis}_sigma"]), "Its uncertainty, mm", 1000, signed=False)
+            draw_map_panel(bottom, self.maps[f"{axis}_sigma"].thinned(), "Its uncertainty, mm", 1000, "span")
 
     def save(self, folder: StrPath) -> Path:
         """Also write the maps, where a run has its own."""
         with open_folder(Path(folder).absolute(), wait_s=10) as output:
             draft = new_draft(output.drafts)
+            displays = {f"{axis}_sigma": Display().of_uncertainty(axis) for axis in self.components}
             for name, one in self.maps.items():
-                layer = Layer(unit="m", meaning=one.tags["meaning"])
+                layer = Layer(unit="m", meaning=one.tags["meaning"], display=displays.get(name, Display()))
                 path = draft / TOP.map(name)
                 path.parent.mkdir(exist_ok=True)
                 write_map(path, one.grid, one.values, layer, one.tags)

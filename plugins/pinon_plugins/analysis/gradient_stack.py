@@ -12,6 +12,7 @@ from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.io.layout import TOP
 from pinon.model import StrPath
+from pinon.plotting.rasters import thinned
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.run_folder import open_run
 from pinon_plugins.analysis.gradients import STANDARD_BASELINE_M, read_gradients
@@ -58,9 +59,9 @@ class GradientStack(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        step, (along_m, across_m) = -(-max(self.grid.shape) // 1000), self.grid.ground_spacing_m
+        along_m, across_m = self.grid.ground_spacing_m
         for axes, direction, values in zip(figure.subplots(1, 2), _DIRECTIONS, self.rad_per_m, strict=True):
-            draw_image(axes, 1000 * values[::step, ::step], f"In {direction}, rad/km", along_m / across_m)
+            draw_image(axes, 1000 * thinned(values), f"In {direction}, rad/km", along_m / across_m)
             axes.set(xlabel="Range, increasing to the right", ylabel="Azimuth, increasing downward")
 
     def write_files(self, stem: Path) -> None:

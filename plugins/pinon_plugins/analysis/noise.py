@@ -15,7 +15,7 @@ from pinon.products.maps import Map
 from pinon.products.run_folder import open_run
 from pinon.signal.gaussian import half_gain_taps, smooth_over_gaps
 from pinon_plugins.analysis.observations import NOTABLE_SHARE
-from pinon_plugins.plotting.drawing import draw_map, preview
+from pinon_plugins.plotting.drawing import draw_map_panel
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Noise(Findings):
 
     def draw(self, figure: "Figure") -> None:
         plan, axes = figure.subplots(1, 2)
-        draw_map(plan, self.shown, "Band-passed line of sight, mm", 1000)
+        draw_map_panel(plan, self.shown, "Band-passed line of sight, mm", 1000)
         if (box := self.box_deg) is not None:
             corners = np.take(box, [0, 0, 1, 1, 0]), np.take(box, [2, 3, 3, 2, 2])
             plan.plot(*self.shown.grid.pixel_at(*corners)[::-1], "k", lw=1, scalex=False, scaley=False)
@@ -102,7 +102,7 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
         scene=level(residual[valid]),
         box=None if inside is None else level(inside),
         box_deg=region,
-        shown=preview(Map(full.grid, residual, {})),
+        shown=Map(full.grid, residual, {}).thinned(),
         warnings=warnings,
     )
 

@@ -20,7 +20,7 @@ from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.analysis.gps import Direction, project
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.analysis.vectors import AXES, axis_of
-from pinon_plugins.plotting.drawing import draw_map, name_points, preview, short
+from pinon_plugins.plotting.drawing import draw_map_panel, name_points, short
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -86,7 +86,9 @@ class Profile(Findings):
     def draw(self, figure: "Figure") -> None:
         plan, axes = figure.subplots(1, 2, width_ratios=(1, 2))
         label = f"{self.map}, {self.unit}"
-        draw_map(plan, self.shown, label, signed=bool(np.nanmin(self.shown.values, initial=0) < 0))
+        draw_map_panel(
+            plan, self.shown, label, colours="signed" if np.nanmin(self.shown.values, initial=0) < 0 else "span"
+        )
         row, column = self.shown.grid.pixel_at(self.lat, self.lon)
         plan.plot(column, row, "k", lw=1, scalex=False, scaley=False)
         name_points(plan, [("A", column[0], row[0]), ("B", column[-1], row[-1])])
@@ -174,7 +176,7 @@ def extract_profile(
         values=values.tolist(),
         stations=near,
         gps_offset_m=float(np.mean(differences)) if differences else np.nan,
-        shown=preview(full),
+        shown=full.thinned(),
         warnings=warnings,
     )
 

@@ -77,7 +77,7 @@ class Offsets(KeptFindings):
     def draw(self, figure: "Figure") -> None:
         figure.set_figheight(7)
         for axes, (name, label) in zip(figure.subplots(2, 2).flat, _PICTURES.items(), strict=True):
-            draw_radar(axes, self.grid, self.shown[name], label, signed=name in self.maps)
+            draw_radar(axes, self.grid, self.shown[name], label, "signed" if name in self.maps else "span")
 
 
 def read_offsets(run: StrPath) -> Offsets:

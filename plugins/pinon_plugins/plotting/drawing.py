@@ -9,7 +9,7 @@ import numpy as np
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.places import pixel_size_m
-from pinon.plotting.colours import NO_DATA_COLOUR, Colouring
+from pinon.plotting.colours import NO_DATA_COLOUR, Colouring, Scale
 from pinon.products.maps import Map
 from pinon.terminal import printable
 
@@ -22,18 +22,15 @@ _LABEL_SHARE = 0.08, 0.035  # of the axes' width and height
 _CLIPPED_PERCENT = 0.5
 
 
-def preview(full: Map) -> Map:
-    return full.thinned()
+def panel_colouring(values: Array, scale: Scale = "signed") -> Colouring:
+    return Colouring.of_values(values, scale, _CLIPPED_PERCENT)
 
 
-def panel_colouring(values: Array, signed: bool = True) -> Colouring:
-    """Centred on zero if the values are signed."""
-    return Colouring.of_values(values, "signed" if signed else "span", _CLIPPED_PERCENT)
-
-
-def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, signed: bool | Colouring = True) -> None:
-    """An image with a colour bar. In place of `signed`, give the colouring that several panels share."""
-    colouring = signed if isinstance(signed, Colouring) else panel_colouring(values, signed)
+def draw_image(
+    axes: "Axes", values: Array, label: str, aspect: float = 1.0, colours: Scale | Colouring = "signed"
+) -> None:
+    """An image with a colour bar. `colours` is a scale to fit to the values, or a colouring that panels share."""
+    colouring = colours if isinstance(colours, Colouring) else panel_colouring(values, colours)
     image = axes.imshow(
         values, colouring.name, vmin=colouring.low, vmax=colouring.high, aspect=aspect, interpolation="nearest"
     )
@@ -41,18 +38,20 @@ def draw_image(axes: "Axes", values: Array, label: str, aspect: float = 1.0, sig
     axes.figure.colorbar(image, ax=axes, label=short(label, 60), shrink=0.8)
 
 
-def draw_radar(axes: "Axes", grid: RadarGrid, values_m: Array, title: str, signed: bool | Colouring = True) -> None:
+def draw_radar(
+    axes: "Axes", grid: RadarGrid, values_m: Array, title: str, colours: Scale | Colouring = "signed"
+) -> None:
     """In radar coordinates, with the flight direction to the right. It is shown, and coloured, in millimetres."""
     along_m, across_m = grid.ground_spacing_m
-    draw_image(axes, 1000 * values_m.T, "mm", across_m / along_m, signed)
+    draw_image(axes, 1000 * values_m.T, "mm", across_m / along_m, colours)
     axes.set_title(title)
     axes.set(xlabel=f"{grid.lines * along_m / 1000:.3g} km in the flight direction", ylabel="Far to near range")
 
 
-def draw_map(axes: "Axes", shown: Map, label: str, scale: float = 1.0, signed: bool = True) -> None:
+def draw_map_panel(axes: "Axes", shown: Map, label: str, factor: float = 1.0, colours: Scale = "signed") -> None:
     """A map whose axes count its own columns and rows, with its size on the ground beneath."""
     row_m, column_m = pixel_size_m(shown.grid)
-    draw_image(axes, scale * shown.values, label, row_m / column_m, signed)
+    draw_image(axes, factor * shown.values, label, row_m / column_m, colours)
     axes.set_xlabel(f"{shown.grid.shape[1] * column_m / 1000:.3g} km, west to east")
 
 
@@ -82,5 +81,6 @@ def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> Non
 
 
 def short(text: str, length: int = 24) -> str:
+    """A user's text, cut to fit a label."""
     text = printable(text)
     return text if len(text) <= length else f"{text[: length - 3]}..."

@@ -69,7 +69,7 @@ class Ionosphere(KeptFindings):
         figure.set_figheight(9 if is_strip else 4.5)
         panels = figure.subplots(3, 1) if is_strip else figure.subplots(1, 3)
         for axes, (name, label) in zip(panels, _PICTURES.items(), strict=True):
-            draw_radar(axes, self.grid, self.shown[name], label, signed=name != "ionosphere_sigma")
+            draw_radar(axes, self.grid, self.shown[name], label, "span" if name == "ionosphere_sigma" else "signed")
 
 
 def read_ionosphere(run: StrPath) -> Ionosphere:
