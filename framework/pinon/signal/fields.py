@@ -60,10 +60,10 @@ def _between_columns(values: Float32, columns: Float64) -> Float32:
 
 
 @kernel
-def rotate(block: Complex64, turns: Float32) -> None:
-    """Multiply by exp(2 pi j turns) in place. Polynomials vectorise where sin and cos do not."""
+def rotate(block: Complex64, cycles: Float32) -> None:
+    """Multiply by exp(2 pi j cycles) in place. Polynomials vectorise where sin and cos do not."""
     single = np.float32
-    parts, angles = block.reshape(-1).view(np.float32), turns.reshape(-1)
+    parts, angles = block.reshape(-1).view(np.float32), cycles.reshape(-1)
     for index in range(min(len(angles), block.size)):
         half = single(np.pi) * (angles[index] - np.rint(angles[index]))
         x = half * half
@@ -76,9 +76,9 @@ def rotate(block: Complex64, turns: Float32) -> None:
         parts[2 * index], parts[2 * index + 1] = a * real - b * imag, a * imag + b * real
 
 
-def phasors(turns: ArrayLike) -> Complex64:
-    """exp(2 pi j turns), reduced in double precision."""
-    return np.asarray(np.exp(2j * np.pi * (np.asarray(turns, dtype=np.float64) % 1)), dtype=np.complex64)
+def phasors(cycles: ArrayLike) -> Complex64:
+    """exp(2 pi j cycles), reduced in double precision."""
+    return np.asarray(np.exp(2j * np.pi * (np.asarray(cycles, dtype=np.float64) % 1)), dtype=np.complex64)
 
 
 @kernel

@@ -14,7 +14,9 @@ BAND_PASS_TAPS = 32
 FRACTIONS = 1024
 """Shifts are rounded to this part of a sample: under a centimetre, so that offset maps show no stairs."""
 
+# Rounding to the nearest level then errs by at most 0.01 rad, at the edge of the band.
 _LEVEL_STEP_RAD = 0.02
+# These bound a table to 8 MB.
 _MOST_LEVELS = 512
 _MOST_FILTERS = 65_536
 

@@ -1,1 +1,1 @@
-"""The secondary's offsets from the reference."""
+"""Coregistration: the secondary's offsets from the reference."""

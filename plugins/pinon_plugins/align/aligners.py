@@ -1,4 +1,4 @@
-"""The built-in aligners."""
+"""The built-in aligners, which coregister a pair."""
 
 from typing import ClassVar
 
@@ -12,7 +12,10 @@ from pinon.products.alignment import Alignment
 from pinon_plugins.align.chips import match_chips
 from pinon_plugins.align.warp import FEWEST_MATCHES, fit_warp
 
+# Lines and samples. Offsets of up to a quarter of a chip are found.
 _CHIP, _WIDE_CHIP = (128, 64), (512, 256)
+# Wide chips cost 16 times as much, and only their median is used, so few are taken.
+_WIDE_CHIPS = 36
 
 
 class GeometricAligner(Aligner):
@@ -36,7 +39,7 @@ class AffineAligner(Aligner):
     def align(self, pair: Pair) -> Alignment:
         start = Alignment(follows_elevation=self.follows_elevation)
         fitted = self._fit(pair.aligned(start))
-        if fitted is None and (wide := match_chips(pair.aligned(start), _WIDE_CHIP, 36)):
+        if fitted is None and (wide := match_chips(pair.aligned(start), _WIDE_CHIP, _WIDE_CHIPS)):
             # A timing error can put the images further apart than a small chip reaches.
             line, sample = np.median([(match.line_offset, match.sample_offset) for match in wide], axis=0)
             moved = start.model_copy(update={"line_warp": (line, 0.0, 0.0), "sample_warp": (sample, 0.0, 0.0)})

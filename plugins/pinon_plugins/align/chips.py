@@ -1,17 +1,31 @@
-"""Chooses chips over a pair, and correlates them."""
+"""Chooses chips over a pair, and cross-correlates them for the coregistration."""
 
 import numpy as np
 
+from pinon.arrays import Bool
 from pinon.insar.pair import Pair
 from pinon.products.alignment import Match
 from pinon.products.slc import Slc
 from pinon.signal.blocks import map_blocks
-from pinon_plugins.align.correlation import correlate
+from pinon.signal.correlate import correlate_chips
 
 Corner = tuple[int, int]
 
-# Noise reaches about 4.5 times the surface's root mean square somewhere in a search.
+# Noise reaches about 4.5 times the surface's rms somewhere in a search. The margin is wide, since these chips
+# have no neighbours to confirm them and as few as three decide the warp.
 _LEAST_CONTRAST = 6.5
+# Any chip with this share of the best one's brightness will do. Dark ground is often water, and has no coherence.
+_BRIGHT_SHARE = 0.6
+# A chip at the edge of the data is cut to fit, but not below this share: its reach and precision shrink with it.
+_LEAST_FILLED_SHARE = 0.8
+
+
+def filled_bands(pair: Pair) -> tuple[float, float]:
+    """The most of the azimuth and range sampling rates that both images can fill.
+
+    Slopes widen the shared range band as far as the narrower pass's.
+    """
+    return pair.azimuth_band, min(slc.description.range_band for slc in (pair.reference, pair.secondary))
 
 
 def choose_corners(slc: Slc, size: tuple[int, int], count: int) -> list[Corner]:
@@ -30,7 +44,7 @@ def choose_corners(slc: Slc, size: tuple[int, int], count: int) -> list[Corner]:
         for columns in np.array_split(np.arange(fitting[1]), parts[1]):
             # Not the very brightest, which in mountains is layover.
             part = brightness[np.ix_(rows, columns)]
-            bright = np.argwhere(part >= 0.6 * part.max())
+            bright = np.argwhere(part >= _BRIGHT_SHARE * part.max())
             row, column = bright[len(bright) // 2]
             corners.append((top + int(rows[row]) * size[0], left + int(columns[column]) * size[1]))
     return corners
@@ -41,17 +55,30 @@ def match_chips(pair: Pair, size: tuple[int, int], count: int) -> list[Match]:
 
     def match(corner: Corner) -> Match | None:
         block = pair.read(slice(corner[0], corner[0] + size[0]), slice(corner[1], corner[1] + size[1]))
-        peak = correlate(block.reference, block.secondary)
-        if peak is None or peak.contrast < _LEAST_CONTRAST:
+        part = _filled_part((block.reference != 0) & (block.secondary != 0))
+        if part is None:
             return None
-        line, sample = corner[0] + (size[0] - 1) / 2, corner[1] + (size[1] - 1) / 2
+        first, second = block.reference[part], block.secondary[part]
+        found = correlate_chips(first, second, (first.shape[0], first.shape[1]), filled_bands(pair), _LEAST_CONTRAST)
+        if np.isnan(found.correlation.item()):
+            return None
+        line, sample = (start + (cut.start + cut.stop - 1) / 2 for start, cut in zip(corner, part, strict=True))
         applied = pair.alignment.offsets(line, sample)
         return Match(
             line=line,
             sample=sample,
-            line_offset=peak.line_offset + float(applied[0]),
-            sample_offset=peak.sample_offset + float(applied[1]),
-            correlation=peak.correlation,
+            line_offset=found.offsets[0].item() + float(applied[0]),
+            sample_offset=found.offsets[1].item() + float(applied[1]),
+            correlation=found.correlation.item(),
         )
 
     return [found for found in map_blocks(match, choose_corners(pair.reference, size, count)) if found is not None]
+
+
+def _filled_part(filled: Bool) -> tuple[slice, slice] | None:
+    """The lines and samples of a chip that lie within the data. None if they are too few."""
+    lines = np.flatnonzero(filled.mean(axis=1) >= _LEAST_FILLED_SHARE)
+    samples = np.flatnonzero(filled[lines].all(axis=0))
+    if len(lines) * len(samples) < _LEAST_FILLED_SHARE * filled.size:
+        return None
+    return slice(int(lines[0]), int(lines[-1]) + 1), slice(int(samples[0]), int(samples[-1]) + 1)

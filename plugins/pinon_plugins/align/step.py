@@ -1,4 +1,4 @@
-"""The step that aligns a pair."""
+"""The step that coregisters a pair."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from pinon.products.store import save_model
 def align(
     into: Path, *, reference: Path, secondary: Path, terrain: Path, aligner: Aligner, output: str
 ) -> dict[str, float]:
+    """Store the aligner's warp. The figures are its offsets in mid-image and the chips' residuals, in pixels."""
     with open_pair(reference, secondary, terrain) as pair:
         alignment = aligner.align(pair)
     save_model(into / output, alignment)

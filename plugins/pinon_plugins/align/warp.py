@@ -1,49 +1,39 @@
-"""The 6-parameter warp of Sandwell 2006, fitted so that outliers have no say."""
+"""The 6-parameter coregistration warp of Sandwell 2006, from the offsets of chips."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from pinon.arrays import Bool, Float64
 from pinon.products.alignment import Alignment, Match
+from pinon.signal.affine_fit import SIGMA_PER_MEDIAN, fit_affine, planes_in_pixels
 
+# Of two matches that disagree, nothing tells which is false.
 FEWEST_MATCHES = 3
-
-# No match is called an outlier for less than this, in pixels.
+# Four matches for each of a plane's three terms, so that a false one cannot tilt the plane toward itself.
+_FEWEST_FOR_STRETCH = 12
+# In pixels. Good chips can agree far better, but one that is a tenth of a pixel off is not a false match.
 _LEAST_SCATTER = 0.03
 # Relief can scatter true matches by a few pixels; chance scatters false ones by tens.
 _MOST_SCATTER = 5.0
-# A stretch measured on a small part of the image would be extrapolated over the rest.
-_LEAST_SPREAD = 0.4
 
 
 def fit_warp(matches: Sequence[Match], shape: tuple[int, int], follows_elevation: bool) -> Alignment | None:
     """None if too few of the matches agree."""
     if len(matches) < FEWEST_MATCHES:
         return None
-    places = np.array([(1.0, match.line, match.sample) for match in matches])
+    places = 2 * np.array([(match.line, match.sample) for match in matches]) / shape - 1
     offsets = np.array([(match.line_offset, match.sample_offset) for match in matches])
-    residual = offsets - np.median(offsets, axis=0)
-    for _ in range(8):
-        scatter = np.maximum(1.4826 * np.median(np.abs(residual), axis=0), _LEAST_SCATTER)
-        used = (np.abs(residual) < 3 * scatter).all(axis=1)
-        if used.sum() < FEWEST_MATCHES:
-            return None
-        planes = _fit_planes(places, offsets, used, shape)
-        residual = offsets - places @ planes
-    if scatter.max() > _MOST_SCATTER:
+    # Motion and relief scatter the matches too, and differently along each axis. So all have one weight,
+    # which a first fit measures for the second.
+    scatter = np.full(2, _LEAST_SCATTER)
+    for _ in range(2):
+        information = np.tile(np.diag(scatter**-2), (len(matches), 1, 1))
+        fit = fit_affine(places, offsets, information, fewest_for_stretch=_FEWEST_FOR_STRETCH)
+        scatter = np.maximum(SIGMA_PER_MEDIAN * np.median(np.abs(fit.residuals), axis=0), _LEAST_SCATTER)
+    if fit.used.sum() < FEWEST_MATCHES or scatter.max() > _MOST_SCATTER:
         return None
+    line_warp, sample_warp = planes_in_pixels(fit.planes, shape).T.tolist()
+    flagged = (match.model_copy(update={"used": bool(used)}) for match, used in zip(matches, fit.used, strict=True))
     return Alignment(
-        follows_elevation=follows_elevation,
-        line_warp=planes[:, 0].tolist(),
-        sample_warp=planes[:, 1].tolist(),
-        matches=tuple(match.model_copy(update={"used": bool(flag)}) for match, flag in zip(matches, used, strict=True)),
+        follows_elevation=follows_elevation, line_warp=line_warp, sample_warp=sample_warp, matches=tuple(flagged)
     )
-
-
-def _fit_planes(places: Float64, offsets: Float64, used: Bool, shape: tuple[int, int]) -> Float64:
-    spread = np.ptp(np.percentile(places[used, 1:], [10, 90], axis=0), axis=0) / shape
-    terms = np.array([True, *(spread > _LEAST_SPREAD)]) if used.sum() >= 12 else np.array([True, False, False])
-    planes = np.zeros((3, 2))
-    planes[terms] = np.linalg.lstsq(places[used][:, terms], offsets[used])[0]
-    return planes

@@ -15,7 +15,7 @@ from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
 from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH, gaussian_taps, smooth_over_gaps
-from pinon_plugins.interferometry.topography import topographic_turns
+from pinon_plugins.interferometry.topography import topographic_cycles
 from pinon_plugins.unwrap.guide import above_noise
 
 STANDARD_BASELINE_M = 100.0
@@ -99,7 +99,7 @@ def _topographic_phase(run: RunFolder, grid: RadarGrid) -> Float64:
     reference, secondary = map(run.slc, run.passes)
     pair = Pair(reference, secondary, run.terrain, common_band=False)
     blocks = split(grid.lines, _BLOCK_LINES)
-    turns = map_blocks(lambda rows: topographic_turns(pair, grid, rows), blocks, progress=None)
+    turns = map_blocks(lambda rows: topographic_cycles(pair, grid, rows), blocks, progress=None)
     return 2 * np.pi * np.concatenate(turns)
 
 

@@ -1,1 +1,1 @@
-"""Flattened images, interferograms and coherence."""
+"""Multilooked interferograms, coherence and amplitude, and spectral diversity."""

@@ -10,6 +10,7 @@ from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.slc import open_slc
 from pinon.products.terrain import VIEW, open_terrain
 from pinon.signal.blocks import map_blocks, split
+from pinon.signal.multilook import multilook
 
 AMPLITUDE = Layer(unit="linear", meaning="The reference's amplitude, multilooked, uncalibrated")
 AMPLITUDE_LAYERS = {"amplitude": AMPLITUDE, "layover_shadow": VIEW}
@@ -17,6 +18,7 @@ BLOCK_LINES = 112
 
 
 def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, output: str) -> None:
+    """Store the root of the multilooked power, and the layover and shadow mask."""
     with open_slc(reference) as slc, open_terrain(terrain) as ground:
         flattener, cells = Flattener(slc, ground), slc.description.grid.looked(looks)
         ranges = cells.range_at(np.arange(cells.samples))
@@ -26,12 +28,7 @@ def amplitude(into: Path, *, reference: Path, terrain: Path, looks: Looks, outpu
             def fill(rows: slice) -> None:
                 lines = slice(rows.start * looks.azimuth, rows.stop * looks.azimuth)
                 image = flattener.read(lines, slice(0, cells.samples * looks.range))
-                power = (
-                    (np.abs(image) ** 2)
-                    .reshape(-1, looks.azimuth, cells.samples, looks.range)
-                    .mean(axis=1)
-                    .mean(axis=2)
-                )
+                power = multilook(np.abs(image) ** 2, (looks.azimuth, looks.range))
                 out["amplitude"][rows] = np.sqrt(np.where(power > 0, power, np.nan))
                 out["layover_shadow"][rows] = ground.views(cells.s_at(np.arange(rows.start, rows.stop)), ranges)
 

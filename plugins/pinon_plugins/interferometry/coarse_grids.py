@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from pinon.arrays import Array, Bool, Float64
+from pinon.arrays import Bool, Float64
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
@@ -18,11 +18,12 @@ CHIP = Looks(azimuth=64, range=32)
 
 # Large enough for 15 looks in a third of the band, and small enough not to average fringes away.
 _CELL_M = 50.0
+_MOST_DOUBLINGS = 4  # of a cell's side, so that a chip holds at least two cells each way
 _TILE = (256, 2048)
 
 
 def with_measured_warp(pair: Pair) -> Pair:
-    """The pair aligned by geometry and by a measured warp, whatever the job's aligner.
+    """The pair coregistered by geometry and by a measured warp, whatever the job's aligner.
 
     Without the first, relief would pass for motion. Without the second, a timing error would hide it.
     """
@@ -34,7 +35,9 @@ def with_measured_warp(pair: Pair) -> Pair:
 
 
 def cell_looks(grid: RadarGrid) -> Looks:
-    lines, samples = (2 ** int(np.clip(np.rint(np.log2(_CELL_M / m)), 0, 4)) for m in grid.ground_spacing_m)
+    """Powers of two, so that they divide a chip, which bring a cell nearest to 50 m each way."""
+    doublings = np.rint(np.log2(_CELL_M / np.array(grid.ground_spacing_m)))
+    lines, samples = (2 ** int(each) for each in np.clip(doublings, 0, _MOST_DOUBLINGS))
     return Looks(azimuth=lines, range=samples)
 
 
@@ -45,6 +48,7 @@ def covering(grid: RadarGrid, looks: Looks) -> RadarGrid:
 
 
 def for_each_tile(grid: RadarGrid, work: Callable[[slice, slice], None]) -> None:
+    """Call `work` with the lines and samples of each tile, on all cores."""
     tiles = list(product(*map(split, grid.shape, _TILE)))
     map_blocks(lambda tile: work(*tile), tiles, progress=(0.0, 0.9))
 
@@ -69,15 +73,11 @@ def positions(grid: RadarGrid, on: RadarGrid) -> tuple[Float64, Float64]:
 
 
 def in_clear_view(pair: Pair, cells: RadarGrid) -> Bool:
+    """The cells that have a height and lie in neither layover nor shadow."""
     return np.asarray(pair.terrain.views(*centres(cells)) == View.CLEAR)
 
 
 def fitted_offsets(pair: Pair, nodes: RadarGrid) -> tuple[Float64, Float64]:
-    """What the aligner took out, in lines and samples. It is signal too, so it must be added back."""
+    """What the coregistration took out, in lines and samples. It is signal too, so it must be added back."""
     lines, samples = positions(nodes, pair.grid)
     return pair.alignment.offsets(lines[:, None], samples)
-
-
-def summed(cells: Array, shape: tuple[int, int]) -> Array:
-    """Sums over equal boxes, which leave this shape."""
-    return np.asarray(cells.reshape(shape[0], -1, cells.shape[1]).sum(axis=1).reshape(*shape, -1).sum(axis=2))

@@ -1,6 +1,6 @@
-"""The shift between two images, from the phase between the ends of their band (Bamler and Eineder 2005).
+"""Spectral diversity: the shift between two images, from the phase between two sub-bands (Bamler and Eineder 2005).
 
-In azimuth this is split-aperture interferometry, and in range it is the split spectrum.
+In azimuth this is MAI (multiple-aperture, or split-aperture, interferometry). In range it is the split spectrum.
 """
 
 from dataclasses import dataclass
@@ -15,16 +15,18 @@ from pinon.errors import InputError
 from pinon.geometry.grid import Looks
 from pinon.insar.pair import Pair, PairBlock
 from pinon.signal.fir import filter_lines, filter_samples
+from pinon.signal.multilook import independent_looks, multilook_pair
 from pinon.signal.taps import BAND_PASS_TAPS, band_pass
-from pinon_plugins.interferometry.looks import cell_means
-from pinon_plugins.interferometry.smoothing import independent_looks
 
 AZIMUTH, RANGE = 0, 1
 MARGIN = BAND_PASS_TAPS // 2
 """The pixels that a block needs beyond each end of the axis that is split."""
 
+# The spectrum is measured on 5 x 5 chips of 128 x 128 pixels.
 _PROBE, _PROBES_A_SIDE = 128, 5
-# One very coherent cell must not outvote its neighbours.
+# Shares of the power below each edge of the two sub-bands. The outer edges leave out the spectrum's empty tails.
+_EDGE_SHARES = (0.002, 1 / 3, 2 / 3, 0.998)
+# A cell's weight grows without bound as its coherence nears 1, which few looks can give by chance.
 _BEST_COHERENCE_SQUARED = 0.9
 # The squared sum of noise over its sum of squares is exponential, and passes this 6 times in a million.
 _LEAST_SIGNIFICANCE = 12.0
@@ -45,7 +47,7 @@ class SubBands:
     def of(cls, pair: Pair, axis: int) -> "SubBands":
         """From the images' own spectra, since the antenna and the baseline shape them."""
         frequency, power = fft.fftshift(fft.fftfreq(_PROBE)), fft.fftshift(_shared_spectrum(pair, axis))
-        edges = np.interp([0.002, 1 / 3, 2 / 3, 0.998], np.cumsum(power), frequency + 0.5 / _PROBE)
+        edges = np.interp(_EDGE_SHARES, np.cumsum(power), frequency + 0.5 / _PROBE)
         filters = band_pass(edges[::2], edges[1::2])
         passed = power * np.abs(fft.fftshift(fft.ifft(filters[:, 0], _PROBE), axes=1)) ** 2
         low, high = passed @ frequency / passed.sum(axis=1)
@@ -67,7 +69,11 @@ class SubBands:
         return sigma_rad * (prod(shared) ** 0.5 / self.radians_per_pixel)
 
     def difference(self, block: PairBlock, cell: Looks) -> Complex64:
-        """Upper interferogram x conjugate of lower, each cell as long as it is precise. MARGIN is cut off."""
+        """The upper sub-band's multilooked interferogram x the conjugate of the lower's. MARGIN is cut off.
+
+        The magnitude is a weight, g^2 / (1 - g^2) for a coherence g. That goes as the inverse of the phase's
+        variance, so a plain sum of cells is their weighted mean.
+        """
         images = np.ascontiguousarray(block.reference), np.ascontiguousarray(block.secondary)
         low, high = (self._coherence(images, level, cell) for level in (0, 1))
         both = high * low.conj()
@@ -75,7 +81,7 @@ class SubBands:
 
     def _coherence(self, images: tuple[Complex64, Complex64], level: int, cell: Looks) -> Array:
         first, second = (self._filtered(image, level) for image in images)
-        real, imag, first_power, second_power, _ = cell_means(PairBlock(first, second, first), cell)
+        real, imag, first_power, second_power, _ = multilook_pair(first, second, first, (cell.azimuth, cell.range))
         norm = np.sqrt(first_power) * np.sqrt(second_power)
         return np.asarray((real + 1j * imag) / np.where(norm > 0, norm, np.inf))
 
@@ -115,9 +121,10 @@ def _shared_spectrum(pair: Pair, axis: int) -> Float64:
 def mean_phase(total: Array, power: Array, square: Array) -> tuple[Float64, Float64]:
     """The phase of a sum of cells and its standard error, from their own scatter. NaN if they are noise.
 
-    Given the sums of the cells, of their squared lengths, and of their squares.
+    Given the sums of the cells, of their squared magnitudes, and of their squares.
     """
     strength, phase = np.abs(total) ** 2, np.angle(total)
     strength = np.where(strength > _LEAST_SIGNIFICANCE * power, strength, np.nan)
+    # The power at right angles to the sum is the noise that moves its phase.
     across = np.maximum(power - np.real(square * np.exp(-2j * phase)), 1e-6 * power) / 2
     return np.where(np.isnan(strength), np.nan, phase), np.sqrt(across / strength)

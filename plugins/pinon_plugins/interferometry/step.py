@@ -1,9 +1,8 @@
-"""The step that forms, filters and stores an interferogram with its coherence."""
+"""The step that forms, multilooks, filters and stores an interferogram with its coherence."""
 
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
 from pinon import journal
 from pinon.arrays import Complex64, Float32
@@ -16,14 +15,16 @@ from pinon.products.layers import Layer, Layers, LayerSet, create_layers
 from pinon.products.store import load_model
 from pinon.products.terrain import VIEW, View
 from pinon.signal.blocks import map_blocks, split, with_halo
+from pinon.signal.gaussian import half_gain_taps, smooth
+from pinon.signal.multilook import independent_looks, multilook_pair
 from pinon_plugins.interferometry.amplitude import AMPLITUDE, BLOCK_LINES
-from pinon_plugins.interferometry.looks import cell_means
-from pinon_plugins.interferometry.smoothing import gaussian_taps, independent_looks
-from pinon_plugins.interferometry.topography import topographic_turns
+from pinon_plugins.interferometry.topography import topographic_cycles
 
 _PHASE_MEANING = "Reference x conjugate of secondary, {}: positive is range increase"
 _COHERENCE = Layer(unit="1", meaning="Coherence, 0 to 1, over the window of the Gaussian filter")
 _CHUNK_CELLS = 1_000_000
+# With 4 looks, pure noise shows a mean coherence of 0.46, and with fewer it shows more.
+_FEWEST_LOOKS = 4
 
 
 def interferogram_layers(remove_topography: bool = True) -> dict[str, Layer]:
@@ -45,38 +46,48 @@ def interferogram(
     common_band: bool,
     section: Section,
 ) -> dict[str, float]:
+    """Store the wrapped phase, coherence, amplitude and layover mask of the coregistered pair.
+
+    The pair is read with its flat-Earth and topographic phase removed. Without `remove_topography`, the topographic
+    phase is put back after multilooking and filtering, so that its fringes cost no coherence.
+    """
     with open_pair(reference, secondary, terrain, common_band) as unaligned:
         pair = unaligned.aligned(load_model(alignment, Alignment))
-        former = _Former(pair, looks, filter_wavelength_m, remove_topography)
+        writer = _InterferogramWriter(pair, looks, filter_wavelength_m, remove_topography)
         description = LayerSet(
-            grid=former.grid,
+            grid=writer.grid,
             layers=interferogram_layers(remove_topography),
-            figures={"independent_looks": former.independent_looks},
+            figures={"independent_looks": writer.independent_looks},
         )
-        chunk = max(min(_CHUNK_CELLS // former.grid.samples, former.grid.lines // 8), 8 * former.halo, 1)
+        # At least 8 chunks to share among the cores, unless their halos would add over a quarter to the work.
+        chunk = max(min(_CHUNK_CELLS // writer.grid.samples, writer.grid.lines // 8), 8 * writer.halo, 1)
         with create_layers(into / section.interferogram, description) as out:
-            tallies = map_blocks(lambda rows: former.write(rows, out), split(former.grid.lines, chunk))
+            tallies = map_blocks(lambda rows: writer.write(rows, out), split(writer.grid.lines, chunk))
     cells, coherence, hidden = np.sum(tallies, axis=0)
     if not cells:
         raise InputError("The two images have no pixel in common. Check the region and the time biases.")
-    if former.independent_looks < 4:
-        journal.warn("Fewer than 4 independent looks stand behind each cell, so coherence reads far too high.")
+    if writer.independent_looks < _FEWEST_LOOKS:
+        journal.warn(
+            f"Fewer than {_FEWEST_LOOKS} independent looks stand behind each cell, so coherence reads far too high."
+        )
     return {
         "range_looks": looks.range,
         "azimuth_looks": looks.azimuth,
-        "independent_looks": former.independent_looks,
+        "independent_looks": writer.independent_looks,
         "mean_coherence": coherence / cells,
         "layover_or_shadow_share": hidden / (cells + hidden),
     }
 
 
-class _Former:
+class _InterferogramWriter:
+    """Multilooks and filters a pair, some rows at a time."""
+
     def __init__(self, pair: Pair, looks: Looks, filter_wavelength_m: float, remove_topography: bool) -> None:
         self._pair, self._looks, self._remove_topography = pair, looks, remove_topography
         self.grid = pair.grid.looked(looks)
         counts, bands = (looks.azimuth, looks.range), (pair.azimuth_band, pair.range_band)
         self._taps = [
-            gaussian_taps(filter_wavelength_m, pixel_m, count)
+            half_gain_taps(filter_wavelength_m, pixel_m, count)
             for pixel_m, count in zip(pair.grid.ground_spacing_m, counts, strict=True)
         ]
         self.halo = len(self._taps[0]) // 2
@@ -86,7 +97,10 @@ class _Former:
         """Store some rows of cells. Gives their count, the sum of their coherence, and how many are hidden."""
         wide, trim = with_halo(rows, self.halo, self.grid.lines)
         means = np.concatenate(
-            [self._means(part) for part in split(wide.stop, max(BLOCK_LINES // self._looks.azimuth, 1), wide.start)],
+            [
+                self._multilooked(part)
+                for part in split(wide.stop, max(BLOCK_LINES // self._looks.azimuth, 1), wide.start)
+            ],
             axis=1,
         )
         ranges = self.grid.range_at(np.arange(self.grid.samples))
@@ -94,10 +108,7 @@ class _Former:
         lit = (means[2] > 0) & (means[3] > 0) & (views != View.NO_DEM)
         clear = lit & (views == View.CLEAR)
         # Layover is bright and its phase is meaningless, so it must not leak into its neighbours.
-        smooth = means[:4] * clear
-        for axis, taps in enumerate(self._taps, start=1):
-            smooth = correlate1d(smooth, taps, axis, mode="constant")
-        real, imag, first_power, second_power = smooth[:, trim]
+        real, imag, first_power, second_power = smooth(means[:4] * clear, self._taps)[:, trim]
         lit, clear = lit[trim], clear[trim]
 
         phasor: Complex64 = np.where(clear, real + 1j * imag, 0)
@@ -105,14 +116,15 @@ class _Former:
             np.abs(phasor) / np.where(clear, np.sqrt(first_power) * np.sqrt(second_power), np.nan), 1
         )
         if not self._remove_topography:
-            phasor *= np.exp(2j * np.pi * topographic_turns(self._pair, self.grid, rows))
+            phasor *= np.exp(2j * np.pi * topographic_cycles(self._pair, self.grid, rows))
         out["wrapped_phase"][rows] = phasor
         out["coherence"][rows] = coherence
         out["amplitude"][rows] = np.where(lit, np.sqrt(means[4, trim]), np.nan)
         out["layover_shadow"][rows] = views[trim] * lit
         return int(clear.sum()), float(np.nansum(coherence)), int((lit & ~clear).sum())
 
-    def _means(self, rows: slice) -> Float32:
+    def _multilooked(self, rows: slice) -> Float32:
         looks = self._looks
         lines = slice(rows.start * looks.azimuth, rows.stop * looks.azimuth)
-        return cell_means(self._pair.read(lines, slice(0, self.grid.samples * looks.range)), looks)
+        block = self._pair.read(lines, slice(0, self.grid.samples * looks.range))
+        return multilook_pair(block.reference, block.secondary, block.wideband_reference, (looks.azimuth, looks.range))

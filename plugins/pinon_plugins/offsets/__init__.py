@@ -1,1 +1,1 @@
-"""Along-track and range displacement, from split-aperture phase and cross-correlation."""
+"""Along-track and range displacement, from MAI (split-aperture phase) and cross-correlation."""

@@ -10,40 +10,44 @@ from scipy import ndimage, sparse
 
 from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
-from pinon_plugins.interferometry.coarse_grids import positions, summed
-from pinon_plugins.interferometry.smoothing import gaussian_taps
+from pinon.signal.gaussian import half_gain_taps, smooth
+from pinon.signal.multilook import multilook_sum
+from pinon_plugins.interferometry.coarse_grids import positions
 from pinon_plugins.interferometry.split_band import SubBands, mean_phase
 
+# False peaks fall anywhere in a search of 32 by 16 pixels, so one in 200 comes this near to a neighbour's.
 _AGREEMENT_PIXELS = 0.75
+# Of the eight neighbours. Two seldom agree by chance, and a chip beside a fault or in a corner still has them.
 _FEWEST_AGREEING = 2
+# The share of the filter's weight that must lie on good chips: what is left at a corner of the data.
 _LEAST_SUPPORT = 0.25
 
 
-class Estimate(NamedTuple):
+class OffsetField(NamedTuple):
+    """A field of offsets, and its standard error."""
+
     value: Array
     sigma: Array
 
 
 @dataclass(frozen=True)
-class Smoother:
+class GroundFilter:
     """A Gaussian filter on a grid, with half gain at a wavelength on the ground."""
 
     grid: RadarGrid
     wavelength_m: float
 
     def __call__(self, values: Array, power: int = 1) -> Array:
-        """With the taps squared, variances add up as they should."""
-        for axis, spacing_m in enumerate(self.grid.ground_spacing_m):
-            taps = gaussian_taps(self.wavelength_m, spacing_m, 1) ** power
-            values = ndimage.correlate1d(values, taps, axis, mode="constant")
-        return values
+        """With `power` 2 the taps are squared, which is how variances pass through a filter."""
+        taps = [half_gain_taps(self.wavelength_m, spacing_m) ** power for spacing_m in self.grid.ground_spacing_m]
+        return smooth(values, taps)
 
     def onto(self, nodes: RadarGrid) -> Iterator[sparse.csr_array]:
         """For each axis, the matrix that filters and then interpolates to another grid."""
         for at, length, spacing_m in zip(
             positions(nodes, self.grid), self.grid.shape, self.grid.ground_spacing_m, strict=True
         ):
-            taps = np.pad(gaussian_taps(self.wavelength_m, spacing_m, 1), 1)
+            taps = np.pad(half_gain_taps(self.wavelength_m, spacing_m), 1)
             lags = np.arange(len(taps)) - len(taps) // 2
             columns = np.rint(at).astype(int)[:, None] + lags
             weights = np.interp(columns - at[:, None], lags, taps)
@@ -55,18 +59,19 @@ def confirmed(offsets: Float32) -> Bool:
     """The chips whose offsets, [lines or samples, row, column], their neighbours bear out."""
     padded = np.pad(offsets, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
     apart = np.abs(sliding_window_view(padded, (3, 3), axis=(1, 2)) - offsets[..., None, None])
-    return np.asarray((apart < _AGREEMENT_PIXELS).all(axis=0).sum(axis=(2, 3)) > _FEWEST_AGREEING)
+    agreeing = (apart < _AGREEMENT_PIXELS).all(axis=0).sum(axis=(2, 3)) - 1  # Each chip agrees with itself.
+    return np.asarray(agreeing >= _FEWEST_AGREEING)
 
 
-def from_chips(chips: Estimate, good: Bool, smooth: Smoother, nodes: RadarGrid) -> Estimate:
+def from_chips(chips: OffsetField, good: Bool, low_pass: GroundFilter, nodes: RadarGrid) -> OffsetField:
     """The weighted mean of the chips around each node."""
     weight = np.where(good, chips.sigma**-2.0, 0)
-    down, across = smooth.onto(nodes)
+    down, across = low_pass.onto(nodes)
     support, total, weighted = (
         down @ field @ across.T for field in (good.astype(np.float32), weight, np.where(good, weight * chips.value, 0))
     )
     total[support < _LEAST_SUPPORT] = np.nan
-    return Estimate(weighted / total, np.sqrt(down.power(2) @ weight @ across.power(2).T) / total)
+    return OffsetField(weighted / total, np.sqrt(down.power(2) @ weight @ across.power(2).T) / total)
 
 
 def nearest_offsets(offsets: Float32, good: Bool, shape: tuple[int, int]) -> Array:
@@ -77,13 +82,16 @@ def nearest_offsets(offsets: Float32, good: Bool, shape: tuple[int, int]) -> Arr
     return np.kron(offsets[tuple(nearest)], np.ones(np.floor_divide(shape, good.shape), np.float32))
 
 
-def from_phase(cells: Complex64, cell: Looks, bands: SubBands, guide: Array, warp: Array, smooth: Smoother) -> Estimate:
-    """The split-band phase around each node, on the cycle that lies nearest to the guide's offsets, plus the warp."""
-    shape, turn = smooth.grid.shape, np.exp(-1j * np.float32(bands.radians_per_pixel) * guide)
-    total = summed(cells, shape) * turn
-    phase, sigma = mean_phase(
-        smooth(total), smooth(summed(np.abs(cells) ** 2, shape), 2), smooth(summed(cells**2, shape) * turn**2, 2)
-    )
-    # With the weights that the phase gave it, the guide's own noise cancels.
-    taken = smooth(total.real * (guide + warp)) / np.where(np.isnan(phase), np.nan, smooth(total.real))
-    return Estimate(taken + phase / bands.radians_per_pixel, bands.sigma_pixels(sigma, cell))
+def from_phase(
+    cells: Complex64, cell: Looks, bands: SubBands, guide: Array, warp: Array, low_pass: GroundFilter
+) -> OffsetField:
+    """The offset by MAI around each node, on the cycle that lies nearest to the guide's offsets, plus the warp."""
+    node = cells.shape[0] // guide.shape[0], cells.shape[1] // guide.shape[1]
+    less_guide = np.exp(-1j * np.float32(bands.radians_per_pixel) * guide)
+    total = multilook_sum(cells, node) * less_guide
+    power = multilook_sum(np.abs(cells) ** 2, node)
+    square = multilook_sum(cells**2, node) * less_guide**2
+    phase, sigma = mean_phase(low_pass(total), low_pass(power, 2), low_pass(square, 2))
+    # The guide is added back with the weights that the phase gave it, so that its own noise cancels.
+    removed = low_pass(total.real * (guide + warp)) / np.where(np.isnan(phase), np.nan, low_pass(total.real))
+    return OffsetField(removed + phase / bands.radians_per_pixel, bands.sigma_pixels(sigma, cell))

@@ -1,4 +1,4 @@
-"""The step that measures displacement along the track, and in range without unwrapping."""
+"""The step that measures displacement along the track by MAI, and along both axes by cross-correlation."""
 
 from pathlib import Path
 
@@ -11,11 +11,13 @@ from pinon.io.layout import Section
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layer, LayerSet, create_layers, load_layers
 from pinon.products.store import load_model
+from pinon.signal.correlate import correlate_chips
+from pinon.signal.multilook import multilook_sum
+from pinon_plugins.align.chips import filled_bands
 from pinon_plugins.interferometry import coarse_grids as grids
 from pinon_plugins.interferometry.coarse_grids import CHIP
 from pinon_plugins.interferometry.split_band import AZIMUTH, MARGIN, SubBands
-from pinon_plugins.offsets.correlation import correlate_chips
-from pinon_plugins.offsets.fields import Estimate, Smoother, confirmed, from_chips, from_phase, nearest_offsets
+from pinon_plugins.offsets.fields import GroundFilter, OffsetField, confirmed, from_chips, from_phase, nearest_offsets
 from pinon_plugins.offsets.findings import describe_offsets
 
 _MEANINGS = {
@@ -25,7 +27,8 @@ _MEANINGS = {
 }
 OFFSET_MAPS = tuple(_MEANINGS)
 _CELLS_IN_NODE = Looks(azimuth=2, range=2)
-# The phase is the better measure while the images overlap, and is kept until it is clearly the worse.
+# MAI has the finer resolution and does not depend on a peak, so it is kept until its sigma is this many times
+# that of the correlation. Near a tie, the map would otherwise switch between the two from node to node.
 _PHASE_PREFERENCE = 1.5
 
 
@@ -49,18 +52,18 @@ def offsets(
         chip_warp, line_warp = grids.fitted_offsets(pair, pixels.looked(CHIP)), grids.fitted_offsets(pair, nodes)[0]
     along_m = pair.grid.ground_spacing_m[0]
 
-    good, on_chips = confirmed(shifts), Smoother(pixels.looked(CHIP), filter_wavelength_m)
+    good, on_chips = confirmed(shifts), GroundFilter(pixels.looked(CHIP), filter_wavelength_m)
     lines, samples = (
-        from_chips(Estimate(shifts[axis] + chip_warp[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1)
+        from_chips(OffsetField(shifts[axis] + chip_warp[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1)
     )
     guide = nearest_offsets(shifts[0], good, nodes.shape)
     by_phase = from_phase(
-        cells, grids.cell_looks(pair.grid), bands, guide, line_warp, Smoother(nodes, filter_wavelength_m)
+        cells, grids.cell_looks(pair.grid), bands, guide, line_warp, GroundFilter(nodes, filter_wavelength_m)
     )
     use_phase = np.isfinite(by_phase.value) & ~(by_phase.sigma > _PHASE_PREFERENCE * lines.sigma)
-    best = Estimate(*np.where(use_phase, by_phase, lines))
+    best = OffsetField(*np.where(use_phase, by_phase, lines))
 
-    imaged = grids.summed(cells != 0, nodes.shape) > 0
+    imaged = multilook_sum(cells != 0, (_CELLS_IN_NODE.azimuth, _CELLS_IN_NODE.range)) > 0
     figures = {
         "filter_wavelength_m": filter_wavelength_m,
         "ambiguity_m": along_m / bands.separation,
@@ -80,30 +83,29 @@ def offsets(
 
 
 def _measure(pair: Pair, pixels: RadarGrid, bands: SubBands) -> tuple[Complex64, Float32]:
-    """The split-aperture phasor of every cell, and the correlation of every chip."""
+    """The MAI phasor of every cell, and [offset or sigma, lines or samples, row, column] of every chip."""
     cell = grids.cell_looks(pair.grid)
     cells = np.empty(pixels.looked(cell).shape, np.complex64)
     chips = np.empty((2, 2, *pixels.looked(CHIP).shape), np.float32)
-    # Slopes widen the shared range band as far as the narrower pass's.
-    widths = pair.azimuth_band, min(slc.description.range_band for slc in (pair.reference, pair.secondary))
+    widths = filled_bands(pair)
 
     def fill(lines: slice, samples: slice) -> None:
         block = pair.read(slice(lines.start - MARGIN, lines.stop + MARGIN), samples)
         clear = grids.in_clear_view(pair, pixels.window(lines, samples).looked(cell))
         cells[grids.coarse(lines, samples, cell)] = bands.difference(block, cell) * clear
-        chips[:, :, *grids.coarse(lines, samples, CHIP)] = correlate_chips(
-            block.reference[MARGIN:-MARGIN], block.secondary[MARGIN:-MARGIN], (CHIP.azimuth, CHIP.range), widths
-        )
+        first, second = block.reference[MARGIN:-MARGIN], block.secondary[MARGIN:-MARGIN]
+        found = correlate_chips(first, second, (CHIP.azimuth, CHIP.range), widths)
+        chips[:, :, *grids.coarse(lines, samples, CHIP)] = found.offsets, found.sigmas
 
     grids.for_each_tile(pixels, fill)
     return cells, chips
 
 
-def _in_metres(pixels: Estimate, pixel_m: float) -> Estimate:
-    return Estimate(pixels.value * pixel_m, pixels.sigma * abs(pixel_m))
+def _in_metres(pixels: OffsetField, pixel_m: float) -> OffsetField:
+    return OffsetField(pixels.value * pixel_m, pixels.sigma * abs(pixel_m))
 
 
-def _store(path: Path, nodes: RadarGrid, maps: dict[str, Estimate], imaged: Bool, figures: dict[str, float]) -> None:
+def _store(path: Path, nodes: RadarGrid, maps: dict[str, OffsetField], imaged: Bool, figures: dict[str, float]) -> None:
     layers = {}
     for name in maps:
         layers[name] = Layer(unit="m", meaning=_MEANINGS[name])

@@ -7,7 +7,8 @@ from pinon.geometry.grid import RadarGrid
 from pinon.products.terrain import Terrain
 from pinon_plugins.interferometry.coarse_grids import centres
 
-# The law runs to infinity in layover and to zero in shadow. An image does neither.
+# The law runs to infinity in layover and to zero in shadow. An image does neither, so the local incidence
+# is held between about 9 and 76 degrees.
 _SINE_LIMITS = (0.15, 0.97)
 
 

@@ -12,19 +12,25 @@ from pinon.model import StrPath
 from pinon.products.run_folder import open_run
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
+from pinon.signal.affine_fit import fit_affine
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.interferometry.coarse_grids import summed
+from pinon.signal.multilook import multilook
 from pinon_plugins.registration.brightness import simulated_log_power
 from pinon_plugins.registration.findings import Chip, Registration, Shift
-from pinon_plugins.registration.fit import fit_offsets
-from pinon_plugins.registration.matching import BORDER, SEARCH, Surface, correlate
+from pinon_plugins.registration.matching import BORDER, SEARCH, CorrelationSurface, correlate
 
+# About the posting of a 1 arc-second DEM, which predicts no finer shading. A coarser DEM gets up to twice this.
 _CELL_M = 25.0
+# In cells: 1.6 km, which holds several ridges and valleys.
 _CHIP = 64
+# Bounds the time on a whole frame. Six parameters need no more.
 _MOST_CHIPS = 400
 # In standard deviations of white noise. Land cover is not white, so the margin is wide.
 _LEAST_SIGNIFICANCE = 8.0
+# Good orbits place an image to about this, so a less certain offset could not improve on them.
 _LARGEST_SIGMA_M = 5.0
+# A stretch moves the corners most, so it needs chips to spare, and must be one that noise gives once in a thousand.
+_FEWEST_FOR_STRETCH, _FALSE_STRETCH = 8, 1e-3
 
 
 def measure_registration(run: StrPath) -> Registration:
@@ -35,7 +41,8 @@ def measure_registration(run: StrPath) -> Registration:
 
 
 def register_image(slc: Slc, ground: Terrain) -> Registration:
-    chips = _Chips(Flattener(slc, ground), ground)
+    """Match chips of the image with the DEM's shading, and fit an offset and a stretch to them."""
+    chips = _ChipReader(Flattener(slc, ground), ground)
     corners = chips.corners()
     found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
     surfaces = {corner: surface for corner, surface in found if surface is not None}
@@ -47,6 +54,7 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
     if guess is None:
         return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
     peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
+    # Most of the chips that match must do so sharply, or the few peaks are chance on a broad rise.
     if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
         return _too_flat(nothing, "the DEM's shading has no sharp match in the image")
 
@@ -54,7 +62,8 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
     middles = np.array([np.add(corner, (_CHIP - 1) / 2 + surfaces[corner].centre) for corner in peaks])
     pixels = np.column_stack([grid.line_at(cells.s_at(middles[:, 0])), grid.sample_at(cells.range_at(middles[:, 1]))])
     offsets, information, correlations = map(np.array, zip(*peaks.values(), strict=True))
-    fit, cell_m = fit_offsets(2 * pixels / grid.shape - 1, offsets, information), np.array(cells.ground_spacing_m)
+    places, cell_m = 2 * pixels / grid.shape - 1, np.array(cells.ground_spacing_m)
+    fit = fit_affine(places, offsets, information, fewest_for_stretch=_FEWEST_FOR_STRETCH, false_alarm=_FALSE_STRETCH)
     planes_m, sigmas_m = fit.planes * cell_m, fit.sigmas[0] * cell_m
     if (sigma_m := np.hypot(*sigmas_m)) > _LARGEST_SIGMA_M:
         return _too_flat(nothing, f"the offset would be uncertain by {sigma_m:.1f} m")
@@ -81,7 +90,7 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
     )
 
 
-class _Chips:
+class _ChipReader:
     """Square parts of the multilooked image and of its simulation. A corner is a line and a sample of cells."""
 
     def __init__(self, image: Flattener, terrain: Terrain) -> None:
@@ -92,6 +101,7 @@ class _Chips:
         self.cells = grid.looked(self._looks)
 
     def corners(self) -> list[tuple[int, int]]:
+        """Spread evenly: side by side, or further apart if that would make too many."""
         room = np.maximum(np.array(self.cells.shape) / _CHIP, 1)
         counts = np.maximum(np.rint(room * min(np.sqrt(_MOST_CHIPS / room.prod()), 1)), 1)
         lines, samples = (
@@ -107,7 +117,7 @@ class _Chips:
         blocks = split((row + side) * looks.azimuth, 256, row * looks.azimuth)
         power = np.abs(np.concatenate([self._image.read(lines, samples) for lines in blocks])) ** 2
         wide = self.cells.window(*(slice(first - SEARCH, first + side + SEARCH) for first in (row, column)))
-        return summed(power, (side, side)), simulated_log_power(self._terrain, wide)
+        return multilook(power, (looks.azimuth, looks.range)), simulated_log_power(self._terrain, wide)
 
     def pictures(self, corner: tuple[int, int]) -> dict[str, Array]:
         power, simulated = self.read(corner)
@@ -117,7 +127,7 @@ class _Chips:
         }
 
 
-def _common_peak(surfaces: list[Surface]) -> Array | None:
+def _common_peak(surfaces: list[CorrelationSurface]) -> Array | None:
     """The offset in whole cells on which the chips agree, if the best of them together stand clear of noise."""
     scores = np.array([surface.significance for surface in surfaces])
     total = np.sum(np.maximum(scores, 0) ** 2, axis=0)
@@ -129,6 +139,7 @@ def _common_peak(surfaces: list[Surface]) -> Array | None:
 
 
 def _on_map(cells: RadarGrid, offset: Float64) -> Float64:
+    """An offset in cells at the middle of the image, as metres east and north."""
     line, sample = np.array(cells.shape)[:, None] / 2 + offset[:, None] * [0, 1]
     start, end = cells.to_ground(line, sample, 0.0)
     return np.asarray(enu_axes(*to_geodetic(start)[:2]) @ (end - start))[:2]

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from pinon import journal
 from pinon.io.layout import Section
 from pinon.products.alignment import Alignment, Plane
 from pinon.products.slc import open_slc
 from pinon.products.store import load_model, save_model
 from pinon.products.terrain import open_terrain
+from pinon.signal.affine_fit import planes_in_pixels
 from pinon_plugins.registration.findings import Shift
 from pinon_plugins.registration.measure import register_image
 
@@ -37,5 +40,6 @@ def register(into: Path, *, reference: Path, terrain: Path, alignment: Path, sec
 
 
 def _in_pixels(shift: Shift, pixel_m: float, shape: tuple[int, int]) -> Plane:
-    along, across = shift.along_track_stretch_m / pixel_m, shift.across_track_stretch_m / pixel_m
-    return shift.offset_m / pixel_m - along - across, 2 * along / shape[0], 2 * across / shape[1]
+    plane_m = np.array([shift.offset_m, shift.along_track_stretch_m, shift.across_track_stretch_m])
+    first, per_line, per_sample = planes_in_pixels(plane_m / pixel_m, shape).tolist()
+    return first, per_line, per_sample

@@ -2,27 +2,17 @@ import numpy as np
 import pytest
 
 from pinon.products.alignment import Match
-from pinon_plugins.align.correlation import correlate
+from pinon_plugins.align.chips import _filled_part
 from pinon_plugins.align.warp import fit_warp
 
 
-def speckle(seed, offset=(0.0, 0.0)):
-    rng, (down, across) = np.random.default_rng(seed), np.meshgrid(*map(np.fft.fftfreq, (256, 128)), indexing="ij")
-    spectrum = (rng.normal(size=down.shape) + 1j * rng.normal(size=down.shape)) * (
-        np.maximum(abs(down), abs(across)) < 0.42
-    )
-    shifted = np.fft.ifft2(spectrum * np.exp(-2j * np.pi * (down * offset[0] + across * offset[1])))
-    return shifted[64:192, 32:96].astype(np.complex64)
-
-
-@pytest.mark.parametrize("offset", [(0.0, 0.0), (0.27, -0.4), (-20.6, 9.15)])
-def test_correlation_finds_an_offset_to_a_fiftieth_of_a_pixel(offset):
-    assert correlate(speckle(0), speckle(0, offset))[:2] == pytest.approx(offset, abs=0.02)
-
-
-def test_unrelated_and_blank_chips_do_not_match():
-    assert correlate(speckle(0), speckle(1)).contrast < 5.5
-    assert correlate(speckle(0), 0 * speckle(1)) is None
+def test_a_chip_at_the_edge_of_the_data_is_cut_to_fit_unless_little_is_left():
+    filled = np.ones((128, 64), bool)
+    filled[:6] = filled[:, 60:] = False
+    assert _filled_part(filled) == (slice(6, 128), slice(0, 60))
+    filled[:30] = False
+    assert _filled_part(filled) is None
+    assert _filled_part(np.zeros((128, 64), bool)) is None
 
 
 def matches(places, offsets):
@@ -40,6 +30,14 @@ def test_the_warp_recovers_six_parameters_among_a_third_of_outliers():
     warp = fit_warp(matches(places, offsets), (10_000, 10_000), True)
     np.testing.assert_allclose(np.transpose(warp.offsets(*places.T)), planes[0] + places @ planes[1:], atol=0.02)
     assert not any(match.used for match in warp.matches[:50])
+
+
+def test_relief_in_range_hides_no_outlier_in_azimuth():
+    rng = np.random.default_rng(0)
+    places, offsets = rng.uniform(0, 10_000, (100, 2)), rng.normal(0, (0.02, 2), (100, 2))
+    offsets[:10, 0] += 1
+    warp = fit_warp(matches(places, offsets), (10_000, 10_000), False)
+    assert [match.used for match in warp.matches] == [False] * 10 + [True] * 90
 
 
 def test_a_stretch_seen_in_one_corner_is_not_spread_over_the_image():

@@ -4,21 +4,8 @@ from scipy import ndimage
 
 from pinon.products.alignment import Alignment
 from pinon_plugins.registration.findings import Registration, Shift
-from pinon_plugins.registration.fit import fit_offsets
 from pinon_plugins.registration.matching import BORDER, SEARCH, correlate
 from pinon_plugins.registration.step import _in_pixels
-
-
-@pytest.mark.parametrize("stretch", [0, 1])
-def test_a_stretch_is_fitted_only_if_it_is_there_and_outliers_have_no_say(stretch):
-    random = np.random.default_rng(3)
-    places, planes = random.uniform(-1, 1, (60, 2)), np.array([[0.7, -0.4], [stretch, 0], [0, -0.5 * stretch]])
-    offsets = planes[0] + places @ planes[1:] + 0.05 * random.standard_normal((60, 2))
-    offsets[:6] += 2.5
-    fit = fit_offsets(places, offsets, np.tile(np.eye(2) / 0.05**2, (60, 1, 1)))
-    assert fit.planes == pytest.approx(planes, abs=0.03)
-    assert fit.planes[1:].any() == bool(stretch)
-    assert np.flatnonzero(~fit.used).tolist() == list(range(6))
 
 
 def test_a_patchwork_of_fields_does_not_hide_the_hills():

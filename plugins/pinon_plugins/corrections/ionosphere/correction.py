@@ -2,7 +2,7 @@
 
 Electrons shorten the range of the phase by as much as they lengthen the range of the envelope, while motion,
 troposphere and orbit errors change both alike. So the screen is half the difference between the two. The phase
-between the sub-bands gives the envelope's range with no unwrapping.
+between the sub-bands (spectral diversity) gives the envelope's range with no unwrapping.
 """
 
 from typing import ClassVar
@@ -17,6 +17,7 @@ from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.layers import Layer, Layers, LayerSet
 from pinon.signal.blocks import split
 from pinon.signal.fields import between_nodes
+from pinon.signal.multilook import multilook_sum
 from pinon_plugins.corrections.ionosphere.cycles import torn_nodes
 from pinon_plugins.corrections.ionosphere.estimate import ScreenEstimate, estimate_screen
 from pinon_plugins.corrections.ionosphere.findings import describe_ionosphere
@@ -28,6 +29,7 @@ _LAYERS = {
     "ionosphere_sigma": Layer(unit="m", meaning="Standard error of the smoothed ionospheric estimate"),
     "raw": Layer(unit="m", meaning="The estimate before smoothing, positive toward the satellite"),
 }
+# Each way. A node is then about 500 m, half the narrowest smoothing, and has 100 cells to tell its variance.
 _CELLS_IN_NODE = 10
 # With fewer cells, their scatter does not tell their variance.
 _FEWEST_CELLS = 25
@@ -89,19 +91,20 @@ def _raw_screen(
     """On each node, with its standard error. NaN on noise."""
     cell = grids.cell_looks(pair.grid)
     phasors = _split_spectrum(pair, bands, pixels) * np.isfinite(los_m)
-    total, power, square, count = (
-        grids.summed(each, nodes.shape) for each in (phasors, np.abs(phasors) ** 2, phasors**2, phasors != 0)
-    )
-    phase, sigma = mean_phase(total, power, square)
+
+    def by_node(cells: Array) -> Array:
+        return multilook_sum(cells, (_CELLS_IN_NODE, _CELLS_IN_NODE))
+
+    count = by_node(phasors != 0)
+    phase, sigma = mean_phase(by_node(phasors), by_node(np.abs(phasors) ** 2), by_node(phasors**2))
     phase[count < _FEWEST_CELLS] = np.nan
 
     # Motion cancels only if both ranges weigh the cells alike.
     weight = np.abs(phasors)
-    mean_los_m = grids.summed(weight * np.nan_to_num(los_m), nodes.shape) / np.where(
-        count > 0, grids.summed(weight, nodes.shape), np.nan
-    )
+    mean_los_m = by_node(weight * np.nan_to_num(los_m)) / np.where(count > 0, by_node(weight), np.nan)
     sample_m = pair.grid.range_spacing_m
     envelope_m = (phase / bands.radians_per_pixel + grids.fitted_offsets(pair, nodes)[1]) * sample_m
+    # The displacement is positive toward the satellite, so this sum is the difference of the two ranges.
     return (envelope_m + mean_los_m) / 2, bands.sigma_pixels(sigma, cell) * sample_m / 2
 
 
@@ -118,6 +121,7 @@ def _split_spectrum(pair: Pair, bands: SubBands, pixels: RadarGrid) -> Complex64
 
 
 def _nearest(layers: Layers, name: str, cells: RadarGrid) -> Array:
+    """A layer on another grid, by nearest neighbour."""
     rows, columns = (
         np.clip(np.rint(at).astype(int), 0, length - 1)
         for at, length in zip(grids.positions(cells, layers.grid), layers.grid.shape, strict=True)

@@ -8,11 +8,23 @@ import numpy as np
 from scipy import ndimage, special
 
 from pinon.arrays import Array, Bool, Float64
+from pinon.signal.multilook import multilook_sum
 from pinon_plugins.corrections.ionosphere.screen import LocalPlanes
-from pinon_plugins.interferometry.coarse_grids import summed
 
+# A rupture shows as a line on which the coherence is below this share of the scene's median.
+_LOW_COHERENCE_SHARE = 0.5
+# A tear right across a node has a break for each cell of the node's side. One across a corner has this share of them.
+_SHORTEST_TEAR = 0.4
+# Noise scatters breaks over every node, so a tear must come on top of this many times the median node's.
+_NOISE_MARGIN = 3
+# A node with less than this share of the usual count of cells may be a sliver of ground that bridges a gap.
+_LEAST_FILLED_SHARE = 0.7
+# Each region in the joint fit costs one smoothing of the whole screen. Smaller ones are compared with the result.
 _MOST_JOINT_REGIONS = 24
+# Noise gives a step of this many sigmas 3 times in a thousand. A smaller one is left as it is.
 _LEAST_SIGMAS = 3.0
+# A prior on the size of a step. It is too wide to matter, but keeps the fit of an isolated region solvable.
+_PRIOR_CYCLES = 1000
 
 
 def torn_nodes(cycles: Array, coherence: Array, components: Array, shape: tuple[int, int]) -> Bool:
@@ -21,16 +33,25 @@ def torn_nodes(cycles: Array, coherence: Array, components: Array, shape: tuple[
     A rupture leaves a line of low coherence, over which the unwrapped phase can look smooth.
     """
     valid = np.isfinite(cycles)
-    sound, known = valid & (coherence > 0.5 * np.median(coherence[valid])), summed(valid, shape)
-    torn = np.zeros(shape, bool)
-    places = np.indices(cycles.shape, np.int32).sum(axis=0, dtype=np.int32)  # steps by more than 1 over a gap
-    for values, cells, largest_step in (cycles, valid, 0.5), (components, valid, 0), (places, sound, 1):
-        counts = summed(_breaks(values, cells, largest_step), shape)
-        # A tear has a break for each cell of its length. Noise scatters some over every node.
-        torn |= counts > 0.4 * np.sqrt(known) + 3 * np.median(counts[known > 0])
-    # One node that hid a tear would join the two sides. So close pinholes, and let no sliver of ground be a bridge.
+    coherent = valid & (coherence > _LOW_COHERENCE_SHARE * np.median(coherence[valid]))
+    node = cycles.shape[0] // shape[0], cycles.shape[1] // shape[1]
+    cells_in_node = multilook_sum(valid, node)
+    has_cells = cells_in_node > 0
+
+    def crossed_by(breaks: Array) -> Bool:
+        counts = multilook_sum(breaks, node)
+        from_tear = _SHORTEST_TEAR * np.sqrt(cells_in_node)
+        from_noise = _NOISE_MARGIN * np.median(counts[has_cells])
+        return np.asarray(counts > from_tear + from_noise)
+
+    # Line plus sample grows by 1 from a cell to the next, and so by more across cells that are left out.
+    position = np.indices(cycles.shape, np.int32).sum(axis=0, dtype=np.int32)
+    torn = crossed_by(_breaks(cycles, valid, largest_step=0.5))
+    torn |= crossed_by(_breaks(components, valid, largest_step=0))
+    torn |= crossed_by(_breaks(position, coherent, largest_step=1))
+    # One node that hid a tear would join the two sides, so pinholes in a tear are closed.
     torn |= ndimage.binary_closing(torn, np.ones((2, 2), bool))
-    return np.asarray(torn | (known < 0.7 * np.median(known[known > 0])))
+    return np.asarray(torn | (cells_in_node < _LEAST_FILLED_SHARE * np.median(cells_in_node[has_cells])))
 
 
 def _breaks(values: Array, cells: Bool, largest_step: float) -> Array:
@@ -59,19 +80,22 @@ def slipped_cycles(values: Float64, planes: LocalPlanes, cycle: float) -> tuple[
     slips, doubtful = np.zeros(count + 1), np.zeros(count + 1, int)
 
     def rough(field: Array) -> Array:
+        """What the smoother leaves of a field, in standard errors."""
         return np.asarray(((field - planes(field)) * np.sqrt(weight))[weight > 0])
 
     def whole(offset: Array, sigma: Array) -> Array:
         """The expected count of cycles in each step that is sure. It is whole unless the count is in doubt."""
-        counts = np.rint(offset / cycle) + np.arange(-4, 5)[:, None]
-        count = np.sum(counts * special.softmax(-0.5 * ((counts * cycle - offset) / sigma) ** 2, axis=0), axis=0)
+        candidates = np.rint(offset / cycle) + np.arange(-4, 5)[:, None]
+        probability = special.softmax(-0.5 * ((candidates * cycle - offset) / sigma) ** 2, axis=0)
+        count = np.sum(candidates * probability, axis=0)
         return np.where(np.abs(offset) > _LEAST_SIGMAS * sigma, count, 0)
 
     if joint.size:
         # Speckman's estimate: only what the smoother cannot follow tells a step from a slope.
         steps = np.array([rough(regions == label) for label in joint])
-        covariance = np.linalg.inv(steps @ steps.T + np.eye(len(joint)) / (1000 * cycle) ** 2)
+        covariance = np.linalg.inv(steps @ steps.T + np.eye(len(joint)) / (_PRIOR_CYCLES * cycle) ** 2)
         slips[joint] = whole(covariance @ steps @ rough(values), np.sqrt(np.diag(covariance)))
+        # With a standard error above half a cycle, the nearest count may well be the wrong one.
         doubtful[joint] = joint * (np.diag(covariance) > (cycle / 2) ** 2)
     if small.size:
         mended = values - cycle * slips[regions]

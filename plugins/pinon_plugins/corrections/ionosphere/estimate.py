@@ -6,12 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Float64
+from pinon.signal.affine_fit import SIGMA_PER_MEDIAN
 from pinon_plugins.corrections.ionosphere.cycles import slipped_cycles
 from pinon_plugins.corrections.ionosphere.screen import LocalPlanes, best_smoother, trusted_share
 
+# Twice the three terms of a plane, which is the simplest screen that is fitted.
 _FEWEST_NODES = 6
+# Noise passes this at 6 nodes in 100,000, about one in a frame.
 _OUTLIER_SIGMAS = 4.0
-_SIGMA_PER_MEDIAN = 1.4826
 # Steps are told from slopes over this width. A screen that varies over tens of kilometres is a plane within it.
 _STEP_WIDTH_M = 2000.0
 
@@ -46,7 +48,7 @@ def estimate_screen(
     weight[torn & (ndimage.morphological_gradient(slips, (3, 3)) > 0.5)] = 0
 
     misfit = np.abs(values - LocalPlanes(weight, spacing_m, _STEP_WIDTH_M / 2)(values)) * np.sqrt(weight)
-    weight[misfit > _OUTLIER_SIGMAS * max(_SIGMA_PER_MEDIAN * np.median(misfit[known]), 1)] = 0
+    weight[misfit > _OUTLIER_SIGMAS * max(SIGMA_PER_MEDIAN * np.median(misfit[known]), 1)] = 0
     used = weight > 0
     values -= np.average(values, weights=weight)
     planes = best_smoother(values, weight, spacing_m)
@@ -64,6 +66,7 @@ def estimate_screen(
 
 def _understatement(raw_m: Float64, sigma_m: Array) -> float:
     """By what factor neighbours scatter more than their standard errors allow."""
+    # Second differences are free of the screen's level and slope. Their weights of 1, -2 and 1 give the variance.
     ratios = np.concatenate(
         [
             (np.diff(values, 2, axis=0) / np.sqrt(sigma[:-2] ** 2 + 4 * sigma[1:-1] ** 2 + sigma[2:] ** 2)).ravel()
@@ -71,4 +74,4 @@ def _understatement(raw_m: Float64, sigma_m: Array) -> float:
         ]
     )
     ratios = ratios[np.isfinite(ratios)]
-    return max(_SIGMA_PER_MEDIAN * float(np.median(np.abs(ratios))), 1.0) if ratios.size else 1.0
+    return max(SIGMA_PER_MEDIAN * float(np.median(np.abs(ratios))), 1.0) if ratios.size else 1.0

@@ -12,9 +12,12 @@ from pinon.arrays import Array, Float64
 _PRIOR_M = 0.5
 # Interference and ambiguities are not white noise and would pass for detail, so some smoothing is always done.
 _NARROWEST_M, _WIDEST_M = 1000.0, 64_000.0
+# The most noise that a correction may add. A narrower filter is not tried, even if it would follow the screen better.
 _MOST_NOISE_M = 0.015
 _WIDTH_STEP = 2**0.5
+# How often pure noise may pass for a screen, and be subtracted from a map that needed no correction.
 _FALSE_ALARM = 1e-3
+# Of the distances along and across the track, in a plane's three terms.
 _POWERS = ((0, 0), (1, 0), (0, 1))
 
 
@@ -52,10 +55,12 @@ class LocalPlanes:
         return np.asarray(np.linalg.inv(self._matrices(kernel_power=1) + prior)[..., 0])
 
     def _matrices(self, kernel_power: int) -> Float64:
+        """The 3 x 3 normal matrix of each node's plane."""
         moments = {(i, j): self._moment(self.weight, i, j, kernel_power) for i in range(3) for j in range(3 - i)}
         return np.array([[moments[i + k, j + m] for k, m in _POWERS] for i, j in _POWERS]).transpose(2, 3, 0, 1)
 
     def _moment(self, values: Array, along: int, across: int, kernel_power: int = 1) -> Array:
+        """The sum around each node of values x Gaussian x the distances, in widths, to these powers."""
         for axis, (power, spacing_m) in enumerate(zip((along, across), self.spacing_m, strict=True)):
             reach = min(int(4 * self.width_m / spacing_m) + 1, values.shape[axis])
             lag = np.arange(-reach, reach + 1) * spacing_m / self.width_m
