@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _METHODS = {
-    "azimuth_displacement": "split aperture, guided by correlation",
+    "azimuth_displacement": "MAI, guided by correlation",
     "azimuth_offset": "correlation",
     "range_offset": "correlation",
 }
@@ -29,6 +29,7 @@ _PICTURES = {
     "range_offset": "Toward the satellite, by correlation",
 }
 # ALOS stamps its lines to a millisecond, which is 7 m, and a fit over all lines does far better.
+# So a whole image that is off by more than this has a timing error, or has really moved.
 _SUSPECT_OFFSET_M = 1.0
 
 
@@ -49,7 +50,7 @@ class Offsets(KeptFindings):
 
     filter_wavelength_m: float
     ambiguity_m: float
-    """One cycle of the split-aperture phase."""
+    """One cycle of the MAI (split-aperture) phase."""
     split_aperture_share: float
     maps: dict[str, Spread]
     grid: RadarGrid = Field(exclude=True, repr=False)
@@ -62,7 +63,7 @@ class Offsets(KeptFindings):
         return [
             f"Along-track motion is measured on {best.coverage:.0%} of the image, with a median standard "
             f"error of {1000 * best.median_sigma_m:.0f} mm after a {self.filter_wavelength_m:g} m filter.",
-            f"The split-aperture phase, in which a cycle is {self.ambiguity_m:.1f} m, gives it on "
+            f"The split-aperture (MAI) phase, in which a cycle is {self.ambiguity_m:.1f} m, gives it on "
             f"{self.split_aperture_share:.0%} of the image.",
         ]
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_THREE_SIGMA_MISFIT = 11.8  # for two degrees of freedom
+# Chi-squared with two degrees of freedom passes this as seldom as a normal error passes three sigmas.
+_THREE_SIGMA_MISFIT = 11.8
 
 
 class Shift(Record):

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PICTURES = {"raw": "Before smoothing", "ionosphere": "Removed", "ionosphere_sigma": "Standard error"}
+# These decide only the warnings. A few stray nodes at a coast or in layover do not merit one,
 _NOTABLE_SLIPS = 0.01
+# nor does an estimate of which less than a tenth is noise.
 _NOTABLE_SHRINKING = 0.9
 
 
