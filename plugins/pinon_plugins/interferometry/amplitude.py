@@ -6,13 +6,17 @@ import numpy as np
 
 from pinon.geometry.grid import Looks
 from pinon.insar.flattened import Flattener
-from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers
 from pinon.products.slc import open_slc
 from pinon.products.terrain import VIEW, open_terrain
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.multilook import multilook
 
-AMPLITUDE = Layer(unit="linear", meaning="The reference's amplitude, multilooked, uncalibrated")
+AMPLITUDE = Layer(
+    unit="linear",
+    meaning="The reference's amplitude, multilooked, uncalibrated",
+    display=Display(colour_scale="brightness", rank=40),
+)
 AMPLITUDE_LAYERS = {"amplitude": AMPLITUDE, "layover_shadow": VIEW}
 BLOCK_LINES = 112
 

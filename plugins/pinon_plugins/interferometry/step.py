@@ -11,7 +11,7 @@ from pinon.geometry.grid import Looks
 from pinon.insar.pair import Pair, open_pair
 from pinon.io.layout import Section
 from pinon.products.alignment import Alignment
-from pinon.products.layers import Layer, Layers, LayerSet, create_layers
+from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers
 from pinon.products.store import load_model
 from pinon.products.terrain import VIEW, View
 from pinon.signal.blocks import map_blocks, split, with_halo
@@ -21,7 +21,11 @@ from pinon_plugins.interferometry.amplitude import AMPLITUDE, BLOCK_LINES
 from pinon_plugins.interferometry.topography import topographic_cycles
 
 _PHASE_MEANING = "Reference x conjugate of secondary, {}: positive is range increase"
-_COHERENCE = Layer(unit="1", meaning="Coherence, 0 to 1, over the window of the Gaussian filter")
+_COHERENCE = Layer(
+    unit="1",
+    meaning="Coherence, 0 to 1, over the window of the Gaussian filter",
+    display=Display(colour_scale="fraction", rank=30),
+)
 _CHUNK_CELLS = 1_000_000
 # With 4 looks, pure noise shows a mean coherence of 0.46, and with fewer it shows more.
 _FEWEST_LOOKS = 4
@@ -29,7 +33,7 @@ _FEWEST_LOOKS = 4
 
 def interferogram_layers(remove_topography: bool = True) -> dict[str, Layer]:
     topography = "topography removed" if remove_topography else "topography left in"
-    phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography))
+    phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography), display=Display(rank=20))
     return {"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW}
 
 

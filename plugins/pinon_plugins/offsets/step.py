@@ -9,7 +9,7 @@ from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.pair import Pair, open_pair
 from pinon.io.layout import Section
 from pinon.products.alignment import Alignment
-from pinon.products.layers import Layer, LayerSet, create_layers, load_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers, load_layers
 from pinon.products.store import load_model
 from pinon.signal.correlate import correlate_chips
 from pinon.signal.multilook import multilook_sum
@@ -25,6 +25,7 @@ _MEANINGS = {
     "azimuth_offset": "Motion by cross-correlation alone, positive in the flight direction",
     "range_offset": "Motion by cross-correlation alone, positive toward the satellite",
 }
+_TITLES = {"azimuth_displacement": "Along-track displacement"}
 OFFSET_MAPS = tuple(_MEANINGS)
 _CELLS_IN_NODE = Looks(azimuth=2, range=2)
 # MAI has the finer resolution and does not depend on a peak, so it is kept until its sigma is this many times
@@ -108,8 +109,11 @@ def _in_metres(pixels: OffsetField, pixel_m: float) -> OffsetField:
 def _store(path: Path, nodes: RadarGrid, maps: dict[str, OffsetField], imaged: Bool, figures: dict[str, float]) -> None:
     layers = {}
     for name in maps:
-        layers[name] = Layer(unit="m", meaning=_MEANINGS[name])
-        layers[f"{name}_sigma"] = Layer(unit="m", meaning=f"Standard error of {name}, from noise alone")
+        display = Display(title=_TITLES.get(name, ""))
+        layers[name] = Layer(unit="m", meaning=_MEANINGS[name], display=display)
+        layers[f"{name}_sigma"] = Layer(
+            unit="m", meaning=f"Standard error of {name}, from noise alone", display=display.of_uncertainty(name)
+        )
     with create_layers(path, LayerSet(grid=nodes, layers=layers, figures=figures)) as out:
         for name, estimate in maps.items():
             out[name][:], out[f"{name}_sigma"][:] = np.where(imaged, estimate, np.nan)
