@@ -68,8 +68,8 @@ def measure(slc, target_m):
     lines, samples = (np.arange(-HALF, HALF) + round(float(centre)) for centre in (line, sample))
     chip = slc.read(slice(lines[0], lines[-1] + 1), slice(samples[0], samples[-1] + 1))
     carrier_m = description.range_carrier_m(line, samples) - description.range_carrier_m(line, sample)
-    turns = description.azimuth_carrier * (lines[:, None] - line) + 2 * carrier_m / description.wavelength_m
-    centred = chip * np.exp(-2j * np.pi * turns)
+    cycles = description.azimuth_carrier * (lines[:, None] - line) + 2 * carrier_m / description.wavelength_m
+    centred = chip * np.exp(-2j * np.pi * cycles)
     step = np.linspace(-4, 4, 801)
     fine = np.sinc(line + step[:, None] - lines) @ centred @ np.sinc(samples[:, None] - sample - step)
     power = np.abs(fine) ** 2

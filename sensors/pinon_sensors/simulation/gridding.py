@@ -16,8 +16,8 @@ RANGE_TAPS = 4
 
 _FRACTIONS = 256
 _DEFOCUS_STEP_RAD = 0.04
-_TURN = 4096
-_PHASORS = np.exp(2j * np.pi * np.arange(_TURN) / _TURN).astype(np.complex64)
+_STEPS_PER_CYCLE = 4096
+_PHASORS = np.exp(2j * np.pi * np.arange(_STEPS_PER_CYCLE) / _STEPS_PER_CYCLE).astype(np.complex64)
 
 
 def response(cycles: ArrayLike, edge: float) -> Float64:
@@ -36,18 +36,18 @@ def deposit(
     row: Float64,
     column: Float64,
     amplitude: Complex64,
-    turns: Float64,
+    cycles: Float64,
     defocus_rad: Float64,
     most_defocus_rad: float,
 ) -> None:
-    """Add amplitude x exp(2 pi j turns) at each fractional row and column.
+    """Add amplitude x exp(2 pi j cycles) at each fractional row and column.
 
     Each scatterer's spectrum also gets a quadratic phase that reaches `defocus_rad` at `AZIMUTH_EDGE`.
     That is how it keeps its own Doppler rate, whatever its height.
     """
     most = int(np.ceil(most_defocus_rad))
     along, across = _weights(azimuth_taps(most), AZIMUTH_EDGE, most), _weights(RANGE_TAPS, RANGE_EDGE, 0)
-    _deposit(grid, row, column, amplitude, turns, defocus_rad, along, np.ascontiguousarray(across[0].real))
+    _deposit(grid, row, column, amplitude, cycles, defocus_rad, along, np.ascontiguousarray(across[0].real))
 
 
 @lru_cache(maxsize=8)
@@ -62,9 +62,9 @@ def _weights(taps: int, edge: float, most_defocus_rad: int) -> Complex64:
 
 
 @kernel
-def phasor(turns: float) -> np.complex64:
-    """exp(2 pi j turns), to a milliradian."""
-    value: np.complex64 = _PHASORS[np.int64(np.floor(turns * _TURN + 0.5)) & (_TURN - 1)]
+def phasor(cycles: float) -> np.complex64:
+    """exp(2 pi j cycles), to a milliradian."""
+    value: np.complex64 = _PHASORS[np.int64(np.floor(cycles * _STEPS_PER_CYCLE + 0.5)) & (_STEPS_PER_CYCLE - 1)]
     return value
 
 
@@ -74,7 +74,7 @@ def _deposit(
     row: Float64,
     column: Float64,
     amplitude: Complex64,
-    turns: Float64,
+    cycles: Float64,
     defocus_rad: Float64,
     along: Complex64,
     across: Float32,
@@ -88,7 +88,7 @@ def _deposit(
         first_row, first_column = np.uint64(top), np.uint64(left)
         down = along[level, np.uint64((top - first_row) * _FRACTIONS)]
         right = across[np.uint64((left - first_column) * _FRACTIONS)]
-        value = amplitude[index] * phasor(turns[index])
+        value = amplitude[index] * phasor(cycles[index])
         w0, w1, w2, w3 = right[0], right[1], right[2], right[3]
         for tap in range(taps):
             weighted = value * down[tap]

@@ -6,12 +6,11 @@ from scipy.optimize import least_squares
 
 from pinon.arrays import Float64
 from pinon.errors import InputError
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, SEMI_MAJOR_M, norm, to_geodetic, unit
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, norm, to_geodetic, unit
 from pinon.geometry.trajectory import Trajectory
 from pinon_sensors.simulation.modes import Mode
 from pinon_sensors.simulation.scene import Pass
 
-_GM_M3_S2 = 3.986004418e14
 _J2 = 1.08262668e-3
 _ECCENTRICITY = 0.001  # Both missions flew frozen orbits, with the perigee in the north.
 _TIMES_S = np.arange(0.0, 1201.0, 30.0)
@@ -67,7 +66,7 @@ def _state(mode: Mode, from_node_rad: float, node_rad: float) -> tuple[Float64, 
     cos, sin = np.cos(from_node_rad), np.sin(from_node_rad)
     up, ahead = cos * node + sin * apex, cos * apex - sin * node
     position = mode.orbit_radius_m * (1 - _ECCENTRICITY * sin) * up
-    speed = np.sqrt(_GM_M3_S2 / mode.orbit_radius_m)
+    speed = np.sqrt(GM_M3_S2 / mode.orbit_radius_m)
     inertial_velocity = speed * ((1 + _ECCENTRICITY * sin) * ahead - _ECCENTRICITY * cos * up)
     return position, inertial_velocity - np.cross(SPIN_RAD_S, position)
 
@@ -77,6 +76,6 @@ def _rates(_time_s: float, state: Float64) -> Float64:
     position, velocity = state[:3], state[3:]
     radius, spin = norm(position), EARTH_ROTATION_RAD_S
     oblateness = 1.5 * _J2 * (SEMI_MAJOR_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[2] / radius) ** 2)
-    gravity = -_GM_M3_S2 / radius**3 * position * (1 + oblateness)
+    gravity = -GM_M3_S2 / radius**3 * position * (1 + oblateness)
     apparent = spin * np.array([spin * position[0] + 2 * velocity[1], spin * position[1] - 2 * velocity[0], 0])
     return np.concatenate([velocity, gravity + apparent])

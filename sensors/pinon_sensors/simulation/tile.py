@@ -68,13 +68,13 @@ class Tile:
     def add(self, scatterers: Sighting, amplitude: Complex64) -> None:
         elapsed = (scatterers.time_s - self._start_s) / self._span_s
         column = (scatterers.range_m + scatterers.ionosphere_m - self._start_m) / self._column_m
-        turns = (scatterers.ionosphere_m - scatterers.range_m) * (2 / self._overpass.radar.wavelength_m)
+        cycles = (scatterers.ionosphere_m - scatterers.range_m) * (2 / self._overpass.radar.wavelength_m)
         gridding.deposit(
             self._grid,
             elapsed * len(self._grid),
             column - self._first_column,
             amplitude,
-            turns - self._centre_bin * elapsed,
+            cycles - self._centre_bin * elapsed,
             self._rad_per_inertia * (self._excess_inertia(scatterers) - self._usual_excess),
             self._most_defocus_rad,
         )
@@ -96,10 +96,10 @@ class Tile:
             bins = np.arange(block.start, block.stop)
             doppler_hz = (bins + self._centre_bin) / self._span_s
             off_beam = -radar.wavelength_m * doppler_hz / 2 - self._overpass.beam_rate_m_s
-            turns_per_m = -2 / radar.wavelength_m * polynomial.polyval(off_beam, self._g_per_m)
+            cycles_per_m = -2 / radar.wavelength_m * polynomial.polyval(off_beam, self._g_per_m)
             weight = (1 / gridding.response(bins / rows, gridding.AZIMUTH_EDGE)).astype(np.float32)
             padded = np.zeros((len(bins), self._columns), np.complex64)
-            ramp = turns_per_m * first_offset_m, turns_per_m * self._column_m
+            ramp = cycles_per_m * first_offset_m, cycles_per_m * self._column_m
             _tilt(padded, self._first_column, grid, bins % rows, weight, *ramp)
             _fold(
                 spectrum,
@@ -146,13 +146,13 @@ class Tile:
 
 @kernel
 def _tilt(
-    into: Complex64, first: int, grid: Complex64, rows: Array, weight: Float32, turns: Float64, step: Float64
+    into: Complex64, first: int, grid: Complex64, rows: Array, weight: Float32, cycles: Float64, step: Float64
 ) -> None:
     """Copy rows of the grid, each with a weight and a phase that is linear in range."""
     for line in range(len(rows)):
         source, target = grid[rows[line]], into[line, first:]
         for column in range(len(source)):
-            target[column] = source[column] * weight[line] * phasor(turns[line] + step[line] * column)
+            target[column] = source[column] * weight[line] * phasor(cycles[line] + step[line] * column)
 
 
 @kernel
@@ -174,6 +174,6 @@ def _fold(
         for sample in range(samples):
             w = -doppler_hz[line] * half_wave_m[sample] - beam_rate_m_s
             gain = _PATTERN[min(int(abs(w) * pattern_steps_per_m_s + 0.5), len(_PATTERN) - 1)] * weight[sample]
-            turns = -(g0 + w * (g1 + w * (g2 + w * (g3 + w * g4)))) / half_wave_m[sample] - 1 / 8
+            cycles = -(g0 + w * (g1 + w * (g2 + w * (g3 + w * g4)))) / half_wave_m[sample] - 1 / 8
             column = sample if 2 * sample < samples else sample + len(source) - samples
-            target[sample] += source[column] * gain * phasor(turns)
+            target[sample] += source[column] * gain * phasor(cycles)

@@ -56,14 +56,14 @@ def test_the_beam_points_to_the_doppler_centroid(doppler_hz):
 
 def test_gridding_gives_the_spectrum_of_a_direct_sum():
     random = np.random.default_rng(0)
-    row, column, turns = random.uniform(10, 50, (3, 40))
+    row, column, cycles = random.uniform(10, 50, (3, 40))
     defocus, grid = random.uniform(-3, 3, 40), np.zeros((64, 64), np.complex64)
-    gridding.deposit(grid, row, column, np.ones(40, np.complex64), turns, defocus, 3.0)
+    gridding.deposit(grid, row, column, np.ones(40, np.complex64), cycles, defocus, 3.0)
 
     down, right = np.meshgrid(fft.fftfreq(64), fft.fftfreq(64), indexing="ij")
     inside = (abs(down) < 0.35) & (abs(right) < 0.3)
     down, right = down[inside], right[inside]
-    phase = 2 * np.pi * (turns - np.outer(down, row) - np.outer(right, column))
+    phase = 2 * np.pi * (cycles - np.outer(down, row) - np.outer(right, column))
     expected = np.exp(1j * (phase + np.outer((down / gridding.AZIMUTH_EDGE) ** 2, defocus))).sum(axis=1)
     window = gridding.response(down, gridding.AZIMUTH_EDGE) * gridding.response(right, gridding.RANGE_EDGE)
     assert np.std(fft.fft2(grid)[inside] / window - expected) < 0.015 * np.std(expected)
