@@ -9,14 +9,13 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
-from pinon.geometry.ellipsoid import norm
+from pinon.geometry.ellipsoid import GM_M3_S2, norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.product import search
 from pinon.products.echoes import Acquisition, Echoes
 from pinon.signal.blocks import split
 from pinon.testing.common import checking, require
 
-_GRAVITY_M3_S2 = 3.986004418e14
 _EARTH_ROTATION_RAD_S = (0.0, 0.0, 7.292115e-5)
 
 
@@ -78,6 +77,6 @@ def check_orbit(orbit: Orbit, acquisition: Acquisition) -> None:
 
 def _unexplained_m_s2(trajectory: Trajectory, times_s: Float64) -> float:
     position, velocity = trajectory.position(times_s), trajectory.velocity(times_s)
-    gravity = -_GRAVITY_M3_S2 * position / norm(position)[:, None] ** 3
+    gravity = -GM_M3_S2 * position / norm(position)[:, None] ** 3
     turning = np.cross(_EARTH_ROTATION_RAD_S, 2 * velocity + np.cross(_EARTH_ROTATION_RAD_S, position))
     return float(norm(trajectory.acceleration(times_s) - gravity + turning).max())

@@ -99,8 +99,8 @@ def _topographic_phase(run: RunFolder, grid: RadarGrid) -> Float64:
     reference, secondary = map(run.slc, run.passes)
     pair = Pair(reference, secondary, run.terrain, common_band=False)
     blocks = split(grid.lines, _BLOCK_LINES)
-    turns = map_blocks(lambda rows: topographic_cycles(pair, grid, rows), blocks, progress=None)
-    return 2 * np.pi * np.concatenate(turns)
+    cycles = map_blocks(lambda rows: topographic_cycles(pair, grid, rows), blocks, progress=None)
+    return 2 * np.pi * np.concatenate(cycles)
 
 
 def _onto(target: Gradients, other: Gradients) -> Gradients:

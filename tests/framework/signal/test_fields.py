@@ -11,9 +11,9 @@ rng = np.random.default_rng(0)
 
 
 def test_rotation_equals_the_complex_exponential():
-    block, turns = phasors(rng.random((7, 333))), rng.normal(0, 20, (7, 333)).astype(np.float32)
-    expected = block * np.exp(2j * np.pi * turns.astype(float))
-    rotate(block, turns)
+    block, cycles = phasors(rng.random((7, 333))), rng.normal(0, 20, (7, 333)).astype(np.float32)
+    expected = block * np.exp(2j * np.pi * cycles.astype(float))
+    rotate(block, cycles)
     np.testing.assert_allclose(block, expected, atol=3e-6)
 
 
