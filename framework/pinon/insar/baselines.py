@@ -62,12 +62,7 @@ def run_baseline(run: RunFolder, reference: RadarPass, secondary: RadarPass) -> 
 
 
 def pair_baseline(
-    reference: RadarPass,
-    secondary: RadarPass,
-    height_m: float = 0.0,
-    *,
-    plan: Plan | None = None,
-    doppler_band: float = 1.0,
+    reference: RadarPass, secondary: RadarPass, *, plan: Plan | None = None, doppler_band: float = 1.0
 ) -> Baseline:
     """The geometry of a pair at its `pair_centre`. `doppler_band` is the share of the PRF that is processed."""
     first, second = reference.acquisition, secondary.acquisition

@@ -86,7 +86,6 @@ def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: 
 
 
 def plan(into: Path, *, foundation: Foundation) -> Mapping[str, float]:
-    """Store the stack's reference orbit, grid and Doppler centroid, and the passes that they came from."""
     """Plan the grid from the founding passes, and store those for later runs."""
     geometry, passes = foundation.geometry, foundation.passes
     planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])

@@ -4,11 +4,16 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import pytest
 
 import pinon
 from pinon.errors import InputError
+from pinon.io.layout import NETWORK
+from pinon.products.store import load_model
 from pinon_plugins import analysis
+from pinon_plugins.report.scene import baseline_of
+from pinon_plugins.stack.network import Network
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, stack_run
 
@@ -30,6 +35,18 @@ def test_the_maps_that_an_earlier_job_left_are_not_analysed(descending, status):
     assert analysis.list_baselines([descending]).pairs[0].perpendicular_m == pytest.approx(300, abs=1)
     with pytest.raises(InputError, match=r"los_displacement\.tif may be left from an earlier job"):
         analysis.measure_noise(descending)
+
+
+def test_a_pair_has_one_baseline_in_the_network_the_table_the_report_and_the_export(tmp_path):
+    run = pinon.open_run(stack_run().folder)
+    network_m = [link.perpendicular_m for link in load_model(run.file(NETWORK), Network).links]
+    assert len(network_m) == 12
+    assert [analysis.list_baselines([pair.path]).pairs[0].perpendicular_m for pair in run.pairs] == network_m
+    assert [baseline_of(pair).perpendicular_m for pair in run.pairs] == network_m
+    assert {pair.perpendicular_m for pair in analysis.list_baselines([run.path], all_pairs=True).pairs} > {*network_m}
+    analysis.export_mintpy(run.path, tmp_path)
+    with h5py.File(tmp_path / "inputs/ifgramStack.h5") as file:
+        assert file["bperp"][:] == pytest.approx(network_m, rel=1e-7)  # single precision
 
 
 def test_one_pair_of_a_stack_is_analysed_as_a_run_and_joins_its_report(tmp_path, pinon_command):
