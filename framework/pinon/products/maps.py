@@ -53,10 +53,11 @@ class Map:
         grid = self.grid.coarsened(thinning_step(self.grid.shape, longest_side))
         return Map(grid, thinned(self.values, longest_side), self.tags)
 
-    def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:
+    def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike, *, components: "Map | None" = None) -> Float64:
         """The values at points: bilinear, but the nearest for labels, and round the circle for phase.
 
         NaN where the nearest pixel is outside or has no data. Bands, if there are several, come first.
+        Given the `components` on the same grid, only pixels of the nearest one's component are blended.
         """
         row, column = np.nan_to_num(self.grid.pixel_at(lat_deg, lon_deg), nan=-2.0)
         nearest = self._pixels(np.floor(row + 0.5), np.floor(column + 0.5))
@@ -65,6 +66,9 @@ class Map:
         corners = [(np.floor(row) + down, np.floor(column) + across) for down in (0, 1) for across in (0, 1)]
         weights = [(1 - abs(row - i)) * (1 - abs(column - j)) for i, j in corners]
         values = [self._pixels(i, j) for i, j in corners]
+        if components is not None:
+            own = components._pixels(np.floor(row + 0.5), np.floor(column + 0.5))
+            weights = [w * (components._pixels(i, j) == own) for w, (i, j) in zip(weights, corners, strict=True)]
         if self.kind == "phasor":
             total = sum(w * np.nan_to_num(np.exp(1j * v)) for w, v in zip(weights, values, strict=True))
             return np.where(np.isnan(nearest), np.nan, np.angle(total))

@@ -151,7 +151,7 @@ def _compare(
 ) -> tuple[Agreement, list[MapResidual]]:
     shown, components = run.map(f"{direction}_displacement"), components_of(run, direction)
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
-    inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon)
+    inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon, components=components)
     gps = np.where(inside, project(run, direction, stations), np.nan)
     problems = [station.problem for station in stations]
     for index in np.flatnonzero(np.isnan(insar - gps) | ~inside):

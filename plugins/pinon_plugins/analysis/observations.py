@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
     sigma_rad = np.sqrt((1 - coherence**2) / (2 * looks)) / coherence
     sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
     components = np.nan_to_num(read("components")).astype(np.uint16)
-    los_m = read("los_displacement")
+    los_m = _onto(grid, partial(run.map("los_displacement").sample, components=run.map("components")))
     observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components)]
     if run.has_map("azimuth_displacement"):
         values, sigmas = read("azimuth_displacement"), read("azimuth_displacement_sigma")

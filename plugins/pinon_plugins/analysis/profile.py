@@ -17,7 +17,7 @@ from pinon.io.tables import write_table
 from pinon.model import StrPath
 from pinon.products.maps import Map, read_map
 from pinon.products.run_folder import RunFolder, holds_run, open_run
-from pinon_plugins.analysis.gps import Direction, project
+from pinon_plugins.analysis.gps import Direction, components_of, project
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.analysis.vectors import AXES, axis_of
 from pinon_plugins.plotting.drawing import draw_map_panel, name_points, short
@@ -132,7 +132,8 @@ def extract_profile(
     each = np.ones_like(distance)
     lon, lat, _ = _GEOD.fwd(start[1] * each, start[0] * each, azimuth_deg * each, distance)
     origin = _run_and_direction(path)
-    values, inside = full.sample(lat, lon), on_lattice(full.grid, lat, lon)
+    components = components_of(*origin) if origin else None
+    values, inside = full.sample(lat, lon, components=components), on_lattice(full.grid, lat, lon)
     if np.isnan(values).all():
         cause = "meets no data in" if inside.any() else "lies outside"
         raise InputError(f"The profile {cause} {path}. Give each end as latitude, then longitude, on the map.")
@@ -156,7 +157,7 @@ def extract_profile(
             if problem:
                 warnings.append(f"{station.name} is not shown: {problem}.")
                 continue
-            value = float(full.sample(station.lat, station.lon))
+            value = float(full.sample(station.lat, station.lon, components=components))
             near.append(
                 NearStation(
                     name=station.name, distance_m=place.real, aside_m=place.imag, gps_m=motion_m, map_value=value

@@ -6,6 +6,7 @@ import pytest
 
 from pinon.errors import InputError
 from pinon_plugins.analysis.gps import compare_gps
+from pinon_plugins.analysis.profile import extract_profile
 from pinon_plugins.analysis.stations import read_stations
 from support.drawn_runs import draw_run, motion, write_stations
 from support.geodesy import SITE
@@ -67,6 +68,20 @@ def test_stations_that_cannot_be_compared_are_named_and_do_not_count(tmp_path):
     for station, warning, problem in zip(found.stations[5:], found.warnings, problems, strict=True):
         assert all(part in warning for part in problem.split(" ", 1))
         assert np.isnan(station.los.residual_m)
+
+
+def test_a_station_beside_another_component_gets_none_of_its_cycles(tmp_path, stations):
+    def split(maps, lat, lon):
+        beyond = lon > SITE[1] + 0.012  # the border between two columns of pixels
+        maps["los_displacement"][beyond] += 0.118
+        maps["components"][beyond] = 2
+
+    run, shore = draw_run(tmp_path / "run", edit=split), write_stations(tmp_path / "a.csv", {"SHORE": (0, 0.01195)})
+    found = compare_gps(run, [stations, shore])
+    assert found.los.stations == 6
+    assert abs(found.stations[-1].los.residual_m) < 0.002
+    line = extract_profile(run, SITE, (SITE[0], SITE[1] + 0.02), gps=[shore])
+    assert line.gps_offset_m == pytest.approx(0.04, abs=0.002)
 
 
 def test_a_series_gives_the_change_of_its_median(tmp_path, descending, stations):
