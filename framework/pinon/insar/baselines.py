@@ -32,9 +32,9 @@ class Baseline(Model):
     height_of_ambiguity_m: float | None
     """The height that makes one fringe. None if the baseline is 0."""
     dem_error_factor: float
-    """Metres of line-of-sight error for each metre of error in the DEM (equation 3)."""
+    """Metres of line-of-sight error for each metre of error in the DEM (Sandwell's equation 3)."""
     range_shift_m_per_km: float
-    """How much further the secondary sees a point for each kilometre of its height (equation B1)."""
+    """How much further the secondary sees a point for each kilometre of its height (Sandwell's equation B1)."""
     range_overlap: float
     """The share of the narrower range spectrum that the other covers."""
     doppler_difference_hz: float
