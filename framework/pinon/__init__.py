@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from pinon.io.files import ProductFile as ProductFile
     from pinon.io.output_folder import writing as writing
     from pinon.io.product import Product as Product
+    from pinon.journal import check as check
     from pinon.journal import note as note
     from pinon.journal import progress as progress
     from pinon.journal import warn as warn
@@ -74,7 +75,7 @@ _NAMES = {
     "io.files": ["ProductFile"],
     "io.output_folder": ["writing"],
     "io.product": ["Product"],
-    "journal": ["note", "progress", "warn"],
+    "journal": ["check", "note", "progress", "warn"],
     "model": ["JobPath", "Model"],
     "products.alignment": ["Alignment"],
     "products.echoes": ["Acquisition", "Echoes", "Radar"],

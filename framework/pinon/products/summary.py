@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, Field
 
 from pinon.errors import InputError
 from pinon.io.layout import SUMMARY
+from pinon.journal import Check
 from pinon.model import Model
 from pinon.products.migrations import FORMAT_VERSION, migrated
 
@@ -26,6 +27,7 @@ class StepSummary(Model):
     """What the step's function returned. NaN is stored as null."""
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
+    checks: list[Check] = Field(default_factory=list)
     outputs: list[str] = Field(default_factory=list)
     """Relative to the run's folder."""
     error: str | None = None

@@ -93,6 +93,7 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
         figures=json.loads(json.dumps(dict(figures or {}), default=_plain), parse_constant=lambda _: None),
         notes=said.notes,
         warnings=said.warnings,
+        checks=said.checks,
         outputs=list(stamps),
     )
     return Outcome(summary, draft, stamps)

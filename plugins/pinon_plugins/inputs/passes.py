@@ -78,10 +78,7 @@ class PassInput(Model):
 def open_echoes(source: PassInput) -> Echoes:
     """The pass's echoes, with its biases applied. Files are scanned once in a process, unless they change."""
     echoes, said = _open(source, tuple(map(_version, _product_files(source))))
-    for text in said.notes:
-        journal.note(text)
-    for text in said.warnings:
-        journal.warn(text)
+    said.repeat()
     return echoes
 
 

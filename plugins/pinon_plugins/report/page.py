@@ -13,10 +13,12 @@ from pinon.products.summary import load_summary
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
+from pinon_plugins.report.checks import checks
 from pinon_plugins.report.markup import Content, Markup, join, tag
 from pinon_plugins.report.selection import mapped_pairs
 
 _SECTIONS: dict[str, Callable[[RunFolder], Content]] = {
+    "Checks": checks,
     "Irregular or assumed": record.messages,
     "Network": gallery.network,
     "Maps": gallery.maps,
