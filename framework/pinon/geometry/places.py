@@ -16,8 +16,8 @@ Place = tuple[float, float]
 
 NAME_HEADINGS = ["station", "site", "id", "point", "reflector", "station name", "corner reflector id"]
 PLACE_COLUMNS = {
-    "lat": ["latitude", "lat_deg", "latitude_deg"],
-    "lon": ["longitude", "long", "lon_deg", "longitude_deg"],
+    column: [f"{word} {unit} {way}" for word in words for unit in ("", "deg", "degrees") for way in ("", positive)]
+    for column, words, positive in [("lat", ["lat", "latitude"], "N"), ("lon", ["lon", "long", "longitude"], "E")]
 }
 
 

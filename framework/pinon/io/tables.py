@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from pinon.errors import InputError
+from pinon.io.headings import plain, units_in, with_brackets_joined, with_units
 from pinon.io.text import read_text
 
 MAX_ROWS = 200_000
@@ -21,6 +22,7 @@ Columns = Mapping[str, Sequence[str]]
 """Each column's name, and its other headings. Case, accents, spaces and punctuation do not count."""
 
 _DELIMITERS = ",;\t| "
+_RULE = re.compile(r"#? *[-=_*+:|~ ]{3,}")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -67,15 +69,26 @@ class Row:
 
 
 def read_table(path: Path, required: Columns, optional: Columns | None = None) -> list[Row]:
-    """The rows under the first line that has every required heading. Other columns are ignored."""
+    """The rows under the first line that has every required heading. Other columns are ignored.
+
+    A row of units beneath the headings counts as their endings, and ruled lines are passed over.
+    """
     lines = read_text(path).split("\n")
     if len(lines) > MAX_ROWS or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(f"{path} is over the limit of {MAX_ROWS} lines of {MAX_LINE_LENGTH} characters. Split it.")
     known = {**required, **(optional or {})}
-    columns = {_plain(heading): name for name, others in known.items() for heading in (name, *others)}
+    columns = {plain(heading): name for name, others in known.items() for heading in (name, *others)}
     first, delimiter = _find_header(path, lines, columns, set(required))
-    (_, headings), *records = _records(path, lines, first, delimiter)
-    names = [columns.get(_plain(heading)) for heading in headings]
+    (_, first_row), *records = _records(path, lines, first, delimiter)
+    headings = _split_headings(first_row, delimiter)
+    records = [(line, cells) for line, cells in records if not _RULE.fullmatch("".join(cells))]
+    if records and (units := units_in(records[0][1])):
+        line, _ = records.pop(0)
+        try:
+            headings = with_units(headings, units, columns)
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}.") from None
+    names = [columns.get(plain(heading)) for heading in headings]
     if repeated := [name for name in known if names.count(name) > 1]:
         raise InputError(f"{path} has more than one column for {repeated[0]}. Keep one.")
     table = {}
@@ -85,7 +98,7 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
                 f"{path}, line {line}: {len(cells)} values under {len(names)} headings. "
                 f"Put quotes round any value that holds '{delimiter}'."
             )
-        if any(cells) and cells != headings and not (cells[0].startswith("#") and _is_remark(cells)):
+        if any(cells) and cells != first_row and not (cells[0].startswith("#") and _is_remark(cells)):
             table[line] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     if not table:
         raise InputError(f"{path} has no rows under its headings. Add some.")
@@ -109,8 +122,8 @@ def _inert(cell: object) -> object:
     return None if cell != cell else cell
 
 
-def _plain(heading: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading).casefold()))
+def _split_headings(cells: list[str], delimiter: str) -> list[str]:
+    return with_brackets_joined(cells) if delimiter == " " else cells
 
 
 def _is_remark(cells: Sequence[str]) -> bool:
@@ -123,8 +136,8 @@ def _find_header(path: Path, lines: Sequence[str], columns: Mapping[str, str], r
     fewest_missing = required
     for index, line in islice(enumerate(lines), MAX_TITLE_LINES + 1):
         for delimiter in _DELIMITERS:
-            headings = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            missing = required - {columns.get(_plain(heading)) for heading in headings}
+            headings = _split_headings(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)), delimiter)
+            missing = required - {columns.get(plain(heading)) for heading in headings}
             if not missing:
                 return index, delimiter
             fewest_missing = min(fewest_missing, missing, key=len)

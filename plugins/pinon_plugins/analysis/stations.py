@@ -20,13 +20,15 @@ from pinon_plugins.report.findings import Record
 WINDOW_DAYS = 7
 """Either side of a date. Fifteen daily positions outvote a bad day, and are short beside a repeat cycle."""
 
-_AXES = {"east": ["de", "e"], "north": ["dn", "n"], "up": ["du", "u", "vertical"]}
+_AXES = {"east": ["de", "e"], "north": ["dn", "n"], "up": ["du", "u", "dh", "dv", "vertical"]}
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _MOTION_COLUMNS = {
-    f"{axis}_{unit}": [f"{other}_{unit}" for other in others] + ([axis] if unit == "m" else [])
+    f"{axis}_{unit}": [f"{other}_{unit}" for other in others]
     for axis, others in _AXES.items()
     for unit in _METRES_PER_UNIT
 }
+_NO_DATA_WORDS = "nan", "na", "n/a", "null", "none"
+_NO_DATA_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?9{3,}([.,](0*|9+0*))?")  # -999, 9999.0, 999.99 and the like
 _LARGEST_MOTION_M = 50.0  # several times the most that an earthquake has moved a station on land
 _TENV3_LINE = re.compile(r"^[ \t]*\S+[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}[.,]\d+[ \t]+\d{5}\s", re.MULTILINE)
 _TENV3_COLUMNS = 23
@@ -81,7 +83,10 @@ def _read_displacements(path: Path) -> list[Station]:
     for axis in _AXES:
         units = [unit for unit in _METRES_PER_UNIT if any(f"{axis}_{unit}" in row.cells for row in rows)]
         if len(units) != 1:
-            raise InputError(f"{path} needs one column for the {axis} motion. Head it {axis}_m or {axis}_mm.")
+            raise InputError(
+                f"{path} needs one column for the {axis} motion, with its unit. Head it {axis}_m for metres, "
+                f"{axis}_cm for centimetres or {axis}_mm for millimetres."
+            )
         columns.append((f"{axis}_{units[0]}", _METRES_PER_UNIT[units[0]]))
     return [_station(row, columns) for row in rows]
 
@@ -89,7 +94,11 @@ def _read_displacements(path: Path) -> list[Station]:
 def _station(row: Row, columns: list[tuple[str, float]]) -> Station:
     name, (lat, lon) = named_place(row)
     for column, _ in columns:
-        if column not in row or row.text(column).lower() in ("nan", "na", "n/a"):
+        if (
+            column not in row
+            or row.text(column).lower() in _NO_DATA_WORDS
+            or _NO_DATA_NUMBER.fullmatch(row.text(column))
+        ):
             return Station(name=name, lat=lat, lon=lon, problem=f"no value for {column}")
     east, north, up = motion = [row.number(column) * scale for column, scale in columns]
     if max(map(abs, motion)) > _LARGEST_MOTION_M:

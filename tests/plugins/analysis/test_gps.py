@@ -112,10 +112,38 @@ def test_millimetres_are_known_by_their_headings(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "# Lon Lat dE dN E+- N+- Corr dU U+- Site\n# deg deg mm mm mm mm mm mm\n243.6 33.6 1.5 -2 1 1 0.1 30 3 A",
+        "Station Lat Lon dE[mm] dN[mm] dU[mm]\n------- --- --- ---\nA 33.6 -116.4 1.5 -2 30\n=======",
+        "ID Latitude (deg) Longitude (deg) East (cm) North (cm) Up (cm)\nA 33.6 -116.4 0.15 -0.2 3",
+        "site,Lat (\N{DEGREE SIGN}N),Long (\N{DEGREE SIGN}E),E,N,U\n,,,mm,mm,m\nA,33.6,-116.4,1.5,-2,0.03",
+        "site;lat_deg;lon_deg;east_mm;north_mm;up_mm\n-;deg;deg;mm;mm;mm\nA;33.6;-116.4;1.5;-2;30",
+    ],
+)
+def test_tables_are_read_as_geodesists_lay_them_out(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text, "utf-8")
+    (station,) = read_stations([tmp_path / "a.txt"])
+    assert (station.name, station.lat, station.lon % 360) == ("A", 33.6, pytest.approx(243.6))
+    assert station.motion_m == pytest.approx([0.0015, -0.002, 0.03])
+
+
+@pytest.mark.parametrize("mark", ["-9999", "9999.0", "-999.99", "99999", "NaN"])
+def test_a_mark_for_no_data_is_no_motion(tmp_path, mark):
+    (tmp_path / "a.csv").write_text(f"name,lat,lon,east_mm,north_mm,up_mm\nA,1,2,0,1,{mark}\nB,1,3,0,99.9,999.4")
+    assert [station.problem for station in read_stations([tmp_path / "a.csv"])] == ["no value for up_mm", None]
+
+
+@pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
         ("a.csv", "name,lat,lon,east_m,north_m\nA,1,2,0,0", "up_m"),
-        ("a.csv", "name,lat,lon,east,north,up\nA,1,2,0,120,0", "millimetres"),
+        ("a.csv", "name,lat,lon,east,north,up\nA,1,2,0,0.1,0", "with its unit"),
+        ("a.csv", "name,lat,lon,east_m,north_m,up_m\nA,1,2,0,120,0", "millimetres"),
+        ("a.csv", "name,lat,lon,east_m,north_m,up_m\n,deg,deg,mm,mm,mm\nA,1,2,0,1,0", "'east_m' cannot be in mm"),
+        ("a.csv", "name,lat,lon,east,north,up\n,deg,deg,mm/yr,mm/yr,mm/yr\nA,1,2,0,1,0", "with its unit"),
+        ("a.txt", "name lat lon east north up\ndeg deg mm mm cm\nA 1 2 0 1 0", "5 units stand under 6 headings"),
+        ("a.txt", "name lat lon de dn du\n- deg degW mm mm mm\nA 1 2 0 1 0", "'lon' cannot be in degW"),
         ("a.csv", "name,lat,lon,east_m,north_m,up_m\nA,-116,33,0,0,0", "line 2.*not on Earth"),
         ("a.tenv3", "AHUP 99MAY30 1999.4086 51328 1012 0 -155.3 3561 0.5", "line 1"),
         ("a.tenv3", "", "no daily positions"),
