@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pinon import registry
 from pinon.components.application import Application
 from pinon.config.json_job import parse_json
-from pinon.config.validation import explain
+from pinon.config.validation import explain, truth_values_as_numbers
 from pinon.errors import InputError
 from pinon.io.text import read_text
 
@@ -49,7 +49,10 @@ def validate_job(keys: Mapping[str, Any], source: str, folder: Path) -> Applicat
     options = {key: value for key, value in keys.items() if key != "$schema"}
     try:
         model = find_application(str(options.pop("application", DEFAULT_APPLICATION)))
-        return model.model_validate(options, context={"folder": folder})
+        application = model.model_validate(options, context={"folder": folder})
+        for finding in truth_values_as_numbers(options, application):
+            raise InputError(finding)
+        return application
     except ValidationError as error:
         findings = explain(error, model, options)
         raise InputError(f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)) from None

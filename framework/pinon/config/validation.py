@@ -1,6 +1,6 @@
 """Turns pydantic's findings into messages that give the key, the cause and the remedy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -29,6 +29,20 @@ def explain(error: ValidationError, model: type[BaseModel], job: Mapping[str, An
         if not any(other.startswith((f"{place}.", f"{place}[")) for other in findings)
     ]
     return lines[:_MAX_FINDINGS]
+
+
+def truth_values_as_numbers(given: Any, validated: Any, place: str = "") -> Iterator[str]:
+    """A line for each `true` or `false` that pydantic took for 1 or 0, in any component's options."""
+    if isinstance(given, bool):
+        if isinstance(validated, int | float) and not isinstance(validated, bool):
+            yield f"{place.removeprefix('.')}: It should be a number, but is {str(given).lower()}."
+    elif isinstance(given, Mapping):
+        for key, value in given.items():
+            member = validated.get(key) if isinstance(validated, Mapping) else getattr(validated, str(key), None)
+            yield from truth_values_as_numbers(value, member, f"{place}.{key}")
+    elif isinstance(given, list | tuple) and isinstance(validated, list | tuple):
+        for index, (value, member) in enumerate(zip(given, validated, strict=False)):
+            yield from truth_values_as_numbers(value, member, f"{place}[{index}]")
 
 
 def _locate(detail: ErrorDetails, model: type[BaseModel], value: Any) -> tuple[str, list[type[BaseModel]]]:

@@ -49,7 +49,7 @@ class ImagingApplication(Application):
     """Turns the echoes into an image."""
     geocoder: Choice[Geocoder] = Field(default="bilinear", validate_default=True)
     """Takes radar coordinates to the map's."""
-    memory_gb: float = Field(6.0, ge=2)
+    memory_gb: float = Field(6.0, ge=2, le=100_000)
     """The most memory that a step may use, in GB."""
 
     def inspect_step(self, name: str, source: PassInput) -> Step:

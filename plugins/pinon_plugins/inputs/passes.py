@@ -13,7 +13,7 @@ from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
 from pinon.errors import InputError
 from pinon.io.product import is_packed
-from pinon.model import JobPath, Model
+from pinon.model import JobPaths, Model
 from pinon.products.echoes import Echoes
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
@@ -33,9 +33,9 @@ Polarisation = Annotated[
 class PassInput(Model):
     """One pass of the satellite."""
 
-    path: JobPath | tuple[JobPath, ...]
+    path: JobPaths
     """An archive, a folder or one of the product's files; or a list of those for consecutive frames."""
-    leader: JobPath | tuple[JobPath, ...] | None = None
+    leader: JobPaths | None = None
     """The leader of each image file in `path`, if it is not beside that file or could be mistaken."""
     sensor: Choice[Sensor] | None = None
     """The reader. By default, the one that recognises the product."""

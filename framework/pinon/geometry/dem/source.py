@@ -9,13 +9,13 @@ from pinon import journal
 from pinon.geometry.dem.datum import VerticalDatum
 from pinon.geometry.dem.files import with_companions
 from pinon.geometry.dem.patch import Dem
-from pinon.model import JobPath, Model
+from pinon.model import JobPaths, Model
 
 
 class DemInput(Model):
     """The terrain's heights: a `path`, or `flat_height_m` alone."""
 
-    path: JobPath | Annotated[tuple[JobPath, ...], Field(min_length=1)] | None = None
+    path: JobPaths | None = None
     """A raster that GDAL reads, an ISCE DEM, an archive or a folder of tiles, or a list of those."""
     vertical_datum: VerticalDatum | None = None
     """What the heights are measured from. Unset: what the file says, or else EGM96."""
@@ -24,7 +24,7 @@ class DemInput(Model):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.path is None) == (self.flat_height_m is None):
+        if (not self.path) == (self.flat_height_m is None):
             raise ValueError("give either `path`, for a DEM, or `flat_height_m`, for level ground")
         if self.path is None and self.vertical_datum == "egm96":
             raise ValueError("`flat_height_m` is above the ellipsoid: leave `vertical_datum` out")
