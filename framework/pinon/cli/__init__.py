@@ -14,6 +14,8 @@ import typer
 from pinon import registry
 from pinon.errors import InputError, suggest
 from pinon.hookspec import Command
+from pinon.io.disk import FULL_DISK_ERRORS
+from pinon.io.machine import refusing_exhausted_memory, use_own_proj_data
 from pinon.registry import Offer
 from pinon.terminal import say, tell
 
@@ -33,6 +35,7 @@ def console() -> int:
     # Pinon runs its own threads, and collecting garbage among the libraries' imports costs half a second.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
+    use_own_proj_data()
     status = main()
     gc.freeze()
     return status
@@ -45,11 +48,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        _build(arguments[0])(arguments, prog_name="pinon")
+        with refusing_exhausted_memory():
+            _build(arguments[0])(arguments, prog_name="pinon")
     except InputError as error:
         tell(f"Error: {error}")
         return BAD_INPUT
     except OSError as error:
+        if error.errno in FULL_DISK_ERRORS:
+            tell(f"Error: writing {error.filename or 'the output'} failed: {error.strerror}. Free some space.")
+            return BAD_INPUT
         if error.filename is None:
             raise
         tell(f"Error: {error.filename}: {error.strerror}. Check the path and its permissions.")

@@ -43,4 +43,8 @@ def init(
             file.write(text + "\n")
     except FileExistsError:
         raise InputError(f"{output} exists already. Remove it, or choose another name.") from None
+    except OSError as error:
+        if error.filename is None:  # It was created, and could not be filled.
+            output.unlink()
+        raise OSError(error.errno, error.strerror, str(output)) from None
     tell(f"Wrote {output}")

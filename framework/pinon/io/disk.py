@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pinon.errors import InputError
 
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FULL_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _GDAL_WRITE_FAILURE = re.compile(
     r"Write failed\. See previous|Write error at scanline|_tiffWriteProc|while writing a dirty block"
 )
@@ -50,7 +50,7 @@ def refusing_full_disk(folder: Path) -> Iterator[None]:
 def _cause(error: BaseException | None) -> str | None:
     """HDF5 gives the system's words, but not always its number. GDAL gives neither."""
     while error is not None:
-        for number in _FULL:
+        for number in FULL_DISK_ERRORS:
             if getattr(error, "errno", None) == number or os.strerror(number) in str(error):
                 return os.strerror(number)
         if _GDAL_WRITE_FAILURE.search(str(error)):

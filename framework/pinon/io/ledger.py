@@ -27,6 +27,11 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns, version)
 
 
+def is_inside(name: str) -> bool:
+    """Whether a path that was read from a file stays within the folder."""
+    return not PurePath(name).anchor and ".." not in PurePath(name).parts
+
+
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -45,7 +50,7 @@ class Ledger:
         for line in path.read_bytes().splitlines() if path.exists() else ():
             with suppress(ValueError, TypeError):  # A line that was cut short.
                 name, *stamp = json.loads(line)
-                if not PurePath(name).anchor and ".." not in PurePath(name).parts:
+                if is_inside(name):
                     self._stamps.setdefault(name, []).append(Stamp(*stamp))
 
     def __contains__(self, name: str) -> bool:

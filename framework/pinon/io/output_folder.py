@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 from pinon import journal
 from pinon.errors import InputError
 from pinon.io.disk import check_not_full, refusing_full_disk
+from pinon.io.layout import SUMMARY, is_run
 from pinon.io.ledger import Ledger, Stamp
 
 STATE_FOLDER = ".pinon"
@@ -37,6 +39,12 @@ class OutputFolder:
             blockers = [parent for parent in blockers if os.path.lexists(parent) and not parent.is_dir()]
             if os.path.lexists(target) and name not in self.ledger:
                 blockers.append(target)
+            if blockers and SUMMARY not in self.ledger and is_run(self.path):
+                raise InputError(
+                    f"{self.path} holds a run, but its hidden folder {STATE_FOLDER} is lost or damaged, so Pinon "
+                    "cannot tell its own files from yours. Copy the run again with `cp -a` or `rsync -a`, or choose "
+                    "another output folder. What is there can still be analysed and exported."
+                )
             if blockers:
                 raise InputError(
                     f"{blockers[0]} is in the way, and Pinon did not write it. "
@@ -113,7 +121,10 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
         state.mkdir(parents=True, exist_ok=True)
         if not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        lock.acquire()
+        if _has_locks(state):
+            lock.acquire()
+        else:
+            journal.note(f"The file system of {path} has no locks. Do not start a second run there until this ends.")
     except Timeout:
         raise InputError(
             f"Another run is writing to {path}. Wait for it to end, or choose another output folder."
@@ -151,6 +162,20 @@ def writing(folder: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         check_not_full(draft)
         output.publish(draft, stamp_files(draft))
+
+
+def _has_locks(state: Path) -> bool:
+    """Some network and cluster file systems refuse every lock."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with (state / "lock").open("a+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+    return True
 
 
 def _remove_empty(folders: Iterable[Path]) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from pinon.errors import InputError
+from pinon.io.hdf5 import create_file
 from pinon.products.migrations import FORMAT_VERSION, migrated
 
 if TYPE_CHECKING:
@@ -53,10 +54,8 @@ def load_model(path: Path, kind: type[M]) -> M:
 @contextmanager
 def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
     """A new HDF5 product, with its description as JSON in the root attribute `description`."""
-    import h5py
-
     path.parent.mkdir(parents=True, exist_ok=True)
-    with h5py.File(path, "w", locking=False) as file:
+    with create_file(path) as file:
         file.attrs.update(_stamp(description), description=description.model_dump_json())
         yield file
 

@@ -18,6 +18,7 @@ from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io.disk import DiskFullError, check_not_full, refusing_full_disk
 from pinon.io.ledger import Stamp
+from pinon.io.machine import OutOfMemoryError, check_proj_data, refusing_exhausted_memory
 from pinon.io.output_folder import new_draft, stamp_files
 from pinon.products.summary import RunSummary, StepSummary
 from pinon.runner.progress import Display
@@ -71,16 +72,22 @@ def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task,
 
 def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> Outcome:
     """Call a step's function in a draft folder of its own. An optional step's failure is an outcome."""
+    check_proj_data()
     started, clock = datetime.now(UTC), time.perf_counter()
     draft, said = new_draft(task.drafts), journal.Journal(on_progress=on_progress)
     try:
         # Linear algebra rounds by its number of threads, and a resumed run must give the same bits anywhere.
-        with journal.recording(said), refusing_full_disk(task.folder), threadpool_limits(1, "blas"):
+        with (
+            journal.recording(said),
+            refusing_exhausted_memory(),
+            refusing_full_disk(task.folder),
+            threadpool_limits(1, "blas"),
+        ):
             figures = task.step.function(draft, **task.arguments())
             check_not_full(draft)
     except Exception as error:
         shutil.rmtree(draft, ignore_errors=True)
-        if isinstance(error, DiskFullError) or not task.step.optional:
+        if isinstance(error, DiskFullError | OutOfMemoryError) or not task.step.optional:
             raise
         trace = fault_traceback(error)
         return failure(task.step, repr(error) if trace else str(error), trace)

@@ -5,9 +5,13 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+from pinon.io.layout import SUMMARY, is_run
+from pinon.io.ledger import Stamp, is_inside
 from pinon.io.output_folder import OutputFolder
 from pinon.model import Model
 from pinon.products.summary import StepSummary
+
+_CLOCK_SLACK_S = 2.0  # The coarsest times that a file system keeps.
 
 
 class Receipt(Model):
@@ -30,6 +34,23 @@ class Receipts:
             with suppress(ValueError):  # Without its receipt, a step is simply done again.
                 receipt = Receipt.model_validate(json.loads(path.read_bytes()))
                 self.by_step[receipt.summary.name] = receipt
+        self._restore_ledger()
+
+    def _restore_ledger(self) -> None:
+        """A power cut can shorten the ledger. The receipts still say which files Pinon wrote, and what they held."""
+        top, ledger, stamps = self._folder.path, self._folder.ledger, {}
+        for receipt in self.by_step.values():
+            started_s = receipt.summary.started.timestamp()
+            for name, version in receipt.versions.items():
+                if name not in ledger and is_inside(name) and (top / name).is_file():
+                    status = (top / name).lstat()
+                    # A large file is known by its time. One from before the step, or edited since, gets none.
+                    is_its_own = 0 <= status.st_mtime - started_s < receipt.summary.seconds + _CLOCK_SLACK_S
+                    stamps[name] = Stamp(status.st_size, status.st_mtime_ns if is_its_own else 0, version)
+        if self.by_step and is_run(top) and (SUMMARY not in ledger or (stamps and not ledger.match(SUMMARY))):
+            stamps[SUMMARY] = Stamp.of(top / SUMMARY, "")
+        if stamps:
+            ledger.enter(stamps)
 
     def current(self, step_name: str, fingerprint: str) -> Receipt | None:
         """The step's receipt, if doing it again would change nothing."""

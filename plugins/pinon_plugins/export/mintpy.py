@@ -7,7 +7,6 @@ from datetime import date
 from math import pi, prod
 from pathlib import Path
 
-import h5py
 import numpy as np
 import rasterio
 
@@ -18,6 +17,7 @@ from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
 from pinon.insar.baselines import run_baseline
+from pinon.io.hdf5 import create_file
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
 from pinon.products.maps import read_map
@@ -111,7 +111,7 @@ def _write_stack(
 ) -> tuple[tuple[int, int], list[_Pair]]:
     """Gives the reference pixel, and the pairs that have a phase there. No data is 0."""
     shape, chunks = (len(pairs), *grid.shape), (1, *(min(size, _CHUNK) for size in grid.shape))
-    with h5py.File(path, "w", locking=False) as file:
+    with create_file(path) as file:
         file.attrs.update(metadata, FILE_TYPE="ifgramStack", UNIT="radian")
         file["date"] = np.array([pair.dates for pair in pairs], "S8")
         file["bperp"] = np.array([pair.baseline_m for pair in pairs], np.float32)
@@ -138,7 +138,7 @@ def _write_stack(
 
 
 def _write_geometry(path: Path, maps: RunFolder, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
-    with h5py.File(path, "w", locking=False) as file:
+    with create_file(path) as file:
         file.attrs.update(metadata, FILE_TYPE="geometry")
         for rows, (height_m, (east, north, up)) in _blocks(maps, grid, "height", "los_enu"):
             lat, lon = grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])

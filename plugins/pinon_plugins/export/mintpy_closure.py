@@ -13,6 +13,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from pinon.io.hdf5 import create_file
 from pinon.signal.blocks import split
 
 _BLOCK_VALUES = 20_000_000
@@ -35,7 +36,7 @@ def write_closure_if_flawless(stack: Path, folder: Path, reference: tuple[int, i
             count[(count == len(triplets)) | ~file["coherence"][:, rows].any(axis=0)] = np.nan
             if (count > 0).any():
                 return
-        with h5py.File(path, "w", locking=False) as out:
+        with create_file(path) as out:
             out.attrs.update(file.attrs, FILE_TYPE="mask", UNIT="1", REF_Y=str(reference[0]), REF_X=str(reference[1]))
             out["mask"] = counts
 

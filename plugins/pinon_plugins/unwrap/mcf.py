@@ -6,6 +6,7 @@ import numpy as np
 
 from pinon.arrays import Array, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
+from pinon_plugins.unwrap.thread_pool import call_with_pool
 
 _MOST_LOOKS = 300.0  # where whirlwind's table of costs ends
 _DOUBT = 0.01  # components do not reach across a step with this chance of hiding a cycle
@@ -26,7 +27,8 @@ class McfUnwrapper(Unwrapper):
         # With no residue to balance, the cheapest flow is none at all.
         if not any(np.any(np.abs(np.diff(phase, axis=axis)) > np.pi) for axis in (0, 1)):
             return phase, labels
-        phase, labels = whirlwind.unwrap(
+        phase, labels = call_with_pool(
+            whirlwind.unwrap,
             interferogram,
             coherence,
             min(max(looks, 1.0), _MOST_LOOKS),
