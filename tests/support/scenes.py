@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pinon_sensors.simulation import presets
-from pinon_sensors.simulation.scene import Motion, Scene, Terrain
+from pinon_sensors.simulation.scene import Cover, Earthquake, Motion, Scene, Terrain
 from pinon_sensors.simulation.write import simulate
 
 SMALL_MIXED = presets.ALOS.but(
@@ -35,10 +35,23 @@ SMALL_ERS = SMALL_MIXED.but(
 SMALL_STACK = SMALL_FBD.but(passes=presets.STACK.passes[1:5], motions=presets.STACK.motions)
 """FBD, FBD, FBS, FBS. Its motion is a velocity in metres a year."""
 
+SMALL_RUGGED = presets.RUGGED.but(
+    length_km=4.5,
+    width_km=4.5,
+    terrain=Terrain(relief_m=200, roughness=0.06, ridges_m=750, river_width_m=50),
+    cover=Cover(patch_m=1000),
+    earthquake=Earthquake(slip_m=0.9, length_km=2, width_km=1.2, centre_m=(0, 200)),
+    zipped=False,
+)
+"""Layover, patchy coherence, water, weather, an orbit ramp, and a rupture whose tips lie inside the scene."""
+
+SMALL_CUT_IN_TWO = SMALL_RUGGED.but(earthquake=Earthquake(slip_m=0.9, length_km=20, centre_m=(0, 200)))
+"""The rupture crosses the whole scene, so the phase alone cannot count the cycles between its sides."""
+
 
 def scene_folder(scene: Scene) -> Path:
     """The folder with the scene's job.json, products, dem.tif, truth.tif, truth.json and CSV tables."""
-    folder = _cache() / hashlib.sha256(scene.model_dump_json().encode()).hexdigest()[:12]
+    folder = _cache() / hashlib.sha256(scene.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:12]
     with FileLock(f"{folder}.lock"):
         if not (folder / "job.json").exists():
             simulate(scene, folder)

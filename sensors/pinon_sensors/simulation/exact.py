@@ -32,10 +32,16 @@ class PointEchoes(Echoes):
     """The unquantised, noiseless echoes of Earth-fixed points, computed as they are read."""
 
     def __init__(
-        self, overpass: Overpass, xyz_m: ArrayLike, amplitudes: ArrayLike = 1.0, ionosphere_m: ArrayLike = 0.0
+        self,
+        overpass: Overpass,
+        xyz_m: ArrayLike,
+        amplitudes: ArrayLike = 1.0,
+        ionosphere_m: ArrayLike = 0.0,
+        troposphere_m: ArrayLike = 0.0,
     ) -> None:
         self._overpass = overpass
         self._amplitudes, self._ionosphere_m = np.asarray(amplitudes), np.asarray(ionosphere_m)
+        self._troposphere_m = np.asarray(troposphere_m)
         self.xyz_m = np.asarray(xyz_m, dtype=np.float64).reshape(-1, 3)
         self.radar_pass = overpass.radar_pass
         self.acquisition = self.radar_pass.acquisition
@@ -45,11 +51,13 @@ class PointEchoes(Echoes):
         ground = overpass.ground
         amplitudes = np.sqrt([reflector.area_m2 for reflector in ground.reflectors])
         ionosphere_m = overpass.settings.ionosphere_m * ground.screen(ground.reflector_places_m)
-        return cls(overpass, ground.reflectors_xyz_m(overpass.motion_scale), amplitudes, ionosphere_m)
+        troposphere_m = overpass.tropospheric_delay_m(ground.reflector_places_m)
+        return cls(overpass, ground.reflectors_xyz_m(overpass.motion_scale), amplitudes, ionosphere_m, troposphere_m)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         overpass, radar = self._overpass, self._overpass.radar
         range_m, rate_m_s = echo_range(overpass.trajectory, overpass.sent_s[lines, None], self.xyz_m)
+        range_m = range_m + self._troposphere_m
         gain = antenna_pattern((rate_m_s - overpass.beam_rate_m_s) / overpass.null_rate_m_s)
         carrier = np.exp(-4j * np.pi * (range_m - self._ionosphere_m) / radar.wavelength_m)
         start = (range_m + self._ionosphere_m - overpass.near_range_m) / radar.range_spacing_m - samples.start

@@ -1,52 +1,43 @@
 """The true ground. A place is metres east and north, in the plane that touches the scene's centre."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Bool, Float64
-from pinon.geometry.ellipsoid import FLATTENING, SEMI_MAJOR_M, dot, enu_axes, norm, to_xyz, unit
+from pinon.arrays import Array, Bool, Float64
+from pinon.geometry.ellipsoid import FLATTENING, SEMI_MAJOR_M, dot, enu_axes, norm, to_geodetic, to_xyz, unit
+from pinon.geometry.region import Box
+from pinon_sensors.simulation import fault
 from pinon_sensors.simulation.modes import MODES
 from pinon_sensors.simulation.orbits import state_abeam
 from pinon_sensors.simulation.scene import Reflector, Scene
+from pinon_sensors.simulation.waves import Waves
 
 _SEMI_AXES_M = SEMI_MAJOR_M * np.array([1, 1, 1 - FLATTENING])
-
-
-class _Waves(NamedTuple):
-    """A random surface that is smooth and known everywhere: a sum of sines of equal slope."""
-
-    wavenumbers_rad_m: Float64
-    phases_rad: Float64
-    amplitudes: Float64
-
-    @classmethod
-    def random(cls, seed: list[int], shortest_m: float, longest_m: float, count: int) -> "_Waves":
-        """With an rms slope of 1 in any direction."""
-        heading, phase = np.random.default_rng(seed).uniform(0, 2 * np.pi, (2, count))
-        wavenumber = 2 * np.pi / np.geomspace(shortest_m, longest_m, count)
-        return cls(wavenumber * [np.sin(heading), np.cos(heading)], phase, 2 / np.sqrt(count) / wavenumber)
-
-    def at(self, place_m: Float64) -> Float64:
-        # Single precision is ten times quicker, and good to millimetres.
-        east, north = np.moveaxis(place_m, -1, 0).astype(np.float32, order="C")
-        total = np.zeros(east.shape, np.float32)
-        table = np.vstack([self.wavenumbers_rad_m, self.phases_rad, self.amplitudes]).astype(np.float32)
-        for per_east, per_north, phase, amplitude in table.T:
-            total += amplitude * np.sin(per_east * east + per_north * north + phase)
-        return total.astype(np.float64)
+_WATER_BRIGHTNESS = 0.02
+_COVER_BRIGHTNESS = np.array([0.7, 1.0, 1.4])  # Of bare ground, fields and forest.
+_THIRDS = (-0.43, 0.43)  # They cut a normal distribution into three equal parts.
+# Each set of ridges: from crest to crest in metres, and its share of their height.
+_RIDGE_SETS = ((4000.0, 0.62), (1600.0, 0.27), (700.0, 0.11))
+_CREST_ROUNDING = 0.12
+_VALLEY_M = 900.0
 
 
 class Ground:
-    """A scene's heights, motion, lake and reflectors, and the nominal orbit that looks at them."""
+    """A scene's heights, motion, water, cover and reflectors, and the nominal orbit that looks at them."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self._origin_m = to_xyz(scene.latitude_deg, scene.longitude_deg, 0.0)
         self._axes = enu_axes(scene.latitude_deg, scene.longitude_deg)
-        self._hills = _Waves.random([scene.seed, 0], scene.terrain.finest_m, 3000, 32)
-        self._dem_errors = _Waves.random([scene.seed, 1], 600, 3000, 12)
+        self._hills = Waves.random([scene.seed, 0], scene.terrain.finest_m, 3000, 32)
+        self._dem_errors = Waves.random([scene.seed, 1], 600, 3000, 12)
+        self._ridges = [
+            (Waves.random([scene.seed, 6, number], 0.6 * size_m, 1.2 * size_m, 8), share)
+            for number, (size_m, share) in enumerate(_RIDGE_SETS)
+        ]
+        patch_m = scene.cover.patch_m if scene.cover else 1.0
+        self._patches = Waves.random([scene.seed, 7], patch_m / 8, 2 * patch_m, 40)
+        self._raggedness = Waves.random([scene.seed, 8], 200, 1200, 12)
 
         self.half_size_m = 500 * np.array([scene.length_km, scene.width_km])
         reach_m = float(self.half_size_m.min())
@@ -66,6 +57,14 @@ class Ground:
     def place_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:
         return np.asarray((to_xyz(lat_deg, lon_deg, 0.0) - self._origin_m) @ self._axes[:2].T)
 
+    @property
+    def inner_box(self) -> Box:
+        """The largest north-up box of the ground's proportions that lies inside it."""
+        half_m = self.half_size_m[::-1]
+        scale = np.min(self.half_size_m / (np.abs(self.track_axes) @ half_m))
+        lat, lon, _ = to_geodetic(self.xyz_m(scale * half_m * np.array([[0, -1], [0, 1], [-1, 0], [1, 0]])))
+        return Box.around(lat, lon, margin_m=0)
+
     def height_m(self, place_m: Float64) -> Float64:
         height = self._dry_height_m(place_m)
         if not self.scene.terrain.lake:
@@ -77,13 +76,29 @@ class Ground:
         """The height that the written DEM shows."""
         height = self.height_m(place_m - self.scene.dem_shift_m)
         if self.scene.dem_error_m:
-            rms = norm(self._dem_errors.amplitudes) / np.sqrt(2)
-            height = height + self.scene.dem_error_m / rms * self._dem_errors.at(place_m)
+            height = height + self.scene.dem_error_m / self._dem_errors.rms * self._dem_errors.at(place_m)
         return height
 
     def is_lake(self, place_m: Float64, shore_m: float = 0.0) -> Bool:
         is_near = norm(place_m - self._lake_m) < self._lake_radius_m + shore_m
         return np.asarray(is_near & self.scene.terrain.lake)
+
+    def is_water(self, place_m: Float64, shore_m: float = 0.0) -> Bool:
+        is_water = self.is_lake(place_m, shore_m)
+        if width_m := self.scene.terrain.river_width_m:
+            is_water = is_water | (self._from_river_m(place_m) < width_m / 2 + shore_m)
+        return is_water
+
+    def coherence(self, place_m: Float64) -> Float64:
+        """Temporal, between any two dates."""
+        cover = self.scene.cover
+        of_land = np.take(cover.coherences, self._cover_kind(place_m)) if cover else self.scene.coherence
+        return np.where(self.is_water(place_m) | self._is_broken(place_m), 0.0, of_land)
+
+    def brightness(self, place_m: Float64) -> Float64:
+        """The power that level ground sends back, relative to plain land."""
+        of_land = _COVER_BRIGHTNESS[self._cover_kind(place_m)] if self.scene.cover else 1.0
+        return np.where(self.is_water(place_m), _WATER_BRIGHTNESS, of_land)
 
     def motion_enu_m(self, place_m: Float64) -> Float64:
         """At a motion scale of 1."""
@@ -95,6 +110,8 @@ class Ground:
             else:
                 share = (1 + np.tanh(np.log(3) * offset[..., 1])) / 2
             total += share[..., None] * [motion.east_m, motion.north_m, motion.up_m]
+        if self.scene.earthquake:
+            total += fault.displacement_enu_m(self.scene.earthquake, place_m)
         return total
 
     def screen(self, place_m: Float64) -> Float64:
@@ -128,4 +145,36 @@ class Ground:
     def _dry_height_m(self, place_m: Float64) -> Float64:
         terrain, run_m = self.scene.terrain, 900 * min(self.scene.length_km, 20.0)
         slope = terrain.height_m + terrain.relief_m / 2 * np.sin(np.pi * place_m[..., 1] / run_m)
-        return np.asarray(slope + terrain.roughness * self._hills.at(place_m))
+        hills = terrain.roughness * self._hills.at(place_m)
+        if terrain.ridges_m:
+            hills = hills + terrain.ridges_m * self._ridge_share(place_m)
+        if terrain.river_width_m:
+            hills = hills * np.tanh(self._from_river_m(place_m) / _VALLEY_M) ** 2
+        return np.asarray(slope + hills)
+
+    def _ridge_share(self, place_m: Float64) -> Float64:
+        """From 0 to 1. Crests follow the lines along which random surfaces are zero."""
+        crests = sum(
+            share * np.exp(_CREST_ROUNDING - np.hypot(waves.standard_at(place_m), _CREST_ROUNDING))
+            for waves, share in self._ridges
+        )
+        north_west = dot(place_m, [-0.6, 0.8]) / max(self.half_size_m.min() / 2, 1000.0)
+        return np.asarray(crests * (1 + np.tanh(north_west)) / 2)
+
+    def _from_river_m(self, place_m: Float64) -> Float64:
+        """About how far the middle of the river is. It runs through the lake."""
+        east_m, north_m = np.moveaxis(place_m - self._lake_m, -1, 0)
+        course_m = 220 * np.sin(east_m / 700) + 60 * np.sin(east_m / 230)
+        return np.asarray(np.abs(north_m - course_m))
+
+    def _cover_kind(self, place_m: Float64) -> Array:
+        return np.digitize(self._patches.standard_at(place_m), _THIRDS)
+
+    def _is_broken(self, place_m: Float64) -> Bool:
+        quake = self.scene.earthquake
+        if not quake:
+            return np.zeros(place_m.shape[:-1], np.bool_)
+        along_m, left_m = fault.from_trace_m(quake, place_m)
+        taper = np.sqrt(np.maximum(1 - (along_m / (500 * quake.length_km)) ** 2, 0))
+        ragged = 1 + 0.4 * np.tanh(self._raggedness.standard_at(place_m))
+        return np.asarray(np.abs(left_m) < quake.broken_width_m / 2 * taper * ragged)

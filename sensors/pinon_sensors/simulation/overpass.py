@@ -8,12 +8,14 @@ import numpy as np
 from pinon.arrays import Array, Bool, Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, unit
+from pinon.geometry.trajectory import Trajectory
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Acquisition
 from pinon.products.radar_pass import RadarPass
 from pinon_sensors.simulation import modes
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.orbits import integrate
+from pinon_sensors.simulation.weather import Troposphere
 
 MARGIN_M = 200.0
 """How far the ground echoes beyond the scene's size, so that filters find data at its edge."""
@@ -32,6 +34,9 @@ class Overpass:
         self.mode = modes.MODES[self.settings.mode]
         self.radar = self.mode.radar
         self.trajectory = integrate(*ground.nominal_state, ground.centre_m, self.settings)
+        self.stated_trajectory = self._with_orbit_error()
+        """The track that the product and its orbit files give."""
+        self.troposphere = Troposphere(self.scene, index)
 
         self.beam_rate_m_s = -self.radar.wavelength_m * self.settings.doppler_centroid_hz / 2
         """The range rate in the middle of the beam."""
@@ -75,10 +80,21 @@ class Overpass:
             near_range_m=self.near_range_m,
             lines=self.lines,
             samples=self.widest_samples,
-            header_trajectory=self.trajectory,
+            header_trajectory=self.stated_trajectory,
         )
         doppler_hz = self.settings.doppler_centroid_hz
-        return RadarPass(acquisition=acquisition, trajectory=self.trajectory, doppler_centroid_hz=doppler_hz)
+        return RadarPass(acquisition=acquisition, trajectory=self.stated_trajectory, doppler_centroid_hz=doppler_hz)
+
+    def tropospheric_delay_m(self, place_m: Float64) -> Float64:
+        """How much the weather lengthens the range to places on the terrain."""
+        if not self.settings.weather:
+            return np.zeros(place_m.shape[:-1])
+        height_m = self.ground.height_m(place_m)
+        xyz_m = self.ground.xyz_m(place_m, height_m=height_m)
+        up = self.ground.xyz_m(place_m, height_m=height_m + 1) - xyz_m
+        to_radar, ahead = self.trajectory.position(0.0) - xyz_m, unit(self.trajectory.velocity(0.0))
+        abeam = unit(to_radar - dot(to_radar, ahead)[..., None] * ahead)
+        return np.asarray(self.troposphere.zenith_delay_m(place_m, height_m) / dot(abeam, up))
 
     def seconds_to_rate(self, rate_m_s: float, range_m: float) -> float:
         """About how long a target at this range takes to change its range rate by so much."""
@@ -110,6 +126,16 @@ class Overpass:
         for place, count in runs:
             inside[self.line_at(place) :][:count] = True
         return inside
+
+    def _with_orbit_error(self) -> Trajectory:
+        true = self.settings
+        if not (true.orbit_error_m or true.orbit_error_rate_m_s):
+            return self.trajectory
+        stated = {
+            "perpendicular_baseline_m": true.perpendicular_baseline_m + true.orbit_error_m,
+            "parallel_rate_m_s": true.parallel_rate_m_s + true.orbit_error_rate_m_s,
+        }
+        return integrate(*self.ground.nominal_state, self.ground.centre_m, true.model_copy(update=stated))
 
     def _outline_m(self) -> Float64:
         """Points that span all that echoes."""

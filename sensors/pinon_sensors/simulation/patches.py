@@ -14,7 +14,6 @@ from pinon_sensors.simulation.overpass import MARGIN_M, Overpass
 _FACET_M = (15.0, 18.0)
 _FACETS_IN_PATCH = (96, 32)
 _SCATTERERS_IN_FACET = {"ALOS": (4, 3), "ERS-2": (4, 2)}
-_LAKE_BRIGHTNESS = 0.02
 
 
 class Sighting(NamedTuple):
@@ -70,14 +69,14 @@ class LitPatch:
         self.corners_xyz_m = ground.xyz_m(places, overpass.motion_scale)
         ionosphere_m = overpass.settings.ionosphere_m * ground.screen(places)
         self.corners = sight(overpass, self.corners_xyz_m, near_time_s, ionosphere_m)
+        self.corners = self.corners._replace(range_m=self.corners.range_m + overpass.tropospheric_delay_m(places))
 
         self._in_facet = _SCATTERERS_IN_FACET[overpass.mode.mission]
         self._seed = [overpass.scene.seed, 2, channel, patch.along.start % 2**32, patch.across.start % 2**32]
         self._pass_seed = [*self._seed, 1 + overpass.index]
-        lake = ground.is_lake(places[:-1, :-1])
-        power = self._brightness(overpass, near_time_s) * np.where(lake, _LAKE_BRIGHTNESS, 1.0)
+        power = self._brightness(overpass, near_time_s) * ground.brightness(places[:-1, :-1])
         power *= np.prod(_FACET_M) / np.prod(self._in_facet) / 2
-        coherence = np.where(lake, 0.0, overpass.scene.coherence)
+        coherence = ground.coherence(places[:-1, :-1])
         self._lasting, self._passing = (
             np.sqrt(power * share).astype(np.float32).reshape(-1, 1) for share in (coherence, 1 - coherence)
         )

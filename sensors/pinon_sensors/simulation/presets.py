@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from pinon_sensors.simulation.scene import Motion, Pass, Scene, Terrain
+from pinon_sensors.simulation.scene import Cover, Earthquake, Motion, Pass, Scene, Terrain, Weather
 
 _FIRST = datetime.fromisoformat("2007-02-28T18:20:31Z")
 _ALOS_CYCLE = timedelta(days=46, seconds=3.21)
@@ -83,6 +83,29 @@ IONOSPHERE = (
     .with_pass(1, perpendicular_baseline_m=400, ionosphere_m=0.25)
 )
 
+RUGGED = (
+    ALOS.but(
+        name="rugged",
+        length_km=14,
+        width_km=14,
+        terrain=Terrain(relief_m=400, roughness=0.06, ridges_m=600, river_width_m=50),
+        cover=Cover(coherences=(0.9, 0.72, 0.45), patch_m=2500),
+        motions=(),
+        earthquake=Earthquake(slip_m=1.5, length_km=7, width_km=4, strike_deg=70, centre_m=(-300, 0)),
+        dem_error_m=2,
+        cropped=True,
+    )
+    .with_pass(0, mode="FBD", weather=Weather(turbulence_m=0.004, stratification_m_km=-0.008))
+    .with_pass(
+        1,
+        perpendicular_baseline_m=450,
+        weather=Weather(turbulence_m=0.004, stratification_m_km=0.012),
+        orbit_error_m=0.6,
+        orbit_error_rate_m_s=0.003,
+        irregularities={"time_bias_s": 0.0005, "range_bias_m": 2},
+    )
+)
+
 FRAME = Scene(
     name="frame",
     passes=(_FBS, _LATER),
@@ -102,4 +125,4 @@ STRIP = FRAME.but(
     name="strip", passes=(_FBS,), length_km=10 * _FRAME_KM, lines=10 * _FRAME_LINES, frames=10, terrain=Terrain()
 )
 
-PRESETS = {scene.name: scene for scene in (ALOS, ERS, STACK, IONOSPHERE, FRAME, STRIP)}
+PRESETS = {scene.name: scene for scene in (ALOS, RUGGED, ERS, STACK, IONOSPHERE, FRAME, STRIP)}

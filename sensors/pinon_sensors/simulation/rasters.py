@@ -10,11 +10,11 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from pinon.arrays import Bool, Float64
-from pinon.geometry.ellipsoid import dot, enu_axes, to_geodetic, to_xyz, unit
+from pinon.geometry.ellipsoid import enu_axes, to_geodetic, to_xyz
 from pinon.geometry.region import Box
 from pinon.signal.blocks import split
-from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
+from pinon_sensors.simulation.truth import truth_bands
 
 _DEM_MARGIN_M = 3000.0
 _DEM_REACH_M = 30_000.0  # A long strip's box is mostly far from the strip. That part is left empty.
@@ -46,11 +46,17 @@ class _Grid(NamedTuple):
         return file
 
 
+def recorded_box(overpasses: Sequence[Overpass]) -> Box:
+    """Around all that the passes recorded, with a margin."""
+    lat, lon, _ = to_geodetic(np.vstack([_footprint_m(overpass) for overpass in overpasses]))
+    return Box.around(lat, lon, _DEM_MARGIN_M)
+
+
 def write_dem(path: Path, overpasses: Sequence[Overpass]) -> None:
     """Ellipsoidal heights under all that the passes recorded."""
     ground = overpasses[0].ground
     lat, lon, _ = to_geodetic(np.vstack([_footprint_m(overpass) for overpass in overpasses]))
-    grid = _Grid.over(Box.around(lat, lon, _DEM_MARGIN_M))
+    grid = _Grid.over(recorded_box(overpasses))
     reach_m = np.abs(ground.place_m(lat, lon) @ ground.track_axes.T).max(axis=0) + _DEM_REACH_M
     with grid.create(path, "EPSG:4979", ["ellipsoidal height"]) as file:
         for rows in split(len(grid.lat_deg), _TILE):
@@ -62,7 +68,10 @@ def write_dem(path: Path, overpasses: Sequence[Overpass]) -> None:
 
 
 def write_truth(path: Path, overpasses: Sequence[Overpass]) -> None:
-    """From the first date to the last, on dry ground that every pass saw with a whole aperture."""
+    """From the first date to the last, on ground that every pass saw with a whole aperture.
+
+    A rugged scene's truth says where the water is. Any other's leaves it out.
+    """
     ground = overpasses[0].ground
     ends = np.linspace(-1, 1, 9)
     outline = np.stack(np.meshgrid(ends, ends), axis=-1) * ground.half_size_m @ ground.track_axes
@@ -73,36 +82,21 @@ def write_truth(path: Path, overpasses: Sequence[Overpass]) -> None:
     lat, lon = np.meshgrid(*grid, indexing="ij")
     places = ground.place_m(lat, lon)
     scored = np.all(np.abs(places @ ground.track_axes.T) <= ground.half_size_m, axis=-1)
-    scored &= ~ground.is_lake(places, _SHORE_M)
+    if ground.scene.cropped:
+        inner = ground.inner_box
+        scored &= (lat > inner.south) & (lat < inner.north) & ((lon - inner.west) % 360 < inner.east - inner.west)
+    if not ground.scene.is_rugged:
+        scored &= ~ground.is_lake(places, _SHORE_M)
     xyz_m = to_xyz(lat[scored], lon[scored], ground.height_m(places[scored]))
     seen = np.all([_is_seen(overpass, xyz_m) for overpass in overpasses], axis=0)
     scored[scored] = seen
 
-    bands = _truth(ground, overpasses, places[scored], xyz_m[seen], enu_axes(lat[scored], lon[scored]))
+    bands = truth_bands(overpasses, places[scored], xyz_m[seen], enu_axes(lat[scored], lon[scored]))
     with grid.create(path, "EPSG:4326", list(bands)) as file:
         for number, values in enumerate(bands.values(), start=1):
             band = np.full(scored.shape, np.nan, np.float32)
             band[scored] = values
             file.write(band, number)
-
-
-def _truth(
-    ground: Ground, overpasses: Sequence[Overpass], places: Float64, xyz_m: Float64, axes: Float64
-) -> dict[str, Float64]:
-    first, last = overpasses[0], overpasses[-1]
-    time_s, _ = first.trajectory.to_radar(xyz_m, 0.0, (first.beam_rate_m_s + last.beam_rate_m_s) / 2)
-    enu_m = ground.motion_enu_m(places) * (last.motion_scale - first.motion_scale)
-    motion_m, height_m = np.einsum("pi,pij->pj", enu_m, axes), ground.height_m(places)
-    bands = {
-        "los": dot(motion_m, unit(first.trajectory.position(time_s) - xyz_m)),
-        "along_track": dot(motion_m, unit(first.trajectory.velocity(time_s))),
-        **dict(zip(("east", "north", "up"), enu_m.T, strict=True)),
-        "height": height_m,
-        "ionosphere": (last.settings.ionosphere_m - first.settings.ionosphere_m) * ground.screen(places),
-    }
-    if ground.scene.dem_error_m:
-        bands["dem_error"] = ground.dem_height_m(places) - height_m
-    return bands
 
 
 def _is_seen(overpass: Overpass, xyz_m: Float64) -> Bool:

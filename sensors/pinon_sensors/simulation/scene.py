@@ -21,6 +21,16 @@ BaselineRate = Annotated[float, Field(ge=-20, le=20)]
 Displacement = Annotated[float, Field(ge=-100, le=100)]
 Offset = Annotated[float, Field(ge=-750_000, le=750_000)]
 Height = Annotated[float, Field(ge=-500, le=9000)]
+Coherence = Annotated[float, Field(ge=0, le=1)]
+
+
+class Weather(Model):
+    """How one date's troposphere differs from the standard one, as a one-way delay toward the zenith."""
+
+    turbulence_m: Annotated[float, Field(ge=0, le=1)] = 0.005
+    """The rms difference between places 10 km apart."""
+    stratification_m_km: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """The change with each kilometre of height."""
 
 
 class Pass(Model):
@@ -43,6 +53,11 @@ class Pass(Model):
     """How much of the scene's motion has happened. By default 0 on the first date and 1 on the others."""
     ionosphere_m: Displacement = 0.0
     """From trough to crest: the screen that shortens the phase's range and lengthens the envelope's."""
+    weather: Weather | None = None
+    orbit_error_m: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+    """The stated perpendicular baseline less the true one. It makes a ramp across the track."""
+    orbit_error_rate_m_s: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """The stated rate of the parallel baseline less the true one. It makes a ramp along the track."""
     irregularities: Irregularities = Irregularities()
     dialect: Dialect = Dialect()
 
@@ -81,6 +96,38 @@ class Terrain(Model):
     """From crest to crest of the smallest hills; the largest are 3 km. The DEM blurs any under 120 m."""
     lake: bool = True
     """Whether there is a lake: flat, dark and incoherent."""
+    ridges_m: Annotated[float, Field(ge=0, le=3000)] = 0.0
+    """The height of sharp ridges, about 2 km apart, in the north-west. From about 400 m, ALOS sees layover."""
+    river_width_m: Annotated[float, Field(ge=0, le=2000)] = 0.0
+    """Of a river that winds from west to east across the southern half: dark and incoherent."""
+
+
+class Cover(Model):
+    """Patches of bare ground, fields and forest, each over about a third of the land."""
+
+    coherences: tuple[Coherence, Coherence, Coherence] = (0.85, 0.6, 0.35)
+    """Temporal, of the three kinds. They take the place of the scene's `coherence`."""
+    patch_m: Annotated[float, Field(ge=100, le=50_000)] = 1500.0
+    """The width of the larger patches."""
+
+
+class Earthquake(Model):
+    """Slip on a plane fault that breaks the surface. It is largest in the middle of the trace."""
+
+    slip_m: Annotated[float, Field(ge=0, le=50)] = 1.5
+    length_km: Annotated[float, Field(ge=0.1, le=1000)] = 6.0
+    """Of the trace. One that is longer than the scene cuts it in two."""
+    width_km: Annotated[float, Field(ge=0.1, le=200)] = 3.0
+    """Down the dip."""
+    strike_deg: Annotated[float, Field(ge=-360, le=360)] = 125.0
+    """Clockwise from north. The fault dips to the right."""
+    dip_deg: Annotated[float, Field(ge=5, le=90)] = 70.0
+    rake_deg: Annotated[float, Field(ge=-180, le=180)] = -150.0
+    """0 is left-lateral, 90 a thrust, 180 right-lateral and -90 a normal fault."""
+    centre_m: tuple[Offset, Offset] = (0.0, 0.0)
+    """The middle of the trace, east and north of the scene's centre."""
+    broken_width_m: Annotated[float, Field(ge=0, le=10_000)] = 150.0
+    """Of the ground along the trace that loses all coherence. It is ragged, and narrows toward the tips."""
 
 
 class Motion(Model):
@@ -126,12 +173,15 @@ class Scene(Model):
     terrain: Terrain = Terrain()
     motions: tuple[Motion, ...] = (Motion(east_m=0.02, north_m=0.03, up_m=-0.06),)
     """They add up."""
+    earthquake: Earthquake | None = None
+    """It adds to the motions."""
     reflectors: tuple[Reflector, ...] | None = None
     """By default, three around the centre."""
     speckle: bool = True
     """Whether the terrain echoes, or the reflectors alone."""
-    coherence: Annotated[float, Field(ge=0, le=1)] = 0.9
+    coherence: Coherence = 0.9
     """Temporal, between any two dates."""
+    cover: Cover | None = None
     signal_to_noise_db: Annotated[float, Field(ge=-50, le=200)] = 20.0
     """Of level ground."""
     ionosphere_wavelength_km: Annotated[float, Field(ge=0.1)] = 40.0
@@ -144,6 +194,8 @@ class Scene(Model):
     """Pulses in each pass. By default, enough for a whole aperture on all the ground."""
     samples: Annotated[int, Field(ge=1024, le=20_000)] | None = None
     """In a line of FBS; FBD has half as many, and ERS always 5616. By default, enough for all the ground."""
+    cropped: bool = False
+    """Whether the job's `region` and the truth keep to a north-up box inside the ground, which then fills the maps."""
     frames: Annotated[int, Field(ge=1, le=30)] = 1
     """How many consecutive, overlapping products each pass is cut into."""
     zipped: bool = True
@@ -156,6 +208,8 @@ class Scene(Model):
             raise ValueError("the passes of a scene are all ALOS or all ERS")
         if len(set(self.pass_names)) < len(self.passes):
             raise ValueError("each pass of a stack needs a date of its own")
+        if self.has_weather and len({one.time.date() for one in self.passes}) < len(self.passes):
+            raise ValueError("with weather, each pass needs a date of its own, which names its zenith delays")
         if len({one.name for one in self.reflectors or ()}) < len(self.reflectors or ()):
             raise ValueError("each reflector needs a name of its own")
         return self
@@ -165,6 +219,17 @@ class Scene(Model):
         if len(self.passes) > 2:
             return tuple(f"{one.time:%Y%m%d}" for one in self.passes)
         return ("reference", "secondary")[: len(self.passes)]
+
+    @property
+    def has_weather(self) -> bool:
+        return any(one.weather for one in self.passes)
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether it has any of the troubles of real ground, so that its truth must say where they lie."""
+        has_orbit_error = any(one.orbit_error_m or one.orbit_error_rate_m_s for one in self.passes)
+        on_the_ground = self.terrain.ridges_m or self.terrain.river_width_m or self.cover or self.earthquake
+        return bool(on_the_ground or self.has_weather or has_orbit_error)
 
     def motion_scale(self, index: int) -> float:
         scale = self.passes[index].motion_scale

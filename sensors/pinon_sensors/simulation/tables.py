@@ -22,11 +22,14 @@ def job(scene: Scene) -> dict[str, Any]:
         names = product_names(scene, index)
         orbit = {"orbit": {"name": one.dialect.orbit_file, "path": "orbits"}} if one.dialect.orbit_file else {}
         inputs.append({"path": names if len(names) > 1 else names[0], **orbit})
-    dem = {"dem": {"path": "dem.tif"}}
+    where: dict[str, Any] = {"dem": {"path": "dem.tif"}}
+    if scene.cropped:
+        box = Ground(scene).inner_box
+        where["region"] = [round(float(edge), 5) for edge in (box.south, box.north, box.west, box.east)]
     if len(inputs) > 2:
-        return {"application": "stack", "acquisitions": inputs, **dem}
+        return {"application": "stack", "acquisitions": inputs, **where}
     application = {"application": "focus"} if len(inputs) == 1 else {}
-    return {**application, **dict(zip(scene.pass_names, inputs, strict=True)), **dem}
+    return {**application, **dict(zip(scene.pass_names, inputs, strict=True)), **where}
 
 
 def truth(overpasses: Sequence[Overpass]) -> dict[str, Any]:
@@ -55,7 +58,7 @@ def gps_csv(ground: Ground) -> str:
     scene = ground.scene
     spots = np.random.default_rng([scene.seed, 5]).uniform(-0.9, 0.9, (4 * _GPS_STATIONS, 2))
     places = spots * ground.half_size_m @ ground.track_axes
-    places = places[~ground.is_lake(places, shore_m=100)][:_GPS_STATIONS]
+    places = places[~ground.is_water(places, shore_m=100)][:_GPS_STATIONS]
     lat, lon, _ = to_geodetic(ground.xyz_m(places))
     enu_m = ground.motion_enu_m(places) * (scene.motion_scale(len(scene.passes) - 1) - scene.motion_scale(0))
     rows = (

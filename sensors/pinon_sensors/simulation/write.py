@@ -12,6 +12,7 @@ from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon_sensors.simulation import rasters, tables
 from pinon_sensors.simulation.files.precise_orbits import orbit_file
 from pinon_sensors.simulation.files.product import product_names, write_products
+from pinon_sensors.simulation.files.zenith_delays import zenith_delay_files
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.scene import Scene
@@ -33,6 +34,10 @@ def simulate(scene: Scene, folder: str | PathLike[str]) -> Path:
     small_files = {name: text.encode() for name, text in texts.items()}
     for name, content in (orbit_file(one) for one in overpasses if one.settings.dialect.orbit_file):
         small_files[f"orbits/{name}"] = content
+    if scene.has_weather:
+        box = rasters.recorded_box(overpasses)
+        for overpass in overpasses:
+            small_files |= {f"gacos/{name}": content for name, content in zenith_delay_files(overpass, box).items()}
     products = [name for index in range(len(overpasses)) for name in product_names(scene, index)]
     needed_bytes = sum(_BYTES_PER_SAMPLE * one.lines * one.samples for one in overpasses)
 

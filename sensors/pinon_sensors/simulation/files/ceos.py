@@ -102,7 +102,7 @@ def position_fields(first: datetime, spacing_s: float, frame: str, states: Float
 
 def state_vectors(overpass: Overpass, times_s: Float64, hour_angle_rad: float | None = None) -> Float64:
     """Earth-fixed, or inertial if the Greenwich hour angle at the first time is given."""
-    position, velocity = overpass.trajectory.position(times_s), overpass.trajectory.velocity(times_s)
+    position, velocity = overpass.stated_trajectory.position(times_s), overpass.stated_trajectory.velocity(times_s)
     if hour_angle_rad is None:
         return np.hstack([position, velocity])
     states = np.hstack([position, velocity + np.cross(SPIN_RAD_S, position)])

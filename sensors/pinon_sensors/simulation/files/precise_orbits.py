@@ -28,7 +28,7 @@ def _labels(overpass: Overpass, step: timedelta) -> list[datetime]:
 
 def _odr(overpass: Overpass) -> bytes:
     labels, clock = _labels(overpass, timedelta(seconds=60)), Clock(overpass.settings.time)
-    xyz_m = overpass.trajectory.position([clock.seconds(label) for label in labels])
+    xyz_m = overpass.stated_trajectory.position([clock.seconds(label) for label in labels])
     # ODR's ellipsoid is 16 mm flatter than WGS84.
     lat, lon, height = to_geodetic(xyz_m)
     on_odr = Transformer.from_pipeline("+proj=cart +a=6378137 +rf=298.257").transform(lon, lat, height)
@@ -47,7 +47,7 @@ def _prc(overpass: Overpass) -> bytes:
         "DSIDP E2.ORB.PRC     POSVEL",
         f"STATE {days[0]:6}{days[-1] + 10:6}".ljust(47) + f"{_TDT_MINUS_UTC // timedelta(milliseconds=1):5}",
     ]
-    track = overpass.trajectory
+    track = overpass.stated_trajectory
     for label, day, time_s in zip(labels, days, times_s, strict=True):
         microsecond = (label - label.replace(hour=0, minute=0, second=0)) // timedelta(microseconds=1)
         position = "".join(f"{1e3 * metres:12.0f}" for metres in track.position(time_s))
