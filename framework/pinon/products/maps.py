@@ -84,11 +84,9 @@ class Map:
 
 def read_map(path: Path, longest_side: int | None = None) -> Map:
     """The whole map, or the finest of its overviews that has at most `longest_side` pixels each way."""
+    header = read_header(path)
+    whole, tags = header.grid, header.tags
     with _opened(path) as file:
-        tags = _tags_of(file, path)
-        if file.crs is None:
-            raise InputError(f"{path} is not georeferenced. Give a map from a run's geo folder.")
-        whole = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
         levels, level = len(file.overviews(1)), 0
     while longest_side is not None and level < levels and max(whole.shape) > longest_side * 2**level:
         level += 1
@@ -99,6 +97,30 @@ def read_map(path: Path, longest_side: int | None = None) -> Map:
         # In format 1 each overview halves the last from the same corner. GDAL's span the map exactly.
         transform = whole.coarsened(2**level).transform if _is_format_1(tags) else file.transform[:6]
         return Map(Lattice(whole.crs, transform, file.shape), values, tags)
+
+
+@dataclass(frozen=True)
+class MapHeader:
+    """All that a stored map holds but its pixels."""
+
+    grid: Lattice
+    tags: Mapping[str, str]
+    bands: tuple[str, ...]
+    data_type: np.dtype[Any]
+
+
+def read_header(path: Path) -> MapHeader:
+    with _opened(path) as file:
+        if file.crs is None:
+            raise InputError(f"{path} is not georeferenced. Give a map from a run's geo folder.")
+        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+        return MapHeader(grid, _tags_of(file, path), file.descriptions, np.dtype(file.dtypes[0]))
+
+
+def read_window(path: Path, rows: slice, columns: slice) -> Array:
+    """Part of one of Pinon's maps: bands by rows by columns."""
+    with _opened(path) as file:
+        return np.asarray(file.read(window=((rows.start, rows.stop), (columns.start, columns.stop))))
 
 
 def read_display(path: Path) -> Display:

@@ -4,7 +4,9 @@ from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pinon.errors import InputError, suggest
 from pinon.io import layout
@@ -19,6 +21,9 @@ from pinon.products.slc import Slc, load_slc
 from pinon.products.store import load_model
 from pinon.products.summary import RunSummary, load_summary
 from pinon.products.terrain import Terrain
+
+if TYPE_CHECKING:
+    import xarray
 
 _FINISH = "Run its job to the end."
 
@@ -36,6 +41,23 @@ class RunFolder:
 
     def __str__(self) -> str:
         return str(self.path)
+
+    def __repr__(self) -> str:
+        passes = list(self.passes.values())
+        missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
+        days = " to ".join(dict.fromkeys(each.day for each in (*passes[:1], *passes[-1:])))
+        size = f"{len(passes)} dates, {len(self.pairs)} pairs" if self.pairs and not self.is_pair else ""
+        warnings = len({*self.summary.warnings, *(text for step in self.summary.steps for text in step.warnings)})
+        counts = {"warning": warnings, "failed step": len(self.summary.failures)}
+        trouble = [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
+        facts = ", ".join(filter(None, (missions, days, size, self.summary.status, *trouble)))
+        maps = dict.fromkeys(name for each in (self, *self.pairs[:1]) for name in each.map_names)
+        return f"<RunFolder {self.path}: {facts}\n maps: {', '.join(maps) or 'none'}>"
+
+    @property
+    def name(self) -> str:
+        """A pair's dates, such as `20070228_20070531`."""
+        return self.section.name or "_".join(f"{time:%Y%m%d}" for time in self.times)
 
     @property
     def root(self) -> Path:
@@ -149,6 +171,26 @@ class RunFolder:
     def map(self, name: str, longest_side: int | None = None) -> Map:
         """A whole map, or the finest of its overviews that has at most `longest_side` pixels each way."""
         return read_map(self.map_path(name), longest_side)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """All the maps, read on demand, with their coordinates, units and CRS. A stack's have the dimension `pair`."""
+        from pinon.products.datasets import maps_dataset
+
+        def paths(run: RunFolder) -> dict[str, Path]:
+            return {name: run.map_path(name) for name in run.map_names}
+
+        pairs = [] if self.is_pair else [pair for pair in self.pairs if pair.map_names]
+        if not (pairs or self.map_names):
+            raise InputError(f"{self} has no maps. {_FINISH}")
+        dataset = maps_dataset(paths(self), list(map(paths, pairs)))
+        if not pairs:
+            return dataset
+        times = np.array([[time.replace(tzinfo=None) for time in pair.times] for pair in pairs], "datetime64[ns]")
+        return dataset.assign_coords(
+            pair=[pair.name for pair in pairs],
+            reference_time=("pair", times[:, 0]),
+            secondary_time=("pair", times[:, 1]),
+        )
 
     def has(self, file: str) -> bool:
         """Whether a file, given relative to the top, belongs to the run.

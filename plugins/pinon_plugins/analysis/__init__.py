@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from pinon_plugins.corrections.ionosphere.findings import read_ionosphere as read_ionosphere
     from pinon_plugins.export.dolphin import export_dolphin as export_dolphin
     from pinon_plugins.export.mintpy import export_mintpy as export_mintpy
+    from pinon_plugins.export.modelling import export_gbis as export_gbis
+    from pinon_plugins.export.modelling import export_kite as export_kite
+    from pinon_plugins.export.modelling import export_text as export_text
     from pinon_plugins.offsets.findings import read_offsets as read_offsets
     from pinon_plugins.registration.measure import measure_registration as measure_registration
     from pinon_plugins.report.findings import Findings as Findings
@@ -36,6 +39,9 @@ _HOMES = {
     "read_stations": "analysis.stations",
     "export_dolphin": "export.dolphin",
     "export_mintpy": "export.mintpy",
+    "export_gbis": "export.modelling",
+    "export_kite": "export.modelling",
+    "export_text": "export.modelling",
     "read_ionosphere": "corrections.ionosphere.findings",
     "read_offsets": "offsets.findings",
     "measure_registration": "registration.measure",

@@ -8,7 +8,6 @@ from math import pi, prod
 from pathlib import Path
 
 import numpy as np
-import rasterio
 
 from pinon import journal
 from pinon.arrays import Array
@@ -20,7 +19,7 @@ from pinon.insar.baselines import run_baseline
 from pinon.io.hdf5 import create_file
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
-from pinon.products.maps import read_map
+from pinon.products.maps import read_header, read_window
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import split
 from pinon_plugins.export.mintpy_attributes import attributes
@@ -75,11 +74,9 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
         )
     dates = distinct_dates(run)
     pairs = [_pair(pair, dates) for pair in unwrapped]
-    first, heights = unwrapped[0], unwrapped[0].map_path("height")
-    heading_deg = float(read_map(heights, longest_side=1).tags["heading_deg"])
-    with rasterio.open(heights) as file:
-        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
-        metadata = attributes(first.pair[0], run.plan, first.interferogram.description, grid, heading_deg)
+    first, header = unwrapped[0], read_header(unwrapped[0].map_path("height"))
+    grid, heading_deg = header.grid, float(header.tags["heading_deg"])
+    metadata = attributes(first.pair[0], run.plan, first.interferogram.description, grid, heading_deg)
     with writing(output) as into:
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
         (into / "inputs").mkdir()
@@ -156,14 +153,10 @@ def _blocks(maps: RunFolder, grid: Lattice, *names: str) -> Iterator[tuple[slice
     """Some rows of several maps at a time. Bands come first if a map has several."""
 
     def read(path: Path, rows: slice) -> Array:
-        try:
-            with rasterio.open(path, driver="GTiff") as file:
-                if (file.shape, file.transform[:6]) != (grid.shape, grid.transform):
-                    raise InputError(f"{path} is not on the grid of the run's other maps. Run the job again.")
-                window = (rows.start, rows.stop), (0, grid.shape[1])
-                return np.asarray(file.read(1 if file.count == 1 else None, window=window))
-        except rasterio.errors.RasterioError as error:
-            raise InputError(f"{path} is missing or damaged. Run the job again.") from error
+        if read_header(path).grid != grid:
+            raise InputError(f"{path} is not on the grid of the run's other maps. Run the job again.")
+        bands = read_window(path, rows, slice(0, grid.shape[1]))
+        return bands if len(bands) > 1 else np.asarray(bands[0])
 
     for rows in split(grid.shape[0], _BLOCK_ROWS):
         yield rows, [read(maps.map_path(name), rows) for name in names]

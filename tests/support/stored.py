@@ -1,0 +1,10 @@
+"""The runs in tests/stored."""
+
+import tarfile
+from pathlib import Path
+
+
+def unpacked(kind, into):
+    with tarfile.open(Path(__file__).parents[1] / f"stored/version-1-{kind}.tar.xz") as archive:
+        archive.extractall(into, filter="data")
+    return into / f"{kind}-run"
