@@ -13,7 +13,7 @@ from pinon.arrays import Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
 from pinon.plotting.colours import Scale
-from pinon.products.store import create_hdf5, load_hdf5, open_hdf5
+from pinon.products.store import create_hdf5, describe_raster, load_hdf5, open_hdf5
 
 
 class Display(Model):
@@ -88,13 +88,10 @@ def stored_bytes(layers: Iterable[Layer], grid: RadarGrid) -> int:
 def create_layers(path: Path, description: LayerSet) -> Iterator[Layers]:
     """A new file, in which the caller must write every pixel."""
     with create_hdf5(path, description) as file:
-        yield Layers(
-            description,
-            {
-                name: file.create_dataset(name, description.grid.shape, _DATA_TYPES[layer.kind])
-                for name, layer in description.layers.items()
-            },
-        )
+        for name, layer in description.layers.items():
+            data_set = file.create_dataset(name, description.grid.shape, _DATA_TYPES[layer.kind])
+            describe_raster(data_set, description.grid, layer.unit, layer.meaning)
+        yield _layers_in(file, description)
 
 
 @contextmanager

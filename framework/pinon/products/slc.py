@@ -15,7 +15,7 @@ from pinon.geometry.track import Track
 from pinon.io.direct import DirectRaster, reserve
 from pinon.model import Model
 from pinon.products.radar_pass import RadarPass
-from pinon.products.store import create_hdf5, load_hdf5, open_hdf5
+from pinon.products.store import create_hdf5, describe_raster, load_hdf5, open_hdf5
 
 
 class SlcDescription(Model):
@@ -92,6 +92,7 @@ class Slc:
 def create_slc(path: Path, description: SlcDescription) -> Iterator[Slc]:
     with create_hdf5(path, description) as file:
         reserve(file, "slc", description.grid.shape, np.complex64)
+        describe_raster(file["slc"], description.grid, "1", "Single-look complex image, uncalibrated")
     with open_hdf5(path, SlcDescription) as (file, stored):
         yield Slc(stored, DirectRaster(path, file["slc"], writable=True))
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import BaseModel
 
 from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
 from pinon.io.hdf5 import create_file
 from pinon.products.migrations import FORMAT_VERSION, migrated
 
@@ -58,6 +59,22 @@ def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
     with create_file(path) as file:
         file.attrs.update(_stamp(description), description=description.model_dump_json())
         yield file
+
+
+def describe_raster(data_set: Any, grid: RadarGrid, unit: str, meaning: str) -> None:
+    """Give a data set its unit and named dimensions, which netCDF's readers understand. A file has one grid."""
+    data_set.attrs.update(units=unit, long_name=meaning)
+    axes = {
+        "along_track": (grid.s_at(range(grid.lines)), "s of the SCH frame, at zero Doppler"),
+        "slant_range": (grid.range_at(range(grid.samples)), "Range from the reference orbit"),
+    }
+    for dimension, (name, (values_m, words)) in zip(data_set.dims, axes.items(), strict=True):
+        if name not in data_set.file:
+            scale = data_set.file.create_dataset(name, data=values_m)
+            scale.attrs.update(units="m", long_name=words)
+            scale.make_scale(name)
+        dimension.attach_scale(data_set.file[name])
+        dimension.label = name
 
 
 def load_hdf5(path: Path, kind: type[M]) -> tuple["h5py.File", M]:
