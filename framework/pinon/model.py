@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Val
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 StrPath = str | os.PathLike[str]
+StrPaths = StrPath | Iterable[StrPath]
 
 
 class Model(BaseModel):
@@ -28,6 +29,11 @@ def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     else:
         for argument in get_args(annotation):
             yield from models_in(argument)
+
+
+def as_paths(paths: StrPaths) -> list[Path]:
+    """A lone path counts as a list of one."""
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
 
 
 def _job_folder(info: ValidationInfo) -> Path:

@@ -1,8 +1,6 @@
 """Runs that a release stored."""
 
 import json
-import tarfile
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,14 +11,9 @@ from pinon.products.maps import read_map
 from pinon_plugins import analysis
 from pinon_plugins.report.page import refresh_report
 from support.scenes import SMALL_FBD, SMALL_STACK, scene_folder
+from support.stored import unpacked
 
 FIRST_PAIR = "pairs/20070531_20070716"
-
-
-def unpacked(kind, into):
-    with tarfile.open(Path(__file__).with_name(f"version-1-{kind}.tar.xz")) as archive:
-        archive.extractall(into, filter="data")
-    return into / f"{kind}-run"
 
 
 @pytest.fixture
@@ -70,7 +63,7 @@ def test_an_image_is_read_only(pair):
 
 def test_a_pair_is_analysed(pair):
     summary = pinon.load_summary(pair)
-    assert analysis.list_baselines([pair]).pairs[0].perpendicular_m == pytest.approx(400, abs=2)
+    assert analysis.list_baselines(str(pair)).pairs[0].perpendicular_m == pytest.approx(400, abs=2)
     assert analysis.read_ionosphere(pair).median_sigma_m == pytest.approx(0.0163, abs=1e-4)
     assert analysis.read_offsets(pair).maps["azimuth_displacement"].coverage > 0.5
     assert not analysis.measure_registration(pair).significant

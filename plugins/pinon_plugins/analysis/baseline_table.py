@@ -1,6 +1,5 @@
 """The baselines of a set of passes, and their plot against time (Sandwell 2008, Fig. 2)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import combinations
@@ -14,7 +13,7 @@ from pinon import journal
 from pinon.errors import InputError
 from pinon.insar.baselines import Baseline, pair_baseline, run_baseline
 from pinon.io import layout
-from pinon.model import StrPath
+from pinon.model import StrPaths, as_paths
 from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.plotting.drawing import draw_network
@@ -92,8 +91,9 @@ class _FoundPass:
         return pair_baseline(self.radar_pass, other.radar_pass)
 
 
-def list_baselines(sources: Sequence[StrPath], *, all_pairs: bool = False) -> Baselines:
+def list_baselines(sources: StrPaths, *, all_pairs: bool = False) -> Baselines:
     """The baseline from the first pass to each other one. Sources are products, folders of them, jobs or runs."""
+    sources = as_paths(sources)
     with journal.recording() as said:
         found = [each for source in sources for each in _passes_of(Path(source))]
     warnings = list(said.warnings)

@@ -1,6 +1,5 @@
 """East, north and up from runs that see the same ground from different sides (Sandwell 2008, II-C)."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -16,7 +15,7 @@ from pinon.geometry.lattice import Lattice
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
-from pinon.model import StrPath
+from pinon.model import StrPath, StrPaths, as_paths
 from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, write_map
 from pinon.products.run_folder import RunFolder, open_run
@@ -112,8 +111,9 @@ class Decomposition(Findings):
         return super().save(folder)
 
 
-def decompose(runs: Sequence[StrPath], *, reference: Place | None = None) -> Decomposition:
+def decompose(runs: StrPaths, *, reference: Place | None = None) -> Decomposition:
     """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference."""
+    runs = as_paths(runs)
     sources = [open_run(run) for run in runs]
     if len(sources) < 2:
         raise InputError("A decomposition needs two or more runs. Give an ascending and a descending one.")

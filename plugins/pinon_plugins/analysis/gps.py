@@ -11,7 +11,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
 from pinon.insar.baselines import flight_direction
-from pinon.model import StrPath
+from pinon.model import StrPath, StrPaths, as_paths
 from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
@@ -106,7 +106,7 @@ class GpsComparison(Findings):
 
 def compare_gps(
     run: StrPath,
-    files: Sequence[StrPath],
+    files: StrPaths,
     *,
     plane: bool = False,
     window_days: int = WINDOW_DAYS,
@@ -114,6 +114,7 @@ def compare_gps(
     dates: tuple[date, date] | None = None,
 ) -> GpsComparison:
     """Project stations' motion onto a run's maps, and remove the mean difference or a plane."""
+    files = as_paths(files)
     source = open_run(run)
     dates = dates or (source.times[0].date(), source.times[1].date())
     stations = read_stations(files, dates, window_days, secondary_window_days)

@@ -1,6 +1,5 @@
 """The stack of several pairs' phase gradients."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -11,7 +10,7 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.io.layout import TOP
-from pinon.model import StrPath
+from pinon.model import StrPaths, as_paths
 from pinon.plotting.rasters import thinned
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.run_folder import open_run
@@ -73,8 +72,9 @@ class GradientStack(Findings):
                 file[name][:] = values
 
 
-def stack_gradients(runs: Sequence[StrPath]) -> GradientStack:
+def stack_gradients(runs: StrPaths) -> GradientStack:
     """The mean of the scaled gradients, weighted by the squared baseline, as their noise demands."""
+    runs = as_paths(runs)
     if not runs:
         raise InputError("There is no run to take gradients from. Give one or more.")
     members = read_gradients([open_run(run) for run in runs])

@@ -14,7 +14,7 @@ from pinon.errors import InputError, suggest
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io import layout
 from pinon.io.tables import write_table
-from pinon.model import StrPath
+from pinon.model import StrPath, StrPaths, as_paths
 from pinon.products.maps import Map, read_map
 from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.analysis.gps import Direction, components_of, project
@@ -116,12 +116,13 @@ def extract_profile(
     *,
     map_name: str = "los_displacement",
     band: int = 1,
-    gps: Sequence[StrPath] = (),
+    gps: StrPaths = (),
     gps_distance_m: float = GPS_DISTANCE_M,
     window_days: int = WINDOW_DAYS,
     dates: tuple[date, date] | None = None,
 ) -> Profile:
     """Sample a GeoTIFF, or a folder's map of that name, at each pixel along a geodesic."""
+    gps = as_paths(gps)
     path = _find_map(Path(source), map_name)
     full = _one_band(path, band)
     ends = *check_place(start, "The start")[::-1], *check_place(end, "The end")[::-1]

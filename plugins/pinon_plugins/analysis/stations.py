@@ -3,7 +3,6 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from pinon.errors import InputError
 from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
 from pinon.io.tables import Row, read_table
 from pinon.io.text import read_text
-from pinon.model import StrPath
+from pinon.model import StrPaths, as_paths
 from pinon_plugins.report.findings import Record
 
 WINDOW_DAYS = 7
@@ -51,7 +50,7 @@ class Station(Record):
 
 
 def read_stations(
-    files: Sequence[StrPath],
+    files: StrPaths,
     dates: tuple[date, date] | None = None,
     window_days: int = WINDOW_DAYS,
     secondary_window_days: int | None = None,
@@ -61,7 +60,7 @@ def read_stations(
     if min(windows) < 0:
         raise InputError(f"A window of {min(windows)} days is negative. Give the days on either side of a date.")
     stations = []
-    for path in map(Path, files):
+    for path in as_paths(files):
         text = read_text(path)
         if path.suffix.lower() != ".tenv3" and not _TENV3_LINE.search(text, endpos=10_000):
             stations += _read_displacements(path)

@@ -4,9 +4,9 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from pinon import journal
 from pinon.components.base import component_files
@@ -54,6 +54,12 @@ class StackApplication(PairApplication):
     """The longest time that a pair spans. By default 730, and more where the network needs it."""
     max_baseline_m: PositiveFloat | None = None
     """The longest perpendicular baseline. By default half the critical one, and more where the network needs it."""
+
+    @field_validator("acquisitions", mode="before")
+    @classmethod
+    def _paths_alone(cls, value: Any) -> Any:
+        entries = value if isinstance(value, list | tuple) else [value]
+        return [{"path": entry} if isinstance(entry, str | Path) else entry for entry in entries]
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:

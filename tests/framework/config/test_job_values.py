@@ -54,3 +54,9 @@ def test_patterns_are_expanded_from_the_jobs_folder(tmp_path):
         load(folder, dem={"path": "*.tif"})
     with pytest.raises(pinon.InputError, match="matches 2 paths, and this key takes one"):
         load(folder, reference={"path": "f1.zip", "orbit": {"name": "odr", "path": "*.hgt"}})
+
+
+@pytest.mark.parametrize("acquisitions", ["raw", ["raw"], {"path": "raw"}])
+def test_a_lone_path_serves_for_a_list(acquisitions):
+    listed = pinon.load_job({"application": "stack", "acquisitions": [{"path": "raw"}]})
+    assert pinon.load_job({"application": "stack", "acquisitions": acquisitions}) == listed
