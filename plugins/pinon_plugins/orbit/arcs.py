@@ -1,10 +1,11 @@
 """What orbits from files share: finding the file for a date, and making a track of its positions."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.files import ProductFile
-from pinon.io.product import search
+from pinon.io.product import is_packed, search
 from pinon.model import JobPath
 from pinon.products.echoes import Acquisition
 from pinon_plugins.orbit.coverage import describe, needed_span
@@ -43,6 +44,8 @@ class Arc:
     stop: datetime
     best_from: datetime
     """Arcs overlap, and their ends are poorer. Of those whose good part has begun, the latest is taken."""
+    preliminary: bool = False
+    """Whether it is to serve only where no final orbit does."""
 
 
 class ArcOrbit(Orbit):
@@ -77,14 +80,27 @@ class ArcOrbit(Orbit):
 
     def _candidates(self, acquisition: Acquisition) -> Iterator[Arc]:
         time = acquisition.utc(acquisition.first_pulse_s)
-        for product in search(self.path):
+        for files in _collections(self.path):
             arcs = []
-            for file in [product.named] if product.named else product.files:
+            for file in files:
                 with suppress(InputError):  # a damaged file of another date does no harm
                     arcs.append(self.describe_arc(file))
             own = [arc for arc in arcs if arc and arc.mission in (None, acquisition.mission)]
-            covering = [arc for arc in own if product.named or arc.start <= time <= arc.stop]
-            yield from sorted(covering, key=lambda arc: (arc.best_from > time, abs(time - arc.best_from)))
+            covering = [arc for arc in own if len(files) == 1 or arc.start <= time <= arc.stop]
+            yield from sorted(
+                covering, key=lambda arc: (arc.preliminary, arc.best_from > time, abs(time - arc.best_from))
+            )
+
+
+def _collections(path: Path) -> Iterator[Sequence[ProductFile]]:
+    """The files at a path; then those in a folder's archives, since an agency may pack each day by itself."""
+    product = next(search(path))
+    yield [product.named] if product.named else product.files
+    packed: list[ProductFile] = []
+    for other in sorted(path.rglob("*")) if path.is_dir() else ():
+        with suppress(InputError):  # a damaged archive of another date does no harm
+            packed += next(search(other)).files if is_packed(other) else ()
+    yield packed
 
 
 def damaged(file: ProductFile, cause: str) -> InputError:

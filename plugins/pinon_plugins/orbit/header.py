@@ -65,7 +65,8 @@ class HeaderOrbit(Orbit):
 
 def _cannot_serve(acquisition: Acquisition, cause: str) -> InputError:
     remedy = (
-        'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, or "prc" for DLR.'
+        'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, "prc" for DLR\'s or '
+        '"doris" for ESA\'s.'
         if acquisition.mission.startswith("ERS")
         else "Download the product again, or give an external orbit with the key 'orbit'."
     )
