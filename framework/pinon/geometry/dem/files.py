@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pinon.errors import InputError
+from pinon.io import vrt
 from pinon.io.files import ProductFile
 from pinon.io.layout import is_run
 
 MAX_TILES = 50_000
 MAX_HEADER_BYTES = 64 * 2**20
-"""Of a VRT or an ISCE header."""
+"""Of an ISCE header."""
 
 _RASTER = re.compile(r"\.(hgt|tiff?|dem|wgs84|dt[012]|bil|img|nc|grd|asc|flt)(\.gz)?$|^hdr\.adf$", re.I)
 # The masks and counts that come with ASTER, AW3D30, Copernicus and NASADEM tiles.
 _NOT_HEIGHTS = re.compile(r"^\.|[._](num|swb|msk|stk|wbm|edm|flm|hem|ql|ql_\w+)\.", re.I)
-_HEADERS_APPENDED = (".xml", ".vrt", ".aux.xml", ".rsc", ".hdr")
+_HEADERS_APPENDED = (".xml", ".vrt", ".aux.xml", ".rsc", ".hdr", ".msk")
 _HEADERS_REPLACING = (".hdr", ".prj", ".tfw")
 
 
@@ -54,8 +55,6 @@ def read_header(file: ProductFile) -> bytes:
 
 def with_companions(path: Path) -> list[Path]:
     """A DEM's file, its headers and whatever a VRT draws on: a change to any of them changes the heights."""
-    from pinon.geometry.dem import vrt
-
     if not path.is_file():
         return [path]
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path

@@ -2,39 +2,24 @@
 
 import re
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyproj
-import rasterio
-from rasterio.errors import NotGeoreferencedWarning
 
 from pinon import journal
 from pinon.arrays import Float32
 from pinon.errors import InputError
-from pinon.geometry.dem import vrt
 from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
 from pinon.io.gdal_errors import is_gdal_error
+from pinon.io.raster import offline, open_dataset
 
-# Web services, and indexes that may point to them. A VRT is let in once its sources have been checked.
-_REMOTE_DRIVERS = re.compile(
-    "WMS|WMTS|WCS|HTTP|DAAS|EEDAI?|PLMOSAIC|PLSCENES|NGW|OGCAPI|PostGISRaster|STAC(IT|TA)|GTI|MRF|"
-    "KMLSUPEROVERLAY|DERIVED|MAP|TIL|VRT"
-)
-_SETTINGS = {
-    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # GDAL would leave an index beside the user's file.
-    "GDAL_VRT_ENABLE_PYTHON": "NO",
-    "GTIFF_REPORT_COMPD_CS": "YES",
-    "GDAL_CACHEMAX": 64 * 2**20,
-}
+_CACHE_BYTES = 64 * 2**20
 _METRES_PER_UNIT = {
     r"m|met(er|re)s?\b.*": 1.0,
     r"ft|foot|feet|international.f(oo|ee)t": 0.3048,
@@ -50,11 +35,7 @@ _lock = threading.RLock()
 
 def open_tile(name: str, shown: str) -> Tile:
     """The raster that GDAL knows by `name`, and the user as `shown`."""
-    for source in vrt.sources(Path(name)):
-        if not source.is_raw:
-            with _gdal(f"{source.name}, which {shown} draws on,"):
-                _open(source.name).close()
-    with _gdal(shown), _open(name) as dataset:
+    with _gdal(shown), open_dataset(name) as dataset:
         if dataset.count == 0:
             return open_tile(_height_variable(dataset.subdatasets, shown), shown)
         _check_content(dataset, shown)
@@ -71,7 +52,7 @@ class _Reader:
     @cached_property
     def _dataset(self) -> Any:
         """Opened only when first read, as a folder may hold thousands. Kept open for GDAL's cache."""
-        return _open(self._name)
+        return open_dataset(self._name)
 
     def read(self, rows: slice, columns: slice) -> Float32:
         window = (rows.start, rows.stop), (columns.start, columns.stop)
@@ -85,7 +66,7 @@ class _Reader:
 @contextmanager
 def _gdal(shown: str) -> Iterator[None]:
     try:
-        with _lock, rasterio.Env(**_SETTINGS):
+        with _lock, offline(GTIFF_REPORT_COMPD_CS="YES", GDAL_CACHEMAX=_CACHE_BYTES):
             yield
     except Exception as error:
         if not (is_gdal_error(error) or isinstance(error, pyproj.exceptions.ProjError | ValueError)):
@@ -94,17 +75,6 @@ def _gdal(shown: str) -> Iterator[None]:
             f"{shown} cannot be read as a DEM ({str(error.__cause__ or error).rstrip('.')}). "
             "Give a whole, local raster of heights, such as a GeoTIFF or an SRTM tile."
         ) from error
-
-
-@cache
-def _local_drivers() -> list[str]:
-    with rasterio.Env() as environment:
-        return [driver for driver in environment.drivers() if not _REMOTE_DRIVERS.fullmatch(driver)]
-
-
-def _open(name: str) -> Any:
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return rasterio.DatasetReader(name, driver=["VRT"] if vrt.is_vrt(Path(name)) else _local_drivers())
 
 
 def _height_variable(variables: list[str], shown: str) -> str:

@@ -14,11 +14,12 @@ from defusedxml.ElementTree import fromstring
 from pinon import journal
 from pinon.arrays import Float32
 from pinon.errors import InputError
-from pinon.geometry.dem import gdal, vrt
+from pinon.geometry.dem import gdal
 from pinon.geometry.dem.datum import DatumClaim
 from pinon.geometry.dem.files import read_header
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
+from pinon.io import vrt
 from pinon.io.files import DiskFile, ProductFile
 
 _DATA_TYPES = {"short": "i2", "int": "i4", "float": "f4", "double": "f8"}

@@ -10,10 +10,10 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml.ElementTree import fromstring
 
 from pinon.errors import InputError
-from pinon.geometry.dem.files import MAX_TILES, first_bytes, read_header
-from pinon.io.files import DiskFile
 
 MAX_DEPTH = 8
+MAX_SOURCES = 50_000
+MAX_BYTES = 64 * 2**20
 
 _NAMES_A_FILE = re.compile(r"(filename|sourcedataset|dempath|_dataset)$", re.I)
 _NOT_A_LOCAL_FILE = re.compile(r"://|<|/vsi(?!(zip|gzip|tar)/)\w+[/?]|^(?!netcdf:|hdf5:)\w{2,}:", re.I)
@@ -28,7 +28,24 @@ class Source(NamedTuple):
 
 
 def is_vrt(path: Path) -> bool:
-    return os.path.isfile(path) and b"<VRTDataset" in first_bytes(path)  # noqa: PTH113 - never raises
+    if not os.path.isfile(path):  # noqa: PTH113 - never raises
+        return False
+    try:
+        with path.open("rb") as file:
+            return b"<VRTDataset" in file.read(1024)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def is_local(name: str) -> bool:
+    """Whether GDAL takes the name for a file on this machine, or for something inside one."""
+    return not _NOT_A_LOCAL_FILE.search(re.sub(r'"://', '":/', name))
+
+
+def file_of(name: str) -> str:
+    """The file itself, if the name is that of a netCDF or HDF5 variable."""
+    variable = _VARIABLE.fullmatch(name)
+    return variable["file"] if variable else name
 
 
 def sources(path: Path) -> list[Source]:
@@ -40,15 +57,17 @@ def sources(path: Path) -> list[Source]:
         if not named:
             return list(found)
         found |= named
-        if len(found) > MAX_TILES:
-            raise InputError(f"{path} draws on over {MAX_TILES} files. Make one for the scene's area only.")
+        if len(found) > MAX_SOURCES:
+            raise InputError(f"{path} draws on over {MAX_SOURCES} files. Make one for the scene's area only.")
         level = [Path(source.name) for source in named if not source.is_raw]
     raise InputError(f"{path} nests VRTs over {MAX_DEPTH} deep, or in a loop. Convert it to a GeoTIFF.")
 
 
 def _named_in(path: Path) -> Iterator[Source]:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for a VRT. Make one for the scene only.")
     try:
-        root = fromstring(read_header(DiskFile(path)), forbid_dtd=True)
+        root = fromstring(path.read_bytes(), forbid_dtd=True)
     except (ParseError, ValueError, LookupError) as error:
         raise InputError(f"{path} is not a well-formed VRT ({error}). Make it again.") from error
     for parent in root.iter():
@@ -67,10 +86,10 @@ def _attribute(element: Element, name: str) -> str:
 
 
 def _local_name(vrt: Path, name: str, relative: bool) -> str:
-    if _NOT_A_LOCAL_FILE.search(re.sub(r'"://', '":/', name)):
+    if not is_local(name):
         raise InputError(
-            f"{vrt} draws on {name[:200]}, which is not a local file, and Pinon never uses the network. "
-            "Download the DEM, and give its path."
+            f"{vrt} draws on {name[:200]}, which is not a local file, and Pinon reads no other. "
+            "Download the raster, and give its path."
         )
     if not relative:
         return name
