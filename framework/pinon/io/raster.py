@@ -75,7 +75,10 @@ def _check_source(source: vrt.Source, drawn_on_by: str | Path) -> None:
     try:
         _open_with_sidecars(source.name, ["VRT"] if vrt.is_vrt(Path(source.name)) else _local_drivers(), {}).close()
     except RasterioIOError as error:
-        raise RasterioIOError(f"{source.name}, which {drawn_on_by} draws on: {error}") from None
+        raise InputError(
+            f"{source.name}, which {drawn_on_by} draws on, cannot be read ({str(error).rstrip('.')}). "
+            "Restore it, or make the VRT again from whole, local rasters."
+        ) from error
 
 
 def _open_with_sidecars(name: str, drivers: list[str], options: dict[str, int], depth: int = 0) -> Any:

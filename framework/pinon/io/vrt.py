@@ -88,7 +88,7 @@ def _attribute(element: Element, name: str) -> str:
 def _local_name(vrt: Path, name: str, relative: bool) -> str:
     if not is_local(name):
         raise InputError(
-            f"{vrt} draws on {name[:200]}, which is not a local file, and Pinon reads no other. "
+            f"{vrt} draws on {name[:200]}, which is not a local file, and Pinon never uses the network to read one. "
             "Download the raster, and give its path."
         )
     if not relative:

@@ -126,7 +126,7 @@ def test_a_web_service_is_refused(tmp_path, own_server):
     service = tmp_path / "service.xml"
     service.write_text(f"<WCS_GDAL><ServiceURL>{own_server}</ServiceURL><CoverageName>z</CoverageName></WCS_GDAL>")
     for path in service, write_vrt(tmp_path / "dem.vrt", simple_source(service.name)):
-        with pytest.raises(InputError, match=r"service\.xml.* cannot be read as a DEM"):
+        with pytest.raises(InputError, match=r"service\.xml.* cannot be read"):
             error_m(path)
 
 
