@@ -133,8 +133,10 @@ def read_display(path: Path) -> Display:
 def _opened(path: Path, **options: int) -> Iterator[Any]:
     import rasterio
 
+    from pinon.io.raster import offline, open_dataset
+
     try:
-        with rasterio.open(path, driver="GTiff", **options) as file:
+        with offline(), open_dataset(path, "GTiff", **options) as file:
             yield file
     except rasterio.errors.RasterioError as error:
         cause = f"is damaged ({error.__cause__ or error})" if path.exists() else "does not exist"

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import rasterio
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pinon.arrays import Float64
+from pinon.io.raster import open_raster
 from pinon.products.run_folder import open_run
 
 _PICTURE_PIXELS = 500
@@ -42,7 +42,7 @@ class Comparison:
 
 
 def compare(scene: Path, run: Path) -> Comparison:
-    with rasterio.open(scene / "truth.tif") as file:
+    with open_raster(scene / "truth.tif") as file:
         true_m = file.read(1 + file.descriptions.index("los")).astype(np.float64)
         extent = file.bounds.left, file.bounds.right, file.bounds.bottom, file.bounds.top
     measured_m = open_run(run).map("los_displacement").sample(*_pixel_centres(extent, *true_m.shape))
