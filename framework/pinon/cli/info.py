@@ -11,6 +11,7 @@ from pinon import journal
 from pinon.components.sensor import identify
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.products.echoes import Acquisition
+from pinon.products.image import Band, ImageAcquisition
 from pinon.terminal import say
 
 
@@ -18,7 +19,7 @@ def info(
     product: Annotated[Path, typer.Argument(help="An archive, a folder or one of the product's files.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
-    """Say what a raw product holds: its mission, mode, time, radar parameters and place."""
+    """Say what a product holds: its mission, mode, time, radar parameters and place."""
     facts = describe(product)
     say(json.dumps(facts, indent=1) if as_json else _table(facts))
 
@@ -45,8 +46,7 @@ def describe(path: Path) -> dict[str, Any]:
         "wavelength_m": radar.wavelength_m,
         "sampling_rate_hz": radar.sampling_rate_hz,
         "bandwidth_hz": radar.bandwidth_hz,
-        "chirp_rate_hz_s": radar.chirp_rate_hz_s,
-        "pulse_length_s": radar.pulse_length_s,
+        **_processing(acquisition),
         "look_side": radar.look_side,
         **place,
         "notes": said.notes,
@@ -54,11 +54,35 @@ def describe(path: Path) -> dict[str, Any]:
     }
 
 
-def _iso(acquisition: Acquisition, time_s: float) -> str:
+def _processing(acquisition: Acquisition | ImageAcquisition) -> dict[str, Any]:
+    """The pulse of raw echoes, or how an image was focused."""
+    if isinstance(acquisition, Acquisition):
+        radar = acquisition.radar
+        return {"focused": False, "chirp_rate_hz_s": radar.chirp_rate_hz_s, "pulse_length_s": radar.pulse_length_s}
+    edges_hz = acquisition.doppler.at(acquisition.middle_s, [acquisition.near_range_m, acquisition.far_range_m])
+    return {
+        "focused": True,
+        "geometry": acquisition.geometry,
+        "range_window": _window(acquisition.radar.range_band),
+        "azimuth_bandwidth_hz": acquisition.azimuth_band.width_hz,
+        "azimuth_window": _window(acquisition.azimuth_band),
+        "near_and_far_centroid_hz": edges_hz.tolist(),
+    }
+
+
+def _window(band: Band) -> str:
+    if band.window is None:
+        return "unknown window"
+    if isinstance(band.window, tuple):
+        return "tabulated window"
+    return "no window" if band.window == 1 else f"Hamming {band.window:g}"
+
+
+def _iso(acquisition: Acquisition | ImageAcquisition, time_s: float) -> str:
     return f"{acquisition.utc(time_s):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def _place(acquisition: Acquisition) -> dict[str, Any]:
+def _place(acquisition: Acquisition | ImageAcquisition) -> dict[str, Any]:
     """The direction of flight and the box around the ground seen, at sea level and zero Doppler."""
     track, middle_s = acquisition.header_trajectory, acquisition.middle_s
     if track and track.times_s[0] - 10 < middle_s < track.times_s[-1] + 10:
@@ -77,7 +101,7 @@ def _place(acquisition: Acquisition) -> dict[str, Any]:
                 "direction": "ascending" if track.velocity(known_s[0])[2] > 0 else "descending",
                 "region": [round(float(edge), 3) for edge in (lat.min(), lat.max(), west, east)],
             }
-    journal.warn("The product's own orbit does not cover its echoes. A job needs an external one ('orbit').")
+    journal.warn("The product's own orbit does not cover its lines. A job needs an external one ('orbit').")
     return {"direction": None, "region": None}
 
 
@@ -91,13 +115,26 @@ def _table(facts: dict[str, Any]) -> str:
         ("Time", f"{facts['start_utc']} to {facts['stop_utc']}"),
         ("Direction", facts["direction"] or "unknown"),
         ("Region", f"{region} (south, north, west, east)" if region else "unknown"),
-        ("Echoes", f"{facts['lines']} lines of {facts['samples']} samples"),
-        ("PRF", f"{facts['prf_hz']:.3f} Hz"),
+        ("Image" if facts["focused"] else "Echoes", f"{facts['lines']} lines of {facts['samples']} samples"),
+        ("Line rate" if facts["focused"] else "PRF", f"{facts['prf_hz']:.3f} Hz"),
         ("Near range", f"{facts['near_range_m']:.1f} m"),
         ("Wavelength", f"{facts['wavelength_m']} m"),
         ("Sampling", f"{facts['sampling_rate_hz'] / 1e6:.8g} MHz"),
-        ("Chirp", f"{facts['bandwidth_hz'] / 1e6:.4g} MHz in {facts['pulse_length_s'] * 1e6:.4g} us"),
+        *_processing_rows(facts),
         *(("Note", text) for text in facts["notes"]),
         *(("Warning", text) for text in facts["warnings"]),
     ]
     return "\n".join(f"{label:<12}{text}" for label, text in rows)
+
+
+def _processing_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    band = f"{facts['bandwidth_hz'] / 1e6:.4g} MHz"
+    if not facts["focused"]:
+        return [("Chirp", f"{band} in {facts['pulse_length_s'] * 1e6:.4g} us")]
+    near_hz, far_hz = facts["near_and_far_centroid_hz"]
+    return [
+        ("Range band", f"{band}, {facts['range_window']}"),
+        ("Doppler", f"a band of {facts['azimuth_bandwidth_hz']:.0f} Hz, {facts['azimuth_window']}"),
+        ("Centroid", f"{near_hz:.0f} Hz at near range, {far_hz:.0f} Hz at far range"),
+        ("Geometry", "skewed to the centroid" if facts["geometry"] == "skewed" else "zero Doppler"),
+    ]

@@ -12,10 +12,11 @@ from pinon.io.files import ProductFile
 from pinon.io.product import Product, search
 from pinon.model import StrPath
 from pinon.products.echoes import Acquisition, Echoes
+from pinon.products.image import FocusedImage, ImageAcquisition
 
 
 class Sensor(Component):
-    """Reads one mission's raw products. Archives are already open: a sensor sees only files."""
+    """Reads one mission's raw or focused products. Archives are already open: a sensor sees only files."""
 
     kind: ClassVar[str] = "sensor"
 
@@ -27,15 +28,17 @@ class Sensor(Component):
         """
 
     @abstractmethod
-    def open(self, frames: Sequence[Product], polarisation: str | None) -> Echoes:
-        """The echoes of one product, or of consecutive frames in any order. Or raises InputError.
+    def open(self, frames: Sequence[Product], polarisation: str | None) -> Echoes | Sequence[FocusedImage]:
+        """What one product holds, or consecutive frames in any order. Or raises InputError.
 
+        Raw frames are joined into one `Echoes`. Focused frames give an image each, and Pinon joins those.
         `polarisation` is None unless the user chose one. Irregularities go to `pinon.journal`.
         """
 
-    def preview(self, product: Product) -> Acquisition:
+    def preview(self, product: Product) -> Acquisition | ImageAcquisition:
         """What `pinon info` shows. Override it if `open` is slow."""
-        return self.open([product], None).acquisition
+        opened = self.open([product], None)
+        return opened[0].acquisition if isinstance(opened, Sequence) else opened.acquisition
 
     def files_used(self, product: Product) -> Sequence[ProductFile]:
         """The files whose change makes a run out of date. Override it if a product has several."""
@@ -64,7 +67,19 @@ def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = Non
 def open_echoes(path: StrPath, sensor: Sensor | None = None, polarisation: str | None = None) -> Echoes:
     """A raw product's echoes as its sensor reads them, with no biases and no RFI filter."""
     sensor, product = identify(Path(path), sensor)
-    return sensor.open([product], polarisation)
+    opened = sensor.open([product], polarisation)
+    if isinstance(opened, Sequence):
+        raise InputError(f"{path} is a focused image, and holds no echoes. Open it with `pinon.open_image`.")
+    return opened
+
+
+def open_image(path: StrPath, sensor: Sensor | None = None, polarisation: str | None = None) -> FocusedImage:
+    """A focused product's image as its sensor reads it, in the agency's own geometry."""
+    sensor, product = identify(Path(path), sensor)
+    opened = sensor.open([product], polarisation)
+    if not isinstance(opened, Sequence):
+        raise InputError(f"{path} holds raw echoes, and no image. Open it with `pinon.open_echoes`.")
+    return opened[0]
 
 
 def recognising(product: Product, sensor: Sensor | None = None) -> list[Sensor]:

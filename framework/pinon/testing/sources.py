@@ -1,18 +1,20 @@
 """The contracts of Sensor and Orbit, tried on data that the author supplies."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from pinon.arrays import Float64
+from pinon.arrays import Complex64, Float64
 from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import GM_M3_S2, norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.product import search
 from pinon.products.echoes import Acquisition, Echoes
+from pinon.products.image import FocusedImage
 from pinon.signal.blocks import split
 from pinon.testing.common import checking, require
 
@@ -32,28 +34,34 @@ def check_sensor(sensor: Sensor, path: Path) -> None:
                     not any(map(sensor.recognises, search(Path(folder)))),
                     "a sensor goes by content, and passes over foreign files whatever their names",
                 )
-        echoes = sensor.open([product], None)
-        require(sensor.preview(product).radar == echoes.acquisition.radar, "`preview` agrees with `open`")
+        opened = sensor.open([product], None)
+        require(not isinstance(opened, Sequence) or len(opened) == 1, "`open` gives one image for each frame")
+        source = opened[0] if isinstance(opened, Sequence) else opened
+        require(sensor.preview(product).radar == source.acquisition.radar, "`preview` agrees with `open`")
         require(sensor.files_used(product), "`files_used` names the product's files")
-        require(echoes.acquisition.compressed_samples > 0, "a line is longer than the pulse")
-        _check_reading(echoes)
+        require(source.acquisition.compressed_samples > 0, "a line is longer than the pulse")
+        block = _checked_block(source)
+        if isinstance(source, Echoes):
+            require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
 
 
-def _check_reading(echoes: Echoes) -> None:
-    lines, samples = min(echoes.acquisition.lines, 256), echoes.acquisition.samples
-    block = echoes.read(slice(0, lines), slice(0, samples))
+def _checked_block(source: Echoes | FocusedImage) -> Complex64:
+    """The middle lines, since an image's first ones may be blank."""
+    lines, samples = min(source.acquisition.lines, 256), source.acquisition.samples
+    first = (source.acquisition.lines - lines) // 2
+    block = source.read(slice(first, first + lines), slice(0, samples))
     require(block.shape == (lines, samples) and block.dtype == np.complex64, "`read` gives complex64, as asked")
-    require(np.isfinite(block).all() and block.any(), "echoes are finite, and not all zero")
-    require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
+    require(np.isfinite(block).all() and block.any(), "samples are finite, and not all zero")
     expected = block.copy()
     block[:] = 0
     window = slice(samples // 3, samples // 2)
     with ThreadPoolExecutor(4) as threads:
-        parts = np.vstack(list(threads.map(lambda part: echoes.read(part, window), split(lines, 37))))
+        parts = np.vstack(list(threads.map(lambda part: source.read(part, window), split(first + lines, 37, first))))
     require(
         np.abs(parts - expected[:, window]).max() <= 1e-3 * expected.std(),
-        "`read` gives a new array of the same echoes, whatever the block or the thread",
+        "`read` gives a new array of the same samples, whatever the block or the thread",
     )
+    return expected
 
 
 def check_orbit(orbit: Orbit, acquisition: Acquisition) -> None:

@@ -12,6 +12,7 @@ from pinon.components.sensor import identify
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io import layout
+from pinon.products.image import ImageAcquisition
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
 from pinon_plugins.inputs.passes import PassInput
@@ -69,6 +70,8 @@ def preview(source: PassInput) -> RadarPass:
     with journal.recording():  # Inspection will report what is irregular.
         sensor, found = identify(source.paths[0], source.sensor, source.leader)
         acquisition = sensor.preview(found)
+        if isinstance(acquisition, ImageAcquisition):
+            raise InputError(f"{source.name} is a focused image. Give a raw product.")
         try:
             trajectory = source.orbit.trajectory(acquisition)
         except InputError as error:

@@ -1,0 +1,65 @@
+"""The Doppler centroid as a function of time and range."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from pinon.arrays import Array, Float64
+from pinon.model import Model
+
+
+class Doppler(Model):
+    """A table of the centroid, ambiguity included, which is positive when the beam points forward.
+
+    It is linear between its nodes, and keeps the value of the last one beyond them.
+    """
+
+    times_s: tuple[float, ...]
+    """From the pass's epoch. One is enough for a centroid that does not change with time."""
+    ranges_m: tuple[float, ...]
+    centroids_hz: tuple[tuple[float, ...], ...]
+    """A row for each time, and in it a value for each slant range."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not all(axis and np.all(np.diff(axis) > 0) for axis in (self.times_s, self.ranges_m)):
+            raise ValueError("the times and the ranges of a Doppler table must increase")
+        if [len(row) for row in self.centroids_hz] != [len(self.ranges_m)] * len(self.times_s):
+            raise ValueError("a Doppler table needs a row for each time, and a column for each range")
+        return self
+
+    @classmethod
+    def constant(cls, centroid_hz: float) -> Self:
+        return cls(times_s=(0.0,), ranges_m=(0.0,), centroids_hz=((centroid_hz,),))
+
+    @classmethod
+    def sampled(
+        cls, centroid_hz: Callable[[Float64, Float64], ArrayLike], times_s: ArrayLike, ranges_m: ArrayLike
+    ) -> Self:
+        """The table of a function, which is given a column of times and a row of ranges."""
+        times, ranges = (np.atleast_1d(np.asarray(axis, np.float64)) for axis in (times_s, ranges_m))
+        table = np.broadcast_to(centroid_hz(times[:, None], ranges), (len(times), len(ranges)))
+        return cls(times_s=times.tolist(), ranges_m=ranges.tolist(), centroids_hz=table.tolist())
+
+    def at(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
+        """The centroid in Hz. The arguments broadcast."""
+        table = np.array(self.centroids_hz)
+        early, late, to_late = _neighbours(self.times_s, time_s)
+        near, far, to_far = _neighbours(self.ranges_m, range_m)
+        before, after = (table[row, near] * (1 - to_far) + table[row, far] * to_far for row in (early, late))
+        return np.asarray(before * (1 - to_late) + after * to_late)
+
+    def shifted(self, time_s: float, range_m: float) -> Self:
+        """The same centroids, at times and ranges that are greater by this much."""
+        times, ranges = np.add(self.times_s, time_s), np.add(self.ranges_m, range_m)
+        return self.model_copy(update={"times_s": tuple(times.tolist()), "ranges_m": tuple(ranges.tolist())})
+
+
+def _neighbours(nodes: tuple[float, ...], places: ArrayLike) -> tuple[Array, Array, Float64]:
+    """The index of the node before each place and of the one after, and the share of the way between them."""
+    index = np.interp(np.asarray(places, np.float64), nodes, np.arange(len(nodes)))
+    before = np.nan_to_num(index).astype(np.intp)
+    return before, np.minimum(before + 1, len(nodes) - 1), index - before
