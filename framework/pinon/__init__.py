@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import load_job as load_job
     from pinon.errors import InputError as InputError
+    from pinon.geometry.area import Area as Area
+    from pinon.geometry.area import Lines as Lines
     from pinon.geometry.trajectory import Trajectory as Trajectory
     from pinon.hookspec import Command as Command
     from pinon.hookspec import hookimpl as hookimpl
@@ -68,6 +70,7 @@ _NAMES = {
     "components.unwrapper": ["Unwrapper"],
     "config.job": ["load_job"],
     "errors": ["InputError"],
+    "geometry.area": ["Area", "Lines"],
     "geometry.trajectory": ["Trajectory"],
     "hookspec": ["Command", "hookimpl"],
     "insar.pair": ["Pair"],

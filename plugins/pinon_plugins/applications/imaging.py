@@ -12,9 +12,9 @@ from pinon.components.geocoder import Geocoder
 from pinon.components.motion_compensator import MotionCompensator
 from pinon.components.step import Step
 from pinon.errors import InputError
+from pinon.geometry.area import AreaBounds
 from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import Looks
-from pinon.geometry.region import Region
 from pinon.io import layout
 from pinon.io.layout import TOP, Section
 from pinon.products.layers import stored_bytes
@@ -37,8 +37,8 @@ class ImagingApplication(Application):
 
     dem: DemInput | None = Field(None, examples=[{"path": "dem.tif"}])
     """The elevation model."""
-    region: Region | None = None
-    """`[south, north, west, east]` in degrees. Only the echoes that it needs are processed."""
+    region: AreaBounds | None = None
+    """In degrees, or WKT, or a GeoJSON or KML file. Only the echoes that the box around it needs are processed."""
     looks: WantedLooks = WantedLooks()
     """Pixels averaged into a cell. By default, cells of about 22 m."""
     posting: PositiveFloat | None = None
