@@ -54,7 +54,7 @@ def test_sensors(name, scene):
 
 @pytest.mark.parametrize("name", ["header", "odr", "prc"])
 def test_orbits(name):
-    scene = SMALL_ERS if name == "header" else SMALL_ERS.with_pass(0, dialect={"orbit_file": name})
+    scene = SMALL_ERS.with_pass(0, dialect={"orbit_file": None if name == "header" else name})
     source = job_of(scene).reference
     assert source.orbit.name == name
     testing.check_orbit(source.orbit, open_echoes(source).acquisition)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from datetime import datetime, timedelta
+from typing import Literal
 
 import numpy as np
 from pydantic import AwareDatetime, PositiveFloat, PositiveInt
@@ -9,6 +10,8 @@ from pydantic import AwareDatetime, PositiveFloat, PositiveInt
 from pinon.arrays import Array, Complex64
 from pinon.geometry.trajectory import LookSide, Trajectory
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
+
+OrbitClass = Literal["predicted", "determined", "precise"]
 
 
 class Radar(Model):
@@ -61,6 +64,8 @@ class Acquisition(Model):
     samples: PositiveInt
     header_trajectory: Trajectory | None = None
     """The product's own state vectors, Earth-fixed, if they can serve."""
+    header_orbit_class: OrbitClass | None = None
+    """How those vectors were made, if the product says."""
     doppler_ambiguous: bool = False
     """Whether the Doppler centroid may lie beyond half the PRF."""
 

@@ -2,8 +2,8 @@
 
 A target's range walks as it crosses the beam, at a rate set by the true Doppler. So images made from
 different parts of the Doppler band are displaced in range, by an amount that gives the ambiguity
-(Cumming and Wong 2005, 12.5). Ground without contrast shows no displacement. There the centroid's small
-change across the range band must serve, which an antenna's own dispersion can bias.
+(Cumming and Wong 2005, 12.5). Ground without contrast shows no displacement. Only there is the centroid's small
+change across the range band used, as a guess: on real echoes it has been 2 to 4 PRFs off.
 """
 
 import numpy as np
@@ -47,10 +47,12 @@ def resolve_ambiguity(
         best, sigmas = _best(scores)
         if sigmas > _SURE_SIGMAS:
             return float(centroids_hz[best]), True
+    if sigmas > _SURE_SIGMAS / 2:
+        return float(centroids_hz[best]), False
     rough_hz, error_hz = centroid_from_dispersion(np.sum(lag_products, axis=0), acquisition)
     if error_hz < min(acquisition.prf_hz / 2, abs(rough_hz - baseband_hz) / 3):
         return float(centroids_hz[np.argmin(np.abs(centroids_hz - rough_hz))]), False
-    return float(centroids_hz[best]) if sigmas > _SURE_SIGMAS / 2 else baseband_hz, False
+    return baseband_hz, False
 
 
 def _range_spectra(block: Complex64, acquisition: Acquisition) -> Complex64:

@@ -38,7 +38,7 @@ def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float
 
         centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=True)
     else:
-        centroid_hz, sure = _checked_steering(echoes, trajectory, baseband_hz, lag_products), True
+        centroid_hz, sure = _checked_steering(echoes, trajectory, baseband_hz, lag_products, name), True
     if not sure:
         journal.warn(
             f"{name}: the Doppler ambiguity is uncertain, since the scene has little contrast. The centroid "
@@ -57,23 +57,34 @@ def doppler_centroid(echoes: Echoes, trajectory: Trajectory, name: str) -> float
     return centroid_hz
 
 
-def _checked_steering(echoes: Echoes, trajectory: Trajectory, baseband_hz: float, lag_products: Array) -> float:
-    """The centroid of a beam that should have been steered. Only two tests that agree overrule that."""
+def _checked_steering(
+    echoes: Echoes, trajectory: Trajectory, baseband_hz: float, lag_products: Array, name: str
+) -> float:
+    """The centroid of a beam that should have been steered. A sure range walk overrules that, or is warned of."""
     prf_hz, wavelength_m = echoes.acquisition.prf_hz, echoes.acquisition.radar.wavelength_m
     rough_hz, error_hz = centroid_from_dispersion(lag_products, echoes.acquisition)
-    miss_hz = abs(rough_hz - baseband_hz)
-    is_suspect = miss_hz > max(prf_hz / 2, 3 * error_hz)
-    if not is_suspect and (miss_hz + 3 * error_hz < prf_hz or wavelength_m > _LONG_APERTURE_WAVELENGTH_M):
+    # Dispersion can be several PRFs off on real echoes, so it is only a reason to look harder.
+    is_suspect = abs(rough_hz - baseband_hz) > max(prf_hz / 2, 3 * error_hz)
+    can_mislead = wavelength_m > _LONG_APERTURE_WAVELENGTH_M
+    if can_mislead and not is_suspect:
         return baseband_hz
     from pinon_plugins.inputs.ambiguity import resolve_ambiguity
 
-    if not is_suspect:
-        rough_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=False)
-        if not sure or rough_hz == baseband_hz:
-            return baseband_hz
-        error_hz = 0.0
-    centroid_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=True)
-    return centroid_hz if sure and abs(centroid_hz - rough_hz) < prf_hz / 2 + 2 * error_hz else baseband_hz
+    walk_hz, sure = resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=is_suspect)
+    if not sure or walk_hz == baseband_hz:
+        return baseband_hz
+    if can_mislead:
+        is_confirmed = abs(walk_hz - rough_hz) < prf_hz / 2 + 2 * error_hz
+    else:
+        is_confirmed = is_suspect or resolve_ambiguity(echoes, trajectory, baseband_hz, thorough=True)[0] == walk_hz
+    if is_confirmed:
+        return walk_hz
+    journal.warn(
+        f"{name}: the range walk gives a Doppler centroid of {walk_hz:.0f} Hz, but the beam should have been steered "
+        f"and a second test did not confirm it, so {baseband_hz:.0f} Hz is used. If the image is blurred or lies off "
+        f'its terrain, set "doppler_centroid_hz": {walk_hz:.0f}.'
+    )
+    return baseband_hz
 
 
 def _lag_products(echoes: Echoes) -> Array | None:

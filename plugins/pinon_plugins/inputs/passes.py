@@ -19,6 +19,7 @@ from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
 from pinon_plugins.orbit.coverage import check_covers_echoes
 from pinon_plugins.orbit.header import HeaderOrbit
+from pinon_plugins.orbit.physics import check_dynamics
 
 MAX_FRAMES = 200
 """About half an orbit, so a longer list is not one pass."""
@@ -90,6 +91,7 @@ def inspect_pass(source: PassInput) -> RadarPass:
         check_covers_echoes(trajectory, echoes.acquisition, source.orbit.name)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from error
+    check_dynamics(trajectory, echoes.acquisition, source.orbit.name)
     centroid_hz = source.doppler_centroid_hz
     if centroid_hz is None:
         centroid_hz = doppler_centroid(echoes, trajectory, source.name)

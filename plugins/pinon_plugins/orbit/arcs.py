@@ -65,6 +65,8 @@ class ArcOrbit(Orbit):
     def trajectory(self, acquisition: Acquisition) -> Trajectory:
         start_s, stop_s = needed_span(acquisition)
         for arc in self._candidates(acquisition):
+            if arc.file.size > MAX_FILE_BYTES:
+                raise damaged(arc.file, f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
             times, positions, velocities = self.read_arc(arc, acquisition)
             if len(times) >= _LAGRANGE_POINTS and times[0] <= start_s and stop_s <= times[-1]:
                 first, last = np.searchsorted(times, [start_s, stop_s])

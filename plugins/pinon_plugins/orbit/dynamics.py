@@ -44,6 +44,12 @@ def fit_track(vectors: Trajectory, start_s: float, stop_s: float) -> tuple[Traje
     return track, float(norm(track.position(times) - positions).max())
 
 
+def free_flight(state: Float64, duration_s: float) -> Float64:
+    """The state (position, velocity) some time after this one."""
+    steps = math.ceil(duration_s / _STEP_S)
+    return _fly(state, duration_s / steps, steps)[-1]
+
+
 def _acceleration(position: Float64, velocity: Float64) -> Float64:
     """Gravity of the flattened Earth, and the centrifugal and Coriolis terms of the turning frame."""
     radius, spin = float(np.linalg.norm(position)), EARTH_ROTATION_RAD_S

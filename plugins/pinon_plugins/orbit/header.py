@@ -12,6 +12,7 @@ from pinon.geometry.trajectory import Trajectory
 from pinon.products.echoes import Acquisition
 from pinon_plugins.orbit.coverage import MARGIN_S, describe, needed_span
 from pinon_plugins.orbit.dynamics import fit_track
+from pinon_plugins.orbit.physics import ORBIT_CHECK, without_stray
 
 _HERMITE_SPACING_S = (20.0, 125.0)
 """Closer than this, rounding in the vectors would show in the acceleration."""
@@ -21,6 +22,10 @@ _MAX_EXTENSION_S = 30.0
 """Over this time, gravity anomalies of 1e-4 m/s^2 move the track by 5 cm."""
 _DOUBTFUL_MISS_M, _MAX_MISS_M = 0.3, 20.0
 """Rounding to centimetres stays well under the first. No rounding explains the second."""
+_ERS_REMEDY = (
+    'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, "prc" for DLR\'s or '
+    '"doris" for ESA\'s.'
+)
 
 
 class HeaderOrbit(Orbit):
@@ -38,6 +43,8 @@ class HeaderOrbit(Orbit):
         if short_s - MARGIN_S > _MAX_EXTENSION_S:
             raise _cannot_serve(acquisition, f"its vectors miss the echoes by {short_s - MARGIN_S:.0f} s")
 
+        _warn_if_coarse(acquisition)
+        vectors = without_stray(vectors, acquisition)
         # Hermite interpolation leans on two vectors either side.
         first, last = np.searchsorted(times, [start_s, stop_s])
         used = slice(max(first - 2, 0), last + 2)
@@ -54,19 +61,34 @@ class HeaderOrbit(Orbit):
         if not miss_m < _MAX_MISS_M:
             raise _cannot_serve(acquisition, f"its vectors are damaged: they lie {miss_m:.0f} m off any orbit")
         if miss_m > _DOUBTFUL_MISS_M:
-            journal.warn(
+            finding = (
                 f"The header orbit of {describe(acquisition)} is rough: its vectors lie {miss_m:.1f} m off a "
                 "smooth orbit. Expect a ramp in the phase, or give a precise orbit with the key 'orbit'."
             )
+            journal.check(ORBIT_CHECK, "failed", finding, figure=miss_m, limit=_DOUBTFUL_MISS_M, unit="m")
             return fitted
         spaced = _HERMITE_SPACING_S[0] <= spacing_s.min() and spacing_s.max() <= _HERMITE_SPACING_S[1]
         return vectors if spaced and short_s <= 0 and len(spacing_s) >= 3 else fitted
 
 
+def _warn_if_coarse(acquisition: Acquisition) -> None:
+    """An orbit can obey dynamics and still lie metres from the truth, so only its source tells."""
+    if acquisition.mission.startswith("ERS"):
+        journal.warn(
+            "An ERS product's header orbit can be metres off, which leaves a ramp and topographic phase in the map. "
+            + _ERS_REMEDY
+        )
+    elif acquisition.header_orbit_class in ("predicted", "determined"):
+        journal.warn(
+            f"The header orbit of {describe(acquisition)} is of the class '{acquisition.header_orbit_class}', not of "
+            "high precision. Expect a ramp in the phase and a misplaced image. Order the product again, or give a "
+            "precise orbit with the key 'orbit'."
+        )
+
+
 def _cannot_serve(acquisition: Acquisition, cause: str) -> InputError:
     remedy = (
-        'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, "prc" for DLR\'s or '
-        '"doris" for ESA\'s.'
+        _ERS_REMEDY
         if acquisition.mission.startswith("ERS")
         else "Download the product again, or give an external orbit with the key 'orbit'."
     )

@@ -19,6 +19,8 @@ _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _ERS_YEARS = datetime(1991, 1, 1, tzinfo=UTC), datetime(2012, 1, 1, tzinfo=UTC)
 _SATELLITES = {"9105001": "ERS-1", "9502101": "ERS-2"}
 """By their COSPAR numbers."""
+_POLE_X_RAD, _POLE_Y_RAD = np.radians([0.045 / 3600, 0.286 / 3600])
+"""The files' z axis is a mean pole, with these IERS pole coordinates. Their y counts towards 90 degrees west."""
 _VECTOR = re.compile(r"STTERR(.{7}).(.{6})(.{11})(.{12})(.{12})(.{12})(.{11})(.{11})(.{11})")
 _STATE = re.compile(r"STATE (.{6})(.{6}).{29}(.{5})")
 
@@ -57,7 +59,12 @@ class PrcOrbit(ArcOrbit):
                 if near and _SATELLITES.get(satellite, acquisition.mission) == acquisition.mission:
                     rows.append([time_s, *map(int, vector)])
         table = np.array(rows, dtype=np.float64).reshape(-1, 7)
-        return table[:, 0], table[:, 1:4] * 1e-3, table[:, 4:] * 1e-6
+        return table[:, 0], _to_iers_pole(table[:, 1:4] * 1e-3), _to_iers_pole(table[:, 4:] * 1e-6)
+
+
+def _to_iers_pole(vectors: Float64) -> Float64:
+    """Turned into the frame of maps and of other orbits, which moves a position by up to 10 m."""
+    return np.asarray(vectors + np.cross([_POLE_Y_RAD, _POLE_X_RAD, 0.0], vectors))
 
 
 def _day(tenths: str) -> datetime:

@@ -7,12 +7,13 @@ import numpy as np
 from pinon.arrays import Array, Bool, Float64
 from pinon.io.product import file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Radar
+from pinon_sensors.alos import witnesses
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
-from pinon_sensors.ceos.vectors import header_trajectory
+from pinon_sensors.ceos.vectors import alos_orbit_class, header_trajectory
 from pinon_sensors.lines.frame import LINE, Frame
+from pinon_sensors.lines.pri import checked_pri_s
 from pinon_sensors.lines.repair import Prefixes, equal_spans
 from pinon_sensors.lines.timing import count_from_stamps, pri_from_stamps
 
@@ -23,10 +24,13 @@ _FIELDS: Fields = {
     "samples": (24, ">i4"),
     **STAMP_FIELDS,
     "prf_mhz": (56, ">i4"),
+    "pulse_ns": (68, ">i4"),
     "gain_db": (92, ">i4"),
     "lost": (96, ">i4"),
     "near_range_m": (116, ">i4"),
+    "window_ns": (120, ">i4"),
     "counter": (284, ">u4"),
+    "auxiliary": (296, ">u4"),
 }
 
 
@@ -43,11 +47,12 @@ class Channel:
 
 def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
     signal, file = channel.signal, channel.signal.file
-    radar, position = _radar(leader.summary), leader.position
+    position = leader.position
     if (form := Record(file, file.head).text(428, 4)) in ("C*8", "IU2"):
         raise damaged(file, f"it holds focused pixels ({form}), while its leader describes raw echoes")
     prefix_bytes = 292 if channel.ersdac else 412
     stored = signal.scan({**_FIELDS, "first_samples": (prefix_bytes, "S32")}, limit)
+    radar = witnesses.checked_radar(leader.summary, stored["pulse_ns"])
     stamps = calendar_stamps(stored, file.name)
     if stamps is None:
         raise damaged(file, "its lines have no valid time stamps")
@@ -60,11 +65,20 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
     lines = np.zeros(len(stored), LINE)
     lines["offset"] = signal.offsets(len(stored)) + prefix_bytes + channel.first_byte
     lines["samples"] = prefixes.setting(count, (count > 0) & (count <= room), "number of samples")
-    lines["near_range_m"] = prefixes.setting(near, (near > 650e3) & (near < 1500e3), "range")
+    near_m = prefixes.setting(near, (near > 650e3) & (near < 1500e3), "range").astype(np.float64)
     lines["gain"] = prefixes.hint(stored["gain_db"])
     # The stamp marks the reception of the line's first sample.
-    lines["sent_s"] = received_s - 2 * lines["near_range_m"] / SPEED_OF_LIGHT_M_S
-    lines["pri_s"] = _pri_s(prefixes, stored["prf_mhz"], lines["sent_s"] if channel.ersdac else None, signal)
+    sent_s = received_s - 2 * near_m / SPEED_OF_LIGHT_M_S
+    pri_s = _pri_s(prefixes, stored["prf_mhz"], sent_s if channel.ersdac else None, signal)
+    counter, lines["past_stamp_s"] = stored["counter"], np.nan
+    has_counter = not channel.ersdac and np.mean(counter[1:] > counter[:-1]) >= 0.25
+    if not channel.ersdac:
+        pulses = counter if has_counter else np.arange(len(stored))
+        pri_s = checked_pri_s(file.name, pri_s, pulses, sent_s, _STAMP_STEP_S, unit_s=1e-6)
+        near_m = witnesses.checked_range_m(file.name, leader.summary, near_m, stored["window_ns"], pri_s)
+        lines["past_stamp_s"] = witnesses.past_stamps_s(file.name, stored["auxiliary"], stored["ms"])
+    lines["near_range_m"], lines["pri_s"] = near_m, pri_s
+    lines["sent_s"] = received_s - 2 * near_m / SPEED_OF_LIGHT_M_S
 
     flagged = (stored["lost"] != 0) & intact | (stored["first_samples"] == b"")
     calibration = _calibration_lines(leader.summary, stored["number"])
@@ -72,14 +86,21 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
     prefixes.tell(flagged.sum(), "flagged as lost, or blank: set to zero")
     prefixes.tell(calibration.sum(), "of calibration: set to zero")
 
-    counter = stored["counter"]
-    if channel.ersdac or np.mean(counter[1:] > counter[:-1]) < 0.25:
+    if not has_counter:
         counter = count_from_stamps(lines["sent_s"], lines["pri_s"], _STAMP_STEP_S)
         # A count that starts from the time of day cannot be mistaken for one that runs on between frames.
         counter += round(epoch.timestamp() % 86_400 * 1e6)
+    lines = prefixes.place(lines, counter, stored["first_samples"], _STAMP_STEP_S)
+
+    first_s = float(np.nanmedian(received_s[np.isfinite(received_s)][:9]))
+    pulses_sent = max(signal.records, signal.declared_records, lines["pulse"][-1] - lines["pulse"][0])
+    witnesses.check_times(file.name, leader, epoch, (first_s, first_s + pulses_sent * pri_s[0]))
+    trajectory = header_trajectory(position, epoch)
+    if position and trajectory and not channel.ersdac:
+        witnesses.check_vector_times(position, epoch)
     return Frame(
         file=file,
-        lines=prefixes.place(lines, counter, stored["first_samples"], _STAMP_STEP_S),
+        lines=lines,
         epoch=epoch,
         stamp_step_s=_STAMP_STEP_S,
         mission="ALOS",
@@ -87,25 +108,11 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         polarisation=channel.polarisation,
         scene_id=leader.summary.text(20, 32) or file_name(leader.file),
         radar=radar,
-        trajectory=header_trajectory(position, epoch),
+        trajectory=trajectory,
         records=signal.records,
+        orbit_class=alos_orbit_class(position),
         doppler_ambiguous=leader.summary.integer(1830, 4) == 1,  # yaw steering was off
         sample_bytes=channel.sample_bytes,
-    )
-
-
-def _radar(summary: Record) -> Radar:
-    rate = summary.required(710, 16, "sampling rate", 1, 1e8)
-    rate_hz = rate if rate > 1e6 else rate * 1e6  # ERSDAC may give it in Hz
-    if rate_hz not in (16e6, 32e6):
-        raise damaged(summary.file, f"its sampling rate reads {rate:g}, not 16 or 32 MHz")
-    pulse_s = summary.required(742, 16, "pulse length", 10, 40) * 1e-6
-    return Radar(
-        wavelength_m=summary.required(500, 16, "wavelength", 0.235, 0.237),
-        sampling_rate_hz=rate_hz,
-        chirp_rate_hz_s=-7 / 8 * rate_hz / pulse_s,  # 28 or 14 MHz, downwards
-        pulse_length_s=pulse_s,
-        antenna_length_m=8.9,
     )
 
 

@@ -15,6 +15,8 @@ DESCRIPTOR, SUMMARY, POSITION = 192, 10, 30
 """Record types. In an image file, the type of the summary marks signal data."""
 
 _MAX_FIELD_BYTES = 2**16
+_DESCRIPTOR_SUBTYPES = (b"\x12\x12", b"\x1f\x12")
+"""The second is that of ASF's early products."""
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -82,7 +84,7 @@ class Record:
 def descriptor(file: ProductFile) -> Record | None:
     """The record that a CEOS file starts with. None for other files."""
     record = Record(file, file.head)
-    is_ceos = record.type == DESCRIPTOR and record.data[6:8] == b"\x12\x12" and record.length >= 180
+    is_ceos = record.type == DESCRIPTOR and record.data[6:8] in _DESCRIPTOR_SUBTYPES and record.length >= 180
     return record if is_ceos else None
 
 
@@ -113,7 +115,8 @@ class Leader:
     @property
     def mission(self) -> str:
         """`ALOS`, `ALOS2`, `ERS1`, `ERS2`, ..., however the facility spelt it."""
-        return re.sub(r"[^A-Z0-9]", "", self.summary.text(396, 16).upper())
+        name = re.sub(r"[^A-Z0-9]", "", self.summary.text(396, 16).upper())
+        return name.removeprefix("E") if name.startswith("EERS") else name  # ASF writes E-ERS1
 
     @property
     def centre_time(self) -> datetime | None:

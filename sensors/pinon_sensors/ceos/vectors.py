@@ -9,10 +9,14 @@ from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, norm
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
 from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import OrbitClass
 from pinon_sensors.ceos.records import Record
+from pinon_sensors.lines.frame import TIME_CHECK
 
 _SPIN = np.array([0.0, 0.0, EARTH_ROTATION_RAD_S])
 _MAX_DISTANCE_S = 3600.0
+_HOUR_ANGLE_SLACK_DEG = 0.01
+"""UT1 is within 0.9 s of UTC, and apparent sidereal time within 1.2 s of the mean."""
 
 
 def header_trajectory(record: Record | None, epoch: datetime) -> Trajectory | None:
@@ -42,6 +46,11 @@ def header_trajectory(record: Record | None, epoch: datetime) -> Trajectory | No
         journal.note(f"{name}: the header orbit spans a leap second, which is counted.")
         times -= leaps_between(start, epoch)
     return Trajectory.from_arrays(times + (start - epoch).total_seconds(), positions, velocities)
+
+
+def alos_orbit_class(record: Record | None) -> OrbitClass | None:
+    classes: dict[str, OrbitClass] = {"0": "predicted", "1": "determined", "2": "precise"}
+    return classes.get(record.text(12, 32)) if record else None
 
 
 def _first_time(record: Record) -> datetime | None:
@@ -95,11 +104,19 @@ def _miss(differences: Float64) -> float:
 
 def _hour_angle_rad(record: Record, start: datetime) -> float:
     degrees = record.number(268, 22)
+    days = (start - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1)
+    sidereal_deg = 280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2  # Meeus, 12.4
     if not degrees or degrees <= -99:
         journal.warn(
             f"{record.file.name} gives no hour angle for its inertial orbit, so mean sidereal time was used, "
             "with UTC for UT1. The map may lie up to 400 m too far east or west."
         )
-        days = (start - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1)
-        degrees = 280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2  # Meeus, 12.4
+        degrees = sidereal_deg
+    elif abs(apart_deg := (degrees - sidereal_deg + 180) % 360 - 180) > _HOUR_ANGLE_SLACK_DEG:
+        finding = (
+            f"{record.file.name}: the header orbit's hour angle reads {degrees:.10g} degrees, but its time gives "
+            f"{sidereal_deg % 360:.4f}. One of them is damaged, which misplaces the image unless another orbit is "
+            "given with the key 'orbit'."
+        )
+        journal.check(TIME_CHECK, "failed", finding, figure=apart_deg, limit=_HOUR_ANGLE_SLACK_DEG, unit="degrees")
     return float(np.radians(degrees % 360))

@@ -17,10 +17,13 @@ from pinon_sensors.ceos.signal import STAMP_FIELDS, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
 from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers import frame as ers
-from pinon_sensors.lines.frame import Frame
+from pinon_sensors.ers import witnesses
+from pinon_sensors.lines.frame import TIME_CHECK, Frame
 
 _NOMINAL_PRI_S = 1 / 1680
 _CCRS_MARKER_AT = 192
+_ANOTHER_SCENE_S = 120.0
+"""No way of cutting a frame puts its lines this far from its leader's time."""
 
 
 def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
@@ -33,25 +36,32 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
     clock = _clock_stamps(leader, stored)
     calendar = calendar_stamps(stored, image.name)
     recorded = ers.Stamps(*calendar, step_s=1e-3) if calendar else None
-    start, doubt_s = _stated_start(leader, signal)
+    duration_s = max(signal.records, signal.declared_records) * _NOMINAL_PRI_S
     clock, recorded = (
-        stamps if stamps and not (start and abs((stamps.epoch - start).total_seconds()) > doubt_s) else None
+        stamps if stamps and _is_credible(witnesses.leader_disagreements(leader, stamps, duration_s)) else None
         for stamps in (clock, recorded)
     )
     # Only CCRS, whose block lies here, is known to give its lines true times.
-    stamps = ers.best_stamps(image.name, clock, recorded) if marker_at == _CCRS_MARKER_AT else clock or recorded
+    if marker_at == _CCRS_MARKER_AT and clock and recorded:
+        stamps = witnesses.best_stamps(image.name, clock, recorded, leader.summary.utc(1814, 24))
+    elif stamps := clock or recorded:
+        witnesses.check_against_header(leader.file, witnesses.leader_disagreements(leader, stamps, duration_s))
 
     scene_id = leader.summary.text(36, 32) or file_name(leader.file)
     frame = ers.build_frame(signal, stored, samples_at, stamps, leader.mission[:4], scene_id)
     if stamps is None:
-        if start is None:
+        if (start := _stated_start(leader, duration_s)) is None:
             raise damaged(leader.file, "it gives no time for the scene")
-        journal.warn(
+        journal.check(
+            TIME_CHECK,
+            "failed",
             f"{image.name}: the lines' clock is absent or disagrees with {leader.file.name}, so the scene's "
             "time in that leader is used. Check that the two files belong together. The image may be "
-            "misplaced along the track; 'time_bias_s' moves it."
+            "misplaced along the track; 'time_bias_s' moves it.",
         )
         frame = ers.dated(frame, start)
+    witnesses.check_radar(leader.summary, frame)
+    witnesses.warn_of_misplaced_orbits(frame, leader.summary.integer(444, 8))
     return replace(frame, trajectory=header_trajectory(position, frame.epoch))
 
 
@@ -60,7 +70,8 @@ def distance_s(leader: Leader, image: ProductFile) -> float:
     stored, centre = _first_lines(image), leader.centre_time
     if stored is None or centre is None:
         return math.nan
-    clock = _clock_stamps(leader, stored)
+    with journal.recording():
+        clock = _clock_stamps(leader, stored)
     return abs((clock.epoch - centre).total_seconds()) if clock else math.inf
 
 
@@ -76,16 +87,23 @@ def _first_lines(image: ProductFile) -> Array | None:
 
 def _clock_stamps(leader: Leader, stored: Array) -> ers.Stamps | None:
     summary = leader.summary
-    tick_s = (summary.number(1030, 8) or 3_906_250) * 1e-9
+    tick_s = witnesses.checked_tick_s(leader.file, (summary.number(1030, 8) or 0.0) * 1e-9)
     return ers.clock_stamps(stored, summary.integer(982, 16), summary.utc(998, 32), tick_s)
 
 
-def _stated_start(leader: Leader, signal: SignalFile) -> tuple[datetime | None, float]:
-    """The time of the first line according to the leader, and how far off that may be."""
-    if first := leader.summary.utc(1814, 24):
-        return first, 10.0
-    half = timedelta(seconds=max(signal.records, signal.declared_records) / 2 * _NOMINAL_PRI_S)
-    return (leader.centre_time - half if leader.centre_time else None), 120.0
+def _is_credible(disagreements: list[tuple[float, float]]) -> bool:
+    """Whether stamps may be used. They may not if the leader's two times agree against them."""
+    if not disagreements or any(abs(late_s) <= limit_s for late_s, limit_s in disagreements):
+        return True
+    late_s, limits_s = np.transpose(disagreements)
+    is_outvoted = len(late_s) == 2 and np.ptp(late_s) <= limits_s.max()
+    return bool(not is_outvoted and np.abs(late_s).min() < _ANOTHER_SCENE_S)
+
+
+def _stated_start(leader: Leader, duration_s: float) -> datetime | None:
+    """The time of the first line according to the leader."""
+    centre = leader.centre_time
+    return leader.summary.utc(1814, 24) or (centre - timedelta(seconds=duration_s / 2) if centre else None)
 
 
 def _find_marker(signal: SignalFile) -> int:

@@ -8,6 +8,7 @@ from pinon_sensors.ceos.records import damaged, parse_utc
 from pinon_sensors.ceos.signal import SignalFile
 from pinon_sensors.ceos.stamps import day_stamps
 from pinon_sensors.ers import frame as ers
+from pinon_sensors.ers import witnesses
 from pinon_sensors.lines.frame import Frame
 
 _HEADER_BYTES = 2**14
@@ -26,16 +27,22 @@ def read_frame(file: ProductFile, limit: int | None) -> Frame:
     signal = SignalFile(file, start, _RECORD_BYTES, _integer(packets, "NUM_DSR"))
     stored = signal.scan({**_TIME_FIELDS, **ers.auxiliary_fields(_MARKER_AT, _SAMPLES_AT)}, limit)
 
-    reference, tick_s = parse_utc(_text(header, "UTC_SBT_TIME")), _integer(header, "CLOCK_STEP") * 1e-12
+    reference, sensing_start = (parse_utc(_text(header, key)) for key in ("UTC_SBT_TIME", "SENSING_START"))
+    tick_s = witnesses.checked_tick_s(file, _integer(header, "CLOCK_STEP") * 1e-12)
     clock = ers.clock_stamps(stored, _integer(header, "SAT_BINARY_TIME"), reference, tick_s)
     sensed = day_stamps(stored["days"], stored["seconds"] + stored["microseconds"] * 1e-6, file.name)
-    stamps = ers.best_stamps(file.name, clock, ers.Stamps(*sensed, step_s=2e-6) if sensed else None)
+    # Records give their times to the microsecond, but those move in the clock's ticks.
+    recorded = ers.Stamps(*sensed, step_s=ers.clock_step_s(stored)) if sensed else None
+    stamps = witnesses.best_stamps(file.name, clock, recorded, sensing_start)
     frame = ers.build_frame(signal, stored, _SAMPLES_AT, stamps, f"ERS{product[-1]}", product)
-    if stamps:
-        return frame
-    if sensing_start := parse_utc(_text(header, "SENSING_START")):
-        return ers.dated(frame, sensing_start)
-    raise damaged(file, "it gives no time for the scene")
+    if stamps is None:
+        if sensing_start is None:
+            raise damaged(file, "it gives no time for the scene")
+        frame = ers.dated(frame, sensing_start)
+    elif sensing_start and not (clock and recorded):
+        witnesses.check_against_header(file, [witnesses.first_line_disagreement(sensing_start, stamps)])
+    witnesses.warn_of_misplaced_orbits(frame, _integer(header, "ABS_ORBIT"))
+    return frame
 
 
 def _check_kind(file: ProductFile, product: str) -> None:

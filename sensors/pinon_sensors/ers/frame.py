@@ -5,7 +5,6 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon import journal
 from pinon.arrays import Array, Float64
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.model import SPEED_OF_LIGHT_M_S
@@ -13,10 +12,13 @@ from pinon.products.echoes import Radar
 from pinon_sensors.ceos.records import damaged
 from pinon_sensors.ceos.signal import Fields, SignalFile
 from pinon_sensors.lines.frame import LINE, Frame
+from pinon_sensors.lines.pri import checked_pri_s
 from pinon_sensors.lines.repair import Prefixes, span_lengths
 
 SAMPLES = 5616
 MARKER = 0xAA
+TICK_S = 1 / 256
+"""A count of the satellite's clock."""
 _NOISE = 0x88
 
 # One calibrated set (Mohr and Madsen 2001, IEEE TGRS 39(4)). Leaders round these, each in its own way.
@@ -40,6 +42,11 @@ class Stamps:
     epoch: datetime
     times_s: Float64
     step_s: float
+
+    @property
+    def start(self) -> datetime:
+        """To a few lines: a median, since any one stamp may be corrupt."""
+        return self.epoch + timedelta(seconds=float(np.median(self.times_s[np.isfinite(self.times_s)][:9])))
 
     @property
     def middle(self) -> datetime:
@@ -70,30 +77,25 @@ def _plausible_window(codes: Array) -> Array:
     return np.asarray(in_range & (((codes - usual) % 22 == 0) | (span_lengths(codes) >= 256)))
 
 
+def clock_step_s(stored: Array) -> float:
+    """How early a time from the satellite's clock may be: the count is refreshed at every fourth pulse only."""
+    return TICK_S + 3 * (float(np.median(stored["pri"])) + 2) * _CODE_S
+
+
 def clock_stamps(stored: Array, count: int, utc: datetime | None, tick_s: float) -> Stamps | None:
     """From the satellite's clock, which read `count` at `utc`. None if it was not recorded."""
     clock = stored["clock"].astype(np.int64)
-    if utc is None or not 3.8e-3 < tick_s < 4e-3 or np.mean(np.diff(clock) == 1) < 0.05:
+    if utc is None or np.mean(np.diff(clock) == 1) < 0.05:
         return None
     times_s = ((clock - count % 2**32 + 2**31) % 2**32 - 2**31) * tick_s + utc.microsecond * 1e-6
     whole_s = int(np.median(times_s[clock != 0][:15]))
     if abs(whole_s) > 5 * 86_400:
         return None
-    # The count is refreshed at every fourth pulse only.
-    stale_s = 3 * (float(np.median(stored["pri"])) + 2) * _CODE_S
     # The clock counts the leap seconds that UTC leaves out.
     whole_s -= leaps_between(utc, utc.replace(microsecond=0) + timedelta(seconds=whole_s))
     epoch = utc.replace(microsecond=0) + timedelta(seconds=whole_s)
     epoch_s = whole_s + leaps_between(utc, epoch)
-    return Stamps(epoch, np.where(clock != 0, times_s - epoch_s, np.nan), tick_s + stale_s)
-
-
-def best_stamps(name: str, clock: Stamps | None, recorded: Stamps | None) -> Stamps | None:
-    """The satellite's clock, unless the times that the facility recorded contradict it."""
-    if clock and recorded and abs((clock.middle - recorded.middle).total_seconds()) > 0.1:
-        journal.note(f"{name}: the satellite's clock disagrees with the lines' own times, which are used.")
-        return recorded
-    return clock or recorded
+    return Stamps(epoch, np.where(clock != 0, times_s - epoch_s, np.nan), clock_step_s(stored))
 
 
 def build_frame(
@@ -109,6 +111,11 @@ def build_frame(
     lines = np.zeros(len(stored), LINE)
     lines["offset"], lines["samples"] = signal.offsets(len(stored)) + samples_at, SAMPLES
     lines["pri_s"] = (prefixes.setting(stored["pri"], plausible_pri(stored["pri"]), "PRF") + 2.0) * _CODE_S
+    lines["past_stamp_s"] = np.nan
+    if stamps:
+        lines["pri_s"] = checked_pri_s(
+            signal.file.name, lines["pri_s"], counter, stamps.times_s, stamps.step_s, _CODE_S
+        )
     flight_s = _PULSES_IN_FLIGHT * lines["pri_s"]
     lines["near_range_m"] = SPEED_OF_LIGHT_M_S / 2 * (flight_s + window * _CODE_S - _WINDOW_DELAY_S)
     lines["gain"] = prefixes.hint(stored["attenuation"], ~blank)

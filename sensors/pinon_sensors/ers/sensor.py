@@ -47,6 +47,9 @@ def _containers(product: Product) -> list[ProductFile]:
 def _leader_and_image(product: Product) -> tuple[Leader, ProductFile]:
     scene = find_scene(product, _MISSIONS, ceos.distance_s)
     kind = scene.leader.summary.text(1110, 32).upper()
+    # ASF leaves the product type blank, but says how many looks it made.
+    if not kind and (scene.leader.summary.number(1174, 16) or 0) > 0:
+        kind = "MULTILOOKED IMAGE" if scene.leader.summary.number(1174, 16) != 1 else "SINGLE LOOK IMAGE"
     if any(word in kind for word in _FOCUSED) and not any(word in kind for word in ("RAW", "SIGNAL")):
         what = "SLC" if "COMPLEX" in kind or "SLC" in kind else "level 1"
         raise InputError(

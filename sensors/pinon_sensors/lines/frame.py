@@ -8,10 +8,13 @@ import numpy as np
 from pinon.arrays import Array
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.files import ProductFile
-from pinon.products.echoes import Radar
+from pinon.products.echoes import OrbitClass, Radar
 
 MAX_LINES = 2_000_000
 MAX_SAMPLES = 65_536
+
+MISSION_CHECK = "Headers against the mission"
+TIME_CHECK = "Time sources against each other"
 
 LINE = np.dtype(
     [
@@ -20,6 +23,7 @@ LINE = np.dtype(
         ("samples", "i4"),
         ("pulse", "i8"),  # counts the pulses sent
         ("sent_s", "f8"),  # when its pulse was sent, by its own stamp, or NaN
+        ("past_stamp_s", "f8"),  # what a finer clock adds to that, or NaN
         ("pri_s", "f8"),
         ("near_range_m", "f8"),
         ("gain", "i4"),  # the receiver's setting, in any unit
@@ -44,6 +48,7 @@ class Frame:
     trajectory: Trajectory | None
     records: int
     """How many records the file holds, scanned or not."""
+    orbit_class: OrbitClass | None = None
     doppler_ambiguous: bool = False
     sample_bytes: int = 2
     """From one sample's I to the next's. Its Q is the next byte."""

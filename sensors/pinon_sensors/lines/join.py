@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.geometry.trajectory import Trajectory
+from pinon.products.echoes import OrbitClass
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.repair import equal_spans, unique_pulses
 from pinon_sensors.lines.timing import fit_start
@@ -44,6 +46,12 @@ def joined_trajectory(frames: Sequence[Frame]) -> Trajectory | None:
         own = zip(track.times_s, track.positions_m, track.velocities_m_s, strict=True)
         vectors += [vector for vector in own if vector[0] > start_s]
     return Trajectory.from_arrays(*zip(*vectors, strict=True)) if vectors else None
+
+
+def joined_orbit_class(frames: Sequence[Frame]) -> OrbitClass | None:
+    """The poorest of the frames'."""
+    classes = [frame.orbit_class for frame in frames if frame.orbit_class]
+    return min(classes, key=get_args(OrbitClass).index, default=None)
 
 
 def _sent_s(frame: Frame, line: int) -> float:

@@ -9,7 +9,7 @@ from pinon.arrays import Array, Float64
 from pinon.errors import InputError
 from pinon.products.echoes import Acquisition
 from pinon_sensors.lines.frame import MAX_LINES, MAX_SAMPLES, Frame
-from pinon_sensors.lines.join import join, joined_lines, joined_trajectory
+from pinon_sensors.lines.join import join, joined_lines, joined_orbit_class, joined_trajectory
 from pinon_sensors.lines.repair import equal_spans, span_lengths
 from pinon_sensors.lines.timing import fit_start
 
@@ -60,6 +60,7 @@ class Strip:
             lines=shape[0],
             samples=shape[1],
             header_trajectory=joined_trajectory(self.frames),
+            header_orbit_class=joined_orbit_class(self.frames),
             doppler_ambiguous=first.doppler_ambiguous,
         )
         if self.acquisition.utc(times_s[0]).date() != self.acquisition.utc(times_s[-1]).date():
@@ -72,6 +73,9 @@ class Strip:
         for part in parts:
             since_s = (lines["pulse"][part] - lines["pulse"][part.start]) * lines["pri_s"][part]
             start_s, agreeing = fit_start(lines["sent_s"][part] - since_s, step_s)
+            fine_s = lines["sent_s"][part] + lines["past_stamp_s"][part] - since_s
+            if np.mean(np.isfinite(fine_s)) > 0.5:
+                start_s = float(np.nanmedian(fine_s))
             times_s[part] = start_s + since_s
             astray = np.abs(lines["sent_s"][part] + step_s / 2 - times_s[part]) > max(step_s, 1e-3)
             if agreeing < 0.6 or np.any(astray & (span_lengths(astray) >= _STRAY_LINES)):

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from pinon_sensors.simulation.irregularities import Dialect
 from pinon_sensors.simulation.scene import Cover, Earthquake, Motion, Pass, Scene, Terrain, Weather
 
 _FIRST = datetime.fromisoformat("2007-02-28T18:20:31Z")
@@ -32,16 +33,21 @@ ALOS = Scene(
     ),
 ).with_pass(1, mode="FBD")
 
+_PRECISE = Dialect(orbit_file="prc")
+
 ERS = ALOS.but(
     name="ers",
     passes=(
-        Pass(time=datetime.fromisoformat("1999-09-15T18:24:10Z"), mode="ERS", doppler_centroid_hz=250),
+        Pass(
+            time=datetime.fromisoformat("1999-09-15T18:24:10Z"), mode="ERS", doppler_centroid_hz=250, dialect=_PRECISE
+        ),
         Pass(
             time=datetime.fromisoformat("1999-10-20T18:24:08Z"),
             mode="ERS",
             doppler_centroid_hz=380,
             perpendicular_baseline_m=130,
             parallel_baseline_m=-40,
+            dialect=_PRECISE,
         ),
     ),
     terrain=Terrain(relief_m=500, roughness=0.05),

@@ -57,10 +57,11 @@ def test_noise_falls_back_to_zero_doppler():
 
 @pytest.mark.parametrize(("year", "centroid_hz"), [(2002, 300), (2002, 4400), (1998, -2100)])
 def test_an_ambiguity_is_resolved_whether_expected_or_not(tmp_path, year, centroid_hz):
-    written = raw.write(tmp_path, raw.ERS.but(lines=None), time=f"{year}-05-01T18:24", doppler_centroid_hz=centroid_hz)
-    found, said = inspected(written.path)
+    settings = {"time": f"{year}-05-01T18:24", "doppler_centroid_hz": centroid_hz, "dialect": {"orbit_file": "odr"}}
+    written = raw.write(tmp_path, raw.ERS.but(lines=None), **settings)
+    found, said = inspected(written.path, orbit=written.orbit())
     assert found.doppler_centroid_hz == pytest.approx(centroid_hz, abs=25)
-    assert (len(said.notes), len(said.warnings)) == (centroid_hz == 4400, year == 1998)
+    assert (len(said.notes), len(said.warnings)) == (1 + (centroid_hz == 4400), year == 1998)
 
 
 def test_an_oblique_edge_is_not_taken_for_an_ambiguity_at_l_band(monkeypatch):
@@ -68,6 +69,17 @@ def test_an_oblique_edge_is_not_taken_for_an_ambiguity_at_l_band(monkeypatch):
     white = noise(257, 600)
     echoes = InMemory(white[1:] + 0.1j * white[:-1])
     assert doppler_centroid(echoes, echoes.track, "pass") == pytest.approx(echoes.acquisition.prf_hz / 4, abs=30)
+
+
+def test_a_sure_walk_that_is_not_believed_is_a_warning(monkeypatch):
+    monkeypatch.setattr("pinon_plugins.inputs.ambiguity._best", lambda scores: (13, 9.0))
+    monkeypatch.setattr("pinon_plugins.inputs.doppler.centroid_from_dispersion", lambda *_: (9000.0, 10.0))
+    white = noise(257, 600)
+    echoes = InMemory(white[1:] + 0.1j * white[:-1])
+    with journal.recording() as said:
+        found_hz = doppler_centroid(echoes, echoes.track, "pass")
+    assert found_hz == pytest.approx(echoes.acquisition.prf_hz / 4, abs=30)
+    assert f'"doppler_centroid_hz": {found_hz + echoes.acquisition.prf_hz:.0f}' in said.warnings[0]
 
 
 def test_an_ambiguity_that_cannot_be_resolved_is_a_warning():
@@ -79,7 +91,8 @@ def test_an_ambiguity_that_cannot_be_resolved_is_a_warning():
 
 
 @pytest.mark.parametrize(("name", "centroid_hz"), [("english-bay", -7055), ("airport", -7011)])
-def test_real_radarsat_centroids(shared, name, centroid_hz):
+@pytest.mark.parametrize("is_steered", [False, True])
+def test_real_radarsat_centroids(shared, name, centroid_hz, is_steered):
     radar = Radar(
         wavelength_m=0.05657,
         sampling_rate_hz=32.317e6,
@@ -88,7 +101,7 @@ def test_real_radarsat_centroids(shared, name, centroid_hz):
         antenna_length_m=15,
     )
     data = scipy.io.loadmat(shared / f"real/radarsat-echoes/{name}.mat")["data"]
-    echoes = InMemory(data, radar=radar, prf_hz=1256.98, near_range_m=993.5e3, doppler_ambiguous=True)
+    echoes = InMemory(data, radar=radar, prf_hz=1256.98, near_range_m=993.5e3, doppler_ambiguous=not is_steered)
     times_s, radius_m = np.arange(-60, 61, 10.0), 7.17e6
     rate_rad_s = 7062 / np.sqrt(radius_m * 6.37e6)
     circle = radius_m * np.exp(1j * rate_rad_s * times_s)
@@ -96,7 +109,7 @@ def test_real_radarsat_centroids(shared, name, centroid_hz):
     with journal.recording() as said:
         found_hz = doppler_centroid(echoes, Trajectory.from_arrays(times_s, *states), name)
     assert found_hz == pytest.approx(centroid_hz, abs=10)
-    assert not said.warnings
+    assert ["A steered beam should have none" in warning for warning in said.warnings] == [True] * is_steered
 
 
 @pytest.mark.parametrize("power_db", [-12, 0, 20])
@@ -255,7 +268,10 @@ def test_independent_scenes(shared, scene):
     assert abs((acquisition.utc(acquisition.first_pulse_s) - sent).total_seconds()) < 1e-5
     assert acquisition.near_range_m == pytest.approx(truth["near_range_m"], abs=1e-3)
     assert found.doppler_centroid_hz == pytest.approx(truth["doppler_centroid_hz"], abs=3)
-    assert said.notes + said.warnings == []
+    assert said.notes == []
+    assert ['"odr"' in warning for warning in said.warnings] == [True] * (scene == "ers")
+    assert {check.outcome for check in said.checks} == {"passed"}
+    assert len({check.name for check in said.checks}) == 3
 
 
 def test_real_alos_echoes(shared):

@@ -144,6 +144,8 @@ def test_real_products_that_are_not_raw(shared):
             raw.read(path)
     with pytest.raises(InputError, match="ERS SLC"):
         raw.read(shared / "real/ers-leaders/LEA_01.001")
+    with pytest.raises(InputError, match=r"a474\.ldr is a focused ERS level 1 product"):
+        raw.read(shared / "real/ers-leaders/a474.ldr")
     with pytest.raises(InputError, match=r"no image file.*external orbit"):
         raw.read(shared / "real/ers-leaders/23390_2925.ldr")
     with pytest.raises(InputError, match="no leader"):

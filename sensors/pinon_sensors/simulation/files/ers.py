@@ -58,6 +58,10 @@ class ErsFrame(Frame):
         late_s = modes.ERS_PULSES_IN_FLIGHT * self.interval_s - self.overpass.irregularities.time_bias_s
         return np.asarray(self.overpass.sent_s[lines] + late_s)
 
+    def ticks(self, lines: Array) -> Float64:
+        """The clock's count since the reference time. It is refreshed at every fourth pulse."""
+        return np.floor((self.stamp_s(lines - lines % 4) - self.clock.seconds(self.reference_time)) / _CLOCK_STEP_S)
+
     def headers(self) -> dict[str, bytes]:
         length, prefix = self.shape.record_bytes, self.shape.samples_at
         fields = {
@@ -75,8 +79,7 @@ class ErsFrame(Frame):
 
     def with_downlink(self, records: Bytes, lines: Array, codes: Bytes) -> Bytes:
         """Fill in what the satellite itself sent: the auxiliary block and the samples."""
-        marker, latched_s = self.shape.marker_at, self.stamp_s(lines - lines % 4)
-        ticks = np.floor((latched_s - self.clock.seconds(self.reference_time)) / _CLOCK_STEP_S)
+        marker, ticks = self.shape.marker_at, self.ticks(lines)
         first_code = modes.ers_window_code(self.stated_near_range_m(lines)[0], self.interval_s)
         moved = self.overpass.window_shift[lines] - self.overpass.window_shift[lines[0]]
         put(records, marker, 0xAA, "u1")
@@ -179,7 +182,8 @@ class EnvisatFrame(ErsFrame):
 
     def records(self, lines: Array, numbers: Array, channels: Sequence[Bytes]) -> dict[str, Bytes]:
         records = np.zeros((len(lines), self.shape.record_bytes), np.uint8)
-        day, second = self.clock.day_and_second(self.stamp_s(lines))
+        ticked_s = self.clock.seconds(self.reference_time) + self.ticks(lines) * _CLOCK_STEP_S
+        day, second = self.clock.day_and_second(ticked_s)
         put(records, 0, (day - np.datetime64("2000-01-01")).astype(int), ">i4")
         put(records, 4, np.floor(second))
         put(records, 8, np.floor(1e6 * (second % 1)))

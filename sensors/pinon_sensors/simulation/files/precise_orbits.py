@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from pyproj import Transformer
+from scipy.spatial.transform import Rotation
 
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon_sensors.simulation.clock import J2000, Clock
@@ -12,6 +13,8 @@ from pinon_sensors.simulation.overpass import Overpass
 _ODR_EPOCH = datetime(1985, 1, 1, tzinfo=UTC)
 _TDT_MINUS_UTC = timedelta(seconds=64.184)
 _HALF_ARC = timedelta(minutes=18)
+_PRC_POLE = (np.radians(0.045 / 3600), -np.radians(0.286 / 3600), 1.0)
+"""The direction of PRC's z axis, in the Earth-fixed frame."""
 
 
 def orbit_file(overpass: Overpass) -> tuple[str, bytes]:
@@ -47,10 +50,10 @@ def _prc(overpass: Overpass) -> bytes:
         "DSIDP E2.ORB.PRC     POSVEL",
         f"STATE {days[0]:6}{days[-1] + 10:6}".ljust(47) + f"{_TDT_MINUS_UTC // timedelta(milliseconds=1):5}",
     ]
-    track = overpass.stated_trajectory
+    track, to_prc = overpass.stated_trajectory, Rotation.align_vectors([0, 0, 1], _PRC_POLE)[0]
     for label, day, time_s in zip(labels, days, times_s, strict=True):
         microsecond = (label - label.replace(hour=0, minute=0, second=0)) // timedelta(microseconds=1)
-        position = "".join(f"{1e3 * metres:12.0f}" for metres in track.position(time_s))
-        velocity = "".join(f"{1e6 * speed:11.0f}" for speed in track.velocity(time_s))
+        position = "".join(f"{1e3 * metres:12.0f}" for metres in to_prc.apply(track.position(time_s)))
+        velocity = "".join(f"{1e6 * speed:11.0f}" for speed in to_prc.apply(track.velocity(time_s)))
         records.append(f"STTERR9502101P{day:6}{microsecond:11}{position}{velocity}{0:6}{0:6}{0:6}{0:2}{0:3}0{0:4}")
     return "".join(record.ljust(130) for record in records).encode("ascii")
