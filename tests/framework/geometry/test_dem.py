@@ -10,7 +10,9 @@ from pyproj import Transformer
 from pinon import journal
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.geoid import geoid_height_m
+from pinon.geometry.lattice import WGS84, Lattice
 from pinon.geometry.region import Box
+from pinon.io.raster import open_raster
 from pinon.signal.blocks import map_blocks
 from support.maps import hills, sampled, write_raster
 
@@ -66,7 +68,6 @@ def test_any_projection(tmp_path, crs, lat, lon, rotation):
         ("EPSG:4326", None, None, 1, True, "names no vertical datum", True),
         ("EPSG:4326", None, "ellipsoid", 1, False, "the job says so", False),
         ("EPSG:4979", None, "egm96", 1, True, "although", True),
-        ("EPSG:4326+3855", None, None, 1, True, "EGM2008", True),
         ("EPSG:4269+6360", None, None, 1200 / 3937, True, "NAVD88", True),
         ("EPSG:4326", "ft", "egm96", 0.3048, True, "converted to metres", False),
     ],
@@ -80,6 +81,41 @@ def test_datum_and_unit(tmp_path, crs, unit, in_job, metres_per_unit, is_geoid, 
     assert np.abs(height - hills(lat, lon) - is_geoid * geoid_height_m(lat, lon)).max() < tolerance_m
     assert reason in " ".join(said.notes + said.warnings)
     assert bool(said.warnings) == warns
+
+
+def test_egm2008_at_known_places():
+    known = geoid_height_m([0, 19.5, 33.5, np.nan], [0, -155.25, -116.5, 0], "egm2008")
+    assert known == pytest.approx([17.225, 22.931, -31.490, np.nan], abs=0.006, nan_ok=True)
+    assert np.ptp(geoid_height_m(-17.1, [179.9999, -179.9999], "egm2008")) < 1e-3
+
+
+@pytest.mark.parametrize("place", ["fairbanks", "los_angeles"])
+def test_egm2008_against_the_one_minute_grid(shared, place):
+    with open_raster(shared / f"real/geoid/egm_08_{place}.tif") as file:
+        lat, lon = Lattice(WGS84, file.transform[:6], file.shape).lat_lon(*np.indices(file.shape))
+        assert np.abs(geoid_height_m(lat, lon, "egm2008") - file.read(1)).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "crs", "model", "warns"),
+    [
+        ("dem.tif", "EPSG:4326+3855", "egm2008", False),
+        ("Copernicus_DSM_COG_10_N33_00_W117_00_DEM.tif", "EPSG:4326", "egm2008", False),
+        ("my_GLO-30.tif", "EPSG:4326", "egm2008", True),
+        ("glo30.tif", "EPSG:4326+5773", "egm96", False),
+        ("glo30_wgs84.tif", "EPSG:4326", "egm96", True),
+    ],
+)
+def test_egm2008_by_coordinate_system_or_name(tmp_path, name, crs, model, warns):
+    lat, lon, height, said = heights(write_raster(tmp_path / name, *sampled(hills, BOX), crs), INNER)
+    assert np.abs(height - hills(lat, lon) - geoid_height_m(lat, lon, model)).max() < 0.01
+    assert bool(said.warnings) == warns
+
+
+def test_a_real_crop_of_glo30_is_recognised(shared):
+    said = heights(shared / "real/dem/glo30-fairbanks.tif", Box(64.8, 64.81, -147.7, -147.69))[3]
+    assert "EGM2008" in said.notes[0]
+    assert not said.warnings
 
 
 def test_a_map_in_feet_that_gives_no_unit_of_height_is_named(tmp_path):
@@ -165,6 +201,7 @@ def test_no_data_is_sea_beyond_a_shore_but_not_beyond_a_cut(tmp_path):
     assert np.abs(height - geoid_height_m(lat, lon))[sea].max() < 0.01
     assert np.isnan(height[(lon > -116.3) | (lon < -116.8)]).all()
     assert "sea level" in said.notes[-1]
+    assert np.isnan(heights(path, Box(33.55, 33.65, -116.7, -116.6), fill_sea=False)[2]).all()
 
 
 def test_voids_in_a_dry_basin_stay_below_sea_level(tmp_path):
@@ -180,6 +217,7 @@ def test_an_absent_tile_is_sea_only_where_its_neighbours_end_in_sea(tmp_path):
     assert np.abs(height - geoid_height_m(lat, lon))[lon < 18.1].max() < 0.01
     assert np.isnan(height[lon > 19]).all()
     assert "no tile S34E017. It is taken for sea" in said.notes[-1]
+    assert np.isnan(heights(tmp_path, Box(-33.6, -33.5, 17.7, 17.9), fill_sea=False)[2]).all()
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4979", "EPSG:32611"])

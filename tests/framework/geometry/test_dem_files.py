@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio.shutil
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from pinon import journal
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.geoid import geoid_height_m
@@ -76,6 +78,20 @@ def test_an_isce_header_saved_on_windows(tmp_path, encoding):
     path, header = write_isce(tmp_path / "a.dem", "WGS84"), tmp_path / "a.dem.xml"
     header.write_text(header.read_text(), encoding)
     assert np.abs(error_m(path)).max() < 0.01
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_isce_as_gdal_writes_it_starts_at_the_corner(tmp_path, packed):
+    (folder := tmp_path / "in").mkdir()
+    box = BOX._replace(west=BOX.west - 0.00043)  # which six digits cannot hold
+    rasterio.shutil.copy(write_raster(tmp_path / "a.tif", *sampled(hills, box)), folder / "a.dem", driver="ISCE")
+    with journal.recording() as said:
+        path = shutil.make_archive(tmp_path / "a", "zip", folder) if packed else folder / "a.dem"
+        assert np.abs(error_m(path)).max() < 0.01
+        assert not said.warnings
+        (folder / "a.dem.aux.xml").unlink()
+        error_m(folder)
+    assert "six digits" in said.warnings[0]
 
 
 def test_isce_with_only_its_vrt(tmp_path):

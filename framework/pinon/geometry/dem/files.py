@@ -15,8 +15,14 @@ MAX_HEADER_BYTES = 64 * 2**20
 """Of an ISCE header."""
 
 _RASTER = re.compile(r"\.(hgt|tiff?|dem|wgs84|dt[012]|bil|img|nc|grd|asc|flt)(\.gz)?$|^hdr\.adf$", re.I)
-# The masks and counts that come with ASTER, AW3D30, Copernicus and NASADEM tiles.
-_NOT_HEIGHTS = re.compile(r"^\.|[._](num|swb|msk|stk|wbm|edm|flm|hem|ql|ql_\w+)\.", re.I)
+_NOT_HEIGHTS = re.compile(
+    r"^\.|[._]("
+    r"num|swb|msk|stk|wbm|edm|flm|hem|ql|ql_\w+|"  # with ASTER, AW3D30, Copernicus and NASADEM tiles
+    r"amp|corr|(unw|wrapped)_phase|(los|vert)_disp|lv_(theta|phi)|(inc|ls)_map|inc_map_ell|hh|hv|vh|vv|"  # HyP3's
+    r"water_mask"  # HyP3's, and that of `pinon dem`
+    r")\.",
+    re.I,
+)
 _HEADERS_APPENDED = (".xml", ".vrt", ".aux.xml", ".rsc", ".hdr", ".msk")
 _HEADERS_REPLACING = (".hdr", ".prj", ".tfw")
 

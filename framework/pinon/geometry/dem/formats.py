@@ -23,7 +23,7 @@ def open_tiles(paths: Sequence[Path], datum_in_job: VerticalDatum | None) -> lis
         for file in files_in(path) if path.is_dir() else [path]:
             for tile in _tiles_in(file):
                 datum = choose_datum(tile.vertical, datum_in_job)
-                tiles.append(replace(tile, vertical=replace(tile.vertical, datum=datum)))
+                tiles.append(replace(tile, vertical=replace(tile.vertical, datum=datum), found_in=str(path)))
                 if len(tiles) > MAX_TILES:
                     raise InputError(f"{path} brings the DEM to over {MAX_TILES} tiles. Give only the scene's.")
         if len(tiles) == before:
@@ -51,10 +51,10 @@ def _unpacked_tiles(stored: ProductFile, gdal_name: str, depth: int) -> Iterator
     if depth == MAX_NESTING or len(entries) > MAX_TILES:
         raise InputError(f"{stored.name} is beyond the limits for an archive. Unpack the scene's tiles yourself.")
     for name, file in inside.items():
+        member = name.removeprefix(f"{archive.name}/").removeprefix("./")
+        way_in = f"/vsi{'tar' if is_tar(archive) else 'zip'}/{{{gdal_name}}}/{member}"
         header = inside.get(f"{name}.xml")
-        if header and (tile := isce.described_tile(file, header)):
+        if header and (tile := isce.described_tile(file, header, way_in, f"{name}.aux.xml" in inside)):
             yield tile
         elif is_raster_name(file_name(file)) or is_archive_name(file_name(file)):
-            member = name.removeprefix(f"{archive.name}/").removeprefix("./")
-            way_in = f"/vsi{'tar' if is_tar(archive) else 'zip'}/{{{gdal_name}}}/{member}"
             yield from _unpacked_tiles(file, way_in, depth + 1)

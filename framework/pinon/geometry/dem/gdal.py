@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ import pyproj
 from pinon import journal
 from pinon.arrays import Float32
 from pinon.errors import InputError
-from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
+from pinon.geometry.dem.datum import DatumClaim, claim_by_name
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
+from pinon.io import vrt
 from pinon.io.gdal_errors import is_gdal_error
 from pinon.io.raster import offline, open_dataset
 
@@ -33,16 +35,18 @@ _HEIGHT_VARIABLE = re.compile(r"[:/](z|h|dem|elev|elevation|height|topo|altitude
 _lock = threading.RLock()
 
 
-def open_tile(name: str, shown: str) -> Tile:
+def open_tile(name: str, shown: str, is_gdals_isce: bool = False) -> Tile:
     """The raster that GDAL knows by `name`, and the user as `shown`."""
     with _gdal(shown), open_dataset(name) as dataset:
         if dataset.count == 0:
             return open_tile(_height_variable(dataset.subdatasets, shown), shown)
+        if dataset.driver == "ISCE" and not is_gdals_isce:  # GDAL would misplace it by half a pixel.
+            raise InputError(f"{shown} is an ISCE DEM. Give the plain file, with its .xml header beside it.")
         _check_content(dataset, shown)
         crs = pyproj.CRS(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
         scale = _metres_per_unit(dataset, crs, shown)
         reader = _Reader(name, shown, scale * dataset.scales[0], scale * dataset.offsets[0])
-        return Tile(shown, _lattice(dataset, crs, shown), _datum_claim(dataset, crs), reader.read)
+        return Tile(shown, _lattice(dataset, crs, shown), _datum_claim(dataset, crs, name), reader.read)
 
 
 class _Reader:
@@ -86,8 +90,6 @@ def _height_variable(variables: list[str], shown: str) -> str:
 
 
 def _check_content(dataset: Any, shown: str) -> None:
-    if dataset.driver == "ISCE":  # GDAL would misplace it by half a pixel.
-        raise InputError(f"{shown} is an ISCE DEM. Give the plain file, with its .xml header beside it.")
     if "complex" in dataset.dtypes[0] or (dataset.count >= 3 and dataset.dtypes[0] == "uint8"):
         raise InputError(f"{shown} is an image, not a DEM. Give a raster of heights.")
     if dataset.count > 1:
@@ -128,7 +130,7 @@ def _metres_per_unit(dataset: Any, crs: pyproj.CRS | None, shown: str) -> float:
     return (named or 1.0) * (-1 if len(axes) == 3 and axes[2].direction == "down" else 1)
 
 
-def _datum_claim(dataset: Any, crs: pyproj.CRS | None) -> DatumClaim:
+def _datum_claim(dataset: Any, crs: pyproj.CRS | None, name: str) -> DatumClaim:
     if crs is not None and crs.is_compound:
         vertical = crs.sub_crs_list[-1]
         described = f"{vertical.name} {vertical.datum.name if vertical.datum else ''}".lower()
@@ -137,10 +139,13 @@ def _datum_claim(dataset: Any, crs: pyproj.CRS | None) -> DatumClaim:
             return DatumClaim("ellipsoid", reason)
         if "egm96" in described:
             return DatumClaim("egm96", reason)
+        if "egm2008" in described:
+            return DatumClaim("egm2008", reason)
         if not described.startswith("unknown"):
             return DatumClaim("egm96", reason, "That is another model of sea level, and may differ by a few metres.")
     elif crs is not None and len(crs.axis_info) == 3:
         return DatumClaim("ellipsoid", "the file's coordinate system has ellipsoidal heights")
     if dataset.driver in ("SRTMHGT", "DTED"):
         return DatumClaim("egm96", "SRTM and DTED tiles count from it")
-    return NO_CLAIM
+    files = [source.name for source in vrt.sources(Path(name))] or [name]
+    return claim_by_name([Path(file).name for file in files], dataset.tags().get("AREA_OR_POINT") == "Point")

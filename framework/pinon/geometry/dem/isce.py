@@ -2,6 +2,7 @@
 
 ISCE's starting coordinates are those of the first pixel's centre, but its VRT, and GDAL's driver for its
 XML, take them for the outer corner. Read through GDAL, the DEM would lie half a pixel to the south-east.
+A file that GDAL itself wrote in this format does start at the corner, and is left to GDAL.
 """
 
 from dataclasses import replace
@@ -15,7 +16,7 @@ from pinon import journal
 from pinon.arrays import Float32
 from pinon.errors import InputError
 from pinon.geometry.dem import gdal
-from pinon.geometry.dem.datum import DatumClaim
+from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
 from pinon.geometry.dem.files import read_header
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
@@ -24,6 +25,8 @@ from pinon.io.files import DiskFile, ProductFile
 
 _DATA_TYPES = {"short": "i2", "int": "i4", "float": "f4", "double": "f8"}
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_GDALS_PROPERTIES = {"WIDTH", "LENGTH", "NUMBER_BANDS", "DATA_TYPE", "SCHEME", "BYTE_ORDER", "ACCESS_MODE", "FILE_NAME"}
+"""All that GDAL writes. ISCE adds the image's type and more."""
 _HALF_PIXEL = "The DEM is ISCE's: its starting coordinates are taken for the centre of the first pixel."
 
 
@@ -31,7 +34,8 @@ def open_tile(path: Path) -> Tile | None:
     """The ISCE DEM that `path` is, or is a header of. None if it is something else."""
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
     xml, virtual = data.with_name(data.name + ".xml"), data.with_name(data.name + ".vrt")
-    if xml.is_file() and (tile := described_tile(DiskFile(data), DiskFile(xml))):
+    has_aux = data.with_name(data.name + ".aux.xml").is_file()
+    if xml.is_file() and (tile := described_tile(DiskFile(data), DiskFile(xml), data.as_posix(), has_aux)):
         return tile
     if data.suffix in (".dem", ".wgs84") and any(source.is_raw for source in vrt.sources(virtual)):
         journal.note(_HALF_PIXEL)
@@ -40,18 +44,33 @@ def open_tile(path: Path) -> Tile | None:
     return None
 
 
-def described_tile(data: ProductFile, xml: ProductFile) -> Tile | None:
+def described_tile(data: ProductFile, xml: ProductFile, gdal_name: str, has_aux: bool) -> Tile | None:
     """None unless `xml` is an ISCE header and `data` is bare numbers."""
     # Without its zero bytes, UTF-16 reads as ASCII.
     if b"<imagefile" not in xml.head.replace(b"\0", b"").lower() or data.head[:4] in _TIFF_MARKS:
         return None
-    journal.note(_HALF_PIXEL)
     try:
-        return _from_xml(data, fromstring(read_header(xml), forbid_dtd=True))
+        root = fromstring(read_header(xml), forbid_dtd=True)
+        if {part.get("name") for part in root.findall("property")} == _GDALS_PROPERTIES:
+            return _written_by_gdal(gdal_name, data.name, has_aux)
+        journal.note(_HALF_PIXEL)
+        return _from_xml(data, root)
     except (ParseError, ValueError, LookupError) as error:
         raise InputError(
             f"{xml.name} is not a whole ISCE header of a DEM: {error!s} is missing or wrong. Restore it."
         ) from error
+
+
+def _written_by_gdal(gdal_name: str, shown: str, has_aux: bool) -> Tile:
+    if not has_aux:
+        journal.warn(
+            f"GDAL wrote {shown}, and its header gives the DEM's place to only six digits, which may be 50 m out. "
+            "Put its .aux.xml beside it, or use the raster that it was made from."
+        )
+    tile = gdal.open_tile(gdal_name, shown, is_gdals_isce=True)
+    if tile.vertical is NO_CLAIM and shown.endswith(".wgs84"):
+        return replace(tile, vertical=_datum_claim(shown, ""))
+    return tile
 
 
 def _from_xml(data: ProductFile, root: Element) -> Tile:
@@ -97,8 +116,10 @@ def _moved_to_centres(lattice: Lattice) -> Lattice:
 def _datum_claim(name: str, reference: str) -> DatumClaim:
     if reference.upper() == "WGS84":
         return DatumClaim("ellipsoid", "its ISCE header says WGS84")
+    if reference.upper() in ("EGM2008", "EGM08"):
+        return DatumClaim("egm2008", f"its ISCE header says {reference}")
     if reference:
-        doubt = "" if reference.upper() == "EGM96" else "That is neither EGM96 nor WGS84."
+        doubt = "" if reference.upper() == "EGM96" else "That is not EGM96, EGM2008 or WGS84."
         return DatumClaim("egm96", f"its ISCE header says {reference}", doubt)
     if name.endswith(".wgs84"):
         return DatumClaim("ellipsoid", "ISCE gives the ending .wgs84 to such DEMs")

@@ -9,12 +9,14 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array, Bool, Float32
+from pinon.geometry.dem.overlaps import Overlaps
 from pinon.geometry.dem.patch import Dem, DemPatch
-from pinon.geometry.dem.sea import AbsentTiles, off_shore
+from pinon.geometry.dem.sea import SEA_SWITCH, AbsentTiles, off_shore
 from pinon.geometry.dem.stitch import sea_level_m, stitch
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.dem.voids import fill_voids
-from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
+from pinon.geometry.geoid import Geoid
+from pinon.geometry.lattice import METRES_PER_DEGREE
 from pinon.geometry.region import Box
 from pinon.signal.blocks import split
 
@@ -32,15 +34,18 @@ _FINE_PIXELS_AT_ONCE = 2**22
 class Mosaic(Dem):
     """On the lattice of the finest tile. Where tiles overlap, the finer wins, and then the earlier."""
 
-    def __init__(self, tiles: Sequence[Tile]) -> None:
-        self._tiles = sorted(tiles, key=lambda tile: _nominal_spacing_m(tile.lattice))
-        self._fine = self._tiles[0].lattice
+    def __init__(self, tiles: Sequence[Tile], fill_sea: bool = True) -> None:
+        self.tiles = sorted(tiles, key=lambda tile: tile.nominal_spacing_m)
+        self.overlaps = Overlaps(self.tiles)
+        self._fill_sea = fill_sea
+        self._geoid: Geoid = "egm2008" if self.tiles[0].vertical.datum == "egm2008" else "egm96"
+        self._fine = self.tiles[0].lattice
         self._averaged = max(int(FINEST_SPACING_M / self._fine.row_spacing_m + 0.05), 1)
         self._lattice = self._fine.coarsened(self._averaged)
         self.spacing_m = self._fine.row_spacing_m * self._averaged
         if self._averaged > 1:
             journal.note(f"The DEM is finer than the radar, and is averaged to {self.spacing_m:.1f} m.")
-        self._absent = AbsentTiles(self._tiles)
+        self._absent = AbsentTiles(self.tiles)
         self._lock = threading.Lock()
         self._stitched = lru_cache(_CACHED_BLOCKS)(self._stitch)
         self._filled = lru_cache(_CACHED_BLOCKS)(self._fill)
@@ -58,6 +63,7 @@ class Mosaic(Dem):
             return DemPatch(np.full((1, 1), np.nan, np.float32), middle)
         rows, columns = _span(row + down), _span(column + across)
         with self._lock:
+            self.overlaps.refuse_rivals(box)
             return DemPatch(_assemble(self._filled, rows, columns), self._lattice.window(rows, columns))
 
     def _block(self, i: int, j: int, halo: int = 0) -> tuple[slice, slice]:
@@ -69,11 +75,11 @@ class Mosaic(Dem):
         n = self._averaged
         fine = self._fine.window(*(slice(span.start * n, span.stop * n) for span in self._block(i, j)))
         if n == 1:
-            return stitch(self._tiles, fine)
+            return stitch(self.tiles, fine)
         heights, within = np.empty((_BLOCK, _BLOCK), np.float32), np.empty((_BLOCK, _BLOCK), bool)
         for rows in split(_BLOCK, max(_FINE_PIXELS_AT_ONCE // (_BLOCK * n * n), 1)):
             strip = fine.window(slice(rows.start * n, rows.stop * n), slice(0, _BLOCK * n))
-            strip_heights, strip_within = (_cells(array, n) for array in stitch(self._tiles, strip))
+            strip_heights, strip_within = (_cells(array, n) for array in stitch(self.tiles, strip))
             with np.errstate(invalid="ignore"):
                 heights[rows] = np.nansum(strip_heights, axis=(1, 3)) / np.isfinite(strip_heights).sum((1, 3))
             within[rows] = strip_within.any(axis=(1, 3))
@@ -82,15 +88,17 @@ class Mosaic(Dem):
     def _fill(self, i: int, j: int) -> Float32:
         heights, within = self._stitched(i, j)
         block, void = self._lattice.window(*self._block(i, j)), within & np.isnan(heights)
+        if not self._fill_sea:
+            return self._fill_voids(i, j, void) if void.any() else heights
         sea = np.zeros_like(void) if within.all() else ~within & self._absent.sea_in(block)
         if void.any():
             heights = self._fill_voids(i, j, void)
             # Open water is left unfilled, and the fill of a bay dips below the sea.
-            maybe_sea = void & ~(heights >= sea_level_m(block))
+            maybe_sea = void & ~(heights >= sea_level_m(block, self._geoid))
             if maybe_sea.any() and (open_sea := maybe_sea & self._off_shore(i, j)).any():
-                journal.note("Where the DEM has no data beyond a shore, the height is sea level.")
+                journal.note(f"Where the DEM has no data beyond a shore, the height is sea level. {SEA_SWITCH}")
                 sea |= open_sea
-        return np.where(sea, sea_level_m(block), heights) if sea.any() else heights
+        return np.where(sea, sea_level_m(block, self._geoid), heights) if sea.any() else heights
 
     def _fill_voids(self, i: int, j: int, void: Bool) -> Float32:
         reach = min(max(round(WIDEST_VOID_M / self.spacing_m), 8), _BLOCK)
@@ -104,7 +112,7 @@ class Mosaic(Dem):
         heights = self._stitched(i, j)[0]
         lowest = np.fmin.reduce(np.fmin.reduce(_cells(heights, _SHORE_CELL), axis=1), axis=2)
         cells = self._lattice.window(*self._block(i, j)).coarsened(_SHORE_CELL)
-        return np.asarray(lowest - sea_level_m(cells))
+        return np.asarray(lowest - sea_level_m(cells, self._geoid))
 
     def _off_shore(self, i: int, j: int) -> Bool:
         around = range(-_SHORE_REACH_BLOCKS, _SHORE_REACH_BLOCKS + 1)
@@ -112,13 +120,6 @@ class Mosaic(Dem):
         reach = _SHORE_REACH_BLOCKS * _BLOCK // _SHORE_CELL
         sea = off_shore(lowest, reach)[reach:-reach, reach:-reach]
         return sea.repeat(_SHORE_CELL, axis=0).repeat(_SHORE_CELL, axis=1)
-
-
-def _nominal_spacing_m(lattice: Lattice) -> float:
-    """The same for all tiles of one product, whatever their latitude."""
-    a, b, _, d, e, _ = lattice.transform
-    is_degrees = lattice.crs == WGS84
-    return float(f"{abs(a * e - b * d) ** 0.5 * METRES_PER_DEGREE if is_degrees else lattice.row_spacing_m:.2g}")
 
 
 def _span(indices: Array) -> slice:

@@ -10,6 +10,8 @@ from pinon.arrays import Bool, Float32
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.lattice import WGS84, Lattice
 
+SEA_SWITCH = 'If it is land, set "fill_sea": false in the job\'s "dem".'
+
 _SHORE_M = -20.0, 10.0
 """Heights above sea level that count as a shore. SRTM errs by up to about 10 m, and drained coasts lie some metres
 lower still. Deeper ground, such as the Caspian's shore at -28 m, is a basin whose water is not at sea level."""
@@ -65,7 +67,7 @@ class AbsentTiles:
         is_sea = bool(np.isfinite(heights).sum() > 4 and np.nanmax(np.abs(heights)) <= _OPEN_WATER_M)
         name = f"{'S' if south < 0 else 'N'}{abs(south):02}{'W' if west < 0 else 'E'}{abs(west):03}"
         if is_sea:
-            journal.note(f"The DEM has no tile {name}. It is taken for sea, as its neighbours end in sea.")
+            journal.note(f"The DEM has no tile {name}. It is taken for sea, as its neighbours end in sea. {SEA_SWITCH}")
         return is_sea
 
 

@@ -1,11 +1,14 @@
 """The DEM that a job names."""
 
+import os
+import shlex
 from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from pinon import journal
+from pinon.errors import InputError
 from pinon.geometry.dem.datum import VerticalDatum
 from pinon.geometry.dem.files import with_companions
 from pinon.geometry.dem.patch import Dem
@@ -21,12 +24,14 @@ class DemInput(Model):
     """What the heights are measured from. Unset: what the file says, or else EGM96."""
     flat_height_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
     """With no DEM: take the ground to be level, this many metres above the WGS84 ellipsoid."""
+    fill_sea: bool = True
+    """Take missing tiles and no data beyond a shore for the sea. If false, they are left off the maps."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if (not self.path) == (self.flat_height_m is None):
             raise ValueError("give either `path`, for a DEM, or `flat_height_m`, for level ground")
-        if self.path is None and self.vertical_datum == "egm96":
+        if self.path is None and self.vertical_datum not in (None, "ellipsoid"):
             raise ValueError("`flat_height_m` is above the ellipsoid: leave `vertical_datum` out")
         return self
 
@@ -48,7 +53,13 @@ def open_dem(source: DemInput) -> Dem:
     if source.flat_height_m is None:
         from pinon.geometry.dem.formats import open_tiles
 
-        return Mosaic(open_tiles(source.paths, source.vertical_datum))
+        for path in source.paths:
+            if not os.path.lexists(path):
+                raise InputError(
+                    f"The DEM {path} cannot be read: No such file or directory. Check the path, or fetch a DEM "
+                    f"with `pinon dem JOB --output {shlex.quote(str(path))}`."
+                )
+        return Mosaic(open_tiles(source.paths, source.vertical_datum), source.fill_sea)
     journal.warn(
         f"There is no DEM: the ground is taken to be level, {source.flat_height_m:g} m above the ellipsoid. "
         "Relief stays in the phase, and displaces the maps."

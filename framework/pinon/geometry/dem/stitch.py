@@ -10,7 +10,7 @@ from pinon import journal
 from pinon.arrays import Bool, Float32
 from pinon.errors import InputError
 from pinon.geometry.dem.tile import Tile
-from pinon.geometry.geoid import geoid_height_m
+from pinon.geometry.geoid import Geoid, geoid_height_m
 from pinon.geometry.lattice import Lattice
 from pinon.signal.bicubic import bicubic_at
 
@@ -23,21 +23,21 @@ _GEOID_NODE_PIXELS = 16
 def stitch(tiles: Sequence[Tile], onto: Lattice) -> tuple[Float32, Bool]:
     """The heights, from the first tile that has one, and which pixels lie within some tile."""
     heights, within = np.full(onto.shape, np.nan, np.float32), np.zeros(onto.shape, bool)
-    geoid = cache(lambda: sea_level_m(onto))
+    geoid = cache(lambda model: sea_level_m(onto, model))
     for tile in tiles:
         for place, values, inside in _pieces(tile, onto):
-            if tile.vertical.datum == "egm96":
-                values += geoid()[place]
+            if tile.vertical.datum != "ellipsoid":
+                values += geoid(tile.vertical.datum)[place]
             np.copyto(heights[place], values, where=np.isnan(heights[place]))
             within[place] |= inside
     return heights, within
 
 
-def sea_level_m(lattice: Lattice) -> Float32:
+def sea_level_m(lattice: Lattice, model: Geoid) -> Float32:
     """The geoid at every pixel. It is smooth, so it is evaluated at nodes and is linear between them."""
     rows, columns = (np.arange(size) / _GEOID_NODE_PIXELS for size in lattice.shape)
     i, j = rows.astype(int), columns.astype(int)
-    nodes = geoid_height_m(*lattice.lat_lon(*np.indices((i[-1] + 2, j[-1] + 2)) * _GEOID_NODE_PIXELS))
+    nodes = geoid_height_m(*lattice.lat_lon(*np.indices((i[-1] + 2, j[-1] + 2)) * _GEOID_NODE_PIXELS), model)
     across = (nodes[:, j] + (columns - j) * np.diff(nodes, axis=1)[:, j]).astype(np.float32)
     return np.asarray(across[i] + (rows - i).astype(np.float32)[:, None] * np.diff(across, axis=0)[i])
 

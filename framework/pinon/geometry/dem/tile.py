@@ -7,7 +7,7 @@ import numpy as np
 
 from pinon.arrays import Float32
 from pinon.geometry.dem.datum import DatumClaim
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
 
 _LEVEL_STEP_DEG = 1 / 1200
 
@@ -22,6 +22,16 @@ class Tile:
     vertical: DatumClaim
     read: Callable[[slice, slice], Float32]
     """A new array of metres above the datum, with NaN for no data. The slices lie within the lattice."""
+    found_in: str = ""
+    """The path in the job that led to it: itself, a folder or an archive."""
+
+    @property
+    def nominal_spacing_m(self) -> float:
+        """The same for all tiles of one product, whatever their latitude."""
+        a, b, _, d, e, _ = self.lattice.transform
+        if self.lattice.crs != WGS84:
+            return float(f"{self.lattice.row_spacing_m:.2g}")
+        return float(f"{abs(a * e - b * d) ** 0.5 * METRES_PER_DEGREE:.2g}")
 
 
 def level_globe(height_m: float) -> Tile:
