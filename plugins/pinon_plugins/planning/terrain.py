@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pinon.geometry.dem import DemInput, open_dem
+from pinon.geometry.dem.checks import check_dem
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.radar_coding import radar_terrain
 from pinon.products.layers import LayerSet, create_layers
@@ -40,6 +41,9 @@ def terrain_grid(grid: RadarGrid, spacing_m: float) -> RadarGrid:
 def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, output: str) -> dict[str, float]:
     """Radar-code the DEM: write its heights, and its layover and shadow, about every `spacing_m` on the ground."""
     planned, source = load_model(plan, Plan), open_dem(dem)
+    if dem.flat_height_m is None:
+        outlines = [planned.grid.outline(height_m) for height_m in (planned.lowest_m, planned.highest_m)]
+        check_dem(source, *np.concatenate(outlines, axis=1))
     grid = terrain_grid(planned.grid, spacing_m if dem.flat_height_m is None else _FLAT_M)
     span_m = planned.height_bounds_m
     lines, samples = np.linspace(0, grid.lines, 9)[:, None], np.linspace(0, grid.samples, 5)
