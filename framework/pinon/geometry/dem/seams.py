@@ -55,7 +55,8 @@ def wall_steps_m(heights_m: Float32, is_zero: Bool) -> Float32:
     """
     walls, is_rim = np.zeros_like(heights_m), np.zeros_like(is_zero)
     for quarter in range(4):
-        height, zero, wall, rim = (np.rot90(array, quarter) for array in (heights_m, is_zero, walls, is_rim))
+        height, wall = np.rot90(heights_m, quarter), np.rot90(walls, quarter)
+        zero, rim = np.rot90(is_zero, quarter), np.rot90(is_rim, quarter)
         step, next_step = height[:, 1:-1] - height[:, :-2], np.abs(height[:, 2:] - height[:, 1:-1])
         is_shore = zero[:, :-2] & ~zero[:, 1:-1] & ~zero[:, 2:] & np.isfinite(next_step)
         is_wall = is_shore & (step > _LOWEST_WALL_M) & (step > _SHARPNESS * next_step)
