@@ -49,9 +49,11 @@ class Ground:
 
         self.centre_m = to_xyz(scene.latitude_deg, scene.longitude_deg, scene.terrain.height_m)
         mode = MODES[scene.passes[0].mode]
-        self.nominal_state = state_abeam(self.centre_m, mode, scene.direction == "ascending")
+        self.nominal_state = state_abeam(self.centre_m, mode, scene.direction == "ascending", scene.look_side)
         east, north = unit(self._axes[:2] @ self.nominal_state[1])
-        self.track_axes = np.array([[east, north], [north, -east]])
+        self.to_the_right = 1 if scene.look_side == "right" else -1
+        """The sign that makes a cross product of directions along and away from the track the same on either side."""
+        self.track_axes = np.array([[east, north], [self.to_the_right * north, -self.to_the_right * east]])
         """Its rows point along the track and away from it, so `(along, across) @ track_axes` is a place."""
 
     def place_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:

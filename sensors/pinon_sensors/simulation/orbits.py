@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, norm, to_geodetic, unit
-from pinon.geometry.trajectory import Trajectory
+from pinon.geometry.trajectory import LookSide, Trajectory
 from pinon_sensors.simulation.modes import Mode
 from pinon_sensors.simulation.scene import Pass
 
@@ -18,15 +18,18 @@ _TIMES_S = np.arange(0.0, 1201.0, 30.0)
 SPIN_RAD_S = np.array([0.0, 0.0, EARTH_ROTATION_RAD_S])
 
 
-def state_abeam(target_m: Float64, mode: Mode, ascending: bool) -> tuple[Float64, Float64]:
+def state_abeam(
+    target_m: Float64, mode: Mode, ascending: bool, look_side: LookSide = "right"
+) -> tuple[Float64, Float64]:
     """The Earth-fixed position and velocity from which the target is at zero Doppler and the look angle."""
+    to_the_right_rad = np.radians(mode.look_angle_deg if look_side == "right" else -mode.look_angle_deg)
 
     def mispointing_rad(angles_rad: Float64) -> list[float]:
         position, velocity = _state(mode, *angles_rad)
         ahead, sight = unit(velocity), unit(target_m - position)
         right = unit(np.cross(ahead, position))
         look = np.arctan2(sight @ right, sight @ np.cross(ahead, right))
-        return [float(sight @ ahead), look - np.radians(mode.look_angle_deg)]
+        return [float(sight @ ahead), look - to_the_right_rad]
 
     inclination = np.radians(mode.inclination_deg)
     northward = np.arcsin(np.clip(unit(target_m)[2] / np.sin(inclination), -0.99, 0.99))
@@ -45,6 +48,7 @@ def integrate(position_m: Float64, velocity_m_s: Float64, target_m: Float64, one
     """The track of a pass for 20 minutes either side of time 0, when it is offset from the given state."""
     parallel = unit(target_m - position_m)
     perpendicular = unit(np.cross(parallel, velocity_m_s))
+    perpendicular *= np.sign(perpendicular @ position_m)  # Upward, on either side.
     start = np.concatenate(
         [
             position_m + one.perpendicular_baseline_m * perpendicular + one.parallel_baseline_m * parallel,

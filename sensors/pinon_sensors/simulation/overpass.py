@@ -32,7 +32,7 @@ class Overpass:
         self.irregularities = self.settings.irregularities
         self.motion_scale = self.scene.motion_scale(index)
         self.mode = modes.MODES[self.settings.mode]
-        self.radar = self.mode.radar
+        self.radar = self.mode.radar.model_copy(update={"look_side": self.scene.look_side})
         self.trajectory = integrate(*ground.nominal_state, ground.centre_m, self.settings)
         self.stated_trajectory = self._with_orbit_error()
         """The track that the product and its orbit files give."""
@@ -47,13 +47,18 @@ class Overpass:
         self.incidence_rad = float(np.arccos(unit(sight) @ up))
         self._speed_squared = float(dot(velocity, velocity) + dot(sight, self.trajectory.acceleration(0.0)))
 
-        times_s, ranges_m = self.trajectory.to_radar(self._outline_m(), 0.0, self.beam_rate_m_s)
+        times_s, ranges_m = self.trajectory.to_radar(self.outline_m(), 0.0, self.beam_rate_m_s)
         self._time_pulses(times_s, float(ranges_m.max()))
         self._open_window(ranges_m)
 
     @property
     def lines(self) -> int:
         return len(self.sent_s)
+
+    @property
+    def effective_speed_m_s(self) -> float:
+        """V, for which the range to the scene's centre is sqrt(closest^2 + V^2 t^2)."""
+        return float(np.sqrt(self._speed_squared))
 
     @property
     def segments(self) -> list[slice]:
@@ -137,7 +142,7 @@ class Overpass:
         }
         return integrate(*self.ground.nominal_state, self.ground.centre_m, true.model_copy(update=stated))
 
-    def _outline_m(self) -> Float64:
+    def outline_m(self) -> Float64:
         """Points that span all that echoes."""
         along, across = (np.linspace(-half, half, 41) for half in self.ground.half_size_m + MARGIN_M)
         places = np.stack(np.meshgrid(along, across), axis=-1).reshape(-1, 2) @ self.ground.track_axes

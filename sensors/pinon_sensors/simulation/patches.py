@@ -93,7 +93,7 @@ class LitPatch:
     def _brightness(self, overpass: Overpass, near_time_s: float) -> Float64:
         """Lambert's law for each facet, relative to level ground in the middle of the scene."""
         xyz = self.corners_xyz_m
-        normal = unit(np.cross(xyz[:-1, 1:] - xyz[1:, :-1], xyz[1:, 1:] - xyz[:-1, :-1]))
+        normal = overpass.ground.to_the_right * unit(np.cross(xyz[:-1, 1:] - xyz[1:, :-1], xyz[1:, 1:] - xyz[:-1, :-1]))
         to_radar = unit(overpass.trajectory.position(near_time_s) - xyz[0, 0])
         return np.asarray((np.maximum(dot(normal, to_radar), 0) / np.cos(overpass.incidence_rad)) ** 2)
 

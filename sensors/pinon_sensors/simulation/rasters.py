@@ -118,4 +118,5 @@ def _footprint_m(overpass: Overpass) -> Float64:
     swath_m = (overpass.widest_samples - radar.pulse_samples) * radar.range_spacing_m
     ranges_m = overpass.near_range_m + np.array([0, swath_m])
     heights_m = terrain.height_m + terrain.relief_m / 2 * np.array([-1, 1])
-    return overpass.trajectory.to_ground(times_s, ranges_m, heights_m, "right", overpass.beam_rate_m_s).reshape(-1, 3)
+    points_m = overpass.trajectory.to_ground(times_s, ranges_m, heights_m, radar.look_side, overpass.beam_rate_m_s)
+    return points_m.reshape(-1, 3)

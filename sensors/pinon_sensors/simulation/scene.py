@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
+from pinon.geometry.trajectory import LookSide
 from pinon.model import Model
 from pinon_sensors.simulation.irregularities import Dialect, Irregularities, Layout, Prf
 from pinon_sensors.simulation.modes import ModeName
@@ -166,6 +167,8 @@ class Scene(Model):
     latitude_deg: Annotated[float, Field(ge=-90, le=90)] = 33.61
     longitude_deg: Annotated[float, Field(ge=-180, le=360)] = -116.46
     direction: Literal["ascending", "descending"] = "descending"
+    look_side: LookSide = "right"
+    """ALOS and ERS looked right, so their files cannot hold a pass that looks left."""
     length_km: Annotated[float, Field(ge=0.1, le=1500)] = 2.0
     """Of the ground that echoes, along the track."""
     width_km: Annotated[float, Field(ge=0.1, le=120)] = 2.0

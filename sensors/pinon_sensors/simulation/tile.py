@@ -118,7 +118,7 @@ class Tile:
     def _fit_histories(self, outline: Sighting, near_m: float, far_m: float) -> None:
         overpass, time_s = self._overpass, (outline.time_s.min() + outline.time_s.max()) / 2
         height_m, rate = overpass.scene.terrain.height_m, overpass.beam_rate_m_s
-        ends_m = overpass.trajectory.to_ground(time_s, [near_m, far_m], height_m, "right", rate)
+        ends_m = overpass.trajectory.to_ground(time_s, [near_m, far_m], height_m, overpass.radar.look_side, rate)
         ends = sight(overpass, ends_m, time_s, np.zeros(2))
         self._middle_m, self._inertia_s2_m = ends.range_m.mean(), ends.inertia_s2_m.mean()
         self._inertia_per_m = np.diff(ends.inertia_s2_m)[0] / (far_m - near_m)

@@ -60,6 +60,7 @@ def _false_motion_m(first: Overpass, last: Overpass, places: Float64) -> Float64
 
     first_s, last_s = (one.trajectory.to_radar(xyz_m)[0] for one in (first, last))
     up_the_arc = unit(np.cross(xyz_m - first.trajectory.position(first_s), first.trajectory.velocity(first_s)))
+    up_the_arc *= ground.to_the_right
     rise_m = -dot(error_m, normal) / np.maximum(dot(up_the_arc, normal), _LEAST_GRAZE)
     return np.asarray(rise_m * dot(up_the_arc, unit(last.trajectory.position(last_s) - xyz_m)))
 

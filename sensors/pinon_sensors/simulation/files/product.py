@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pinon import journal
+from pinon.errors import InputError
 from pinon_sensors.simulation.files.alos import ErsdacFrame, JaxaFrame
 from pinon_sensors.simulation.files.ers import EnvisatFrame, ErsFrame
 from pinon_sensors.simulation.files.frame import Frame
@@ -29,6 +30,8 @@ def product_names(scene: Scene, index: int) -> list[str]:
 
 
 def write_products(overpass: Overpass, into: Path) -> None:
+    if overpass.radar.look_side == "left":
+        raise InputError('Raw ALOS and ERS files cannot say that a pass looks left. Set "look_side" to "right".')
     layout = _FRAMES.get(overpass.settings.layout, ErsFrame)
     names = product_names(overpass.scene, overpass.index)
     frames = {into / name.removesuffix(".zip"): layout(overpass, number) for number, name in enumerate(names)}
