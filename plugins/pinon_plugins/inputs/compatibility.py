@@ -51,7 +51,8 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     start, stop = _shared_span_s(reference, other)
     if start >= stop:
         raise InputError(
-            f"{both} do not overlap: they are different frames or tracks, {apart_m / 1000:.0f} km apart. {remedy}"
+            f"{both} do not overlap: they are different frames or tracks, {apart_m / 1000:.0f} km apart. {remedy} "
+            "If they are, the time of one's echoes or orbit is damaged."
         )
     distance_m = other.trajectory.to_radar(reference.trajectory.position((start + stop) / 2), second.middle_s)[1]
     if distance_m > _ANOTHER_TRACK_M:

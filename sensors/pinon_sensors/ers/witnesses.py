@@ -52,6 +52,17 @@ def check_radar(summary: Record, frame: Frame) -> None:
         journal.check(MISSION_CHECK, "failed", finding, figure=apart_hz, limit=_PRF_ROUNDING_HZ, unit="Hz")
 
 
+def check_satellite(leader: Leader, image: ProductFile) -> None:
+    """The satellite's number picks the precise orbit, and the image file gives it too."""
+    name = Record(image, image.head).text(48, 16).replace("-", "")[:4]
+    if name in ("ERS1", "ERS2") and name != leader.mission[:4]:
+        finding = (
+            f"{leader.file.name}: the mission reads '{leader.summary.text(396, 16)}', which is used, but {image.name} "
+            f"says {name}. A precise orbit may be the other satellite's. Download the product again."
+        )
+        journal.check(MISSION_CHECK, "failed", finding)
+
+
 def checked_tick_s(file: ProductFile, read_s: float | None) -> float:
     """The length of a count of the satellite's clock: the header's, unless no oscillator drifts so far."""
     check_constants(file, [Constant("clock tick", read_s, TICK_S, "s", _TICK_DRIFT)])

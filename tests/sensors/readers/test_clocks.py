@@ -87,12 +87,14 @@ def test_the_header_settles_a_dispute_for_the_clock(tmp_path, container):
 def test_the_misplaced_orbits_of_ers_1(tmp_path, mission, day, warned):
     written = raw.write(tmp_path, raw.ERS.but(lines=64), time=f"1996-05-{day:02}T18:24:10")
     raw.patch(written.leader, 720 + 396, mission.encode())
+    raw.patch(written.image, 48, mission.encode())
     assert ["6 km" in warning for warning in raw.read(written.path).warnings] == [True] * warned
 
 
 def test_a_real_leaders_rounding_is_no_damage(shared, tmp_path, ers):
     shutil.copy(shared / "real/ers-leaders/23390_2925.ldr", tmp_path)
     records = raw.records(shutil.copy(ers.image, tmp_path / "23390_2925.dat"))
+    raw.patch(tmp_path / "23390_2925.dat", 48, b"ERS-1")
     # These few lines lie at the leader's centre time, 7.3 s after its clock reference.
     put(records, 204, 1759709058 + 1850 + np.arange(len(records)) * 256 / 1679.8785)
     assert raw.read(tmp_path).said == ""

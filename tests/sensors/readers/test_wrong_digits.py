@@ -146,6 +146,12 @@ def test_alos_vectors_that_are_all_timed_wrongly(tmp_path, alos, late_s):
     assert f"first state vector's time reads {65_220 + late_s} s" in blamed
 
 
+def test_the_wrong_ers_satellite(tmp_path, ers):
+    copy = ers.copy(tmp_path)
+    raw.patch(copy.leader, SUMMARY + 396, b"ERS1")
+    assert "mission reads 'ERS1'" in findings(inspected(copy)[1], "failed")
+
+
 def test_a_wrong_hour_angle(tmp_path):
     written = raw.write(tmp_path, raw.ERS.but(lines=64), dialect={"header_orbit": "inertial"})
     assert not findings(inspected(written)[1], "failed")
