@@ -1,0 +1,1 @@
+"""`pinon dem`: the only code that uses the network."""
