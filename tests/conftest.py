@@ -7,6 +7,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
+# Not an address, so that no test, or process that it starts, can fall back on the real DEM service.
+os.environ["PINON_DEM_URL"] = "none"
+
 
 @pytest.fixture(scope="session")
 def shared():

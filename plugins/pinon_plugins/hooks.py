@@ -28,6 +28,7 @@ _COMMANDS = {
         "ionosphere": "Show the ionospheric screen that a run removed.",
         "register": "Measure a run's offset and stretch from its DEM.",
     },
+    "fetch.commands": {"dem": "Fetch the Copernicus DEM and water mask for a job or a product."},
     "export.commands": {"export": "Write a run as MintPy or dolphin reads it."},
 }
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-import pinon
 from pinon import journal
 from pinon.errors import InputError
 from pinon.insar.baselines import Baseline, pair_baseline, run_baseline
@@ -21,8 +20,6 @@ from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pinon_plugins.inputs.passes import PassInput
 
 # With a quarter of a band or of the ground in common a pair still runs, but is seldom worth choosing.
 _LOW_OVERLAP = 0.25
@@ -140,36 +137,7 @@ def _passes_of(source: Path) -> list[_FoundPass]:
         run = open_run(source)
         return [_FoundPass(run.root / layout.radar_pass(name), one, run) for name, one in run.passes.items()]
 
+    from pinon_plugins.applications.sources import pass_inputs
     from pinon_plugins.inputs.passes import inspect_pass
 
-    return [_FoundPass(one.sources[0], inspect_pass(one)) for one in _inputs_of(source)]
-
-
-def _inputs_of(source: Path) -> list["PassInput"]:
-    """Those of a job, of a folder of products, or of one product."""
-    from pinon_plugins.applications.stack import StackApplication
-    from pinon_plugins.inputs.passes import PassInput
-    from pinon_plugins.inputs.search import find_products
-
-    if source.suffix.lower() not in (".json", ".xml"):
-        return _by_date(find_products([PassInput.model_validate({"path": source})], ()))
-    if isinstance(job := pinon.load_job(source), StackApplication):
-        return _by_date(job.products(job.output or source))
-    listed = (one for _, value in job for one in (value if isinstance(value, list | tuple) else [value]))
-    return [one for one in listed if isinstance(one, PassInput)]
-
-
-def _by_date(products: list["PassInput"]) -> list["PassInput"]:
-    """Frames are joined, and what does not belong is left out, as in a stack."""
-    from pinon_plugins.inputs.catalogue import Frame, preview
-    from pinon_plugins.inputs.dates import sort_into_dates
-
-    if len(products) == 1:
-        return products
-    frames = []
-    for product in products:
-        try:
-            frames.append(Frame(product, preview(product)))
-        except InputError as error:
-            journal.warn(f"Left out: {error}")
-    return list(sort_into_dates(frames, ()).values())
+    return [_FoundPass(one.sources[0], inspect_pass(one)) for one in pass_inputs(source)]

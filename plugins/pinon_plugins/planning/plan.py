@@ -43,7 +43,8 @@ def make_plan(
     grid = _cut_to_region(grid, region, EARTH_HEIGHTS_M)
     if dem is None:
         raise InputError(
-            f'The job has no "dem". Give one that covers {box_under(grid, (0.0, 4000.0))}, or ignore the relief '
+            f'The job has no "dem". Give one that covers {box_under(grid, (0.0, 4000.0))}, which '
+            "`pinon dem JOB --output dem.tif` fetches. Or ignore the relief "
             'with "dem": {"flat_height_m": 0}, which leaves topography in the phase and misplaces high ground.'
         )
     source = open_dem(dem)
