@@ -33,7 +33,8 @@ def ground_needed(source: Path) -> Box:
         raise InputError(" ".join(refusals) or f"{source} names no pass. Give a job, a product or a folder of them.")
     for refusal in refusals:  # The passes of a job share their ground, so the others will do.
         journal.warn(f"Left out: {refusal}")
-    seen = Box.around(*np.concatenate(outlines, axis=1), margin_m=_MARGIN_M)
+    lat, lon = np.concatenate(outlines, axis=1)
+    seen = Box.around(lat, lon, margin_m=_MARGIN_M)
     seen = seen._replace(south=max(seen.south, -90), north=min(seen.north, 90))
     region = getattr(pinon.load_job(source), "region", None) if is_job(source) else None
     return seen if region is None else _around_region(seen, region)
