@@ -34,11 +34,14 @@ if TYPE_CHECKING:
     from pinon.io.files import ProductFile as ProductFile
     from pinon.io.output_folder import writing as writing
     from pinon.io.product import Product as Product
+    from pinon.io.product import files_in as files_in
+    from pinon.io.raster import open_raster as open_raster
     from pinon.journal import check as check
     from pinon.journal import note as note
     from pinon.journal import progress as progress
     from pinon.journal import warn as warn
     from pinon.model import JobPath as JobPath
+    from pinon.model import JobPaths as JobPaths
     from pinon.model import Model as Model
     from pinon.products.alignment import Alignment as Alignment
     from pinon.products.echoes import Acquisition as Acquisition
@@ -77,9 +80,10 @@ _NAMES = {
     "insar.unwrapped_pair": ["Pixels", "UnwrappedPair"],
     "io.files": ["ProductFile"],
     "io.output_folder": ["writing"],
-    "io.product": ["Product"],
+    "io.product": ["Product", "files_in"],
+    "io.raster": ["open_raster"],
     "journal": ["check", "note", "progress", "warn"],
-    "model": ["JobPath", "Model"],
+    "model": ["JobPath", "JobPaths", "Model"],
     "products.alignment": ["Alignment"],
     "products.echoes": ["Acquisition", "Echoes", "Radar"],
     "products.layers": ["Layer", "Layers", "LayerSet"],

@@ -78,8 +78,19 @@ def pinon_unwrappers() -> list[type[Component]]:
 def pinon_corrections() -> list[type[Component]]:
     from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
     from pinon_plugins.corrections.plane import PlaneCorrection
+    from pinon_plugins.corrections.ramp import RampCorrection
+    from pinon_plugins.corrections.stratification import StratificationCorrection
+    from pinon_plugins.corrections.tides import TidesCorrection
+    from pinon_plugins.corrections.troposphere import TroposphereCorrection
 
-    return [IonosphereCorrection, PlaneCorrection]
+    return [
+        IonosphereCorrection,
+        TroposphereCorrection,
+        StratificationCorrection,
+        TidesCorrection,
+        RampCorrection,
+        PlaneCorrection,
+    ]
 
 
 @hookimpl

@@ -1,14 +1,16 @@
 """The Correction kind."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from pinon.components.base import Component
+from pinon.geometry.area import Area
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
 from pinon.products.layers import Layers
 
@@ -30,6 +32,8 @@ class Screen:
     """Rasters of the correction's own, on any grid. `RunFolder.layers(NAME)` opens them again."""
     write_analysis: Callable[[Path], None] | None = None
     """Adds a section of its own to the report: it writes this path with the suffixes `.json` and `.png`."""
+    excluded: Area | None = None
+    """Ground that is known to have moved. The scatter before and after is measured outside it."""
 
 
 class Correction(Component):
@@ -38,6 +42,9 @@ class Correction(Component):
     kind: ClassVar[str] = "correction"
     reads_images: ClassVar[bool] = False
     """Whether it calls `pair.open_images`, and so depends on the SLCs."""
+
+    def check_times(self, times: Sequence[datetime]) -> None:
+        """Raise InputError if it lacks an input for one of these passes. It is asked before any is focused."""
 
     @abstractmethod
     def estimate(self, pair: UnwrappedPair) -> Screen:

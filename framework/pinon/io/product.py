@@ -46,6 +46,13 @@ def search(path: Path, leader: Path | None = None) -> Iterator[Product]:
         yield Product(path, (named, *_readable(beside, path.parent)), named)
 
 
+def files_in(path: Path) -> tuple[ProductFile, ...]:
+    """A file, or all those in a folder or an archive. Archives among them are opened, but not unpacked to disk."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112 - unlike Path.is_dir, it never raises
+    files = list(_readable(_walk(path), path)) if is_folder else [_existing(path)]
+    return *(file for file in files if not is_archive(file)), *unpack(filter(is_archive, files))
+
+
 def is_packed(path: Path) -> bool:
     """Whether a path is an archive, which holds all of its product. Only its first bytes are read."""
     return os.path.isfile(path) and is_archive(decompressed(DiskFile(path)))  # noqa: PTH113

@@ -6,14 +6,18 @@ import numpy as np
 from pydantic import Field
 
 from pinon.arrays import Array
+from pinon.geometry.area import Area
 from pinon.geometry.grid import RadarGrid
-from pinon.insar.unwrapped_pair import Pixels
+from pinon.insar.unwrapped_pair import Pixels, about_component_means
 from pinon_plugins.plotting.drawing import draw_radar, panel_colouring
 from pinon_plugins.report.findings import Table, format_number
 from pinon_plugins.report.kept import KeptFindings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# A right correction can add a little, where it happened to cancel another error. More than both of these is a warning.
+_HARMFUL_RATIO, _HARMFUL_RISE_M = 1.1, 0.001
 
 
 class Effect(KeptFindings):
@@ -23,15 +27,26 @@ class Effect(KeptFindings):
     scatter_before_m: float
     scatter_removed_m: float
     scatter_after_m: float
+    leaves_area_out: bool = False
     grid: RadarGrid = Field(exclude=True, repr=False)
     shown: dict[str, Array] = Field(exclude=True, repr=False)
 
     @classmethod
-    def of(cls, correction: str, pixels: Pixels, removed_m: Array) -> Self:
+    def of(cls, correction: str, pixels: Pixels, removed_m: Array, excluded: Area | None = None) -> Self:
         labels = np.where(np.isfinite(removed_m), pixels.components, 0)
-        before, removed = (_about_component_means(each, labels) for each in (pixels.displacement_m, removed_m))
+        before, removed = (about_component_means(each, labels) for each in (pixels.displacement_m, removed_m))
         shown = {"Before": before, "Removed": removed, "After": before - removed}
-        rms_m = [float(np.nanstd(each)) if labels.any() else np.nan for each in shown.values()]
+        if excluded is not None:
+            labels = np.where(excluded.contains(pixels.latitude_deg, pixels.longitude_deg), 0, labels)
+        rms_m = [
+            float(np.nanstd(about_component_means(each, labels))) if labels.any() else np.nan for each in shown.values()
+        ]
+        warnings = []
+        if rms_m[2] > max(_HARMFUL_RATIO * rms_m[0], rms_m[0] + _HARMFUL_RISE_M):
+            warnings.append(
+                f"The correction '{correction}' raised the scatter from {format_number(1000 * rms_m[0])} to "
+                f"{format_number(1000 * rms_m[2])} mm rms. Unless real motion or a ramp explains that, leave it out."
+            )
         return cls(
             correction=correction,
             scatter_before_m=rms_m[0],
@@ -39,6 +54,8 @@ class Effect(KeptFindings):
             scatter_after_m=rms_m[2],
             grid=pixels.grid,
             shown=shown,
+            leaves_area_out=excluded is not None,
+            warnings=warnings,
         )
 
     @property
@@ -53,7 +70,9 @@ class Effect(KeptFindings):
         if np.isnan(self.scatter_before_m):
             return ["There is no displacement to correct."]
         before, after = (format_number(1000 * each) for each in (self.scatter_before_m, self.scatter_after_m))
-        return [f"The scatter of the displacement, real motion included, went from {before} to {after} mm rms."]
+        ground = "outside the excluded area" if self.leaves_area_out else "real motion included"
+        change = "rose" if self.scatter_after_m > self.scatter_before_m and before != after else "went"
+        return [f"The scatter of the displacement, {ground}, {change} from {before} to {after} mm rms."]
 
     def table(self) -> Table:
         scatters_m = self.scatter_before_m, self.scatter_removed_m, self.scatter_after_m
@@ -65,9 +84,3 @@ class Effect(KeptFindings):
         colouring = panel_colouring(1000 * np.stack([*self.shown.values()]))
         for axes, (label, values_m) in zip(figure.subplots(1, 3), self.shown.items(), strict=True):
             draw_radar(axes, self.grid, values_m, label, colouring)
-
-
-def _about_component_means(values: Array, labels: Array) -> Array:
-    sums = np.bincount(labels.ravel(), np.nan_to_num(values).ravel())
-    means = sums / np.maximum(np.bincount(labels.ravel()), 1)
-    return np.where(labels > 0, values - means[labels], np.nan)

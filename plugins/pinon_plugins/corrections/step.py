@@ -54,7 +54,7 @@ def correct(
         pair = UnwrappedPair(reference, secondary, before, wrapped, ground, open_images)
         screen = correction.estimate(pair)
         _subtract(name, screen, pair, into / section.corrected(name))
-        effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview))
+        effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview), screen.excluded)
     effect.keep(into / section.analysis(effect.name))
     if screen.layers:
         _store(screen.layers, into / section.layers(name))
