@@ -15,9 +15,12 @@ _SIMULATOR = "pinon_sensors.simulation.commands"
 @hookimpl
 def pinon_sensors() -> list[type[Component]]:
     from pinon_sensors.alos.sensor import AlosSensor
+    from pinon_sensors.alos2.sensor import Alos2Sensor
+    from pinon_sensors.envisat.sensor import EnvisatSensor
     from pinon_sensors.ers.sensor import ErsSensor
+    from pinon_sensors.nisar.sensor import NisarSensor
 
-    return [AlosSensor, ErsSensor]
+    return [AlosSensor, Alos2Sensor, ErsSensor, EnvisatSensor, NisarSensor]
 
 
 @hookimpl

@@ -1,1 +1,1 @@
-"""ALOS PALSAR level 1.0."""
+"""ALOS PALSAR levels 1.0 and 1.1."""

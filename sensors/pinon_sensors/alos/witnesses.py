@@ -27,13 +27,30 @@ _OFF_CENTRE_S = 200.0
 """The middle of real vectors lies about 70 s from their scene, and a neighbouring frame is 8 s on."""
 
 
-def checked_radar(summary: Record, pulse_ns: Array) -> Radar:
-    """PALSAR's constants in the leader's mode. A value that is unreadable, or nothing like them, is refused."""
+def checked_carrier_and_sampling(summary: Record) -> tuple[float, float]:
+    """PALSAR's wavelength in metres, and its sampling rate in Hz in the leader's mode."""
+    wavelength, sampling = _wavelength(summary), _sampling_rate(summary)
+    check_constants(summary.file, [wavelength, sampling])
+    return wavelength.known, sampling.known * 1e6
+
+
+def _wavelength(summary: Record) -> Constant:
+    return Constant("wavelength", summary.required(500, 16, "wavelength", 0.2, 0.3), _WAVELENGTH_M, "m", _ROUNDING)
+
+
+def _sampling_rate(summary: Record) -> Constant:
     rate = summary.required(710, 16, "sampling rate", 1, 1e8)
     read_mhz = rate / 1e6 if rate > 1e6 else rate  # ERSDAC may give it in Hz
     rate_mhz = 32.0 if read_mhz > 24 else 16.0
     if abs(read_mhz - rate_mhz) >= 1:
         raise damaged(summary.file, f"its sampling rate reads '{summary.text(710, 16)}', not 16 or 32 MHz")
+    return Constant("sampling rate", read_mhz, rate_mhz, "MHz", _ROUNDING)
+
+
+def checked_radar(summary: Record, pulse_ns: Array) -> Radar:
+    """PALSAR's constants in the leader's mode. A value that is unreadable, or nothing like them, is refused."""
+    sampling = _sampling_rate(summary)
+    rate_mhz = sampling.known
     read_us, lines_us = summary.required(742, 16, "pulse length", 10, 40), float(np.median(pulse_ns)) / 1e3
     # The instrument could send other pulses, so the leader is believed if the lines say the same.
     pulse_us = lines_us if abs(lines_us / read_us - 1) < _ROUNDING else _PULSE_US
@@ -48,12 +65,12 @@ def checked_radar(summary: Record, pulse_ns: Array) -> Radar:
     if abs(chirp_hz_s / known_hz_s / (2 if rate_mhz == 16 else 0.5) - 1) < _ROUNDING:
         raise damaged(
             summary.file,
-            f"its sampling rate of {read_mhz:.10g} MHz and its chirp rate of {chirp_hz_s:.7g} Hz/s "
+            f"its sampling rate of {sampling.read:.10g} MHz and its chirp rate of {chirp_hz_s:.7g} Hz/s "
             "are of different modes",
         )
     constants = [
-        Constant("wavelength", summary.required(500, 16, "wavelength", 0.2, 0.3), _WAVELENGTH_M, "m", _ROUNDING),
-        Constant("sampling rate", read_mhz, rate_mhz, "MHz", _ROUNDING),
+        _wavelength(summary),
+        sampling,
         Constant("pulse length", read_us, pulse_us, "us", _ROUNDING),
         Constant("chirp rate", chirp_hz_s, known_hz_s, "Hz/s", _ROUNDING),
     ]

@@ -1,5 +1,6 @@
 """Which of the files at a path make up the product. Content decides; names only break ties."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -84,7 +85,8 @@ def no_image(leader: Leader) -> InputError:
 def _mission(file: ProductFile) -> str:
     """Empty for an image file whose descriptor names no mission that we have heard of."""
     if leader := Leader.of(file):
-        return leader.mission
+        # Image files call the satellites AL1 and AL2, and unlike ALOS, neither of those starts the other.
+        return re.sub(r"^ALOS(\d?)", lambda found: f"AL{found[1] or 1}", leader.mission)
     name = Record(file, file.head).text(48, 16)
     return name if name.startswith(("AL1", "AL2", "ERS", "RSAT", "JERS")) else ""
 

@@ -6,22 +6,18 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
-from pinon.errors import InputError
 from pinon.io.files import ProductFile
+from pinon_sensors.images.values import damaged as damaged
 
 MAX_LEADER_RECORDS = 1000
 HEADER_BYTES = 12
-DESCRIPTOR, SUMMARY, POSITION = 192, 10, 30
+DESCRIPTOR, SUMMARY, MAP_PROJECTION, POSITION, FACILITY = 192, 10, 20, 30, 200
 """Record types. In an image file, the type of the summary marks signal data."""
 
 _MAX_FIELD_BYTES = 2**16
 _DESCRIPTOR_SUBTYPES = (b"\x12\x12", b"\x1f\x12")
 """The second is that of ASF's early products."""
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-
-
-def damaged(file: ProductFile, cause: str) -> InputError:
-    return InputError(f"{file.name} is damaged: {cause}. Download or copy the product again.")
 
 
 def parse_utc(text: str) -> datetime | None:
@@ -125,6 +121,10 @@ class Leader:
     @cached_property
     def position(self) -> Record | None:
         """The platform position record, if there is one."""
+        return self.record(POSITION)
+
+    def record(self, record_type: int) -> Record | None:
+        """The first of a type, if there is one."""
         offset = 0
         for _ in range(MAX_LEADER_RECORDS):
             if not (header := self.file.read(offset, HEADER_BYTES)):
@@ -132,7 +132,7 @@ class Leader:
             record = Record(self.file, header)
             if record.length < HEADER_BYTES or offset + record.length > self.file.size:
                 raise damaged(self.file, f"the record at byte {offset} is cut short or has a wrong length")
-            if record.type == POSITION:
+            if record.type == record_type:
                 return Record(self.file, self.file.read(offset, min(record.length, _MAX_FIELD_BYTES)))
             offset += record.length
         raise damaged(self.file, f"it has more records than the limit of {MAX_LEADER_RECORDS}")

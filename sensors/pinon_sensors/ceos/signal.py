@@ -33,7 +33,7 @@ class SignalFile:
     declared_records: int
 
     @classmethod
-    def from_descriptor(cls, file: ProductFile) -> Self:
+    def from_descriptor(cls, file: ProductFile, least_record_bytes: int = _MIN_RECORD_BYTES) -> Self:
         """The record length is the descriptor's, unless only the first record's own leads to a second."""
         first = Record(file, file.head)
         declared = first.integer(186, 6)
@@ -42,7 +42,7 @@ class SignalFile:
             return Record(file, file.read(offset, HEADER_BYTES)).length
 
         for length in (declared, length_at(first.length)):
-            if not _MIN_RECORD_BYTES <= length <= MAX_RECORD_BYTES:
+            if not least_record_bytes <= length <= MAX_RECORD_BYTES:
                 continue
             if any(length_at(first.length + index * length) == length for index in _TRIED_RECORDS):
                 return cls(file, first.length, length, first.integer(180, 6))

@@ -114,13 +114,11 @@ def test_without_a_clock_ers_takes_the_leaders_time(tmp_path, ers):
 @pytest.mark.parametrize(
     ("name", "offset", "text", "kind"),
     [
-        ("alos", 1094, "1.1", "level 1.1"),
         ("alos", 1094, "1.5", "level 1.5"),
         ("alos", 424, "61", "ScanSAR"),
         ("alos", 424, "62", "polarimetric"),
-        ("alos", 396, "ALOS2", "ALOS-2"),
         ("alos", 710, "      x2.0000000", "sampling rate"),
-        ("ers", 1110, "SAR SINGLE LOOK COMPLEX IMAGE", "ERS SLC"),
+        ("ers", 1110, "SAR PRECISION IMAGE          ", "precision image"),
     ],
 )
 def test_other_products_are_refused_by_name(request, tmp_path, name, offset, text, kind):
@@ -142,7 +140,7 @@ def test_real_products_that_are_not_raw(shared):
     for path in [shared / "real/alos2", *(shared / "real/alos2").iterdir()]:
         with pytest.raises(InputError, match=r"ALOS-2 level 1\.5"):
             raw.read(path)
-    with pytest.raises(InputError, match="ERS SLC"):
+    with pytest.raises(InputError, match="no image file"):
         raw.read(shared / "real/ers-leaders/LEA_01.001")
     with pytest.raises(InputError, match=r"a474\.ldr is a focused ERS level 1 product"):
         raw.read(shared / "real/ers-leaders/a474.ldr")

@@ -1,0 +1,1 @@
+"""Envisat ASAR image mode."""

@@ -1,0 +1,45 @@
+"""The Envisat sensor."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from pinon.components.sensor import Sensor
+from pinon.io.files import ProductFile
+from pinon.io.product import Product
+from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon_sensors.container.headers import Headers, containers
+from pinon_sensors.container.image import describe_image, open_image, preview_image
+from pinon_sensors.images.choice import chosen_polarisation, only
+
+_INSTRUMENT = "ASA"
+
+
+class EnvisatSensor(Sensor):
+    """Envisat ASAR image-mode SLCs (ASA_IMS_1P)."""
+
+    name: ClassVar[str] = "envisat"
+
+    def recognises(self, product: Product) -> bool:
+        return bool(containers(product, _INSTRUMENT))
+
+    def files_used(self, product: Product) -> Sequence[ProductFile]:
+        return [_file(product)]
+
+    def open(self, frames: Sequence[Product], polarisation: str | None) -> Sequence[FocusedImage]:
+        return [open_image(*_described(product, polarisation)) for product in frames]
+
+    def preview(self, product: Product) -> ImageAcquisition:
+        return preview_image(*_described(product, None))
+
+
+def _file(product: Product) -> ProductFile:
+    return only(product, containers(product, _INSTRUMENT), "products")
+
+
+def _described(product: Product, polarisation: str | None) -> tuple[Headers, ImageAcquisition]:
+    headers = Headers.of(_file(product))
+    if not headers.is_slc:
+        raise headers.refusal("Envisat", "Order the image-mode SLC (ASA_IMS_1P).")
+    acquisition = describe_image(headers, "Envisat")
+    chosen_polarisation(product, [acquisition.polarisation], polarisation)
+    return headers, acquisition

@@ -1,0 +1,29 @@
+"""Choosing among a product's files and channels."""
+
+from collections.abc import Collection, Sequence
+
+from pinon import journal
+from pinon.errors import InputError, suggest
+from pinon.io.files import ProductFile
+from pinon.io.product import Product
+
+_CO_POLARISED = ("HH", "VV")
+
+
+def only(product: Product, files: Sequence[ProductFile], what: str) -> ProductFile:
+    if len(files) > 1:
+        raise InputError(
+            f"{product.path} holds {len(files)} {what} ({', '.join(file.name for file in files[:4])}). "
+            "Give the path of one, or a list of them for consecutive frames."
+        )
+    return files[0]
+
+
+def chosen_polarisation(product: Product, held: Collection[str], asked: str | None) -> str:
+    """The one asked for, or else the first co-polarised one."""
+    wanted = asked or min(held, key=lambda name: name not in _CO_POLARISED)
+    if wanted not in held:
+        raise InputError(f"{product.path} has no {wanted} polarisation. {suggest(wanted, set(held))}")
+    if not asked and wanted not in _CO_POLARISED:
+        journal.warn(f"{product.path} holds only the cross-polarised channel {wanted}, which is used.")
+    return wanted

@@ -1,0 +1,1 @@
+"""NISAR's RSLC layout, in HDF5."""
