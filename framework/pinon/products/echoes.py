@@ -13,6 +13,9 @@ from pinon.model import SPEED_OF_LIGHT_M_S, Model
 
 OrbitClass = Literal["predicted", "determined", "precise"]
 
+TIME_TOLERANCE_S, RANGE_TOLERANCE_M = 0.01, 50.0
+"""Unless a sensor knows better. They suit ERS, whose clock ticks every 3.9 ms and whose ranges are 42 m in doubt."""
+
 
 class Radar(Model):
     """The instrument. An echo from range R is exp(j pi K (t - T/2)^2 - j 4 pi R / wavelength), 0 <= t < T."""
@@ -68,6 +71,10 @@ class Acquisition(Model):
     """How those vectors were made, if the product says."""
     doppler_ambiguous: bool = False
     """Whether the Doppler centroid may lie beyond half the PRF."""
+    time_tolerance_s: PositiveFloat = TIME_TOLERANCE_S
+    """How far a sound product's times may be off. A run warns of a larger offset."""
+    range_tolerance_m: PositiveFloat = RANGE_TOLERANCE_M
+    """How far its slant ranges may be."""
 
     @property
     def duration_s(self) -> float:

@@ -1,5 +1,6 @@
 """The built-in aligners, which coregister a pair."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from pinon.components.aligner import Aligner
 from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
 from pinon_plugins.align.chips import match_chips
+from pinon_plugins.align.search import STRIP_LINES, far_offsets
 from pinon_plugins.align.warp import FEWEST_MATCHES, fit_warp
 
 # Lines and samples. Offsets of up to a quarter of a chip are found.
@@ -38,19 +40,18 @@ class AffineAligner(Aligner):
 
     def align(self, pair: Pair) -> Alignment:
         start = Alignment(follows_elevation=self.follows_elevation)
-        fitted = self._fit(pair.aligned(start))
-        if fitted is None and (wide := match_chips(pair.aligned(start), _WIDE_CHIP, _WIDE_CHIPS)):
-            # A timing error can put the images further apart than a small chip reaches.
-            line, sample = np.median([(match.line_offset, match.sample_offset) for match in wide], axis=0)
+        for line, sample in _guesses(pair.aligned(start)):
             moved = start.model_copy(update={"line_warp": (line, 0.0, 0.0), "sample_warp": (sample, 0.0, 0.0)})
-            fitted = self._fit(pair.aligned(moved))
-        if fitted is None:
-            journal.warn(
-                f"Cross-correlation found fewer than {FEWEST_MATCHES} places that agree, so the images are "
-                "aligned by geometry alone. The scene may be water or incoherent; if it is not, look for a "
-                "timing error and set time_bias_s."
-            )
-        return fitted or Alignment()
+            if fitted := self._fit(pair.aligned(moved)):
+                return fitted
+        duration_s = min(pair.grid.lines, STRIP_LINES) / pair.reference.description.line_rate_hz
+        journal.warn(
+            f"Cross-correlation found fewer than {FEWEST_MATCHES} places that agree, in a search over "
+            f"{duration_s:.1f} s of track, so the images are aligned by geometry alone. The scene may be water or "
+            'incoherent. If it is not, a clock may be further off than that: set "time_bias_s", or leave any "region" '
+            "out to search the whole frame."
+        )
+        return Alignment()
 
     def _fit(self, pair: Pair) -> Alignment | None:
         return fit_warp(match_chips(pair, _CHIP, self.chips), pair.grid.shape, self.follows_elevation)
@@ -61,3 +62,12 @@ class CombinedAligner(AffineAligner):
 
     name: ClassVar[str] = "combined"
     follows_elevation: ClassVar[bool] = True
+
+
+def _guesses(pair: Pair) -> Iterator[tuple[float, float]]:
+    """Offsets in lines and samples to start from. A timing error can exceed a small chip's reach, or a wide one's."""
+    yield 0.0, 0.0
+    if wide := match_chips(pair, _WIDE_CHIP, _WIDE_CHIPS):
+        line, sample = np.median([(match.line_offset, match.sample_offset) for match in wide], axis=0)
+        yield line, sample
+    yield from far_offsets(pair)

@@ -32,7 +32,8 @@ def register(run: RunPath, json: Json = False, output: Output = None) -> None:
 
     found = measure_registration(run)
     source = open_run(run)
-    if source.job.get("register_to_dem") and source.has(source.section.analysis(found.name, ".png")):
+    plot = source.section.analysis(found.name, ".png")
+    if source.has(plot) and any(plot in step.outputs for step in source.summary.steps):
         _show_kept(found, run, json, output)
     else:
         present(found, json, output, run)

@@ -17,13 +17,17 @@ from pinon_plugins.applications.imaging import REPORT_STEP, ImagingApplication
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.interferometry.amplitude import AMPLITUDE_LAYERS, amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
+from pinon_plugins.registration.step import check_position
 
 
 class FocusApplication(ImagingApplication):
     """Focuses one pass. With a DEM the focus follows the terrain, and the amplitude is mapped."""
 
     name: ClassVar[str] = "focus"
-    stages: ClassVar[tuple[str, ...]] = ("inspect", "plan", "terrain", "focus", "amplitude", "geocode", "report")
+    stages: ClassVar[tuple[str, ...]] = (
+        *("inspect", "plan", "terrain", "focus"),
+        *("register", "amplitude", "geocode", "report"),
+    )
 
     reference: PassInput = Field(examples=[{"path": "reference.zip"}])
     """The pass."""
@@ -40,10 +44,12 @@ class FocusApplication(ImagingApplication):
 
     def _mapping_steps(self, planned: Plan, dem: DemInput) -> Iterator[Step]:
         looks = self.chosen_looks(planned)
+        image = {"reference": layout.slc(layout.REFERENCE), "terrain": layout.TERRAIN}
+        yield Step("register", check_position, image)
         yield Step(
             "amplitude",
             amplitude,
-            inputs={"reference": layout.slc(layout.REFERENCE), "terrain": layout.TERRAIN},
+            inputs=image,
             settings={"looks": looks, "output": layout.AMPLITUDE},
             disk_bytes=stored_bytes(AMPLITUDE_LAYERS.values(), planned.grid.looked(looks)),
         )

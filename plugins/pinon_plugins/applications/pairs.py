@@ -1,7 +1,7 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
@@ -47,8 +47,8 @@ class PairApplication(ImagingApplication):
     """Cut both images to the range and azimuth bands that they share."""
     remove_topography: bool = True
     """Subtract the topographic phase. If it is left in, the maps show relief as displacement."""
-    register_to_dem: bool = False
-    """Move both images by their offset and stretch from the amplitude that the DEM predicts."""
+    register_to_dem: Literal["auto"] | bool = "auto"
+    """Move both images onto the DEM: `"auto"` if their offset is sure and does harm, `true` if it is significant."""
     corrections: tuple[Choice[Correction], ...] = ()
     """What to subtract from the line-of-sight displacement, in order. Each is mapped under its name."""
     ionosphere: bool = False
@@ -136,10 +136,11 @@ class PairApplication(ImagingApplication):
     def _alignment_steps(self, section: Section) -> Iterator[Step]:
         images = _images(section)
         aligned = section.unregistered_alignment if self.register_to_dem else section.alignment
-        yield Step(section.step_name("align"), align, images, {"aligner": self.aligner, "output": aligned})
+        settings = {"aligner": self.aligner, "output": aligned, "is_final": not self.register_to_dem}
+        yield Step(section.step_name("align"), align, images, settings)
         if self.register_to_dem:
-            inputs = {"reference": images["reference"], "terrain": layout.TERRAIN, "alignment": aligned}
-            yield Step(section.step_name("register"), register, inputs, {"section": section})
+            settings = {"always": self.register_to_dem is True, "section": section}
+            yield Step(section.step_name("register"), register, {**images, "alignment": aligned}, settings)
 
     def _unwrap_step(self, section: Section, grid: RadarGrid) -> Step:
         return Step(

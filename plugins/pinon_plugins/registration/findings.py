@@ -59,6 +59,10 @@ class Registration(KeptFindings):
     north_m: float | None = None
     """The same offset on the map."""
     chips: list[Chip] = Field(default_factory=list)
+    is_matched: bool = Field(default=False, exclude=True)
+    """Whether the chips agree on a peak, even if it is too broad to measure."""
+    should_match: bool = Field(default=False, exclude=True)
+    """Whether they agree on none, although the DEM predicts shading that no land cover would hide."""
     grid: RadarGrid = Field(exclude=True, repr=False)
     shown: dict[str, Array] = Field(exclude=True, repr=False)
     """The logarithm of power in the best chip, by caption."""
@@ -73,10 +77,10 @@ class Registration(KeptFindings):
     def summary(self) -> list[str]:
         if not self.measurable:
             return ["No offset from the DEM could be measured."]
-        if not self.significant:
-            advice = "That is within the measurement's error, so there is nothing to correct."
-        elif self.applied:
+        if self.applied:
             advice = "The run moved both images onto the DEM."
+        elif not self.significant:
+            advice = "That is within the measurement's error, so there is nothing to correct."
         else:
             advice = 'To move the images onto the DEM, set "register_to_dem": true in the job.'
         return [

@@ -44,6 +44,8 @@ class CorrelationSurface:
     """How many took part."""
     centre: Float64
     """Their centre, from the chip's middle."""
+    shading: float
+    """The rms of the fine shading that the DEM predicts, in the logarithm of power."""
 
     @property
     def significance(self) -> Float64:
@@ -102,7 +104,8 @@ def correlate(power: Array, simulated: Float64) -> CorrelationSurface | None:
     cells = weight.sum()
     spread = _slide(weight, model**2) - _slide(weight, model) ** 2 / cells
     values = _slide(observed, model) / np.sqrt(np.maximum(spread * np.sum(observed**2), 1e-12))
-    return CorrelationSurface(values, float(cells), np.argwhere(weight).mean(axis=0) - (np.array(weight.shape) - 1) / 2)
+    centre = np.argwhere(weight).mean(axis=0) - (np.array(weight.shape) - 1) / 2
+    return CorrelationSurface(values, float(cells), centre, float(model[SEARCH:-SEARCH, SEARCH:-SEARCH][weight].std()))
 
 
 def _detail(values: Float64, known: Bool) -> tuple[Float64, Float64]:

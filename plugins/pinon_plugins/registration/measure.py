@@ -9,12 +9,14 @@ from pinon.geometry.ellipsoid import enu_axes, to_geodetic
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.flattened import Flattener
 from pinon.model import StrPath
+from pinon.products.alignment import Alignment
 from pinon.products.run_folder import open_run
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.affine_fit import fit_affine
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.multilook import multilook
+from pinon_plugins.interferometry.coarse_grids import centres
 from pinon_plugins.registration.brightness import simulated_log_power
 from pinon_plugins.registration.findings import Chip, Registration, Shift
 from pinon_plugins.registration.matching import BORDER, SEARCH, CorrelationSurface, correlate
@@ -24,26 +26,41 @@ _CELL_M = 25.0
 # In cells: 1.6 km, which holds several ridges and valleys.
 _CHIP = 64
 # Bounds the time on a whole frame. Six parameters need no more.
-_MOST_CHIPS = 400
+_MOST_CHIPS = 200
 # In standard deviations of white noise. Land cover is not white, so the margin is wide.
 _LEAST_SIGNIFICANCE = 8.0
 # Good orbits place an image to about this, so a less certain offset could not improve on them.
 _LARGEST_SIGMA_M = 5.0
 # A stretch moves the corners most, so it needs chips to spare, and must be one that noise gives once in a thousand.
 _FEWEST_FOR_STRETCH, _FALSE_STRETCH = 8, 1e-3
+# Shading of this rms, in the logarithm of power, shows through any land cover. This many chips of it must match.
+_PLAIN_SHADING, _FEWEST_SHADED = 0.2, 6
+
+NO_MATCH = (
+    "The DEM has ridges and valleys that the image should show, and it does not. The raster may be of another place "
+    f"or quantity, or its heights in feet: check the DEM. If it is right, the images are over {SEARCH * _CELL_M:.0f} m "
+    'out of place: check the orbits, "time_bias_s" and "range_bias_m".'
+)
 
 
 def measure_registration(run: StrPath) -> Registration:
     """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
     source = open_run(run)
     found = register_image(source.slc(next(iter(source.passes))), source.terrain)
-    return found.model_copy(update={"applied": found.significant and bool(source.job.get("register_to_dem"))})
+    alignments = [pair.alignment for pair in source.pairs if pair.has(pair.section.alignment)]
+    is_moved = any(any(each.shared_line_warp + each.shared_sample_warp) for each in alignments)
+    return found.model_copy(update={"applied": found.measurable and is_moved})
 
 
-def register_image(slc: Slc, ground: Terrain) -> Registration:
-    """Match chips of the image with the DEM's shading, and fit an offset and a stretch to them."""
+def register_image(slc: Slc, ground: Terrain, most_chips: int | None = None) -> Registration:
+    """Match chips of the image with the DEM's shading, and fit an offset and a stretch to them.
+
+    With `most_chips`, only that many are taken, where the ground is roughest.
+    """
     chips = _ChipReader(Flattener(slc, ground), ground)
     corners = chips.corners()
+    if most_chips is not None:
+        corners = sorted(corners, key=chips.roughness_m, reverse=True)[:most_chips]
     found = zip(corners, map_blocks(lambda corner: correlate(*chips.read(corner)), corners), strict=True)
     surfaces = {corner: surface for corner, surface in found if surface is not None}
     best = max(surfaces, key=lambda corner: surfaces[corner].significance.max(), default=corners[len(corners) // 2])
@@ -52,7 +69,10 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
         return _too_flat(nothing, "the DEM predicts no shading")
     guess = _common_peak(list(surfaces.values()))
     if guess is None:
+        if sum(surface.shading > _PLAIN_SHADING for surface in surfaces.values()) >= _FEWEST_SHADED:
+            return nothing.model_copy(update={"should_match": True, "warnings": [NO_MATCH]})
         return _too_flat(nothing, f"the image matches the DEM's shading nowhere within {SEARCH * _CELL_M:.0f} m")
+    nothing = nothing.model_copy(update={"is_matched": True})
     peaks = {corner: peak for corner, surface in surfaces.items() if (peak := surface.peak_near(guess))}
     # Most of the chips that match must do so sharply, or the few peaks are chance on a broad rise.
     if 2 * len(peaks) <= sum(surface.matches_at(guess) for surface in surfaces.values()):
@@ -80,6 +100,7 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
     ]
     return Registration(
         measurable=True,
+        is_matched=True,
         azimuth=azimuth,
         range=range_,
         east_m=east_m,
@@ -88,6 +109,27 @@ def register_image(slc: Slc, ground: Terrain) -> Registration:
         grid=grid,
         shown=nothing.shown,
     )
+
+
+def of_reference(secondary: Registration, alignment: Alignment) -> Registration:
+    """The reference's offset, from the secondary's and the warp between them. The chips stay the secondary's."""
+    assert secondary.azimuth, "it is measurable"
+    assert secondary.range, "it is measurable"
+    grid, shifts = secondary.grid, []
+    # The middle, the last line and the last sample.
+    warps = alignment.offsets(np.array([0.5, 1, 0.5]) * grid.lines, np.array([0.5, 0.5, 1]) * grid.samples)
+    for shift, warp, pixel_m in zip((secondary.azimuth, secondary.range), warps, grid.ground_spacing_m, strict=True):
+        middle_m, along_m, across_m = (warp * pixel_m).tolist()
+        shifts.append(
+            Shift(
+                offset_m=shift.offset_m - middle_m,
+                sigma_m=shift.sigma_m,
+                along_track_stretch_m=shift.along_track_stretch_m - (along_m - middle_m),
+                across_track_stretch_m=shift.across_track_stretch_m - (across_m - middle_m),
+            )
+        )
+    east_m, north_m = _on_map(grid, np.array([shift.offset_m for shift in shifts]) / grid.ground_spacing_m).tolist()
+    return secondary.model_copy(update={"azimuth": shifts[0], "range": shifts[1], "east_m": east_m, "north_m": north_m})
 
 
 class _ChipReader:
@@ -109,6 +151,11 @@ class _ChipReader:
             for count, length in zip(counts, self.cells.shape, strict=True)
         )
         return list(product(lines, samples))
+
+    def roughness_m(self, corner: tuple[int, int]) -> float:
+        """The median bend of the ground along the track, which is what shades a chip. 0 where there is no DEM."""
+        chip = self.cells.thinned(*(range(first, first + _CHIP, 4) for first in corner))
+        return float(np.median(np.nan_to_num(np.abs(np.diff(self._terrain.heights(*centres(chip)), 2, axis=0)))))
 
     def read(self, corner: tuple[int, int]) -> tuple[Array, Float64]:
         """The image's power and the simulation's logarithm of it, with the margins that `correlate` needs."""

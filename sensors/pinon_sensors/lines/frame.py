@@ -8,7 +8,7 @@ import numpy as np
 from pinon.arrays import Array
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.files import ProductFile
-from pinon.products.echoes import OrbitClass, Radar
+from pinon.products.echoes import RANGE_TOLERANCE_M, TIME_TOLERANCE_S, OrbitClass, Radar
 
 MAX_LINES = 2_000_000
 MAX_SAMPLES = 65_536
@@ -50,5 +50,7 @@ class Frame:
     """How many records the file holds, scanned or not."""
     orbit_class: OrbitClass | None = None
     doppler_ambiguous: bool = False
+    time_tolerance_s: float = TIME_TOLERANCE_S
+    range_tolerance_m: float = RANGE_TOLERANCE_M
     sample_bytes: int = 2
     """From one sample's I to the next's. Its Q is the next byte."""

@@ -62,6 +62,8 @@ class Strip:
             header_trajectory=joined_trajectory(self.frames),
             header_orbit_class=joined_orbit_class(self.frames),
             doppler_ambiguous=first.doppler_ambiguous,
+            time_tolerance_s=first.time_tolerance_s,
+            range_tolerance_m=first.range_tolerance_m,
         )
         if self.acquisition.utc(times_s[0]).date() != self.acquisition.utc(times_s[-1]).date():
             journal.note(f"{self.name}: the pass crosses midnight UTC.")
