@@ -17,6 +17,7 @@ from pinon.products.terrain import VIEW, View
 from pinon.signal.blocks import map_blocks, split, with_halo
 from pinon.signal.gaussian import half_gain_taps, smooth
 from pinon.signal.multilook import independent_looks, multilook_pair
+from pinon_plugins.interferometry.adaptive_filter import AdaptiveFilter
 from pinon_plugins.interferometry.amplitude import AMPLITUDE, BLOCK_LINES
 from pinon_plugins.interferometry.topography import topographic_cycles
 
@@ -26,15 +27,21 @@ _COHERENCE = Layer(
     meaning="Coherence, 0 to 1, over the window of the Gaussian filter",
     display=Display(colour_scale="fraction", rank=30),
 )
+_PHASE_LOOKS = Layer(
+    unit="1",
+    meaning="How many independent looks, at the cell's coherence, would give a phase as good as the adaptive filter's",
+    mapped=False,
+)
 _CHUNK_CELLS = 1_000_000
 # With 4 looks, pure noise shows a mean coherence of 0.46, and with fewer it shows more.
 _FEWEST_LOOKS = 4
 
 
-def interferogram_layers(remove_topography: bool = True) -> dict[str, Layer]:
+def interferogram_layers(remove_topography: bool = True, adaptive_filter: bool = False) -> dict[str, Layer]:
     topography = "topography removed" if remove_topography else "topography left in"
     phase = Layer(kind="phasor", unit="rad", meaning=_PHASE_MEANING.format(topography), display=Display(rank=20))
-    return {"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW}
+    layers = {"wrapped_phase": phase, "coherence": _COHERENCE, "amplitude": AMPLITUDE, "layover_shadow": VIEW}
+    return layers | {"phase_looks": _PHASE_LOOKS} if adaptive_filter else layers
 
 
 def interferogram(
@@ -49,18 +56,20 @@ def interferogram(
     remove_topography: bool,
     common_band: bool,
     section: Section,
+    adaptive_filter: bool = False,
 ) -> dict[str, float]:
     """Store the wrapped phase, coherence, amplitude and layover mask of the coregistered pair.
 
     The pair is read with its flat-Earth and topographic phase removed. Without `remove_topography`, the topographic
     phase is put back after multilooking and filtering, so that its fringes cost no coherence.
+    The adaptive filter changes the phase alone: coherence and `independent_looks` stay those of the Gaussian.
     """
     with open_pair(reference, secondary, terrain, common_band) as unaligned:
         pair = unaligned.aligned(load_model(alignment, Alignment))
-        writer = _InterferogramWriter(pair, looks, filter_wavelength_m, remove_topography)
+        writer = _InterferogramWriter(pair, looks, filter_wavelength_m, remove_topography, adaptive_filter)
         description = LayerSet(
             grid=writer.grid,
-            layers=interferogram_layers(remove_topography),
+            layers=interferogram_layers(remove_topography, adaptive_filter),
             figures={"independent_looks": writer.independent_looks},
         )
         # At least 8 chunks to share among the cores, unless their halos would add over a quarter to the work.
@@ -86,7 +95,9 @@ def interferogram(
 class _InterferogramWriter:
     """Multilooks and filters a pair, some rows at a time."""
 
-    def __init__(self, pair: Pair, looks: Looks, filter_wavelength_m: float, remove_topography: bool) -> None:
+    def __init__(
+        self, pair: Pair, looks: Looks, filter_wavelength_m: float, remove_topography: bool, adaptive: bool
+    ) -> None:
         self._pair, self._looks, self._remove_topography = pair, looks, remove_topography
         self.grid = pair.grid.looked(looks)
         counts, bands = (looks.azimuth, looks.range), (pair.azimuth_band, pair.range_band)
@@ -96,6 +107,10 @@ class _InterferogramWriter:
         ]
         self.halo = len(self._taps[0]) // 2
         self.independent_looks = float(np.prod(list(map(independent_looks, self._taps, counts, bands))))
+        cell_looks = float(np.prod(list(map(independent_looks, np.ones((2, 1)), counts, bands))))
+        self._adaptive = AdaptiveFilter(cell_looks, self.independent_looks) if adaptive else None
+        if self._adaptive:
+            self.halo += self._adaptive.halo
 
     def write(self, rows: slice, out: Layers) -> tuple[int, float, int]:
         """Store some rows of cells. Gives their count, the sum of their coherence, and how many are hidden."""
@@ -112,13 +127,16 @@ class _InterferogramWriter:
         lit = (means[2] > 0) & (means[3] > 0) & (views != View.NO_DEM)
         clear = lit & (views == View.CLEAR)
         # Layover is bright and its phase is meaningless, so it must not leak into its neighbours.
-        real, imag, first_power, second_power = smooth(means[:4] * clear, self._taps)[:, trim]
-        lit, clear = lit[trim], clear[trim]
-
+        real, imag, first_power, second_power = smooth(means[:4] * clear, self._taps)
         phasor: Complex64 = np.where(clear, real + 1j * imag, 0)
         coherence = np.minimum(
             np.abs(phasor) / np.where(clear, np.sqrt(first_power) * np.sqrt(second_power), np.nan), 1
         )
+        if self._adaptive:
+            phasor, phase_looks = self._adaptive.apply(means[:4] * clear, wide.start, phasor, coherence)
+            out["phase_looks"][rows] = phase_looks[trim]
+
+        phasor, coherence, lit, clear = phasor[trim], coherence[trim], lit[trim], clear[trim]
         if not self._remove_topography:
             phasor *= np.exp(2j * np.pi * topographic_cycles(self._pair, self.grid, rows))
         out["wrapped_phase"][rows] = phasor
