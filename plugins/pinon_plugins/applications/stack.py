@@ -26,6 +26,7 @@ from pinon_plugins.inputs.dates import objection, sort_into_dates
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
 from pinon_plugins.planning.terrain import FOR_PHASE_M
+from pinon_plugins.stack.closure import closure, triplets
 from pinon_plugins.stack.dem_error import DEM_ERROR_LAYERS, dem_error, spare_dates
 from pinon_plugins.stack.network import DatePair, Link, Network, network, warn_if_disconnected
 from pinon_plugins.stack.plan import Foundation, Geometry, dates_on_grid, inspect_date, plan
@@ -43,7 +44,7 @@ class StackApplication(PairApplication):
     stages: ClassVar[tuple[str, ...]] = (
         *("catalogue", "inspect", "plan", "network", "terrain", "focus"),
         *PAIR_STAGES,
-        *("dem_error", "report"),
+        *("closure", "dem_error", "report"),
     )
 
     acquisitions: tuple[PassInput, ...] = Field(min_length=1, examples=[[{"path": "products"}]])
@@ -99,6 +100,9 @@ class StackApplication(PairApplication):
         if len(mapped) < len(chains):
             focused = [date for date in dates if (folder / layout.slc(date)).exists()]
             warn_if_disconnected((link.dates for link in mapped), focused)
+        pairs = [link.dates for link in mapped]
+        if self.unwrapper is not None and triplets(pairs):
+            yield [_closure_step(pairs)]
         yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
         yield [REPORT_STEP]
 
@@ -163,6 +167,12 @@ class StackApplication(PairApplication):
             {"dem": dem},
             dem.sources,
         )
+
+
+def _closure_step(pairs: Sequence[DatePair]) -> Step:
+    unwrapped = [Section(pair).unwrapped for pair in pairs]
+    inputs = {"unwrapped": unwrapped, "reference": layout.radar_pass(pairs[0][0])}
+    return Step("closure", closure, inputs, {"pairs": pairs}, optional=True)
 
 
 def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[tuple[list[Frame], list[Frame]]]:
