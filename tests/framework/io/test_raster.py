@@ -61,6 +61,17 @@ def test_a_url_is_refused(url):
         read(url)
 
 
+def test_a_header_that_hands_on_to_a_remote_vrt_fetches_nothing(tmp_path, url):
+    (tmp_path / "inner.vrt").write_text(vrt_of(url))
+    (tmp_path / "a.ers").write_text(
+        'DatasetHeader Begin\nDataFile = "inner.vrt"\nDataSetType = Translated\nDataType = Raster\n'
+        "RasterInfo Begin\nCellType = Unsigned8BitInteger\nNrOfLines = 8\nNrOfCellsPerLine = 8\nNrOfBands = 1\n"
+        "RasterInfo End\nDatasetHeader End\n"
+    )
+    with pytest.raises(InputError):
+        read(tmp_path / "a.ers")
+
+
 def test_true_masks_and_overviews_are_read(tmp_path):
     path = write_raster(tmp_path / "a.tif", VALUES, TRANSFORM)
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK="NO", TIFF_USE_OVR="YES"), rasterio.open(path, "r+") as file:
