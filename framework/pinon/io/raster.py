@@ -16,14 +16,16 @@ from pinon.errors import InputError
 from pinon.io import vrt
 from pinon.io.gdal_errors import is_gdal_error
 
-# Web services, and indexes that may point to them. A VRT is let in once its sources have been checked.
+# Web services, and headers and indexes that hand another file on to any driver. A VRT or an ER Mapper header is
+# let in once it has been checked.
 _REMOTE_DRIVERS = re.compile(
     "WMS|WMTS|WCS|HTTP|DAAS|EEDAI?|PLMOSAIC|PLSCENES|NGW|OGCAPI|PostGISRaster|STAC(IT|TA)|GTI|MRF|"
-    "KMLSUPEROVERLAY|DERIVED|MAP|TIL|VRT"
+    "KMLSUPEROVERLAY|DERIVED|MAP|TIL|VRT|ERS|DIMAP|RS2|RCM|SAFE|SENTINEL2|TSX|PDS4?|ISIS3|PCIDSK|PRF|"
+    "RPFTOC|ECRGTOC|NITF|PDF|ESRIC|Rasterlite"
 )
 _SETTINGS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    # The last line of defence: curl knows no such kind of proxy, and gives up before it opens a socket.
+    # A further guard, for hosts outside no_proxy: curl knows no such kind of proxy, and gives up.
     "GDAL_HTTP_PROXY": "offline://",
     "GDAL_HTTPS_PROXY": "offline://",
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # GDAL then finds sidecars only under the names that are checked here.
@@ -62,18 +64,17 @@ def open_dataset(name: str | Path, driver: str | None = None, **options: int) ->
         name = Path(name).absolute()  # so that no file's name is taken for a URL or a driver's prefix
     elif not vrt.is_local(str(name)):
         raise InputError(f"{name} is not a local file, and Pinon reads no other. Download it, and give its path.")
-    if driver is None and vrt.is_vrt(Path(name)):
-        driver = "VRT"
+    if driver is None:
         for source in vrt.sources(Path(name)):
             _check_source(source, name)
-    return _open_with_sidecars(str(name), [driver] if driver else _local_drivers(), options)
+    return _open_with_sidecars(str(name), [driver] if driver else _drivers_for(Path(name)), options)
 
 
 def _check_source(source: vrt.Source, drawn_on_by: str | Path) -> None:
     if source.is_raw:
         return
     try:
-        _open_with_sidecars(source.name, ["VRT"] if vrt.is_vrt(Path(source.name)) else _local_drivers(), {}).close()
+        _open_with_sidecars(source.name, _drivers_for(Path(source.name)), {}).close()
     except RasterioIOError as error:
         raise InputError(
             f"{source.name}, which {drawn_on_by} draws on, cannot be read ({str(error).rstrip('.')}). "
@@ -132,6 +133,16 @@ def _open(name: str, drivers: list[str], options: dict[str, int]) -> Any:
             with rasterio.Env(GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS="YES"):
                 return rasterio.DatasetReader(name, driver=drivers, **options)
     return dataset
+
+
+def _drivers_for(path: Path) -> list[str]:
+    if vrt.is_vrt(path):
+        return ["VRT"]
+    # Only a "Translated" ER Mapper header stands for another raster. The usual kind describes bare numbers.
+    is_header = path.suffix.lower() == ".ers" and os.access(path, os.R_OK) and path.is_file()
+    if is_header and path.stat().st_size <= vrt.MAX_BYTES and b"translated" not in path.read_bytes().lower():
+        return ["ERS"]
+    return _local_drivers()
 
 
 @cache

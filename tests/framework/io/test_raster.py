@@ -7,7 +7,7 @@ import socket
 import h5py
 import numpy as np
 import pytest
-import rasterio
+import rasterio.shutil
 
 from pinon.errors import InputError
 from pinon.io.raster import open_raster
@@ -70,6 +70,11 @@ def test_a_header_that_hands_on_to_a_remote_vrt_fetches_nothing(tmp_path, url):
     )
     with pytest.raises(InputError):
         read(tmp_path / "a.ers")
+
+
+def test_a_plain_er_mapper_grid_is_read(tmp_path):
+    rasterio.shutil.copy(write_raster(tmp_path / "a.tif", VALUES, TRANSFORM), tmp_path / "b.ers", driver="ERS")
+    assert np.array_equal(read(tmp_path / "b.ers"), VALUES)
 
 
 def test_true_masks_and_overviews_are_read(tmp_path):
