@@ -20,8 +20,8 @@ def test_weak_speckle_is_found_most_of_a_strip_away(offset):
     assert strip_offset(first, second) == offset
 
 
-def test_unrelated_or_empty_strips_give_no_offset():
-    first, second = strips(0.0, (0, 0))
+def test_unrelated_speckle_or_an_empty_strip_gives_no_offset():
+    first, second = np.random.default_rng(0).gamma(8, size=(2, 800, 128)).astype(np.float32)
     first[:100] = second[:100] = 0
     assert strip_offset(first, second) is None
     assert strip_offset(first, 0 * second) is None
