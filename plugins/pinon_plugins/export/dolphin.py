@@ -1,7 +1,6 @@
 """Writes a run's SLCs as dolphin takes them: coregistered, flattened, and one dated GeoTIFF each."""
 
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import prod
@@ -24,6 +23,8 @@ from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.export.coregistration import warps_by_pass
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 
+# dolphin cannot fit a mask to a strided grid unless the files have a CRS. This one says nothing of their place.
+_NOMINAL_CRS = "EPSG:3857"
 _BLOCK_LINES = 128
 _MEANING = "Flattened: earlier x conjugate of later is free of topography, and positive for range increase"
 
@@ -88,8 +89,9 @@ def _create(path: Path, grid: RadarGrid, kind: str, no_data: float | None, tags:
     path.parent.mkdir(exist_ok=True)
     lock = threading.Lock()
     with rasterio.Env(GDAL_CACHEMAX=64 * 2**20):
-        with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
-            file = rasterio.open(path, "w", "GTiff", grid.samples, grid.lines, 1, dtype=kind, nodata=no_data)
+        along_m, across_m = grid.ground_spacing_m
+        place = rasterio.Affine(across_m, 0, 0, 0, -along_m, 0)
+        file = rasterio.open(path, "w", "GTiff", grid.samples, grid.lines, 1, _NOMINAL_CRS, place, kind, no_data)
 
         def write(lines: slice, values: Array) -> None:
             with lock:

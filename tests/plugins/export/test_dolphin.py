@@ -11,7 +11,8 @@ from support.stacks import DATES, stack_run
 
 
 def read(path):
-    with pytest.warns(rasterio.errors.NotGeoreferencedWarning), rasterio.open(path) as file:
+    with rasterio.open(path) as file:
+        assert file.crs.to_epsg()
         return file.read(1)
 
 
