@@ -40,6 +40,11 @@ class Map:
     def display(self) -> Display:
         return _display_in(self.tags)
 
+    @property
+    def reference_point(self) -> tuple[float, float] | None:
+        """The latitude and longitude around which the displacement was set to zero, if it was."""
+        return reference_point_in(self.tags)
+
     def colouring(self) -> Colouring:
         """The colours that suit its kind, its display and its values."""
         if self.kind == "label":
@@ -80,6 +85,24 @@ class Map:
         inside = (row >= 0) & (row < self.grid.shape[0]) & (column >= 0) & (column < self.grid.shape[1])
         i, j = (np.where(inside, index, 0).astype(int) for index in (row, column))
         return np.where(inside, self.values[..., i, j].astype(np.float64), np.nan)
+
+
+def reference_tags(figures: Mapping[str, float]) -> dict[str, str]:
+    """What maps say of their reference point, from the figures of a file of layers. Nothing if it has none."""
+    if "reference_latitude_deg" not in figures:
+        return {}
+    return {
+        "reference_point": f"{figures['reference_latitude_deg']:.6f}, {figures['reference_longitude_deg']:.6f}",
+        **{key: f"{figures[key]:.7g}" for key in ("reference_radius_m", "reference_offset_m", "reference_component")},
+    }
+
+
+def reference_point_in(tags: Mapping[str, str]) -> tuple[float, float] | None:
+    try:
+        latitude_deg, longitude_deg = map(float, tags.get("reference_point", "").split(","))
+    except ValueError:  # There is none, or another program's map uses the key for something else.
+        return None
+    return latitude_deg, longitude_deg
 
 
 def read_map(path: Path, longest_side: int | None = None) -> Map:

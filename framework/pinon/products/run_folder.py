@@ -14,7 +14,7 @@ from pinon.io.layout import TOP, Section
 from pinon.model import StrPath
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layers, load_layers
-from pinon.products.maps import Map, read_map
+from pinon.products.maps import Map, read_header, read_map, reference_point_in
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.slc import Slc, load_slc
@@ -156,6 +156,12 @@ class RunFolder:
         corrected = [name for name in self._outputs if fnmatchcase(name, self.section.corrected("*"))]
         last = corrected[-1] if corrected else self.section.unwrapped
         return load_layers(self.file(last, "Run a pair to its end, with an unwrapper."))
+
+    @property
+    def reference_point(self) -> tuple[float, float] | None:
+        """The latitude and longitude around which the mapped displacement is zero, if the job gave them."""
+        mapped = next((pair for pair in self.pairs if pair.has_map("los_displacement")), None)
+        return reference_point_in(read_header(mapped.map_path("los_displacement")).tags) if mapped else None
 
     @property
     def map_names(self) -> list[str]:

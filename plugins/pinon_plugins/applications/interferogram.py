@@ -11,6 +11,7 @@ from pinon.components.step import Step
 from pinon.io import layout
 from pinon.io.layout import TOP
 from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
@@ -35,6 +36,7 @@ class InterferogramApplication(PairApplication):
         yield [self.plan_step(list(sources), self.dem)]
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
+        self.check_correction_inputs(load_model(folder / layout.radar_pass(name), RadarPass) for name in sources)
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]
         later = [*self.pair_steps(planned, self.dem, TOP), REPORT_STEP]

@@ -1,6 +1,6 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
@@ -12,14 +12,17 @@ from pinon.components.step import Step
 from pinon.components.unwrapper import Unwrapper
 from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import RadarGrid
+from pinon.geometry.places import Place
 from pinon.io import layout
 from pinon.io.layout import Section
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
 from pinon_plugins.align.step import align
 from pinon_plugins.applications.imaging import ImagingApplication
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.plane import PlaneCorrection
+from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, refer
 from pinon_plugins.corrections.step import SCREEN, correct
 from pinon_plugins.geocode.step import GEOMETRY_MAPS
 from pinon_plugins.interferometry.step import interferogram, interferogram_layers
@@ -55,6 +58,8 @@ class PairApplication(ImagingApplication):
     """Short for `ionosphere` as the first of the corrections."""
     remove_plane: bool = False
     """Short for `plane` as the last of the corrections."""
+    reference_point: Place | None = None
+    """`[latitude, longitude]` of still ground, around which the displacement is set to zero after all corrections."""
     azimuth_offsets: bool = False
     """Map the motion along the track, by split aperture (MAI) and cross-correlation, and in range by the latter."""
     offsets_filter_wavelength: float = Field(1000.0, ge=200, le=50_000)
@@ -65,16 +70,23 @@ class PairApplication(ImagingApplication):
     def _one_or_many(cls, value: Any) -> Any:
         return value if isinstance(value, list | tuple) else () if value is None else [value]
 
+    @field_validator("reference_point")
+    @classmethod
+    def _on_earth(cls, place: Place | None) -> Place | None:
+        if place is not None and not (abs(place[0]) <= 90 and abs(place[1]) <= 360):
+            raise ValueError(f"expected [latitude, longitude] in degrees, in that order, but got {list(place)}")
+        return place
+
     @model_validator(mode="after")
     def _check_corrections(self) -> Self:
-        for key in "corrections", "ionosphere", "remove_plane":
+        for key in "corrections", "ionosphere", "remove_plane", "reference_point":
             if getattr(self, key) and self.unwrapper is None:
                 raise ValueError(f'"{key}" corrects the unwrapped phase, so "unwrapper" cannot be null')
         names = [correction.name for correction in self.all_corrections]
         if (self.ionosphere or self._lists(IonosphereCorrection)) and not self.remove_topography:
             raise ValueError('"ionosphere" would take the relief for a screen, so "remove_topography" must be true')
         maps = *interferogram_layers(), *UNWRAPPED_LAYERS, *OFFSET_MAPS, *GEOMETRY_MAPS
-        taken = {*self.stages, *maps, "unwrapped"}.difference(_SHORTHAND_STAGES)
+        taken = {*self.stages, *maps, REFERENCE_STAGE, "unwrapped"}.difference(_SHORTHAND_STAGES)
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"\"corrections\" has '{name}' twice. Give it once")
@@ -98,7 +110,14 @@ class PairApplication(ImagingApplication):
         first, last = _SHORTHAND_STAGES
         names = [correction.name for correction in self.all_corrections]
         names = [first] * (first not in names) + names + [last] * (last not in names)
+        names += [REFERENCE_STAGE] * (self.reference_point is not None)
         return *self.stages[: self.stages.index(first)], *names, *self.stages[self.stages.index(last) + 1 :]
+
+    def check_correction_inputs(self, passes: Iterable[RadarPass]) -> None:
+        """Raises InputError if a correction lacks an input for one of the passes, so ask before heavy work."""
+        times = [each.time for each in passes]
+        for correction in self.all_corrections:
+            correction.check_times(times)
 
     def pair_steps(self, planned: Plan, dem: DemInput, section: Section) -> Iterator[Step]:
         """One pair's steps, in order."""
@@ -119,7 +138,11 @@ class PairApplication(ImagingApplication):
         if self.unwrapper is not None:
             yield self._unwrap_step(section, grid)
             yield from self._correction_steps(section, grid)
-            layer_files.append(self.displacement_file(section))
+            if self.reference_point is None:
+                layer_files.append(self.displacement_file(section))
+            else:
+                yield self._reference_step(section, grid)
+                layer_files.append(section.corrected(REFERENCE_STAGE))
             maps += [*UNWRAPPED_LAYERS, *(correction.name for correction in self.all_corrections)]
         if self.azimuth_offsets:
             settings = {"filter_wavelength_m": self.offsets_filter_wavelength, "section": section}
@@ -156,6 +179,15 @@ class PairApplication(ImagingApplication):
             limits={"memory_gb": self.memory_gb},
         )
 
+    def _reference_step(self, section: Section, grid: RadarGrid) -> Step:
+        return Step(
+            section.step_name(REFERENCE_STAGE),
+            refer,
+            inputs={"displacement": self.displacement_file(section), **_around_displacement(section)},
+            settings={"place": self.reference_point, "region": self.region, "section": section},
+            disk_bytes=stored_bytes([*UNWRAPPED_LAYERS.values(), *[SCREEN] * 2 * len(self.all_corrections)], grid),
+        )
+
     def _correction_steps(self, section: Section, grid: RadarGrid) -> Iterator[Step]:
         displacement, layers = section.unwrapped, list(UNWRAPPED_LAYERS.values())
         images = {"slcs": [layout.slc(name) for name in section.pass_names], "alignment": section.alignment}
@@ -166,15 +198,19 @@ class PairApplication(ImagingApplication):
                 correct,
                 inputs={
                     "displacement": displacement,
-                    "interferogram": section.interferogram,
-                    "terrain": layout.TERRAIN,
-                    "passes": [layout.radar_pass(name) for name in section.pass_names],
+                    **_around_displacement(section),
                     **(images if correction.reads_images else {}),
                 },
                 settings={"correction": correction, "section": section},
                 disk_bytes=stored_bytes(layers, grid),
             )
             displacement = section.corrected(correction.name)
+
+
+def _around_displacement(section: Section) -> dict[str, str | list[str]]:
+    """The other inputs that an UnwrappedPair is made of."""
+    passes = [layout.radar_pass(name) for name in section.pass_names]
+    return {"interferogram": section.interferogram, "terrain": layout.TERRAIN, "passes": passes}
 
 
 def _images(section: Section) -> dict[str, str]:

@@ -92,6 +92,7 @@ class StackApplication(PairApplication):
             link: list(self.pair_steps(planned, self.dem, Section(link.dates)))
             for link in load_model(folder / layout.NETWORK, Network).links
         }
+        self.check_correction_inputs(passes[date] for date in dates if any(date in link.dates for link in chains))
         focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
         ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT_STEP]
         yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]

@@ -15,6 +15,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
+from pinon.geometry.places import Place
 from pinon.insar.baselines import run_baseline
 from pinon.io.hdf5 import create_file
 from pinon.io.output_folder import writing
@@ -25,7 +26,7 @@ from pinon.signal.blocks import split
 from pinon_plugins.export.mintpy_attributes import attributes
 from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
-from pinon_plugins.export.still_ground import reference_pixel
+from pinon_plugins.export.still_ground import pixel_near, reference_pixel
 from pinon_plugins.stack.network import warn_if_disconnected
 
 _BLOCK_ROWS = 512
@@ -33,11 +34,12 @@ _CHUNK = 128
 # MintPy fits an offset, a velocity, an acceleration and the height.
 _DATES_FOR_DEM_ERROR = 5
 
+_WHY_GIVEN = "which is at the job's reference point"
+_WHY_CHOSEN = "which has the scene's commonest velocity.\n# Prefer ground that you know to be still"
 _CONFIGURATION = """\
 # Run `smallbaselineApp.py --start modify_network` in this folder. It fills in its other options.
 
-# Motion is measured from this pixel, which has the scene's commonest velocity.
-# Prefer ground that you know to be still.
+# Motion is measured from this pixel, {why}.
 mintpy.reference.yx             = {row},{column}
 mintpy.reference.minCoherence   = 0.0
 # The default downloads weather models.
@@ -77,15 +79,17 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
     first, header = unwrapped[0], read_header(unwrapped[0].map_path("height"))
     grid, heading_deg = header.grid, float(header.tags["heading_deg"])
     metadata = attributes(first.pair[0], run.plan, first.interferogram.description, grid, heading_deg)
+    place = run.reference_point
     with writing(output) as into:
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
         (into / "inputs").mkdir()
         _write_geometry(into / "inputs/geometryGeo.h5", pairs[0].maps, grid, run.plan.grid, metadata)
-        (row, column), kept = _write_stack(into / "inputs/ifgramStack.h5", pairs, grid, metadata)
+        (row, column), kept = _write_stack(into / "inputs/ifgramStack.h5", pairs, grid, metadata, place)
         write_closure_if_flawless(into / "inputs/ifgramStack.h5", into, (row, column))
         kept_dates = {day for pair in kept for day in pair.dates}
         fits_dem_error = "yes" if len(kept_dates) >= _DATES_FOR_DEM_ERROR else "no"
-        text = _CONFIGURATION.format(row=row, column=column, fits_dem_error=fits_dem_error)
+        why = _WHY_GIVEN if place else _WHY_CHOSEN
+        text = _CONFIGURATION.format(why=why, row=row, column=column, fits_dem_error=fits_dem_error)
         (into / "smallbaselineApp.cfg").write_text(text, "ascii")
     warn_if_disconnected(pair.dates for pair in kept)
     return len(pairs)
@@ -104,7 +108,7 @@ def _pair(pair: RunFolder, dates: Mapping[str, str]) -> _Pair:
 
 
 def _write_stack(
-    path: Path, pairs: Sequence[_Pair], grid: Lattice, metadata: Mapping[str, str]
+    path: Path, pairs: Sequence[_Pair], grid: Lattice, metadata: Mapping[str, str], place: Place | None
 ) -> tuple[tuple[int, int], list[_Pair]]:
     """Gives the reference pixel, and the pairs that have a phase there. No data is 0."""
     shape, chunks = (len(pairs), *grid.shape), (1, *(min(size, _CHUNK) for size in grid.shape))
@@ -125,7 +129,10 @@ def _write_stack(
                 phase[index, rows] = np.nan_to_num(los_m * pair.radians_per_m)
                 coherence[index, rows] = np.nan_to_num(quality)
                 components[index, rows] = np.minimum(labels, np.iinfo(np.int16).max) * np.isfinite(los_m)
-        row, column = reference_pixel(phase, coherence, [pair.days for pair in pairs], file["bperp"][:])
+        if place:
+            row, column = pixel_near(phase, *(round(float(index)) for index in grid.pixel_at(*place)))
+        else:
+            row, column = reference_pixel(phase, coherence, [pair.days for pair in pairs], file["bperp"][:])
         file["dropIfgram"] = is_kept = phase[:, row, column] != 0  # True keeps a pair.
     if not is_kept.any():
         raise InputError(f"The maps of {pairs[0].maps.root} hold no unwrapped phase. Choose more coherent pairs.")

@@ -10,6 +10,8 @@ _MOST_CANDIDATES = 1_000_000
 # The mode is the narrowest range of velocities that holds this share of the pixels: enough to outweigh noise,
 # and few enough that still ground is found where most of the scene moves.
 _MODE_SHARE = 0.1
+# At the default posting, about the radius of the patch around a reference point.
+_NEAR_PIXELS = 4
 
 
 def reference_pixel(
@@ -35,3 +37,12 @@ def reference_pixel(
     densest = int(np.argmin(rates[span:] - rates[: len(rates) - span]))
     row, column = divmod(int(candidates[densest + span // 2]), count.shape[1])
     return row * step, column * step
+
+
+def pixel_near(phase: h5py.Dataset, row: int, column: int) -> tuple[int, int]:
+    """The pixel nearest to this one, among those around it that most pairs have. MintPy drops a pair that lacks it."""
+    top, left = max(row - _NEAR_PIXELS, 0), max(column - _NEAR_PIXELS, 0)
+    count = np.count_nonzero(phase[:, top : row + _NEAR_PIXELS + 1, left : column + _NEAR_PIXELS + 1], axis=0)
+    candidates = np.argwhere(count == count.max()) + np.array([top, left])
+    nearest = candidates[np.argmin(np.hypot(*(candidates - (row, column)).T))]
+    return int(nearest[0]), int(nearest[1])

@@ -16,7 +16,7 @@ from pinon.geometry.lattice import Lattice
 from pinon.geometry.region import Box
 from pinon.io.layout import TOP, Section
 from pinon.products.layers import open_layers
-from pinon.products.maps import create_map
+from pinon.products.maps import create_map, reference_tags
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -63,6 +63,8 @@ def geocode(
         posting_m = posting_m or default_posting_m(radar)
         grid = map_grid(radar, heights_m, geocoder.projection, posting_m, region)
         tags = _tags(radar, radar_pass, load_model(secondary, RadarPass) if secondary else None)
+        for each in layers:
+            tags |= reference_tags(each.description.figures)
         mapper = Mapper(layers, radar_pass, open_dem(dem), geocoder)
         pixels = _write_maps(into, section, mapper, grid, planned.height_bounds_m, tags)
     if pixels == 0:

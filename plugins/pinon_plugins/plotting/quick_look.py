@@ -42,7 +42,11 @@ def save_quick_look(path: Path) -> None:
         figure.text(margin, first_line, printable(shown.display.title), size=14)
         figure.text(1 - margin, first_line, dates_of(shown), ha="right", size=10, color="0.25")
         figure.text(margin, second_line, meaning, va="top", size=10, color="0.25")
-        plot_map(figure.add_axes(centred(_BOTTOM, map_width, map_height)), shown.grid, shown.values, colouring)
+        axes = figure.add_axes(centred(_BOTTOM, map_width, map_height))
+        plot_map(axes, shown.grid, shown.values, colouring)
+        if shown.reference_point:
+            row, column = shown.grid.pixel_at(*shown.reference_point)
+            axes.plot(column, row, "s", color="black", markeredgecolor="white", scalex=False, scaley=False)
         colouring.draw_bar(figure.add_axes(centred(_BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT)), unit)
         _fix_labels(figure)
         png = as_png(figure)
