@@ -100,14 +100,18 @@ def decompose(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder that gets the maps.")],
     reference: Annotated[
         tuple[float, float] | None,
-        Option(metavar="LAT LON", help="Where the motion is zero. By default, where the maps are most ordinary."),
+        Option(metavar="LAT LON", help="Where the motion is zero. By default a run's own point, or ordinary ground."),
+    ] = None,
+    assume: Annotated[
+        str | None,
+        Option(metavar="DIRECTION", help="For one track: `vertical`, or the bearing in degrees of horizontal motion."),
     ] = None,
     json: Json = False,
 ) -> None:
     """Combine the maps of ascending and descending runs into east, north and up, with uncertainties."""
     from pinon_plugins.analysis.decomposition import decompose
 
-    present(decompose(runs, reference=reference), json, output, None)
+    present(decompose(runs, reference=reference, assume=assume), json, output, None)
 
 
 def profile(

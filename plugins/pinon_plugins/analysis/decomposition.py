@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Float32
+from pinon.arrays import Array, Bool, Float32, Float64
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 
 # Five filter wavelengths by default: wide enough to average the phase noise, and narrow enough to be still.
 _REFERENCE_SIDE_M = 500.0
+# Under steady motion, runs that share less of their time than this differ by a fifth or more, as if by direction.
+_LEAST_SHARED_TIME = 0.8
+_REMEDY = "Give an ascending and a descending run, or assume a direction, as with --assume vertical."
 
 
 class Source(Record):
@@ -60,6 +63,8 @@ class Decomposition(Findings):
     reference: Place
     sources: list[Source]
     components: dict[str, VectorComponent]
+    assumption: str | None = None
+    """In words, if the direction of the motion was assumed."""
     maps: dict[str, Map] = Field(exclude=True, repr=False)
     """`east`, `east_sigma` and so on."""
 
@@ -67,6 +72,7 @@ class Decomposition(Findings):
         lat, lon = self.reference
         return [
             f"Solved for {', '.join(self.components)}, relative to {lat:.5f}, {lon:.5f}, which is taken to be still.",
+            *([f"It is assumed that {self.assumption}."] if self.assumption else []),
             *(
                 f"{axis.capitalize()}: {format_number(1000 * one.lowest_m)} to "
                 f"{format_number(1000 * one.highest_m)} mm, "
@@ -89,7 +95,9 @@ class Decomposition(Findings):
 
     def draw(self, figure: "Figure") -> None:
         figure.set_figheight(8)
-        for (top, bottom), axis in zip(figure.subplots(2, len(self.components)).T, self.components, strict=True):
+        for (top, bottom), axis in zip(
+            figure.subplots(2, len(self.components), squeeze=False).T, self.components, strict=True
+        ):
             shown = self.maps[axis].thinned()
             draw_map_panel(top, shown, f"{axis.capitalize()}, mm", 1000)
             top.plot(*shown.grid.pixel_at(*self.reference)[::-1], "k+")
@@ -106,35 +114,42 @@ class Decomposition(Findings):
                 path.parent.mkdir(exist_ok=True)
                 write_map(path, one.grid, one.values, layer, one.tags)
             output.publish(draft, stamp_files(draft))
-            if "north" not in self.maps:  # an earlier solution's would pass for this one's
-                output.remove([TOP.map("north"), TOP.map("north_sigma")])
+            # An earlier solution's would pass for this one's.
+            output.remove([TOP.map(axis + end) for axis in AXES if axis not in self.maps for end in ("", "_sigma")])
         return super().save(folder)
 
 
-def decompose(runs: StrPaths, *, reference: Place | None = None) -> Decomposition:
-    """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference."""
+def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | float | None = None) -> Decomposition:
+    """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference.
+
+    `assume` fixes the motion's direction, so that one track is enough: "vertical", or a horizontal bearing in degrees.
+    """
     runs = as_paths(runs)
     sources = [open_run(run) for run in runs]
-    if len(sources) < 2:
-        raise InputError("A decomposition needs two or more runs. Give an ascending and a descending one.")
+    assumed, assumption = (None, None) if assume is None else _assumed_direction(assume)
+    if len(sources) < (2 if assumed is None else 1):
+        raise InputError(f"A decomposition needs two or more runs. {_REMEDY}")
     _check_times(sources)
     names, grid = " and ".join(map(str, sources)), common_grid(sources)
     observations = [one for run in sources for one in observe(run, grid)]
     area, reference = _reference_area(observations, grid, reference, names)
-    axes = [0, 1, 2] if any(one.kind == "azimuth" for one in observations) else [0, 2]
+    # The rows of the basis are the directions that are solved for.
+    has_azimuth = any(one.kind == "azimuth" for one in observations)
+    basis = np.eye(3)[[0, 1, 2] if has_azimuth else [0, 2]] if assumed is None else assumed[None]
     directions = np.array([one.directions[:, area].mean(axis=1) for one in observations], dtype=np.float64)
-    if dilution(directions[:, axes]) > LARGEST_DILUTION:
-        raise InputError(
-            f"The look directions of {names} are too alike to separate east from up. "
-            "Give an ascending and a descending run."
-        )
-    warnings = _cautions(sources, axes)
+    if dilution(directions @ basis.T) > LARGEST_DILUTION:
+        if assumption:
+            raise InputError(f"If {assumption}, {names} can hardly see it. Add a run from another track.")
+        raise InputError(f"The look directions of {names} are too alike to separate east from up. {_REMEDY}")
+    warnings = _cautions(sources, basis)
     offsets = [float(one.values_m[area].mean()) for one in observations]
     tied = [_tie(one, area, offset, warnings) for one, offset in zip(observations, offsets, strict=True)]
-    vectors, sigmas = _solve(tied, axes)
-    tags = _tags(sources, reference)
+    vectors, sigmas = _solve(tied, basis)
+    tags = _tags(sources, reference) | ({"assumption": assumption} if assumption else {})
     maps, components = {}, {}
-    for axis, vector, sigma in zip((AXES[index] for index in axes), vectors, sigmas, strict=True):
+    for row, column in np.argwhere(basis):
+        share = np.float32(basis[row, column])
+        axis, vector, sigma = AXES[column], share * vectors[row], abs(share) * sigmas[row]
         maps[axis] = Map(grid, vector, tags | axis_tags(axis))
         maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"})
         components[axis] = VectorComponent(
@@ -151,7 +166,24 @@ def decompose(runs: StrPaths, *, reference: Place | None = None) -> Decompositio
         )
         for one, direction, offset in zip(tied, directions, offsets, strict=True)
     ]
-    return Decomposition(reference=reference, sources=listed, components=components, maps=maps, warnings=warnings)
+    return Decomposition(
+        reference=reference, assumption=assumption, sources=listed, components=components, maps=maps, warnings=warnings
+    )
+
+
+def _assumed_direction(assume: str | float) -> tuple[Float64, str]:
+    """As east, north and up, and in words."""
+    if str(assume).lower() == "vertical":
+        return np.array([0.0, 0.0, 1.0]), "all motion is vertical"
+    try:
+        bearing_deg = float(assume)
+    except ValueError:
+        bearing_deg = np.nan
+    if not abs(bearing_deg) <= 360:
+        raise InputError(f"{assume!r} is no assumption. Give 'vertical', or a bearing in degrees clockwise from north.")
+    # Rounded, so that due east has no northward part to be mapped.
+    direction = np.round([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg)), 0.0], 12)
+    return direction, f"all motion is horizontal, along a bearing of {bearing_deg:g} degrees"
 
 
 def _check_times(runs: list[RunFolder]) -> None:
@@ -165,12 +197,15 @@ def _check_times(runs: list[RunFolder]) -> None:
 def _reference_area(
     observations: list[Observation], grid: Lattice, place: Place | None, names: str
 ) -> tuple[Bool, Place]:
-    """The pixels with data in every map, in a square around the place: by default, the stillest."""
+    """The pixels with data in every map, in a square around the place: by default a run's own, or the stillest."""
     complete = np.isfinite(sum(one.sigmas_m + one.values_m + one.directions[0] for one in observations))
     if not complete.any():
         raise InputError(f"The data of {names} do not overlap. Choose runs that are coherent on the same ground.")
     reach = np.maximum(np.rint(_REFERENCE_SIDE_M / 2 / pixel_size_m(grid)), 1).astype(int)
     labels = [one.components for one in observations if one.components is not None]
+    if place is None:
+        given = filter(None, (one.run.reference_point for one in observations))
+        place = next((each for each in given if Map(grid, complete, {"kind": "label"}).sample(*each) == 1), None)
     if place is None:
         for label in labels:
             complete &= label == np.bincount(label[complete]).argmax()
@@ -213,15 +248,17 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
     return replace(one, values_m=values)
 
 
-def _solve(observations: list[Observation], axes: list[int]) -> Float32:
-    """Vectors and sigmas, each [axis, row, column], where there are two or more lines of sight."""
+def _solve(observations: list[Observation], basis: Float64) -> Float32:
+    """Vectors and sigmas, each [direction, row, column], where two lines of sight meet. One direction needs one."""
     has_line_of_sight = [np.isfinite(one.values_m) for one in observations if one.kind == "los"]
-    seen = np.count_nonzero(has_line_of_sight, axis=0) >= 2
-    solution = np.full((2, len(axes), *seen.shape), np.nan, dtype=np.float32)
+    seen = np.count_nonzero(has_line_of_sight, axis=0) >= min(len(basis), 2)
+    solution = np.full((2, len(basis), *seen.shape), np.nan, dtype=np.float32)
 
     def solve(rows: slice) -> None:
         here = seen[rows]
-        directions = np.stack([one.directions[axes, rows][:, here].T for one in observations], 1, dtype=np.float64)
+        directions = np.stack(
+            [one.directions[:, rows][:, here].T @ basis.T for one in observations], 1, dtype=np.float64
+        )
         values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
         sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
         solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)
@@ -230,15 +267,22 @@ def _solve(observations: list[Observation], axes: list[int]) -> Float32:
     return solution
 
 
-def _cautions(runs: list[RunFolder], axes: list[int]) -> list[str]:
+def _cautions(runs: list[RunFolder], basis: Float64) -> list[str]:
     warnings = []
-    if len(axes) == 2:
+    if len(basis) == 2:
         warnings.append(
             "No run has an along-track map, so only east and up are solved for, as if nothing moved north. "
             'For north, run the pairs with "azimuth_offsets": true.'
         )
-    if max(min(run.times) for run in runs) >= min(max(run.times) for run in runs):
+    starts, ends = zip(*(sorted(run.times) for run in runs), strict=True)
+    shared, whole = min(ends) - max(starts), max(ends) - min(starts)
+    if max(starts) >= min(ends):
         warnings.append("The runs share no span of time, so they may not have seen the same motion.")
+    elif shared < _LEAST_SHARED_TIME * whole:
+        warnings.append(
+            f"The runs span different times: they share only {max(starts):%Y-%m-%d} to {min(ends):%Y-%m-%d}, "
+            f"{shared / whole:.0%} of the whole. Motion outside those dates will be given a wrong direction."
+        )
     return warnings
 
 

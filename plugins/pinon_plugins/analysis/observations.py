@@ -37,6 +37,8 @@ class Observation:
 def common_grid(runs: Sequence[RunFolder]) -> Lattice:
     """The part of the first run's grid that it shares with any other."""
     grid, *others = (run.map("los_displacement").grid for run in runs)
+    if not others:
+        return grid
     edge = np.linspace(0, 1, 17)
     starts, stops = [], []
     for run, other in zip(runs[1:], others, strict=True):

@@ -94,3 +94,38 @@ def no_data(maps, lat, lon):
 def test_what_cannot_be_decomposed_is_refused(tmp_path, descending, other, reference, cause):
     with pytest.raises(InputError, match=cause):
         decompose([descending, draw_run(tmp_path / "other", **other)], reference=reference)
+
+
+@pytest.mark.parametrize(
+    ("assume", "direction"), [("vertical", {"up": 1}), (90, {"east": 1}), ("120", {"east": 0.75**0.5, "north": -0.5})]
+)
+def test_one_track_is_enough_if_the_direction_is_assumed(tmp_path, assume, direction):
+    def bump_m(lat, lon):
+        return 0.1 * np.exp(-((lat - SITE[0]) ** 2 + (lon - SITE[1]) ** 2) / 0.005**2)
+
+    def moved(maps, lat, lon):
+        seen = sum(share * maps["los_enu"][AXES.index(axis)] for axis, share in direction.items())
+        maps["los_displacement"][:] = 0.3 + seen * bump_m(lat, lon)
+
+    found = decompose(draw_run(tmp_path / "run", azimuth=False, edit=moved), reference=QUIET, assume=assume)
+    assert list(found.components) == list(direction)
+    assert not found.warnings
+    found.save(tmp_path / "vectors")
+    for axis, share in direction.items():
+        solved = read_map(tmp_path / f"vectors/geo/{axis}.tif")
+        assert solved.tags["assumption"] in found.summary()[1]
+        truth_m = share * bump_m(*solved.grid.lat_lon(*np.indices(solved.grid.shape)))
+        assert np.nanmax(np.abs(solved.values - truth_m)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("assume", "cause"), [(None, "--assume vertical"), ("upward", "no assumption"), (12, "hardly")]
+)
+def test_one_track_needs_a_direction_that_it_can_see(tmp_path, assume, cause):
+    with pytest.raises(InputError, match=cause):
+        decompose(draw_run(tmp_path / "run", azimuth=False), assume=assume)
+
+
+def test_runs_that_span_different_times_are_warned_of(tmp_path, descending):
+    found = decompose([descending, draw_run(tmp_path / "longer", ASCENDING, days=(0, 44))])
+    assert "span different times" in found.warnings[0]
