@@ -44,6 +44,8 @@ class PairApplication(ImagingApplication):
     """Adds the whole cycles. `null` stops at the wrapped phase."""
     filter_wavelength: NonNegativeFloat = Field(100.0, le=10_000)
     """The wavelength in metres at which the Gaussian filter has half gain. 0 switches it off."""
+    adaptive_filter: bool = False
+    """Filter the phase along its fringes, and more widely where coherence is low. Coherence is not changed."""
     guide_strength: float = Field(0.5, ge=0, le=1)
     """The exponent (alpha) of the Goldstein-Werner filter, which guides unwrapping and leaves the maps unfiltered."""
     common_band: bool = True
@@ -129,11 +131,12 @@ class PairApplication(ImagingApplication):
         settings = {
             "looks": looks,
             "filter_wavelength_m": self.filter_wavelength,
+            "adaptive_filter": self.adaptive_filter,
             "remove_topography": self.remove_topography,
             "common_band": self.common_band,
             "section": section,
         }
-        disk_bytes = stored_bytes(interferogram_layers().values(), grid)
+        disk_bytes = stored_bytes(interferogram_layers(adaptive_filter=self.adaptive_filter).values(), grid)
         yield Step(section.step_name("interferogram"), interferogram, pair, settings, disk_bytes=disk_bytes)
         if self.unwrapper is not None:
             yield self._unwrap_step(section, grid)

@@ -1,13 +1,16 @@
-"""The adaptive filter, on drawn speckle."""
+"""The adaptive filter, on drawn speckle and in a run."""
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import pinon
 from pinon.signal.blocks import split, with_halo
 from pinon.signal.gaussian import gaussian_taps, smooth
 from pinon.signal.multilook import multilook_pair
 from pinon_plugins.interferometry.adaptive_filter import AdaptiveFilter
+from support.scenes import SMALL_RUGGED
+from support.scores import run_and_score_rugged
 
 ROW, COLUMN = np.indices((200, 140))
 TAPS = gaussian_taps(0.7)
@@ -109,3 +112,13 @@ def test_any_blocks_give_the_same_result_and_gaps_stay_empty():
 def test_perfect_and_empty_images_pass_unchanged(case):
     drawn = Drawn(0.0, **case)
     np.testing.assert_allclose(drawn.phasor, drawn.gaussian, rtol=1e-3)
+
+
+def test_a_run_gains_in_phase_and_keeps_its_coherence(tmp_path):
+    _, gaussian = run_and_score_rugged(SMALL_RUGGED, tmp_path)
+    coherence = pinon.open_run(tmp_path).map("coherence").values
+    _, adaptive = run_and_score_rugged(SMALL_RUGGED, tmp_path, adaptive_filter=True)
+    assert adaptive.phase_rms_mm < 0.85 * gaussian.phase_rms_mm
+    assert adaptive.right_share > gaussian.right_share - 0.01
+    # The wider halo moves the blocks in which the pair is read, and reading depends slightly on them.
+    np.testing.assert_allclose(pinon.open_run(tmp_path).map("coherence").values, coherence, atol=0.005)
