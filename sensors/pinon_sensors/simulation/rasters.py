@@ -117,6 +117,6 @@ def _footprint_m(overpass: Overpass) -> Float64:
     times_s = np.linspace(overpass.sent_s[0], overpass.sent_s[-1], 9)[:, None]
     swath_m = (overpass.widest_samples - radar.pulse_samples) * radar.range_spacing_m
     ranges_m = overpass.near_range_m + np.array([0, swath_m])
-    heights_m = terrain.height_m + terrain.relief_m / 2 * np.array([-1, 1])
+    heights_m = terrain.height_m + terrain.relief_m / 2 * np.array([-1, 1]) + [0, terrain.ridges_m]
     points_m = overpass.trajectory.to_ground(times_s, ranges_m, heights_m, radar.look_side, overpass.beam_rate_m_s)
     return points_m.reshape(-1, 3)
