@@ -33,7 +33,7 @@ def simulate(
     seed: Annotated[int | None, typer.Option(help="Another seed gives other hills, speckle and noise.")] = None,
     show: Annotated[bool, typer.Option("--show", help="Print the scene as JSON to edit; write nothing.")] = False,
 ) -> None:
-    """Write raw products, a DEM, a job and the truth, for a ground whose shape and motion are known."""
+    """Write raw or focused products, a DEM, a job and the truth, for a ground whose shape and motion are known."""
     keys = _load(scene).model_dump(mode="json")
     for owner, key, value in [
         (keys["passes"][-1], "perpendicular_baseline_m", baseline),

@@ -14,7 +14,7 @@ Tone = tuple[Annotated[float, Field(ge=-16e6, le=16e6)], Annotated[float, Field(
 Run = tuple[Place, Annotated[int, Field(ge=1, le=10_000)]]
 """A place, and a number of lines from there."""
 
-Layout = Literal["jaxa", "ersdac", "esa", "ccrs", "asf", "envisat"]
+Layout = Literal["jaxa", "ersdac", "esa", "ccrs", "asf", "envisat", "nisar"]
 
 
 class Irregularities(Model):
@@ -58,14 +58,19 @@ class Dialect(Model):
     """How one pass's files are written."""
 
     layout: Layout | None = None
-    """`jaxa` (the default) or `ersdac` for ALOS; `esa` (the default), `ccrs`, `asf` or `envisat` for ERS."""
+    """`jaxa` (the default) or `ersdac` for ALOS; `esa` (the default), `ccrs`, `asf` or `envisat` for ERS.
+
+    A focused ERS product is `esa` or `envisat`, and each other mission has one layout.
+    """
+    phase_range: Literal["peak", "closest"] = "peak"
+    """Which range the phase of ALOS level 1.1 follows. The written job does not say."""
     cross_polarised: bool = False
-    """Whether a JAXA FBD product has its HV file too."""
+    """Whether a JAXA FBD product, or one of ALOS-2 or NISAR, has its HV channel too."""
     produced: date | None = None
     """When a JAXA product was generated. By default, a month after the pass."""
     header_orbit: Literal["fixed", "inertial", "single"] = "fixed"
     """The frame of an ERS leader's state vectors. `single` is one distant vector, which cannot serve."""
     header_orbit_in_km: bool = False
     """Whether an ERS leader's state vectors are in km and km/s."""
-    orbit_file: Literal["odr", "prc"] | None = None
-    """An ERS precise orbit, written to `orbits/` and named in the job."""
+    orbit_file: Literal["odr", "prc", "doris"] | None = None
+    """A precise orbit of ERS, or in `doris` of Envisat, written to `orbits/` and named in the job."""

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Float64
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
+from pinon_sensors.simulation.irregularities import Layout
 
-ModeName = Literal["FBS", "FBD", "ERS"]
+ModeName = Literal["FBS", "FBD", "ERS", "ASAR", "SM3", "NISAR"]
 
 ERS_SAMPLES = 5616
 ERS_TICK_S = 4 / 18.962468e6
@@ -34,20 +35,31 @@ class Mode:
     orbit_radius_m: float
     inclination_deg: float
     look_angle_deg: float
+    raw_layouts: tuple[Layout, ...]
+    """The first is the default."""
+    focused_layouts: tuple[Layout, ...]
+    can_look_left: bool = False
+    oscillator_drift_per_year: float = 0.0
+    """The share by which slant ranges seem to shrink."""
 
     def pulse_interval_s(self, prf_hz: float | None) -> float:
         """The interval nearest to this PRF that the instrument can keep."""
         return round(1 / ((prf_hz or self.prf_hz) * self.tick_s)) * self.tick_s
 
 
-def _palsar(sampling_rate_hz: float, bandwidth_hz: float) -> Radar:
+def _radar(wavelength_m: float, sampling_rate_hz: float, bandwidth_hz: float, antenna_length_m: float) -> Radar:
+    """With PALSAR's pulse. A mission that is simulated only as images needs none of its own."""
     return Radar(
-        wavelength_m=0.2360571,
+        wavelength_m=wavelength_m,
         sampling_rate_hz=sampling_rate_hz,
         chirp_rate_hz_s=-bandwidth_hz / 27e-6,
         pulse_length_s=27e-6,
-        antenna_length_m=8.9,
+        antenna_length_m=antenna_length_m,
     )
+
+
+def _palsar(sampling_rate_hz: float, bandwidth_hz: float) -> Radar:
+    return _radar(0.2360571, sampling_rate_hz, bandwidth_hz, antenna_length_m=8.9)
 
 
 _FBS = Mode(
@@ -60,6 +72,8 @@ _FBS = Mode(
     orbit_radius_m=7_075_000.0,
     inclination_deg=98.16,
     look_angle_deg=34.3,
+    raw_layouts=("jaxa", "ersdac"),
+    focused_layouts=("jaxa",),
 )
 
 MODES: dict[ModeName, Mode] = {
@@ -81,6 +95,47 @@ MODES: dict[ModeName, Mode] = {
         orbit_radius_m=7_165_000.0,
         inclination_deg=98.52,
         look_angle_deg=20.35,
+        raw_layouts=("esa", "ccrs", "asf", "envisat"),
+        focused_layouts=("esa", "envisat"),
+    ),
+    "ASAR": replace(
+        _FBS,
+        mission="Envisat",
+        polarisation="VV",
+        radar=_radar(SPEED_OF_LIGHT_M_S / 5_331_004_416, 19_207_680, 16e6, antenna_length_m=10.0),
+        prf_hz=1652.416,
+        tick_s=1 / 19_207_680,
+        orbit_radius_m=7_165_000.0,
+        inclination_deg=98.55,
+        look_angle_deg=20.3,
+        raw_layouts=(),
+        focused_layouts=("envisat",),
+        oscillator_drift_per_year=3.87e-7,
+    ),
+    "SM3": replace(
+        _FBS,
+        mission="ALOS-2",
+        radar=_radar(0.2424525, 34.9305319e6, 24.9e6, antenna_length_m=9.9),
+        prf_hz=2122.318,
+        tick_s=1e-9,
+        orbit_radius_m=7_010_000.0,
+        inclination_deg=97.9,
+        look_angle_deg=32.9,
+        raw_layouts=(),
+        can_look_left=True,
+    ),
+    "NISAR": replace(
+        _FBS,
+        mission="NISAR",
+        radar=_radar(SPEED_OF_LIGHT_M_S / 1229e6, 24e6, 20e6, antenna_length_m=12.0),
+        prf_hz=1520.0,
+        tick_s=1e-9,
+        orbit_radius_m=7_125_000.0,
+        inclination_deg=98.4,
+        look_angle_deg=33.0,
+        raw_layouts=(),
+        focused_layouts=("nisar",),
+        can_look_left=True,
     ),
 }
 

@@ -54,6 +54,38 @@ ERS = ALOS.but(
     motions=(Motion(east_m=0.01, north_m=-0.02, up_m=-0.08, width_m=700),),
 )
 
+ALOS_SLC = ALOS.but(name="alos-slc").with_pass(0, focused=True).with_pass(1, focused=True)
+
+ERS_SLC = ERS.but(name="ers-slc").with_pass(0, focused=True).with_pass(1, focused=True)
+
+ENVISAT = (
+    ERS.but(name="envisat", passes=[dict(one) | {"mode": "ASAR", "dialect": Dialect()} for one in ERS.passes])
+    .with_pass(0, time="2004-07-03T18:03:38Z", doppler_centroid_hz=-620)
+    .with_pass(1, time="2005-10-01T18:03:41Z", doppler_centroid_hz=-530)
+)
+
+ALOS2 = ALOS.but(
+    name="alos2",
+    passes=(
+        Pass(time=datetime.fromisoformat("2015-12-15T19:51:23Z"), mode="SM3", doppler_centroid_hz=-38),
+        Pass(time=datetime.fromisoformat("2016-02-23T19:51:21Z"), mode="SM3", perpendicular_baseline_m=180),
+    ),
+)
+
+NISAR = ALOS.but(
+    name="nisar",
+    look_side="left",
+    passes=(
+        Pass(time=datetime.fromisoformat("2026-03-02T01:40:10Z"), mode="NISAR", doppler_centroid_hz=940),
+        Pass(
+            time=datetime.fromisoformat("2026-03-14T01:40:12Z"),
+            mode="NISAR",
+            doppler_centroid_hz=970,
+            perpendicular_baseline_m=110,
+        ),
+    ),
+)
+
 STACK = ALOS.but(
     name="stack",
     passes=[
@@ -131,4 +163,6 @@ STRIP = FRAME.but(
     name="strip", passes=(_FBS,), length_km=10 * _FRAME_KM, lines=10 * _FRAME_LINES, frames=10, terrain=Terrain()
 )
 
-PRESETS = {scene.name: scene for scene in (ALOS, RUGGED, ERS, STACK, IONOSPHERE, FRAME, STRIP)}
+_FOCUSED = ALOS_SLC, ERS_SLC, ENVISAT, ALOS2, NISAR
+
+PRESETS = {scene.name: scene for scene in (ALOS, RUGGED, ERS, *_FOCUSED, STACK, IONOSPHERE, FRAME, STRIP)}

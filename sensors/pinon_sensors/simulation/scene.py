@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 from pinon.geometry.trajectory import LookSide
 from pinon.model import Model
 from pinon_sensors.simulation.irregularities import Dialect, Irregularities, Layout, Prf
-from pinon_sensors.simulation.modes import ModeName
+from pinon_sensors.simulation.modes import MODES, ModeName
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -40,6 +40,8 @@ class Pass(Model):
     time: Annotated[datetime, AfterValidator(_in_utc)]
     """When the satellite is abeam of the scene's centre, UTC."""
     mode: ModeName = "FBS"
+    focused: bool = False
+    """Whether the product is the agency's SLC in place of raw echoes. That of ASAR, SM3 or NISAR always is."""
     prf_hz: Prf | None = None
     """Rounded to what the instrument can keep. By default, the mode's usual one."""
     doppler_centroid_hz: Annotated[float, Field(ge=-15_000, le=15_000)] = 0.0
@@ -63,23 +65,38 @@ class Pass(Model):
     dialect: Dialect = Dialect()
 
     @property
+    def is_focused(self) -> bool:
+        return self.focused or not MODES[self.mode].raw_layouts
+
+    @property
     def layout(self) -> Layout:
-        return self.dialect.layout or ("esa" if self.mode == "ERS" else "jaxa")
+        return self.dialect.layout or self._layouts[0]
+
+    @property
+    def _layouts(self) -> tuple[Layout, ...]:
+        return MODES[self.mode].focused_layouts if self.is_focused else MODES[self.mode].raw_layouts
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         dialect, is_ers = self.dialect, self.mode == "ERS"
-        if is_ers == (self.layout in ("jaxa", "ersdac")):
-            raise ValueError(f"the layout '{self.layout}' does not hold {self.mode} echoes")
+        has_odd_orbit = dialect.header_orbit_in_km or dialect.header_orbit != "fixed"
+        if self.layout not in self._layouts:
+            held = "images" if self.is_focused else "echoes"
+            raise ValueError(f"the layout '{self.layout}' does not hold {self.mode} {held}")
+        faults = self.irregularities.model_dump(exclude_defaults=True, exclude={"time_bias_s", "range_bias_m"})
+        if self.is_focused and (faults or dialect.produced or has_odd_orbit):
+            raise ValueError("a focused product can have biases, but no other irregularity and no odd header")
         if is_ers and self.irregularities.prf_changes:
             raise ValueError("only ALOS changes its PRF within a pass")
         if is_ers and not 1640 <= (self.prf_hz or 1680) <= 1720:
             raise ValueError("the PRF of ERS lies between 1640 and 1720 Hz")
-        if not is_ers and (dialect.orbit_file or dialect.header_orbit_in_km or dialect.header_orbit != "fixed"):
-            raise ValueError("orbit_file, header_orbit and header_orbit_in_km are for ERS only")
-        if dialect.cross_polarised and self.mode != "FBD":
-            raise ValueError("only FBD has a cross-polarised channel")
-        if (self.layout == "envisat" or dialect.header_orbit == "single") and not dialect.orbit_file:
+        is_envisats_own = self.mode == "ASAR" and dialect.orbit_file == "doris"
+        if not is_ers and ((dialect.orbit_file and not is_envisats_own) or has_odd_orbit):
+            raise ValueError("orbit_file, header_orbit and header_orbit_in_km are for ERS only, and 'doris' for ASAR")
+        if dialect.cross_polarised and self.mode not in ("FBD", "SM3", "NISAR"):
+            raise ValueError("only FBD, SM3 and NISAR have a cross-polarised channel")
+        lacks_orbit = (self.layout == "envisat" and not self.is_focused) or dialect.header_orbit == "single"
+        if lacks_orbit and not dialect.orbit_file:
             raise ValueError("this product's own orbit cannot serve, so set orbit_file to 'odr' or 'prc'")
         return self
 
@@ -168,7 +185,7 @@ class Scene(Model):
     longitude_deg: Annotated[float, Field(ge=-180, le=360)] = -116.46
     direction: Literal["ascending", "descending"] = "descending"
     look_side: LookSide = "right"
-    """ALOS and ERS looked right, so their files cannot hold a pass that looks left."""
+    """Only the files of ALOS-2 and NISAR can hold a pass that looks left."""
     length_km: Annotated[float, Field(ge=0.1, le=1500)] = 2.0
     """Of the ground that echoes, along the track."""
     width_km: Annotated[float, Field(ge=0.1, le=120)] = 2.0
@@ -207,8 +224,8 @@ class Scene(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len({one.mode == "ERS" for one in self.passes}) > 1:
-            raise ValueError("the passes of a scene are all ALOS or all ERS")
+        if len({MODES[one.mode].mission for one in self.passes}) > 1:
+            raise ValueError("the passes of a scene are all of one mission")
         if len(set(self.pass_names)) < len(self.passes):
             raise ValueError("each pass of a stack needs a date of its own")
         if self.has_weather and len({one.time.date() for one in self.passes}) < len(self.passes):

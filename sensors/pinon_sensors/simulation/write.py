@@ -17,7 +17,8 @@ from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.scene import Scene
 
-_BYTES_PER_SAMPLE = 4  # Two in the product, and room for overlaps, zipping and the DEM.
+_BYTES_PER_SAMPLE = {False: 4, True: 16}
+"""By whether it is focused: twice those in the product, to leave room for overlaps, zipping and the DEM."""
 
 
 def simulate(scene: Scene, folder: str | PathLike[str]) -> Path:
@@ -39,7 +40,7 @@ def simulate(scene: Scene, folder: str | PathLike[str]) -> Path:
         for overpass in overpasses:
             small_files |= {f"gacos/{name}": content for name, content in zenith_delay_files(overpass, box).items()}
     products = [name for index in range(len(overpasses)) for name in product_names(scene, index)]
-    needed_bytes = sum(_BYTES_PER_SAMPLE * one.lines * one.samples for one in overpasses)
+    needed_bytes = sum(_BYTES_PER_SAMPLE[one.settings.is_focused] * one.lines * one.samples for one in overpasses)
 
     with _replacing(Path(folder), [*small_files, *products, "dem.tif", "truth.tif"], needed_bytes) as draft:
         for name, content in small_files.items():

@@ -1,6 +1,6 @@
 import pytest
 
-from support import raw
+from support import focused, raw
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +16,8 @@ def ers(tmp_path_factory):
 @pytest.fixture(params=["alos", "ers"])
 def clean(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def images(tmp_path_factory):
+    return {name: focused.write(tmp_path_factory.mktemp(name), name) for name in focused.FORMATS}

@@ -15,6 +15,13 @@ _OVERLAP = 0.25
 _FIRST_COUNT = 50_000
 
 
+def frame_lines(lines: int, frames: int, number: int) -> slice:
+    """Which of a pass's lines one of its overlapping frames holds."""
+    length = lines / (frames - (frames - 1) * _OVERLAP)
+    first = number * (1 - _OVERLAP) * length
+    return slice(round(first), round(first + length))
+
+
 class Frame(ABC):
     """Subclasses know a layout. `lines` lists the pass's lines in the order that they are written."""
 
@@ -24,9 +31,7 @@ class Frame(ABC):
     def __init__(self, overpass: Overpass, number: int) -> None:
         self.overpass, self.number, self.clock = overpass, number, Clock(overpass.settings.time)
         faults, frames = overpass.irregularities, overpass.scene.frames
-        length = overpass.lines / (frames - (frames - 1) * _OVERLAP)
-        first = number * (1 - _OVERLAP) * length
-        lines = np.arange(round(first), round(first + length))
+        lines = np.arange(overpass.lines)[frame_lines(overpass.lines, frames, number)]
         copies = np.where(overpass.runs(faults.missing_lines), 0, 1 + overpass.runs(faults.repeated_lines))
         self.lines = np.repeat(lines, copies[lines])
         if not len(self.lines):

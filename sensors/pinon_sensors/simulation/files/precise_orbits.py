@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon_sensors.simulation.clock import J2000, Clock
+from pinon_sensors.simulation.files.doris import doris_file
 from pinon_sensors.simulation.overpass import Overpass
 
 _ODR_EPOCH = datetime(1985, 1, 1, tzinfo=UTC)
@@ -19,6 +20,9 @@ _PRC_POLE = (np.radians(0.045 / 3600), -np.radians(0.286 / 3600), 1.0)
 
 def orbit_file(overpass: Overpass) -> tuple[str, bytes]:
     """The name and the content of the file that the pass's dialect asks for."""
+    if overpass.settings.dialect.orbit_file == "doris":
+        satellite = "ENV1" if overpass.mode.mission == "Envisat" else "ERS2"
+        return doris_file(overpass.stated_trajectory, overpass.settings.time, satellite)
     if overpass.settings.dialect.orbit_file == "odr":
         return f"ODR.{overpass.index + 1:03}", _odr(overpass)
     return f"PRC_{overpass.settings.time:%y%m%d}_{overpass.index + 1:05}", _prc(overpass)

@@ -1,4 +1,4 @@
-"""Streams one pass's echoes into its products."""
+"""Streams one pass's echoes, or its image, into its products."""
 
 import shutil
 import zipfile
@@ -9,6 +9,7 @@ from pinon import journal
 from pinon.errors import InputError
 from pinon_sensors.simulation.files.alos import ErsdacFrame, JaxaFrame
 from pinon_sensors.simulation.files.ers import EnvisatFrame, ErsFrame
+from pinon_sensors.simulation.files.focused import write_focused
 from pinon_sensors.simulation.files.frame import Frame
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.receiver import record
@@ -30,11 +31,24 @@ def product_names(scene: Scene, index: int) -> list[str]:
 
 
 def write_products(overpass: Overpass, into: Path) -> None:
-    if overpass.radar.look_side == "left":
-        raise InputError('Raw ALOS and ERS files cannot say that a pass looks left. Set "look_side" to "right".')
+    if overpass.radar.look_side == "left" and not overpass.mode.can_look_left:
+        raise InputError(
+            f'{overpass.mode.mission} files cannot say that a pass looks left. Set "look_side" to "right".'
+        )
+    folders = [into / name.removesuffix(".zip") for name in product_names(overpass.scene, overpass.index)]
+    if overpass.settings.is_focused:
+        write_focused(overpass, folders)
+        journal.progress((overpass.index + 1) / len(overpass.scene.passes))
+    else:
+        _write_raw(overpass, folders)
+    if overpass.scene.zipped:
+        for folder in folders:
+            _zip(folder)
+
+
+def _write_raw(overpass: Overpass, folders: list[Path]) -> None:
     layout = _FRAMES.get(overpass.settings.layout, ErsFrame)
-    names = product_names(overpass.scene, overpass.index)
-    frames = {into / name.removesuffix(".zip"): layout(overpass, number) for number, name in enumerate(names)}
+    frames = {folder: layout(overpass, number) for number, folder in enumerate(folders)}
     for folder, frame in frames.items():
         folder.mkdir()
         for name, content in frame.headers().items():
@@ -48,10 +62,6 @@ def write_products(overpass: Overpass, into: Path) -> None:
                 with (folder / name).open("ab") as file:
                     file.write(data.data)
         journal.progress((overpass.index + lines.stop / overpass.lines) / len(overpass.scene.passes))
-
-    if overpass.scene.zipped:
-        for folder in frames:
-            _zip(folder)
 
 
 def _zip(folder: Path) -> None:
