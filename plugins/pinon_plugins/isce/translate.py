@@ -11,7 +11,15 @@ from pinon_plugins.isce.unused import no_effect, report_unused
 from pinon_plugins.isce.values import Property, unquote
 
 _TOP_NAMES = ("insar", "insarapp", "stripmapapp")
-_SENSORS = {"alos": "alos", "ers": "ers", "ers_envisat": "ers"}
+_SENSORS = {
+    **dict.fromkeys(("alos", "alos_slc"), "alos"),
+    **dict.fromkeys(("ers", "ers_envisat", "ers_slc", "ers_envisat_slc"), "ers"),
+    "envisat_slc": "envisat",
+    "alos2": "alos2",
+}
+_ORBITS = {"odr": "odr", "prc": "prc", "pds": "doris"}
+_ORBIT_FILES = ("ORBIT_FILE", "ORBITFILE")
+"""ISCE's sensors spell it both ways."""
 _UNWRAPPERS = {"grass": "goldstein", "icu": "goldstein", "snaphu": "mcf", "snaphu_mcf": "mcf"}
 _NUMBERS = {"posting": "posting", "filter strength": "guide_strength"}
 _SWITCHES = {"do denseoffsets": "azimuth_offsets", "do dispersive": "ionosphere"}
@@ -69,7 +77,7 @@ def _radar_pass(top: Node, role: str, sensor: Property | None, job: Path) -> dic
         report_unused(top, _USED_IN_APPLICATION, job)  # A misspelling would explain it.
         raise InputError(f'{job} has no {role} pass. Add <component name="{role}">, with its IMAGEFILE.')
     images, leaders = node.take("IMAGEFILE"), node.take("LEADERFILE")
-    keys |= _orbit(node)
+    keys |= _orbit(node, keys.get("sensor"))
     report_unused(node, _USED_IN_PASS, job, f"{node.name}.")
     if images is None:
         raise InputError(f"{job} gives no IMAGEFILE for '{node.name}'. Add it.")
@@ -82,8 +90,8 @@ def _radar_pass(top: Node, role: str, sensor: Property | None, job: Path) -> dic
 
 
 def _sensor(name: Property) -> str:
-    if unquote(name.text).lower().endswith("_slc"):
-        raise name.error("Pinon starts from raw echoes, not focused images. Use the raw products.")
+    if unquote(name.text).lower() == "envisat":
+        raise name.error("Envisat's raw products are not read. Use ENVISAT_SLC, with the SLCs (ASA_IMS_1P).")
     return name.choice(_SENSORS)
 
 
@@ -94,18 +102,26 @@ def _frames(files: Property) -> list[Path]:
     return paths
 
 
-def _orbit(node: Node) -> dict[str, Any]:
+def _orbit(node: Node, sensor: str | None) -> dict[str, Any]:
     if (kind := node.take("ORBIT_TYPE")) is None:
-        return {}
-    if (name := unquote(kind.text).lower()) not in ("odr", "prc"):
+        # ISCE's Envisat reader has no such property, since it knows only one kind.
+        return _orbit_from(node, "doris") if sensor == "envisat" else {}
+    if (name := _ORBITS.get(unquote(kind.text).lower())) is None:
         journal.warn(
-            f"ISCE's '{node.name}.{kind.name}' has no effect here: it is '{kind.text}', and only ODR and PRC "
+            f"ISCE's '{node.name}.{kind.name}' has no effect here: it is '{kind.text}', and only ODR, PRC and PDS "
             "orbits are read. The product's own orbit is used."
         )
         return {}
-    if (place := node.take("ORBIT_DIRECTORY") or node.take("ORBIT_FILE")) is None:
+    if not (keys := _orbit_from(node, name)):
         raise kind.error("Add ORBIT_DIRECTORY, the folder of those orbit files.")
-    return {"orbit": {"name": name, "path": place.path()}}
+    return keys
+
+
+def _orbit_from(node: Node, name: str) -> dict[str, Any]:
+    """As in ISCE, a DORIS orbit's file comes before its folder, and the other kinds' folder before a file."""
+    places = (*_ORBIT_FILES, "ORBIT_DIRECTORY") if name == "doris" else ("ORBIT_DIRECTORY", *_ORBIT_FILES)
+    place = next(filter(None, map(node.take, places)), None)
+    return {"orbit": {"name": name, "path": place.path()}} if place else {}
 
 
 def _dem(top: Node, job: Path) -> dict[str, Any]:

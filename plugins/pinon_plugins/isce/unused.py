@@ -15,7 +15,7 @@ _WHY_UNUSED = {
     "no DEM is downloaded": "useHighResolutionDemOnly, demStitcher",
     "FBD pairs with FBS unasked": "RESAMPLE_FLAG",
     "ISCE does not act on it either": "correlation_method, geoPosting",
-    "the Doppler centroid is measured from the echoes": (
+    "the Doppler centroid is measured from the echoes, or read from a focused product": (
         "doppler method, reference doppler method, secondary doppler method, use_dop, "
         "Reference Doppler, Secondary Doppler"
     ),
@@ -47,7 +47,8 @@ _WHY_UNUSED = {
     ),
     "sub-bands are made only for 'do dispersive'": "do split spectrum",
     "it tunes ISCE's own files": "insar, insarproc, family, name",
-    "ORBIT_TYPE does not ask for it": "ORBIT_DIRECTORY, ORBIT_FILE",
+    "ORBIT_TYPE does not ask for it, or another property gives the orbit": "ORBIT_DIRECTORY, ORBIT_FILE, ORBITFILE",
+    "the product itself gives the radar's constants": "INSTRUMENTFILE, INSTRUMENT_DIRECTORY, radar wavelength",
 }
 _REASONS = {normalise(name): reason for reason, names in _WHY_UNUSED.items() for name in names.split(", ")}
 

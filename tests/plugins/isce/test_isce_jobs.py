@@ -81,6 +81,27 @@ def test_inline_properties_override_a_catalog_and_orbits_are_mapped(write, tmp_p
     assert (orbit.name, orbit.path) == ("odr", tmp_path / "my orbits")
 
 
+@pytest.mark.parametrize(
+    ("name", "given", "sensor", "orbit"),
+    [
+        ("ALOS_SLC", {"radar wavelength": "0.236"}, "alos", None),
+        ("ALOS2", {}, "alos2", None),
+        ("ERS_SLC", {"ORBIT_TYPE": "PDS", "ORBIT_FILE": "a"}, "ers", ("doris", "a")),
+        ("ERS_EnviSAT_SLC", {"ORBIT_TYPE": "ODR", "ORBIT_DIRECTORY": "a", "ORBITFILE": "b"}, "ers", ("odr", "a")),
+        ("ENVISAT_SLC", {"ORBIT_DIRECTORY": "a", "INSTRUMENT_DIRECTORY": "b"}, "envisat", ("doris", "a")),
+        ("ENVISAT_SLC", {"ORBIT_DIRECTORY": "a", "ORBITFILE": "b", "INSTRUMENTFILE": "c"}, "envisat", ("doris", "b")),
+        ("ENVISAT_SLC", {}, "envisat", None),
+    ],
+)
+def test_the_sensors_of_focused_products(write, tmp_path, name, given, sensor, orbit):
+    inline = f'<component name="reference"><catalog>{given}</catalog></component>' * bool(given)
+    with journal.recording() as said:
+        source = pinon.load_job(write(properties(sensor_name=name) + inline)).reference
+    assert (source.sensor.name, source.orbit.name) == (sensor, orbit[0] if orbit else "header")
+    assert not orbit or source.orbit.path == tmp_path / orbit[1]
+    assert not said.warnings
+
+
 def test_the_dem_comes_from_a_name_or_a_component(write, tmp_path):
     assert read_job(write(properties(demFilename="año 1.tif")))["dem"] == {"path": tmp_path / "año 1.tif"}
     (tmp_path / "a.dem").touch()
@@ -126,8 +147,8 @@ def test_init_writes_the_equivalent_json(write, tmp_path, capsys):
         (properties(range_loks=2), "Did you mean 'range looks'"),
         ('<property name="do_unwrap">True</property>', "Did you mean 'do unwrap'"),
         (properties(unwrapper_name="snafu"), "Did you mean 'snaphu'"),
-        (properties(sensor_name="ALOS_SLC"), "raw echoes"),
-        (properties(sensor_name="TERRASARX"), "Use one of: alos, ers"),
+        (properties(sensor_name="ENVISAT"), "Use ENVISAT_SLC"),
+        (properties(sensor_name="TERRASARX"), "Use one of: alos, "),
         (properties(demFilename="$D$/dem.tif"), r"\$D\$ is not defined"),
         ('<property name="posting" value="1">2</property>', "two values"),
         (f'<component name="master">{properties(LEADERFILE="[LED-1, LED-1]")}</component>', "LED-1 twice"),
