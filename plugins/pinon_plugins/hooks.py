@@ -29,6 +29,7 @@ _COMMANDS = {
         "register": "Measure a run's offset and stretch from its DEM.",
     },
     "fetch.commands": {"dem": "Fetch the Copernicus DEM and water mask for a job or a product."},
+    "unwrap.command": {"unwrap": "Unwrap any interferogram, from rasters of phase and coherence."},
     "export.commands": {"export": "Write a run as MintPy or dolphin reads it."},
 }
 

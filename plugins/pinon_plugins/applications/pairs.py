@@ -28,6 +28,7 @@ from pinon_plugins.geocode.step import GEOMETRY_MAPS
 from pinon_plugins.interferometry.step import interferogram, interferogram_layers
 from pinon_plugins.offsets.step import OFFSET_MAPS, offsets
 from pinon_plugins.registration.step import register
+from pinon_plugins.unwrap.exclusion import Faults, Masks
 from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS, unwrap
 
 PAIR_STAGES = ("align", "register", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
@@ -48,6 +49,14 @@ class PairApplication(ImagingApplication):
     """Filter the phase along its fringes, and more widely where coherence is low. Coherence is not changed."""
     guide_strength: float = Field(0.5, ge=0, le=1)
     """The exponent (alpha) of the Goldstein-Werner filter, which guides unwrapping and leaves the maps unfiltered."""
+    mask: Masks = ()
+    """An area or a raster, or a list of those, to leave out of unwrapping and of the displacement."""
+    faults: Faults = ()
+    """Lines that unwrapping never crosses: a GeoJSON, KML or GMT text file, or WKT, or a list of those."""
+    coherence_threshold: float = Field(0.0, ge=0, le=1)
+    """Cells of lower coherence are not unwrapped. Noise is left out in any case."""
+    unwrap_in_tiles: bool = True
+    """`false` shows the unwrapper the whole image at once, which is slower and takes 250 bytes a cell."""
     common_band: bool = True
     """Cut both images to the range and azimuth bands that they share."""
     remove_topography: bool = True
@@ -169,15 +178,27 @@ class PairApplication(ImagingApplication):
             yield Step(section.step_name("register"), register, {**images, "alignment": aligned}, settings)
 
     def _unwrap_step(self, section: Section, grid: RadarGrid) -> Step:
+        images = {"slcs": [layout.slc(name) for name in section.pass_names], "alignment": section.alignment}
         return Step(
             section.step_name("unwrap"),
             unwrap,
-            inputs={"interferogram": section.interferogram, "reference": layout.radar_pass(section.pass_names[0])},
+            inputs={
+                "interferogram": section.interferogram,
+                "reference": layout.radar_pass(section.pass_names[0]),
+                "terrain": layout.TERRAIN,
+                # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
+                **(images if self.remove_topography else {}),
+            },
             settings={
                 "unwrapper": self.unwrapper,
                 "guide_strength": self.guide_strength,
+                "masks": self.mask,
+                "faults": self.faults,
+                "coherence_threshold": self.coherence_threshold,
+                "tiled": self.unwrap_in_tiles,
                 "section": section,
             },
+            sources=[path for each in (*self.mask, *self.faults) for path in each.sources],
             disk_bytes=stored_bytes(UNWRAPPED_LAYERS.values(), grid),
             limits={"memory_gb": self.memory_gb},
         )

@@ -1,21 +1,31 @@
-"""What an unwrapper is shown: the ground that has a phase, Goldstein-Werner filtered."""
+"""What an unwrapper is shown: the ground that has a phase, Goldstein-Werner filtered where it is noisy."""
 
-from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
-from pinon.signal.blocks import core_count
+from pinon_plugins.unwrap.branch_cuts import residues
 from pinon_plugins.unwrap.flood import CYCLE_RAD
+from pinon_plugins.unwrap.quality import Window, narrow_noise, regularity, sureness
+from pinon_plugins.unwrap.thread_pool import limit_pool
+
+FEWEST_WINDOW_CELLS = 7
+"""Each way. Even independent cells need so many to tell signal from noise."""
+SMALLEST_SIDE = 8
+"""Network solvers need a few cells each way."""
 
 _PATCH = 32
-_SMALLEST_SIDE = 8  # network solvers need a few pixels each way
+# One pair of residues is joined by the shortest cut in any case. It takes two pairs in a window to be confused.
+_FEWEST_RESIDUES = 4
+# With this much noise, half a cycle between neighbours is a chance of one in a million.
+_HARMLESS_NOISE_RAD = 0.45
 
 
-def above_noise(coherence: Float32, looks: float, window: tuple[int, int]) -> Bool:
+def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
     """Where the squared coherence, averaged over the window, is well above the 1 / looks of pure noise."""
     noise = min(1 / looks, 0.8)  # at one look it would be 1, and leave no room for a threshold
     # The threshold is three times the noise, but with few looks only a quarter of the way from the noise to 1.
@@ -37,32 +47,70 @@ def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:
     """Weights each patch's spectrum by its magnitude ** `strength`, the alpha of Goldstein and Werner 1998."""
     import whirlwind
 
-    with suppress(RuntimeError):  # its threads can be set only once
-        whirlwind.set_num_threads(core_count())
+    limit_pool()
     if strength == 0 or min(interferogram.shape) < _PATCH:
         return interferogram
     return np.where(interferogram != 0, whirlwind.goldstein(interferogram, strength, _PATCH), np.complex64(0))
 
 
+def in_need_of_filter(interferogram: Complex64, coherence: Float32, looks: float, window: Window) -> Bool:
+    """Where noise makes residues. Elsewhere the filter could only do harm, by flattening tight fringes."""
+    valid = interferogram != 0
+    whole_loops = valid[1:, 1:] & valid[1:, :-1] & valid[:-1, 1:] & valid[:-1, :-1]
+    is_residue = np.zeros(valid.shape, np.float32)
+    is_residue[1:, 1:] = (residues(np.angle(interferogram))[1:-1, 1:-1] != 0) & whole_loops
+    if is_residue.sum() < _FEWEST_RESIDUES:
+        return np.zeros(valid.shape, np.bool_)
+    crowded = ndimage.uniform_filter(is_residue, window) * (window[0] * window[1]) > _FEWEST_RESIDUES - 0.5
+    # The Cramer-Rao bound of the phase, solved for the squared coherence.
+    noisy = coherence**2 < 1 / (1 + 2 * looks * _HARMLESS_NOISE_RAD**2)
+    return np.asarray(valid & crowded & noisy)
+
+
+class Solution(NamedTuple):
+    """What one call of the unwrapper gave."""
+
+    phase: Float32
+    """The unfiltered phase, with the unwrapper's cycles."""
+    guided: Float32
+    """The unwrapper's own answer, which is smoother in noise."""
+    labels: Array
+    sureness: Float32
+
+
 @dataclass(frozen=True)
 class GuidedUnwrapper:
-    """Unwraps a filtered copy of the coherent ground, and adds its cycles to the unfiltered phase."""
+    """Unwraps the coherent ground, filtered where it is noisy, and adds the cycles to the unfiltered phase."""
 
     unwrapper: Unwrapper
     strength: float
     looks: float
-    window: tuple[int, int]
+    window: Window
     """The lines and samples over which signal is told from noise."""
+    coherence_threshold: float = 0.0
 
-    def __call__(self, interferogram: Complex64, coherence: Float32) -> tuple[Float32, Array]:
+    def __call__(self, interferogram: Complex64, coherence: Float32) -> Solution:
         has_data = np.isfinite(interferogram) & (interferogram != 0) & (coherence > 0)
         coherence = np.where(has_data, np.minimum(coherence, 1), np.float32(0))
-        usable = above_noise(coherence, self.looks, self.window)
-        if min(usable.shape) < _SMALLEST_SIDE or not usable.any():
-            return np.full(usable.shape, np.nan, dtype=np.float32), np.zeros(usable.shape, dtype=np.int32)
+        usable = above_noise(coherence, self.looks, self.window) & (coherence >= self.coherence_threshold)
+        if min(usable.shape) < SMALLEST_SIDE or not usable.any():
+            nothing = np.full(usable.shape, np.nan, dtype=np.float32)
+            return Solution(nothing, nothing, np.zeros(usable.shape, dtype=np.int32), nothing)
+        regular = regularity(np.where(has_data, interferogram, np.complex64(0)), self.window)
+        usable &= ~narrow_noise(coherence, regular, self.looks, self.window)
         interferogram = np.where(usable, interferogram, np.complex64(0))
-        guide = goldstein_werner(interferogram, self.strength)
-        guided, labels = self.unwrapper.unwrap(guide, coherence * usable, self.looks)
+        guided, labels = self.unwrapper.unwrap(self._guide(interferogram, coherence), coherence * usable, self.looks)
         wrapped = np.angle(interferogram)
         phase = wrapped + np.float32(CYCLE_RAD) * np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
-        return phase.astype(np.float32, copy=False), np.where(usable & np.isfinite(phase), labels, 0)
+        labels = np.where(usable & np.isfinite(phase), labels, 0)
+        return Solution(phase.astype(np.float32, copy=False), guided, labels, sureness(regular))
+
+    def _guide(self, interferogram: Complex64, coherence: Float32) -> Complex64:
+        if self.strength == 0:
+            return interferogram
+        noisy = in_need_of_filter(interferogram, coherence, self.looks, self.window)
+        if not noisy.any():
+            return interferogram
+        guide, filtered = interferogram.copy(), goldstein_werner(interferogram, self.strength)[noisy]
+        guide[noisy] = np.abs(interferogram[noisy]) * np.exp(1j * np.angle(filtered))
+        return guide

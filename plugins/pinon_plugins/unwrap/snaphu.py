@@ -7,9 +7,12 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy import ndimage
 
 from pinon.arrays import Array, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
+
+_MOST_COMPONENTS = 32  # that SNAPHU labels; its Python wrapper cannot raise this
 
 
 class _MutedOutput:
@@ -61,5 +64,9 @@ class SnaphuUnwrapper(Unwrapper):
             phase, labels = snaphu.unwrap(
                 interferogram, coherence, max(looks, 1.0), self.cost, mask=valid, min_conncomp_frac=1e-4
             )
-        labels = np.where(valid, labels, 0)
+        labels = np.where(valid, labels, 0).astype(np.int32)
+        if labels.max() >= _MOST_COMPONENTS:
+            # It unwrapped the rest too. The step finds out which of that is sure.
+            rest, _ = ndimage.label(valid & (labels == 0))
+            labels = np.where(rest > 0, rest + labels.max(), labels)
         return np.where(labels > 0, phase, np.float32(np.nan)), labels

@@ -1,29 +1,44 @@
 """The step from wrapped phase to line-of-sight displacement."""
 
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from pinon import journal
 from pinon.components.unwrapper import Unwrapper
+from pinon.geometry.area import Area, Lines
 from pinon.geometry.grid import RadarGrid
+from pinon.insar.pair import open_pair
 from pinon.io.layout import TOP, Section
 from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.alignment import Alignment
 from pinon.products.echoes import Radar
-from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
+from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
+from pinon.products.terrain import open_terrain
+from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.unwrap.exclusion import Exclusion, MaskRaster
+from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
+_DISPLAY = Display(title="Line-of-sight displacement", rank=10)
 UNWRAPPED_LAYERS = {
     "los_displacement": Layer(
         unit="m",
         meaning="Motion from the reference date to the secondary, positive toward the satellite",
-        display=Display(title="Line-of-sight displacement", rank=10),
+        display=_DISPLAY,
+    ),
+    "los_displacement_sigma": Layer(
+        unit="m",
+        meaning="Standard error of los_displacement, from decorrelation alone",
+        display=_DISPLAY.of_uncertainty("los_displacement"),
     ),
     "components": Layer(
         kind="label",
         unit="1",
-        meaning="Regions unwrapped consistently: 1 is the largest, 0 is not unwrapped",
+        meaning="Regions within which the cycles are sure: 1 is the largest, 0 is not unwrapped",
         divides=True,
         display=Display(title="Connected components", rank=60, supporting=True),
     ),
@@ -31,7 +46,7 @@ UNWRAPPED_LAYERS = {
 
 # The mean of 25 estimates of noise's squared coherence scatters by a fifth, far less than the mask's margin.
 _ESTIMATES_PER_WINDOW = 25
-_FEWEST_WINDOW_CELLS = 7
+_BLOCK_CELLS = 250_000
 
 
 def unwrap(
@@ -43,47 +58,83 @@ def unwrap(
     guide_strength: float,
     memory_gb: float,
     section: Section = TOP,
+    terrain: Path | None = None,
+    slcs: Sequence[Path] = (),
+    alignment: Path | None = None,
+    masks: Sequence[Area | MaskRaster] = (),
+    faults: Sequence[Lines] = (),
+    coherence_threshold: float = 0.0,
+    tiled: bool = True,
 ) -> dict[str, float]:
-    """Unwrap the phase, and write `los_displacement` and the connected `components`.
+    """Unwrap the phase, and write `los_displacement`, its standard error and the `components`.
 
-    `guide_strength` is the Goldstein filter's alpha, for the copy that the unwrapper is shown.
+    `guide_strength` is the Goldstein filter's alpha, for the copy that the unwrapper is shown. Masks and faults need
+    the `terrain`. With the two `slcs` and their `alignment` as well, range offsets count the cycles between components.
     """
+    from pinon_plugins.unwrap import checks
     from pinon_plugins.unwrap.guide import GuidedUnwrapper
-    from pinon_plugins.unwrap.mosaic import unwrap_rasters
+    from pinon_plugins.unwrap.mosaic import unwrap_tiles
 
     radar = load_model(reference, RadarPass).acquisition.radar
-    with open_layers(interferogram) as wrapped:
+    with ExitStack() as files:
+        wrapped = files.enter_context(open_layers(interferogram))
         grid, figures = wrapped.grid, wrapped.description.figures
-        looks = figures["independent_looks"]
-        with create_layers(
-            into / section.unwrapped, LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
-        ) as unwrapped:
-            sizes = unwrap_rasters(
-                GuidedUnwrapper(unwrapper, guide_strength, looks, _noise_window(grid, radar, looks)),
-                (wrapped["wrapped_phase"], wrapped["coherence"]),
-                (unwrapped["los_displacement"], unwrapped["components"]),
-                scale=-radar.wavelength_m / (4 * np.pi),
-                memory_gb=memory_gb,
-            )
-    if not sizes.size:
-        journal.warn("Nothing could be unwrapped: the coherence is everywhere that of noise.")
-    elif sizes[0] < 0.95 * sizes.sum():
-        journal.warn(
-            f"The phase was unwrapped in {len(sizes)} separate components, with {sizes[0] / sizes.sum():.0%} "
-            "in the largest. The others may be whole cycles off against it: see components.tif."
+        looks, exclusion, pair = figures["independent_looks"], None, None
+        if terrain and (masks or faults):
+            exclusion = Exclusion(grid, files.enter_context(open_terrain(terrain)), masks, faults)
+        if terrain and slcs and alignment:
+            pair = files.enter_context(open_pair(slcs[0], slcs[1], terrain)).aligned(load_model(alignment, Alignment))
+        description = LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
+        unwrapped = files.enter_context(create_layers(into / section.unwrapped, description))
+        mosaic = unwrap_tiles(
+            GuidedUnwrapper(unwrapper, guide_strength, looks, _noise_window(grid, radar, looks), coherence_threshold),
+            (wrapped["wrapped_phase"], wrapped["coherence"]),
+            (unwrapped["los_displacement"], unwrapped["components"]),
+            left_out=exclusion,
+            tiled=tiled,
+            memory_gb=memory_gb,
         )
-    pixels = grid.lines * grid.samples
+        if exclusion:
+            exclusion.note_misses()
+        if mosaic.sizes.size:
+            checks.check_second_solution(mosaic)
+            tied = checks.check_offsets(mosaic, pair, grid)
+            # A fault that the user drew parts the labels of its sides, even once their cycles are counted.
+            if exclusion and exclusion.met_fault:
+                checks.warn_if_apart(mosaic, tied)
+            else:
+                mosaic.join(tied)
+                checks.warn_if_apart(mosaic)
+        else:
+            journal.warn(checks.why_nothing(grid.shape, bool(masks or coherence_threshold)))
+        mosaic.finish(scale=-radar.wavelength_m / (4 * np.pi))
+        _write_sigma(wrapped, unwrapped, radar.wavelength_m)
+    sizes, cells = mosaic.sizes, grid.lines * grid.samples
     return {
         "components": len(sizes),
-        "unwrapped_share": float(sizes.sum() / pixels),
-        "largest_component_share": float(sizes.max(initial=0) / pixels),
+        "unwrapped_share": float(sizes.sum() / cells),
+        "largest_component_share": float(sizes.max(initial=0) / cells),
     }
+
+
+def _write_sigma(wrapped: Layers, unwrapped: Layers, wavelength_m: float) -> None:
+    looks = wrapped.description.figures["independent_looks"]
+
+    def write(rows: slice) -> None:
+        # The adaptive filter puts more looks behind the phase than behind the coherence.
+        phase_looks = wrapped["phase_looks"][rows] if "phase_looks" in wrapped.rasters else looks
+        sigma_m = phase_sigma_rad(wrapped["coherence"][rows], looks, phase_looks) * (wavelength_m / (4 * np.pi))
+        unwrapped["los_displacement_sigma"][rows] = np.where(unwrapped["components"][rows] > 0, sigma_m, np.nan)
+
+    map_blocks(write, split(wrapped.grid.lines, max(_BLOCK_CELLS // wrapped.grid.samples, 1)), progress=None)
 
 
 def _noise_window(grid: RadarGrid, radar: Radar, looks: float) -> tuple[int, int]:
     """A square of ground with enough independent estimates of coherence to tell signal from noise."""
+    from pinon_plugins.unwrap.guide import FEWEST_WINDOW_CELLS
+
     along_m, across_m = grid.ground_spacing_m
     ground_resolution_m = SPEED_OF_LIGHT_M_S / (2 * radar.bandwidth_hz) * across_m / grid.range_spacing_m
     side_m = np.sqrt(_ESTIMATES_PER_WINDOW * looks * ground_resolution_m * radar.antenna_length_m / 2)
-    lines, samples = (max(int(side_m / cell_m) | 1, _FEWEST_WINDOW_CELLS) for cell_m in (along_m, across_m))
+    lines, samples = (max(int(side_m / cell_m) | 1, FEWEST_WINDOW_CELLS) for cell_m in (along_m, across_m))
     return lines, samples

@@ -1,104 +1,148 @@
-"""Joins the regions of all tiles into components, and gives each region its whole cycles."""
+"""Joins basins into components, the surest border first, and gives each basin its whole cycles.
 
+This is a second unwrapping, by region growing, and it overrules the first where that cut through sure ground.
+As groups grow their borders are pooled, so a few chance bridges cannot tie the two sides of a long rupture.
+"""
+
+import heapq
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.spatial import KDTree
 
 from pinon.arrays import Array
-from pinon_plugins.unwrap.flood import CYCLE_RAD
-from pinon_plugins.unwrap.tiles import Tile, rank_by_size
+from pinon_plugins.unwrap.tiles import VOTE, Tile, count_votes
 
-# Regions are joined on no fewer pixels than two rows across a seam, since a single row may be noise.
-_FEWEST_VOTES = 12
-
-
-@dataclass(frozen=True)
-class Stitching:
-    """For each tile, arrays indexed by its own labels."""
-
-    components: list[Array]
-    cycles: list[Array]
-    sizes: Array
-    """The pixels of each component, largest first."""
-    disputed: float
-    """The largest share of a border at which two tiles put one component on different cycles."""
+# A border is sure if its votes, net of dissent, reach this share of what unbroken ground like its poorer side would
+# give. Borders are drawn through the worst ground, so even a true one gives only about half.
+_SURE_SHARE = 0.25
+# Ground that is less sure than this is held to this standard, since noise alone gives a little sureness.
+_LEAST_SURENESS = 0.2
+# A border of more windows than this needs no more votes. Ground that is unbroken for so far is no chance bridge.
+_LONGEST_BORDER = 100
+# A patch is enclosed by a group that has this share of its outline, and of the votes there. A sliver between the two
+# sides of a rupture has half on each.
+_ENCLOSED_SHARE = 0.75
+# What a cell with no sureness counts for, when the cycles across a gap are guessed.
+_GUESS_WEIGHT = 0.01
 
 
-def stitch(tiles: Sequence[Tile], smallest: int) -> Stitching:
-    """Components of at least `smallest` pixels. The largest has its median phase within half a cycle of 0."""
-    firsts = np.cumsum([0] + [len(tile.sizes) for tile in tiles])
-    votes = _count_votes(tiles, firsts)
-    group, cycles = _join(np.concatenate([np.empty((0, 4), dtype=np.int64), *votes.values()]), firsts[-1])
-    group[firsts[:-1]] = 0
-    sizes = np.concatenate([tile.sizes for tile in tiles])
-    components = rank_by_size(np.bincount(group, sizes), smallest)[group]
-    cycles += _level(tiles, firsts, components, cycles)[components]
+@dataclass(slots=True)
+class _Border:
+    """Between two groups. `votes` are by the cycles that the group with the lower number is ahead."""
 
-    disputed = 0.0
-    for (_, pixels), rows in votes.items():
-        one, other, difference, count = rows.T
-        joined = (components[one] == components[other]) & (components[one] > 0)
-        disputed = max(disputed, count[joined & (cycles[other] - cycles[one] != difference)].sum() / pixels)
-    return Stitching(
-        np.split(components, firsts[1:-1]),
-        np.split(cycles, firsts[1:-1]),
-        np.bincount(components, sizes)[1:],
-        float(disputed),
-    )
+    length: float = 0.0
+    votes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+
+    def best(self) -> tuple[int, float]:
+        """The cycles with the most votes, and by how many those outnumber all the others."""
+        ahead = max(self.votes, key=self.votes.__getitem__)
+        return ahead, 2 * self.votes[ahead] - sum(self.votes.values())
 
 
-def _count_votes(tiles: Sequence[Tile], firsts: Array) -> dict[tuple[object, int], Array]:
-    """By border and its size, rows of: two regions, the first's lead in cycles, the pixels that say so."""
-    sides = defaultdict(list)
-    for tile, first in zip(tiles, firsts, strict=False):
-        for border, (phase, labels) in tile.seams.items():
-            sides[border].append((phase, labels, first))
-    votes: dict[tuple[object, int], Array] = {}
-    for border, ((phase, labels, first), (other_phase, other_labels, other_first)) in sides.items():
-        both = (labels > 0) & (other_labels > 0)
-        ahead = np.rint((phase[both] - other_phase[both]) / CYCLE_RAD).astype(np.int64)
-        rows = np.column_stack([first + labels[both], other_first + other_labels[both], ahead])
-        # Neighbours mostly say the same, and sorting rows is slow, so repeats are counted first.
-        starts = np.flatnonzero(np.diff(rows, axis=0, prepend=-1).any(axis=1))
-        said, which = np.unique(rows[starts], axis=0, return_inverse=True)
-        counts = np.bincount(which.ravel(), np.diff(starts, append=len(rows)), len(said)).astype(np.int64)
-        votes[border, len(phase)] = np.column_stack([said, counts])
-    return votes
+class Groups:
+    """Basins that have been joined. Each group is known by one of its basins."""
+
+    def __init__(self, votes: Array, sizes: Array, sureness: Array, window: int) -> None:
+        self._window, self._sizes, self._sureness = window, sizes.tolist(), sureness.tolist()
+        self._joins: list[tuple[int, int, int]] = []
+        self._borders: list[dict[int, _Border]] = [{} for _ in sizes]
+        for one, other, ahead, cells, sure, near in votes[votes["one"] != votes["other"]].tolist():
+            self._vote(one, other, {ahead: sure + _GUESS_WEIGHT * (near + _GUESS_WEIGHT * cells)}, near)
+
+    def join_sure(self) -> None:
+        self._join_while(self._is_sure)
+
+    def join_enclosed(self, smallest: int) -> None:
+        """A patch of poor ground that is too small for a component takes the cycles of the ground around it."""
+
+        def is_enclosed(one: int, other: int, _: float) -> bool:
+            patch, border = min(one, other, key=self._sizes.__getitem__), self._borders[one][other]
+            if self._sizes[patch] >= smallest:
+                return False
+            outline = sum(each.length for each in self._borders[patch].values())
+            is_agreed = border.best()[1] >= _ENCLOSED_SHARE * sum(border.votes.values())
+            return is_agreed and border.length > _ENCLOSED_SHARE * outline
+
+        self._join_while(is_enclosed)
+
+    def join_the_rest(self) -> None:
+        """By the likeliest cycles, however doubtful."""
+        self._join_while(lambda *_: True)
+
+    def solution(self) -> tuple[Array, Array]:
+        """Each basin's group, and the cycles to add to it."""
+        group, cycles = list(range(len(self._sizes))), [0] * len(self._sizes)
+        for kept, gone, added in reversed(self._joins):
+            group[gone], cycles[gone] = group[kept], cycles[kept] + added
+        return np.array(group), np.array(cycles)
+
+    def _vote(self, one: int, other: int, votes: dict[int, float], length: float) -> None:
+        """Add votes on how many cycles `one` is ahead of `other`."""
+        if other not in self._borders[one]:
+            self._borders[one][other] = self._borders[other][one] = _Border()
+        border, sign = self._borders[one][other], 1 if one < other else -1
+        border.length += length
+        for ahead, weight in votes.items():
+            border.votes[sign * ahead] += weight
+
+    def _strength(self, border: _Border) -> float:
+        """Net votes for each cell of border. A window is added to its length, since a short one may be chance."""
+        return border.best()[1] / (min(border.length, _LONGEST_BORDER * self._window) + self._window)
+
+    def _is_sure(self, one: int, other: int, strength: float) -> bool:
+        poorer = min(self._sureness[group] / self._sizes[group] for group in (one, other))
+        return bool(strength >= _SURE_SHARE * max(poorer, _LEAST_SURENESS))
+
+    def _join_while(self, accept: Callable[[int, int, float], bool]) -> None:
+        queue = [
+            (-self._strength(border), one, other)
+            for one, borders in enumerate(self._borders)
+            for other, border in borders.items()
+            if one < other
+        ]
+        heapq.heapify(queue)
+        while queue:
+            priority, one, other = heapq.heappop(queue)
+            border = self._borders[one].get(other)
+            is_current = border is not None and self._strength(border) == -priority
+            if is_current and accept(one, other, -priority):
+                kept, neighbours = self._join(one, other)
+                for neighbour in neighbours:
+                    heapq.heappush(queue, (-self._strength(self._borders[kept][neighbour]), kept, neighbour))
+
+    def _join(self, one: int, other: int) -> tuple[int, list[int]]:
+        """Gives the joined group, and the neighbours whose borders with it have changed."""
+        kept, gone = (one, other) if len(self._borders[one]) >= len(self._borders[other]) else (other, one)
+        added = self._borders[kept].pop(gone).best()[0] * (1 if kept < gone else -1)
+        borders, self._borders[gone] = self._borders[gone], {}
+        del borders[kept]
+        for neighbour, border in borders.items():
+            del self._borders[neighbour][gone]
+            sign = 1 if gone < neighbour else -1
+            votes = {sign * ahead + added: weight for ahead, weight in border.votes.items()}
+            self._vote(kept, neighbour, votes, border.length)
+        self._sizes[kept] += self._sizes[gone]
+        self._sureness[kept] += self._sureness[gone]
+        self._joins.append((kept, gone, added))
+        return kept, list(borders)
 
 
-def _join(votes: Array, regions: int) -> tuple[Array, Array]:
-    """Each region's group and cycles, along the spanning forest with the most votes (Kruskal)."""
-    forest, cycles = DisjointSet(range(regions)), np.zeros(regions, dtype=np.int64)
-    for one, other, ahead, count in votes[np.argsort(-votes[:, 3], kind="stable")].tolist():
-        if count < _FEWEST_VOTES or forest.connected(one, other):
-            continue
-        if forest.subset_size(one) < forest.subset_size(other):
-            one, other, ahead = other, one, -ahead
-        cycles[list(forest.subset(other))] += cycles[one] + ahead - cycles[other]
-        forest.merge(one, other)
-    return np.array([forest[region] for region in range(regions)]), cycles
+def all_votes(tiles: Sequence[Tile], firsts: Array) -> Array:
+    """Inside the tiles and along their seams, with each tile's basins numbered on from its entry in `firsts`."""
+    starting_at = {(tile.core[0].start, tile.core[1].start): index for index, tile in enumerate(tiles)}
+    parts = [np.empty(0, VOTE)]
 
+    def add(votes: Array, one: int, other: int) -> None:
+        parts.append(votes.copy())
+        parts[-1]["one"] += firsts[one]
+        parts[-1]["other"] += firsts[other]
 
-def _level(tiles: Sequence[Tile], firsts: Array, components: Array, cycles: Array) -> Array:
-    """Cycles that centre the largest component on 0, and bring the others nearest to it across the gap."""
-    shifts = np.zeros(int(components.max()) + 1, dtype=np.int64)
-    if len(shifts) == 1:
-        return shifts
-    samples = np.concatenate([tile.samples for tile in tiles])
-    region = samples[:, 0].astype(np.int64) + np.repeat(firsts[:-1], [len(tile.samples) for tile in tiles])
-    component, place = components[region], samples[:, 1:3]
-    phase_cycles = samples[:, 3] / CYCLE_RAD + cycles[region]
-    largest, others = np.flatnonzero(component == 1), np.flatnonzero(component > 1)
-    if others.size:
-        gap, nearest = KDTree(place[largest], balanced_tree=False).query(place[others], eps=0.1)
-        behind = phase_cycles[largest[nearest]] - phase_cycles[others]
-        order = np.lexsort((np.asarray(gap), component[others]))
-        labels, starts = np.unique(component[others][order], return_index=True)
-        for label, members in zip(labels, np.split(order, starts[1:]), strict=True):
-            shore = members[: int(np.sqrt(len(members))) + 1]
-            shifts[label] = np.rint(np.median(behind[shore]))
-    return shifts - int(np.rint(np.median(phase_cycles[largest])))
+    for index, tile in enumerate(tiles):
+        add(tile.votes, index, index)
+        lines, samples = tile.core
+        for axis, corner in enumerate([(lines.stop, samples.start), (lines.start, samples.stop)]):
+            if (beyond := starting_at.get(corner)) is not None:
+                add(count_votes(tile.rims[axis][1], tiles[beyond].rims[axis][0], same_tile=False), index, beyond)
+    return np.concatenate(parts)

@@ -1,4 +1,4 @@
-"""Unwrapping in overlapping tiles. A region is what one tile unwrapped consistently."""
+"""Unwrapping in overlapping tiles. Each is cut into basins, and the votes along their borders are kept."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,32 +6,40 @@ from itertools import pairwise
 
 import numpy as np
 
-from pinon.arrays import Array, Complex64, Float32, Raster
+from pinon.arrays import Array, Bool, Float32, Raster
 from pinon.signal.blocks import with_halo
+from pinon_plugins.unwrap.basins import find_basins, nearest_cells
+from pinon_plugins.unwrap.flood import CYCLE_RAD
+from pinon_plugins.unwrap.guide import GuidedUnwrapper
 
-Window = tuple[slice, slice]
-Solver = Callable[[Complex64, Float32], tuple[Float32, Array]]
+Slices = tuple[slice, slice]
+LeftOut = Callable[[Slices], Bool]
 
-_SEAM = 3  # pixels on either side of a tile's border in which neighbours are compared
-_SAMPLE_EVERY = 61
-_SMALLEST_REGION = 16
+SIDE = np.dtype([("basin", "i4"), ("label", "i4"), ("phase", "f4"), ("sureness", "f4"), ("is_near", "?")])
+"""A cell as one side of a border. In a gap it has the nearest ground's values, but no sureness."""
+VOTE = np.dtype([("one", "i8"), ("other", "i8"), ("ahead", "i8"), ("cells", "f8"), ("sure", "f8"), ("near", "f8")])
+"""Cells of a border that put one basin `ahead` of the other by some cycles: all of them, the sum of their
+sureness, and those that are on ground or in a narrow gap."""
+
+_SMALLEST_BASIN = 16  # cells; a speck that jumps set apart from all around it is noise
 
 
 @dataclass(frozen=True)
 class Tile:
-    """What is remembered of an unwrapped tile once its pixels are stored."""
+    """What is remembered of an unwrapped tile once its cells are stored. Basin 0 is no data."""
 
-    core: Window
+    core: Slices
     sizes: Array
-    """The pixels of each region in the core, by label."""
-    seams: dict[tuple[int, int, int], tuple[Float32, Array]]
-    """Phase and labels along each border. The neighbour has the same pixels under the same key."""
-    samples: Float32
-    """Rows of label, line, sample and phase, spread thinly over every region."""
+    """The cells of each basin."""
+    sureness: Array
+    """Its sum over each basin."""
+    votes: Array
+    rims: tuple[Array, Array]
+    """For each axis, the first and the last row of cells, as `SIDE`."""
 
 
-def lay_tiles(shape: tuple[int, ...], side: int) -> list[Window]:
-    """Equal windows, as near to `side` pixels each way as fits."""
+def lay_tiles(shape: tuple[int, ...], side: int) -> list[Slices]:
+    """Equal windows, as near to `side` cells each way as fits, row by row."""
     edges = (np.linspace(0, length, max(round(length / side), 1) + 1).astype(int).tolist() for length in shape)
     lines, samples = ([slice(*ends) for ends in pairwise(axis)] for axis in edges)
     return [(down, across) for down in lines for across in samples]
@@ -47,30 +55,60 @@ def rank_by_size(sizes: Array, smallest: int) -> Array:
 
 
 def unwrap_tile(
-    core: Window, halo: int, solve: Solver, inputs: tuple[Raster, Raster], outputs: tuple[Raster, Raster]
+    core: Slices,
+    halo: int,
+    solve: GuidedUnwrapper,
+    inputs: tuple[Raster, Raster],
+    outputs: tuple[Raster, Raster],
+    left_out: LeftOut | None,
 ) -> Tile:
-    """Unwrap the core with a halo around it, and store the core's phase and labels."""
+    """Unwrap the core with a halo around it, and store the core's phase and basins."""
     shape = inputs[0].shape
     wide, trim = zip(*(with_halo(core[axis], halo, shape[axis]) for axis in (0, 1)), strict=True)
-    phase, labels = solve(inputs[0][wide], inputs[1][wide])
-    labels = rank_by_size(np.bincount(labels.ravel()), _SMALLEST_REGION)[labels]
-    outputs[0][core], outputs[1][core] = phase[trim], labels[trim]
+    coherence = inputs[1][wide]
+    if left_out is not None:
+        coherence = np.where(left_out((wide[0], wide[1])), np.float32(0), coherence)
+    phase, guided, labels, sureness = (each[trim] for each in solve(inputs[0][wide], coherence))
+    sureness = np.where(labels > 0, sureness, np.float32(0))
+    basins = find_basins(guided, labels, sureness, solve.window[0] * solve.window[1] // 4)
+    basins = rank_by_size(np.bincount(basins.ravel()), _SMALLEST_BASIN)[basins]
+    outputs[0][core], outputs[1][core] = phase, basins
 
-    seams = {}
-    for axis in 0, 1:
-        for border in {core[axis].start, core[axis].stop} - {0, shape[axis]}:
-            middle = border - wide[axis].start
-            across = slice(middle - _SEAM, middle + _SEAM)
-            strip = (across, trim[1]) if axis == 0 else (trim[0], across)
-            seams[axis, border, core[1 - axis].start] = phase[strip].flatten(), labels[strip].flatten()
-    sizes = np.bincount(labels[trim].ravel(), minlength=int(labels.max()) + 1)
-    return Tile(core, sizes, seams, _thin_out(core, phase[trim], labels[trim], sizes))
+    sides = _sides(basins, labels, guided, sureness, max(solve.window))
+    votes = [count_votes(sides[:-1], sides[1:], same_tile=True), count_votes(sides[:, :-1], sides[:, 1:], True)]
+    return Tile(
+        core,
+        np.bincount(basins.ravel()),
+        np.bincount(basins.ravel(), sureness.ravel()),
+        np.concatenate(votes),
+        (sides[[0, -1]], sides[:, [0, -1]].T),
+    )
 
 
-def _thin_out(core: Window, phase: Float32, labels: Array, sizes: Array) -> Float32:
-    by_label = np.argsort(labels, axis=None, kind="stable")
-    firsts = np.cumsum(sizes)[:-1][sizes[1:] > 0]
-    picked = by_label[np.union1d(firsts, np.arange(sizes[0], labels.size, _SAMPLE_EVERY))]
-    line, sample = np.divmod(picked, labels.shape[1])
-    columns = labels[line, sample], line + core[0].start, sample + core[1].start, phase[line, sample]
-    return np.column_stack(columns).astype(np.float32)
+def _sides(basins: Array, labels: Array, guided: Float32, sureness: Float32, narrow: int) -> Array:
+    sides = np.zeros(basins.shape, SIDE)
+    if basins.any():
+        source, steps = nearest_cells(basins > 0)
+        for name, values in ("basin", basins), ("label", labels), ("phase", guided):
+            sides[name] = values.ravel()[source]
+        sides["sureness"], sides["is_near"] = sureness * (steps == 0), steps <= narrow
+    return sides
+
+
+def count_votes(ones: Array, others: Array, same_tile: bool) -> Array:
+    """The `VOTE`s of neighbouring cells. A jump inside a basin is a vote of that basin against itself."""
+    step = ones["phase"] - others["phase"]
+    telling = (ones["basin"] > 0) & (others["basin"] > 0)
+    if same_tile:
+        telling &= (ones["basin"] != others["basin"]) | (np.abs(step) > np.pi)
+    ones, others, ahead = ones[telling], others[telling], np.rint(step[telling] / CYCLE_RAD).astype(np.int64)
+    sure = np.minimum(ones["sureness"], others["sureness"])
+    if same_tile:
+        sure *= ones["label"] == others["label"]  # What the unwrapper itself sets apart stays in doubt.
+    keys = (ahead << 32) + (ones["basin"].astype(np.int64) << 16) + others["basin"]
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    votes = np.empty(len(first), VOTE)
+    votes["one"], votes["other"], votes["ahead"] = ones["basin"][first], others["basin"][first], ahead[first]
+    for name, weights in ("cells", None), ("sure", sure), ("near", ones["is_near"] & others["is_near"]):
+        votes[name] = np.bincount(which, weights, len(first))
+    return votes

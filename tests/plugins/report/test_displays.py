@@ -9,7 +9,15 @@ from support.maps import Site
 def test_a_pair_s_layers_say_how_they_are_shown():
     layers = interferogram_layers() | UNWRAPPED_LAYERS
     ranked = sorted(layers, key=lambda name: layers[name].display.rank)
-    assert ranked == ["los_displacement", "wrapped_phase", "coherence", "amplitude", "components", "layover_shadow"]
+    assert ranked == [
+        "los_displacement",
+        "wrapped_phase",
+        "coherence",
+        "amplitude",
+        "los_displacement_sigma",
+        "components",
+        "layover_shadow",
+    ]
     assert [layers[name].display.colour_scale for name in ("coherence", "amplitude")] == ["fraction", "brightness"]
     assert [name for name, layer in layers.items() if layer.divides] == ["components"]
 

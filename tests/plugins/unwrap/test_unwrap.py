@@ -24,7 +24,7 @@ LAKE = np.hypot(LINE - 90, SAMPLE - 90) < 45
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(mosaic, "_TILE_SIDES", (90, 400))
+    monkeypatch.setattr(mosaic, "_TILE_SIDE", 90)
 
 
 def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=0.5):

@@ -1,0 +1,106 @@
+"""The checks of the cycles, against a second solution and against the range offsets, and what is said of them."""
+
+import numpy as np
+
+from pinon import journal
+from pinon.arrays import Bool
+from pinon.geometry.grid import RadarGrid
+from pinon.insar.pair import Pair
+from pinon_plugins.unwrap.counting import count_cycles, hidden_steps_m, with_honest_sigmas
+from pinon_plugins.unwrap.envelope import measure_patches
+from pinon_plugins.unwrap.guide import SMALLEST_SIDE
+from pinon_plugins.unwrap.mosaic import Mosaic
+
+_SOLUTION, _OFFSETS = "Cycles against a second solution", "Cycles against offsets"
+# In one tile. Noise leaves short cuts that add up to a few windows; a lost fault or seam runs on for many.
+_DISPUTED_WINDOWS = 10
+_NOTABLE_SHARE = 0.01  # of the ground; less is a few patches of noise
+# One false patch differs from all its neighbours, of which it has up to this many.
+_MOST_CHANCE_STEPS = 20
+_WHOLE_SHARE = 0.95  # of the sure ground; the rest may be small islands, which are no reason for a warning
+
+
+def check_second_solution(mosaic: Mosaic) -> None:
+    """The unwrapper's tiles against the region growing that joined their basins."""
+    if not mosaic.sizes.size:
+        return
+    disputed, limit, moved = mosaic.disputed_cells, _DISPUTED_WINDOWS * max(mosaic.window), mosaic.overruled_share
+    outcome: journal.CheckOutcome = "passed"
+    finding = "The unwrapper, its tiles and a second solution by region growing agree."
+    if disputed > limit:
+        outcome = "failed"
+        finding = (
+            f"Inside one component, the unwrapped phase jumps by whole cycles along {disputed:.0f} cells of coherent "
+            "ground, so the cycles on one side may be wrong. Look for steps in the map. If a fault is the cause, "
+            'give it in "faults"; if the steps are straight, switch the tiles off or try another unwrapper.'
+        )
+    elif moved > _NOTABLE_SHARE:
+        outcome = "corrected"
+        finding = f"The unwrapper cut through unbroken ground, so {moved:.0%} of the cells were moved by whole cycles."
+    journal.check(_SOLUTION, outcome, finding, figure=disputed, limit=limit, unit="cells")
+
+
+def check_offsets(mosaic: Mosaic, pair: Pair | None, cells: RadarGrid) -> Bool:
+    """Add the cycles that the offsets count. Gives, by label, the components that they tie together."""
+    tied: Bool = np.arange(len(mosaic.sizes) + 1) == 1
+    if pair is None or not pair.alignment.follows_elevation:
+        journal.check(_OFFSETS, "not measurable", "Relief was left in the phase or in the offsets.")
+        return tied
+    if (patches := measure_patches(pair, cells, mosaic)) is None or not len(patches.component):
+        journal.check(_OFFSETS, "not measurable", "There are no components to count cycles between, or no offsets.")
+        return tied
+    wavelength_m, patches = pair.reference.description.wavelength_m, with_honest_sigmas(patches)
+    count, steps_m = count_cycles(patches, len(mosaic.sizes), wavelength_m), hidden_steps_m(patches, wavelength_m)
+    outcome: journal.CheckOutcome = "passed"
+    finding = "The range offsets show no step that the phase lacks."
+    if len(steps_m) > _MOST_CHANCE_STEPS:
+        outcome = "failed"
+        finding = (
+            f"The range offsets have a step of about {np.median(steps_m):.1f} m that the unwrapped phase lacks, inside "
+            'one component. A rupture has probably hidden whole cycles. Map it with "azimuth_offsets": true, and give '
+            'its trace in "faults".'
+        )
+    elif count.cycles.any():
+        outcome = "corrected"
+        label = int(np.flatnonzero(count.cycles)[0])
+        finding = (
+            f"By the range offsets, {mosaic.sizes[count.cycles[1:] != 0].sum() / mosaic.sizes.sum():.0%} of the ground "
+            f"was moved by whole cycles: its largest part by {abs(count.cycles[label])}, "
+            f"with a standard error of {count.sigma_cycles[label]:.2f}."
+        )
+    elif count.is_sure.sum() > 1:
+        finding = f"The range offsets confirm the cycles between {count.is_sure.sum()} parts of the ground."
+    elif np.isfinite(count.sigma_cycles).any():
+        outcome = "not measurable"
+        least = np.nanmin(count.sigma_cycles)
+        finding = f"The range offsets cannot count the cycles between components, since they err by {least:.1f}."
+    journal.check(_OFFSETS, outcome, finding, figure=len(steps_m), limit=_MOST_CHANCE_STEPS, unit="steps")
+    mosaic.add_cycles(count.cycles)
+    return count.is_sure
+
+
+def warn_if_apart(mosaic: Mosaic, tied: Bool | None = None) -> None:
+    """If much of the ground lies outside the largest component and those that are `tied` to it."""
+    sure = mosaic.sure_sizes
+    whole = max(sure.max(initial=0), 0 if tied is None else sure[tied[1:]].sum())
+    if whole < _WHOLE_SHARE * sure.sum():
+        sizes = mosaic.sizes
+        journal.warn(
+            f"The phase was unwrapped in {len(sizes)} separate components, with {sizes[0] / sizes.sum():.0%} in the "
+            "largest. The others may be whole cycles off against it, as across a river or a rupture: "
+            "see components.tif."
+        )
+
+
+def why_nothing(shape: tuple[int, ...], is_restricted: bool) -> str:
+    """The message for an empty result. `is_restricted` says that the user left some ground out."""
+    if min(shape) < SMALLEST_SIDE:
+        cause = (
+            f"the interferogram has {shape[0]} by {shape[1]} cells, and {SMALLEST_SIDE} are needed each way. "
+            "Take fewer looks, or a larger region"
+        )
+    elif is_restricted:
+        cause = "all that the mask and the coherence threshold leave is noise, or too small"
+    else:
+        cause = "the coherence is everywhere that of noise. If the ground should be coherent, check the looks"
+    return f"Nothing could be unwrapped: {cause}."

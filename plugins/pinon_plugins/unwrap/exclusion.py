@@ -1,0 +1,148 @@
+"""The cells that a job's `mask` and `faults` keep from the unwrapper."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import shapely
+from pydantic import BeforeValidator, Discriminator, Tag, model_validator
+from scipy.spatial import KDTree
+
+from pinon import journal
+from pinon.arrays import Bool, Float64
+from pinon.errors import InputError
+from pinon.geometry.area import Area, Lines
+from pinon.geometry.ellipsoid import to_geodetic
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.lattice import Lattice
+from pinon.geometry.vector_files import WKT_START
+from pinon.io.raster import open_raster
+from pinon.model import JobPath, Model
+from pinon.products.terrain import Terrain
+
+_VECTOR_SUFFIXES = ".geojson", ".json", ".kml", ".kmz", ".wkt"
+_POINTS_PER_CELL = 8  # along a fault, so that its distance from a cell errs by under a sixteenth of one
+
+
+class MaskRaster(Model):
+    """A georeferenced raster. Ground beyond its edge, or where it is NaN, is kept."""
+
+    path: JobPath
+    """Cells where it is not zero are left out."""
+    invert: bool = False
+    """Leave out the cells where it is zero, as for a raster that marks the land."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str | os.PathLike) else value
+
+    @property
+    def sources(self) -> list[Path]:
+        return [self.path]
+
+    @model_validator(mode="after")
+    def _check_georeferenced(self) -> Self:
+        """When the job is read, and so before the heavy work."""
+        try:
+            with open_raster(self.path, "a mask") as raster:
+                is_placed = raster.count and raster.crs is not None and not raster.transform.is_identity
+        except InputError as error:
+            raise ValueError(str(error)) from None  # So that pydantic adds the key's place.
+        if not is_placed:
+            raise ValueError(f"{self.path} is not a georeferenced raster. Give a GeoTIFF that has a CRS")
+        return self
+
+    def contains(self, latitude_deg: Float64, longitude_deg: Float64) -> Bool:
+        """Whether each place is left out, by its nearest pixel."""
+        left_out = np.zeros(latitude_deg.shape, np.bool_)
+        with open_raster(self.path, "a mask") as raster:
+            lattice = Lattice(raster.crs.to_wkt(), raster.transform[:6], raster.shape)
+            row, column = np.add(lattice.pixel_at(latitude_deg, longitude_deg), 0.5)
+            inside = (row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width)
+            if inside.any():
+                rows, columns = row[inside].astype(int), column[inside].astype(int)
+                window = (rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1)
+                values = raster.read(1, window=window)[rows - rows.min(), columns - columns.min()]
+                is_set = (values != 0) & (values != raster.nodata) & ~np.isnan(values)
+                left_out[inside] = values == 0 if self.invert else is_set
+        return left_out
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        is_drawn = WKT_START.match(str(value)) or str(value).lower().endswith(_VECTOR_SUFFIXES)
+        return "area" if is_drawn else "raster"
+    return "raster" if isinstance(value, dict | MaskRaster) else "area"
+
+
+def _as_list(value: Any) -> Any:
+    """A list that starts with a number is one box."""
+    if isinstance(value, list | tuple) and not (value and isinstance(value[0], int | float)):
+        return value
+    return () if value is None else [value]
+
+
+Mask = Annotated[Annotated[Area, Tag("area")] | Annotated[MaskRaster, Tag("raster")], Discriminator(_form)]
+Masks = Annotated[tuple[Mask, ...], BeforeValidator(_as_list)]
+Faults = Annotated[tuple[Lines, ...], BeforeValidator(_as_list)]
+
+
+@dataclass
+class Exclusion:
+    """Called with a window of the grid, it gives the cells to leave out. It remembers what it has ever hit."""
+
+    grid: RadarGrid
+    terrain: Terrain
+    masks: Sequence[Area | MaskRaster]
+    faults: Sequence[Lines]
+    met_mask: bool = False
+    met_fault: bool = False
+
+    def __call__(self, window: tuple[slice, slice]) -> Bool:
+        lines, samples = (np.arange(part.start, part.stop) for part in window)
+        s_m, range_m = self.grid.s_at(lines), self.grid.range_at(samples)
+        heights_m = np.nan_to_num(self.terrain.heights(s_m, range_m)).astype(np.float64)
+        lat, lon, _ = to_geodetic(self.grid.orbit.to_ground(s_m[:, None], range_m, heights_m))
+        left_out = np.zeros(lat.shape, np.bool_)
+        for mask in self.masks:
+            left_out |= mask.contains(lat, lon)
+        if left_out.any():
+            self.met_mask = True
+        if self.faults and (crossed := on_lines(lat, lon, self.faults)).any():
+            self.met_fault = True
+            left_out |= crossed
+        return left_out
+
+    def note_misses(self) -> None:
+        """A water mask may rightly miss an inland scene, but so do coordinates in the wrong order."""
+        for key, given, met in ("mask", self.masks, self.met_mask), ("faults", self.faults, self.met_fault):
+            if given and not met:
+                journal.note(f'Nothing in "{key}" touches the image. If it should, check its coordinates.')
+
+
+def on_lines(lat: Float64, lon: Float64, faults: Sequence[Lines]) -> Bool:
+    """A band of cells with no gap: of any two neighbours that a line parts, at least the nearer one."""
+    middle_lat, middle_lon = float(lat.mean()), float(lon.flat[0])
+    squeeze = np.cos(np.radians(middle_lat))
+    cells = np.stack([((lon - middle_lon + 180) % 360 - 180) * squeeze, lat], axis=-1)
+    reach = np.zeros(lat.shape)
+    for axis in 0, 1:
+        half_step = np.moveaxis(np.linalg.norm(np.diff(cells, axis=axis), axis=-1), axis, 0) / 2
+        for ends in np.moveaxis(reach, axis, 0)[:-1], np.moveaxis(reach, axis, 0)[1:]:
+            np.maximum(ends, half_step, out=ends)
+    spacing = 2 * float(np.median(reach)) / _POINTS_PER_CELL
+    drawn = []
+    for line_lat, line_lon in (part for fault in faults for part in fault.parts):
+        east = line_lon - middle_lon
+        drawn.append(np.column_stack([(east - 360 * round(east.mean() / 360)) * squeeze, line_lat]))
+    corners = cells.min(axis=(0, 1)) - reach.max(), cells.max(axis=(0, 1)) + reach.max()
+    near = shapely.clip_by_rect(shapely.MultiLineString(drawn), *np.concatenate(corners))
+    if near.is_empty or not spacing:
+        return np.zeros(lat.shape, np.bool_)
+    points = shapely.get_coordinates(shapely.segmentize(near, spacing))
+    distance = KDTree(points).query(cells, distance_upper_bound=float(reach.max()) + spacing)[0]
+    return np.asarray(distance <= reach + spacing / 2)
