@@ -20,6 +20,7 @@ class McfUnwrapper(Unwrapper):
     def unwrap(self, interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
         import whirlwind
 
+        from pinon_plugins.unwrap.basins import nearest_cells
         from pinon_plugins.unwrap.flood import flood_fill
 
         valid = interferogram != 0
@@ -37,4 +38,8 @@ class McfUnwrapper(Unwrapper):
             conncomp_algorithm="linear",
             conncomp_cycle_prob=_DOUBT,
         )
+        if labels.any():
+            # It leaves noisy cells unlabelled, though their cycles are as likely as can be. Specks of them are kept.
+            source, steps = nearest_cells(labels > 0)
+            labels = np.where(valid & (steps <= 1), labels.ravel()[source], 0)
         return np.where(labels > 0, phase, np.float32(np.nan)), labels
