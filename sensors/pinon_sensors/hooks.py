@@ -27,5 +27,5 @@ def pinon_sensors() -> list[type[Component]]:
 def pinon_commands() -> list[Command]:
     return [
         Command("demo", "Simulate a small pair, process it, and compare with the truth.", f"{_SIMULATOR}:demo"),
-        Command("simulate", "Write raw products, a DEM and a job for a known ground.", f"{_SIMULATOR}:simulate"),
+        Command("simulate", "Write radar products, a DEM and a job for a known ground.", f"{_SIMULATOR}:simulate"),
     ]

@@ -25,7 +25,7 @@ FAULT, BAD_INPUT = 1, 2
 _OWN_COMMANDS = [
     Command("run", "Process a job, resuming where it stopped.", "pinon.cli.run:run"),
     Command("init", "Write a new job, translate an ISCE job, or give the JSON Schema.", "pinon.cli.init:init"),
-    Command("info", "Say what a raw product holds.", "pinon.cli.info:info"),
+    Command("info", "Say what a product holds.", "pinon.cli.info:info"),
     Command("plugins", "List the installed components, or show one's options.", "pinon.cli.plugins:plugins"),
 ]
 
@@ -118,7 +118,7 @@ def _pinon(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Stripmap InSAR: raw radar echoes to geocoded ground displacement. Try `pinon demo`."""
+    """Stripmap InSAR: raw echoes or SLCs to geocoded ground displacement. Try `pinon demo`."""
 
 
 class _TerminalHandler(logging.Handler):

@@ -58,8 +58,8 @@ def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = Non
             )
     tried = sensor.name if sensor else ", ".join(_unnamed())
     refusal = (
-        f"{path} is not a raw radar product that a sensor recognises (tried: {tried}): it is "
-        "another kind of file, or its headers are damaged. Give a raw product's archive, folder or leader."
+        f"{path} is not a raw radar product or an SLC that a sensor recognises (tried: {tried}): it is "
+        "another kind of file, or its headers are damaged. Give a product's archive, folder or leader."
     )
     raise InputError("\n".join([refusal, *registry.installed().problems]))
 

@@ -31,9 +31,7 @@ Dates = Annotated[
 
 
 def baselines(
-    sources: Annotated[
-        list[Path], Argument(metavar="SOURCE...", help="Raw products, a folder of them, a job or a run.")
-    ],
+    sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="Products, a folder of them, a job or a run.")],
     all_pairs: Annotated[bool, Option("--all-pairs", help="Not only the pairs with the first pass.")] = False,
     json: Json = False,
     output: Output = None,

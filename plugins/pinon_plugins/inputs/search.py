@@ -12,7 +12,7 @@ from pinon.io.product import Product, is_packed, search
 from pinon_plugins.inputs.passes import PassInput
 
 # A file with such a name that cannot be read is a bad product, not a bystander.
-_PRODUCT_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".e1", ".e2")
+_PRODUCT_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".e1", ".e2", ".n1")
 _MOST_NAMED = 12
 
 
@@ -28,7 +28,8 @@ def find_products(acquisitions: Sequence[PassInput], skipped: Collection[Path]) 
             found.setdefault(path, frame.model_copy(update={"path": path}))
     if bystanders := sorted(set(bystanders)):
         more = f" and {len(bystanders) - _MOST_NAMED} more" * (len(bystanders) > _MOST_NAMED)
-        journal.note(f"Left out, as no raw radar products: {', '.join(map(str, bystanders[:_MOST_NAMED]))}{more}.")
+        names = ", ".join(map(str, bystanders[:_MOST_NAMED]))
+        journal.note(f"Left out, as no raw radar products or SLCs: {names}{more}.")
     return list(found.values())
 
 

@@ -1,13 +1,12 @@
 """Reads the headers of one PALSAR level 1.0 frame."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pinon.arrays import Array, Bool, Float64
 from pinon.io.product import file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon_sensors.alos import witnesses
+from pinon_sensors.ceos.jaxa import Channel
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
 from pinon_sensors.ceos.stamps import calendar_stamps
@@ -32,17 +31,6 @@ _FIELDS: Fields = {
     "counter": (284, ">u4"),
     "auxiliary": (296, ">u4"),
 }
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One polarisation in an image file. ERSDAC interleaves two."""
-
-    signal: SignalFile
-    polarisation: str
-    ersdac: bool
-    sample_bytes: int = 2
-    first_byte: int = 0
 
 
 def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:

@@ -10,7 +10,7 @@ from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product, file_name
 from pinon.products.image import FocusedImage
-from pinon_sensors.alos.frame import Channel, read_frame
+from pinon_sensors.alos.frame import read_frame
 from pinon_sensors.alos.image import read_image
 from pinon_sensors.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene, is_ersdac
 from pinon_sensors.ceos.pairing import Scene, candidates, holds_mission
@@ -41,8 +41,7 @@ class AlosSensor(FrameSensor):
 
     def read_frame(self, product: Product, polarisation: str | None, limit: int | None) -> Frame:
         scene = _scene(product)
-        channel = Channel(**vars(choose_channel(scene, product, polarisation)))
-        frame = read_frame(scene.leader, channel, limit)
+        frame = read_frame(scene.leader, choose_channel(scene, product, polarisation), limit)
         _warn_of_old_clock(product, frame.scene_id, frame.epoch)
         return frame
 
