@@ -25,6 +25,7 @@ MAX_POINTS = 500_000
 WKT_START = re.compile(
     r"\s*(?:SRID=(\d+);)?\s*(?=((MULTI)?(POLYGON|LINESTRING|POINT)|GEOMETRYCOLLECTION)\s*(Z?M?\s*\(|EMPTY))", re.I
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # It would pass for a comment, and a point would be lost.
 _FORMATS = "Save it as GeoJSON or KML."
 
 
@@ -184,11 +185,11 @@ def _kml_chains(element: Element, name: str) -> list[Float64]:
 
 
 def _parse_gmt(text: str, name: str) -> Shapes:
-    """Columns of longitude and latitude. `>` starts another line, and `#` a comment."""
+    """Columns of longitude and latitude. `>` or NaN starts another line, and `#` a comment."""
     segments: list[list[tuple[float, float]]] = [[]]
     is_latitude_first = False
     for number, line in enumerate(text.split("\n"), start=1):
-        fields = _gmt_fields(line.partition("#")[0])
+        fields = _gmt_fields(line if _SPREADSHEET_ERROR.match(line) else line.partition("#")[0])
         if not fields:
             continue
         heading = [each[:3].lower() for each in fields[:2]]

@@ -9,9 +9,11 @@ from typing import Self
 
 import numpy as np
 
-from pinon.arrays import Array, Float32, Float64
+from pinon.arrays import Array, Bool, Float32, Float64
 from pinon.geometry.ellipsoid import dot, enu_axes, to_geodetic, unit
 from pinon.geometry.grid import RadarGrid
+from pinon.geometry.places import in_box
+from pinon.geometry.region import Box
 from pinon.insar.pair import Pair
 from pinon.products.layers import Layers, load_layers
 from pinon.products.radar_pass import RadarPass
@@ -36,6 +38,8 @@ class UnwrappedPair:
     terrain: Terrain
     open_images: Callable[[], Pair]
     """Gives the two SLCs, coregistered. Only a correction whose `reads_images` is true may call it."""
+    region: Box | None = None
+    """The job's. The images reach beyond it, but the maps do not."""
 
     @classmethod
     def of(cls, run: RunFolder) -> Self:
@@ -45,7 +49,8 @@ class UnwrappedPair:
             reference, secondary = map(run.slc, run.passes)
             return Pair(reference, secondary, run.terrain).aligned(run.alignment)
 
-        return cls(*run.pair, load_layers(run.file(run.section.unwrapped)), run.interferogram, run.terrain, open_images)
+        unwrapped, region = load_layers(run.file(run.section.unwrapped)), run.job.get("region")
+        return cls(*run.pair, unwrapped, run.interferogram, run.terrain, open_images, Box(*region) if region else None)
 
     @property
     def grid(self) -> RadarGrid:
@@ -104,6 +109,12 @@ class Pixels:
     def longitude_deg(self) -> Float64:
         """From -180 to 180."""
         return self._geodetic[1]
+
+    @cached_property
+    def in_region(self) -> Bool:
+        """Whether the maps show it. Users cannot judge, and so do not exclude, the ground beyond their `region`."""
+        region = self._pair.region
+        return in_box(region, self.latitude_deg, self.longitude_deg) if region else np.ones(self.grid.shape, bool)
 
     @property
     def height_m(self) -> Float64:

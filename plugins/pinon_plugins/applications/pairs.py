@@ -225,7 +225,7 @@ class PairApplication(ImagingApplication):
                     **_around_displacement(section),
                     **(images if correction.reads_images else {}),
                 },
-                settings={"correction": correction, "section": section},
+                settings={"correction": correction, "region": self.region, "section": section},
                 disk_bytes=stored_bytes(layers, grid),
             )
             displacement = section.corrected(correction.name)

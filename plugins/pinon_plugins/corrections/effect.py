@@ -33,7 +33,7 @@ class Effect(KeptFindings):
 
     @classmethod
     def of(cls, correction: str, pixels: Pixels, removed_m: Array, excluded: Area | None = None) -> Self:
-        labels = np.where(np.isfinite(removed_m), pixels.components, 0)
+        labels = np.where(np.isfinite(removed_m) & pixels.in_region, pixels.components, 0)
         before, removed = (about_component_means(each, labels) for each in (pixels.displacement_m, removed_m))
         shown = {"Before": before, "Removed": removed, "After": before - removed}
         if excluded is not None:

@@ -18,15 +18,15 @@ _ROUNDING_M = 1e-9
 
 
 def still_ground(pixels: Pixels, exclude: Area | None, correction: str) -> NDArray[np.bool_]:
-    """The unwrapped pixels outside the area."""
-    used = (pixels.components > 0) & np.isfinite(pixels.displacement_m)
+    """The unwrapped pixels that the maps show, outside the area."""
+    used = (pixels.components > 0) & np.isfinite(pixels.displacement_m) & pixels.in_region
     if exclude is not None:
         inside = exclude.contains(pixels.latitude_deg, pixels.longitude_deg)
         if not inside.any():
             warn(f"The area that '{correction}' excludes, {exclude.bounds}, is outside the scene. Correct it.")
         used &= ~inside
     if used.sum() < _FEWEST_PIXELS:
-        remedy = 'Make its "exclude" smaller, or "region" larger' if exclude else "Leave it out"
+        remedy = 'Make its "exclude" smaller, or "region" larger' if exclude else 'Enlarge "region", or leave it out'
         raise InputError(
             f"The correction '{correction}' has {used.sum()} unwrapped cells to fit to, and needs {_FEWEST_PIXELS}. "
             f"{remedy}."

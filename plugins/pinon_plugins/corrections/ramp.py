@@ -61,7 +61,7 @@ def ramp_screen(name: str, coefficients: Floats, order: int, excluded: Area | No
 
 def _warn_if_extrapolated(pixels: Pixels, used: NDArray[np.bool_]) -> None:
     for way, place_m in ("along", pixels.along_track_m), ("across", pixels.across_track_m):
-        if place_m[used].std() < _LEAST_SPREAD * place_m[pixels.components > 0].std():
+        if place_m[used].std() < _LEAST_SPREAD * place_m[(pixels.components > 0) & pixels.in_region].std():
             warn(
                 f"The ramp is fitted to a small part of the scene {way} the track, and may be far off elsewhere. "
                 'Make "exclude" smaller, or "region" larger.'

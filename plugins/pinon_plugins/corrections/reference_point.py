@@ -61,8 +61,8 @@ def refer(
     """Write the layers of `displacement` again, less the median of the patch around the place."""
     with open_layers(displacement) as before, open_layers(interferogram) as wrapped, open_terrain(terrain) as ground:
         reference, secondary = (load_model(path, RadarPass) for path in passes)
-        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, _no_images)
-        patch = good_patch(pair, place, region)
+        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, _no_images, region)
+        patch = good_patch(pair, place)
         _tell_of_other_components(pair.overview, patch)
         figures = {
             "reference_latitude_deg": place[0],
@@ -83,9 +83,9 @@ def refer(
     return figures
 
 
-def good_patch(pair: UnwrappedPair, place: Place, region: Box | None) -> Patch:
+def good_patch(pair: UnwrappedPair, place: Place) -> Patch:
     """Raises InputError, with the nearest place that would serve, if this one does not."""
-    patch = _patch_at(pair, place, region)
+    patch = _patch_at(pair, place)
     if patch is not None and patch.good_share >= _LEAST_GOOD_SHARE:
         return patch
     if patch is None:
@@ -93,15 +93,15 @@ def good_patch(pair: UnwrappedPair, place: Place, region: Box | None) -> Patch:
     else:
         cause = f"is on incoherent or masked ground: only {patch.good_share:.0%} of the cells around it can be used"
     remedy = "No ground of this pair is coherent enough: leave the key out"
-    if other := _nearest_good_place(pair, place, region):
+    if other := _nearest_good_place(pair, place):
         distance_km = norm(to_xyz(*other, 0.0) - to_xyz(*place, 0.0)) / 1000
         remedy = f"The nearest good place is {list(other)}, {distance_km:.1f} km away. Use it if that ground is still"
     raise InputError(f'The "reference_point" {list(place)} {cause}. {remedy}.')
 
 
-def _patch_at(pair: UnwrappedPair, place: Place, region: Box | None) -> Patch | None:
+def _patch_at(pair: UnwrappedPair, place: Place) -> Patch | None:
     """None outside the scene."""
-    if region is not None and not in_box(region, np.array(place[0]), np.array(place[1])):
+    if pair.region is not None and not in_box(pair.region, np.array(place[0]), np.array(place[1])):
         return None
     overview, radius_m = pair.overview, _radius_m(pair)
     nearest = np.unravel_index(np.nanargmin(_distances_m(overview, place)), overview.grid.shape)
@@ -127,11 +127,9 @@ def _patch_at(pair: UnwrappedPair, place: Place, region: Box | None) -> Patch | 
     return Patch(component, good.sum() / inside.sum(), float(np.median(pixels.displacement_m[good])))
 
 
-def _nearest_good_place(pair: UnwrappedPair, place: Place, region: Box | None) -> Place | None:
+def _nearest_good_place(pair: UnwrappedPair, place: Place) -> Place | None:
     pixels = pair.overview
-    good = _is_good(pixels)
-    if region is not None:
-        good &= in_box(region, pixels.latitude_deg, pixels.longitude_deg)
+    good = _is_good(pixels) & pixels.in_region
     sides = [2 * ceil(_radius_m(pair) / spacing_m) + 1 for spacing_m in pixels.grid.ground_spacing_m]
     share = ndimage.uniform_filter(good.astype(np.float32), sides, mode="constant")
     distances_m = _distances_m(pixels, place)
@@ -139,13 +137,13 @@ def _nearest_good_place(pair: UnwrappedPair, place: Place, region: Box | None) -
         candidates = np.flatnonzero(good & (share >= least_share))
         for index in candidates[np.argsort(distances_m.flat[candidates])[:_MOST_OFFERS_TRIED]]:
             other = round(float(pixels.latitude_deg.flat[index]), 5), round(float(pixels.longitude_deg.flat[index]), 5)
-            if (patch := _patch_at(pair, other, region)) and patch.good_share >= _LEAST_GOOD_SHARE:
+            if (patch := _patch_at(pair, other)) and patch.good_share >= _LEAST_GOOD_SHARE:
                 return other
     return None
 
 
 def _tell_of_other_components(pixels: Pixels, patch: Patch) -> None:
-    labels = pixels.components[pixels.components > 0]
+    labels = pixels.components[(pixels.components > 0) & pixels.in_region]
     share = np.mean(labels != patch.component) if labels.size else 0.0
     text = (
         f"{share:.1%} of the unwrapped ground is not connected to the reference point, which is in component "

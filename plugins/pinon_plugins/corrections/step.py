@@ -10,6 +10,7 @@ from pinon import journal
 from pinon.arrays import Array
 from pinon.components.correction import Correction, Screen
 from pinon.errors import InputError
+from pinon.geometry.region import Box
 from pinon.insar.pair import Pair
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
 from pinon.io.layout import Section
@@ -39,6 +40,7 @@ def correct(
     passes: list[Path],
     slcs: list[Path] | None = None,
     alignment: Path | None = None,
+    region: Box | None = None,
 ) -> dict[str, float]:
     """Write the layers of `displacement` again, with the correction's screen subtracted and stored beside them."""
     name = correction.name
@@ -51,7 +53,7 @@ def correct(
 
     with open_layers(displacement) as before, open_layers(interferogram) as wrapped, open_terrain(terrain) as ground:
         reference, secondary = (load_model(path, RadarPass) for path in passes)
-        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, open_images)
+        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, open_images, region)
         screen = correction.estimate(pair)
         _subtract(name, screen, pair, into / section.corrected(name))
         effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview), screen.excluded)
@@ -81,6 +83,8 @@ def _subtract(name: str, screen: Screen, pair: UnwrappedPair, path: Path) -> Non
             values["components"][lost] = 0
             for key, block in values.items():
                 out[key][lines] = block
+            if lost.any():
+                lost &= pixels.in_region
             return int(lost.sum()), int(np.isfinite(pixels.displacement_m).sum())
 
         blocks = split(grid.lines, max(_BLOCK_PIXELS // grid.samples, 1))

@@ -51,7 +51,9 @@ class TroposphereCorrection(Correction):
 
 def _covering(source: DelayFile, pixels: Pixels) -> ZenithDelay:
     delay = source.read(pixels.latitude_deg[_EVERY], pixels.longitude_deg[_EVERY])
-    lat, lon = (each[pixels.components > 0] for each in (pixels.latitude_deg, pixels.longitude_deg))
+    lat, lon = (
+        each[(pixels.components > 0) & pixels.in_region] for each in (pixels.latitude_deg, pixels.longitude_deg)
+    )
     is_missing = np.isnan(delay.at(lat, lon))
     if is_missing.any():
         remedy = (

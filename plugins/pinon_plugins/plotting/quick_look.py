@@ -45,8 +45,8 @@ def save_quick_look(path: Path) -> None:
         axes = figure.add_axes(centred(_BOTTOM, map_width, map_height))
         plot_map(axes, shown.grid, shown.values, colouring)
         if shown.reference_point:
-            row, column = shown.grid.pixel_at(*shown.reference_point)
-            axes.plot(column, row, "s", color="black", markeredgecolor="white", scalex=False, scaley=False)
+            x, y = shown.grid.xy(*shown.grid.pixel_at(*shown.reference_point))
+            axes.plot(x, y, "s", color="black", markeredgecolor="white", scalex=False, scaley=False)
         colouring.draw_bar(figure.add_axes(centred(_BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT)), unit)
         _fix_labels(figure)
         png = as_png(figure)

@@ -126,6 +126,7 @@ def test_every_format_gives_the_same_lines(tmp_path, text):
         (Area, KML[:-20], "not valid XML"),
         (Area, '<!DOCTYPE kml [<!ENTITY a "b">]><kml>&a;</kml>', "XML entities"),
         (Area, "<kml><NetworkLink/></kml>", "network link"),
+        (Lines, "10,40\n#VALUE!,41\n11,42\n", "line 2"),
         (Lines, "10 40\nten 41\n", "line 2"),
     ],
 )

@@ -11,6 +11,7 @@ import rasterio
 from rasterio import Affine
 
 from pinon import InputError, Layers, journal
+from pinon.geometry.region import Box
 from pinon.insar.unwrapped_pair import about_component_means
 from pinon.testing import check_correction
 from pinon.testing.corrections import _hills
@@ -137,6 +138,13 @@ def test_a_ramp_is_not_swayed_by_outliers_or_excluded_motion(order):
     assert error_m(RampCorrection(order=order, exclude=[south, north, -1, 1]), moved, truth_m) < 2e-4
 
 
+def test_ground_that_the_maps_do_not_show_is_not_fitted():
+    north, truth_m = np.median(LAT), 1e-5 * PIXELS.across_track_m
+    pair = showing(truth_m + 10 * np.maximum(LAT - north, 0))
+    assert error_m(RampCorrection(), pair, truth_m) > 5e-3
+    assert error_m(RampCorrection(), replace(pair, region=Box(-10, north, -10, 10)), truth_m) < 2e-4
+
+
 def test_an_exclusion_that_leaves_nothing_or_misses_the_scene_is_named():
     with pytest.raises(InputError, match='Make its "exclude" smaller'):
         RampCorrection(exclude=[-10, 10, -10, 10]).estimate(PAIR)
@@ -164,6 +172,7 @@ def test_motion_that_follows_only_the_broad_relief_makes_the_bands_disagree():
         height_m=2000 * edifice + 80 * np.sin(along / 170) * np.cos(across / 130),
         displacement_m=0.1 * edifice + np.random.default_rng(0).normal(0, 2e-3, along.shape),
         components=np.ones(along.shape, np.uint16),
+        in_region=np.ones(along.shape, bool),
     )
     with journal.recording() as said:
         StratificationCorrection().estimate(SimpleNamespace(overview=pixels))

@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 import pinon
@@ -54,6 +55,11 @@ def test_the_patch_is_zero_after_all_corrections_and_the_point_is_recorded(plain
     before, after = (score_rugged(scene_folder(SMALL_RUGGED), each.path).motion_rms_mm for each in (plain, run))
     assert after < before
 
+    marked, bare = (
+        np.asarray(Image.open(each.path / "geo/coherence.png").convert("L")).astype(int) for each in (run, plain)
+    )
+    assert 20 < np.count_nonzero(marked != bare) < 400
+
     export_mintpy(folder, tmp_path / "mintpy")
     row, column = np.rint(los.grid.pixel_at(*place)).astype(int)
     assert f"= {row},{column}\n" in (tmp_path / "mintpy/smallbaselineApp.cfg").read_text()
@@ -63,9 +69,9 @@ def test_a_bad_point_is_refused_and_the_place_offered_serves(plain):
     pair = pinon.UnwrappedPair.of(plain)
     for place, cause in (place_where(plain, np.argmin), "incoherent"), ((10.0, 20.0), "outside"):
         with pytest.raises(InputError, match=cause) as refusal:
-            good_patch(pair, place, None)
+            good_patch(pair, place)
         offered = json.loads(re.search(r"good place is (\[.*?\])", str(refusal.value))[1])
-        assert good_patch(pair, tuple(offered), None).good_share > 0.5
+        assert good_patch(pair, tuple(offered)).good_share > 0.5
 
 
 def test_every_pair_of_a_stack_is_referred(tmp_path):
