@@ -1,4 +1,4 @@
-"""Stripmap InSAR: raw radar echoes to geocoded ground displacement.
+"""Stripmap InSAR: raw radar echoes or focused images to geocoded ground displacement.
 
 These names are the public API. Each is imported when first used, which keeps the command line quick.
 """
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pinon.components.orbit import Orbit as Orbit
     from pinon.components.sensor import Sensor as Sensor
     from pinon.components.sensor import open_echoes as open_echoes
+    from pinon.components.sensor import open_image as open_image
     from pinon.components.step import Step as Step
     from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import load_job as load_job
@@ -44,9 +45,15 @@ if TYPE_CHECKING:
     from pinon.model import JobPaths as JobPaths
     from pinon.model import Model as Model
     from pinon.products.alignment import Alignment as Alignment
+    from pinon.products.data_take import DataTake as DataTake
+    from pinon.products.doppler import Doppler as Doppler
     from pinon.products.echoes import Acquisition as Acquisition
     from pinon.products.echoes import Echoes as Echoes
     from pinon.products.echoes import Radar as Radar
+    from pinon.products.image import Band as Band
+    from pinon.products.image import FocusedImage as FocusedImage
+    from pinon.products.image import ImageAcquisition as ImageAcquisition
+    from pinon.products.image import ImageRadar as ImageRadar
     from pinon.products.layers import Layer as Layer
     from pinon.products.layers import Layers as Layers
     from pinon.products.layers import LayerSet as LayerSet
@@ -68,7 +75,7 @@ _NAMES = {
     "components.geocoder": ["Geocoder"],
     "components.motion_compensator": ["Compensation", "MotionCompensator"],
     "components.orbit": ["Orbit"],
-    "components.sensor": ["Sensor", "open_echoes"],
+    "components.sensor": ["Sensor", "open_echoes", "open_image"],
     "components.step": ["Step"],
     "components.unwrapper": ["Unwrapper"],
     "config.job": ["load_job"],
@@ -85,7 +92,10 @@ _NAMES = {
     "journal": ["check", "note", "progress", "warn"],
     "model": ["JobPath", "JobPaths", "Model"],
     "products.alignment": ["Alignment"],
+    "products.data_take": ["DataTake"],
+    "products.doppler": ["Doppler"],
     "products.echoes": ["Acquisition", "Echoes", "Radar"],
+    "products.image": ["Band", "FocusedImage", "ImageAcquisition", "ImageRadar"],
     "products.layers": ["Layer", "Layers", "LayerSet"],
     "products.run_folder": ["RunFolder", "open_run"],
     "products.slc": ["Slc", "SlcDescription"],

@@ -27,7 +27,7 @@ def test_the_public_api_is_listed_and_can_be_imported():
 
 def test_the_example_plugin_needs_no_private_import():
     public = {"pinon", "pinon.testing", "pinon_sensors.simulation"}
-    public |= {f"pinon_sensors.simulation.{name}" for name in ("presets", "scene", "write")}
+    public |= {f"pinon_sensors.simulation.{name}" for name in ("image", "presets", "scene", "write")}
     for path in (option_tables.PAGE.parent / "examples").rglob("*.py"):
         imported = re.findall(r"^\s*(?:from|import) (pinon(?!_example)[\w.]*)", path.read_text(), re.MULTILINE)
         assert set(imported) <= public, path

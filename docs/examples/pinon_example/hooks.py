@@ -5,9 +5,10 @@ import pinon
 
 @pinon.hookimpl
 def pinon_sensors() -> list[type]:
+    from pinon_example.image_sensor import PlainImageSensor
     from pinon_example.sensor import PlainSensor
 
-    return [PlainSensor]
+    return [PlainSensor, PlainImageSensor]
 
 
 @pinon.hookimpl

@@ -10,6 +10,7 @@ import typer
 from pinon import journal
 from pinon.components.sensor import identify
 from pinon.geometry.ellipsoid import to_geodetic
+from pinon.products.data_take import DataTake
 from pinon.products.echoes import Acquisition
 from pinon.products.image import Band, ImageAcquisition
 from pinon.terminal import say
@@ -78,11 +79,11 @@ def _window(band: Band) -> str:
     return "no window" if band.window == 1 else f"Hamming {band.window:g}"
 
 
-def _iso(acquisition: Acquisition | ImageAcquisition, time_s: float) -> str:
+def _iso(acquisition: DataTake, time_s: float) -> str:
     return f"{acquisition.utc(time_s):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def _place(acquisition: Acquisition | ImageAcquisition) -> dict[str, Any]:
+def _place(acquisition: DataTake) -> dict[str, Any]:
     """The direction of flight and the box around the ground seen, at sea level and zero Doppler."""
     track, middle_s = acquisition.header_trajectory, acquisition.middle_s
     if track and track.times_s[0] - 10 < middle_s < track.times_s[-1] + 10:

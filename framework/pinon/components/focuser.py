@@ -17,6 +17,9 @@ class Focuser(Component):
 
     kind: ClassVar[str] = "focuser"
 
+    follows_doppler: ClassVar[bool] = False
+    """Whether it can follow a centroid that drifts along a strip, as `SlcDescription.carrier_at` then asks."""
+
     doppler_band: float = Field(0.8, ge=0.1, le=0.9)
     """The share of the PRF that is processed. More is sharper, and lets in more noise and ambiguities."""
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pinon.components.base import Component
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 
 
 class Orbit(Component):
@@ -14,5 +14,5 @@ class Orbit(Component):
     kind: ClassVar[str] = "orbit"
 
     @abstractmethod
-    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+    def trajectory(self, acquisition: DataTake) -> Trajectory:
         """The Earth-fixed track over the acquisition, timed from its epoch. Or raises InputError."""

@@ -8,6 +8,7 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
 from pinon.io import layout
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
+from pinon.products.image import ImageAcquisition
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import RunFolder
@@ -40,7 +41,7 @@ class Baseline(Model):
     doppler_difference_hz: float
     """The secondary's centroid minus the reference's."""
     doppler_overlap: float
-    """The share of the Doppler band that both passes have. The band is the beam's, or the processed one if narrower."""
+    """The share of the narrower Doppler band that both have. A band is the beam's, or less if less was processed."""
     footprint_overlap: float
     """The share of the reference's ground that the secondary sees."""
     range_m: float
@@ -89,7 +90,7 @@ def pair_baseline(
         dem_error_factor=abs(shift_per_height),
         range_shift_m_per_km=1000 * shift_per_height,
         range_overlap=np.clip((1 - abs(perpendicular_m) / critical_m) * mean_band_hz / min(bands_hz), 0, 1),
-        doppler_difference_hz=secondary.doppler_centroid_hz - reference.doppler_centroid_hz,
+        doppler_difference_hz=_centroid_hz(secondary, centre) - _centroid_hz(reference, centre),
         doppler_overlap=_doppler_overlap(reference, secondary, centre, doppler_band),
         footprint_overlap=_footprint_overlap(reference, secondary, centre),
         range_m=range_m,
@@ -111,8 +112,7 @@ def pair_centre(reference: RadarPass, secondary: RadarPass, plan: Plan | None = 
     if plan is not None:
         height_m = plan.middle_height_m
         middle = plan.grid.to_ground(plan.grid.lines / 2, plan.grid.samples / 2, height_m)
-        range_rate = reference.range_rate_m_s(reference.doppler_centroid_hz)
-        time_s, range_m = reference.trajectory.to_radar(middle, scene.middle_s, range_rate)
+        time_s, range_m = reference.locate(middle)
     secondary_span_s = _recorded_span_s(secondary) - time_lag_s(reference, secondary)
     time_s = np.clip(np.clip(time_s, *secondary_span_s), *_recorded_span_s(reference))
     return reference.beam_centre(time_s, range_m, height_m)
@@ -179,6 +179,10 @@ def _abeam(radar_pass: RadarPass, xyz_m: Float64) -> tuple[Float64, Float64]:
     return radar_pass.trajectory.position(time_s), radar_pass.trajectory.velocity(time_s)
 
 
+def _centroid_hz(radar_pass: RadarPass, xyz_m: Float64) -> float:
+    return float(radar_pass.doppler.at(*radar_pass.locate(xyz_m)))
+
+
 def _recorded_span_s(radar_pass: RadarPass) -> Float64:
     scene = radar_pass.acquisition
     return np.array([scene.first_pulse_s, scene.first_pulse_s + scene.duration_s])
@@ -209,8 +213,12 @@ def _doppler_overlap(reference: RadarPass, secondary: RadarPass, xyz_m: Float64,
     direction_change = secondary.line_of_sight(xyz_m) - reference.line_of_sight(xyz_m)
     shift_hz = abs(2 * float(dot(direction_change, ground_velocity)) / first.radar.wavelength_m)
     beam_hz = 2 * float(norm(velocity)) / first.radar.antenna_length_m
-    processed_hz = doppler_band * min(first.prf_hz, second.prf_hz)
-    return max(1 - shift_hz / min(beam_hz, processed_hz), 0.0)
+    processed_hz = (
+        take.azimuth_band.width_hz if isinstance(take, ImageAcquisition) else doppler_band * take.prf_hz
+        for take in (first, second)
+    )
+    narrower_hz, wider_hz = sorted(min(band_hz, beam_hz) for band_hz in processed_hz)
+    return float(np.clip(((narrower_hz + wider_hz) / 2 - shift_hz) / narrower_hz, 0, 1))
 
 
 def _from_vertical_deg(direction: Float64, xyz_m: Float64) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.products.slc import Slc
@@ -57,6 +58,14 @@ class Window:
     def bundles(self) -> Array:
         """The middle column of each bundle of the filters."""
         return bundle_columns(len(self.columns))
+
+    @property
+    def middle_line(self) -> int:
+        return int(self.lines.start + self.lines.stop) // 2
+
+    def from_middle(self, lines: slice) -> Float32:
+        """A centroid that varies with range is counted from the middle line, which keeps the range spectrum still."""
+        return np.arange(lines.start - self.middle_line, lines.stop - self.middle_line, dtype=np.float32)
 
     def trim(self, image: Complex64) -> Complex64:
         return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]
@@ -115,10 +124,19 @@ class Flattener:
     # Released names.
     parallax, ground_turns = geometric_offsets, ground_phase_cycles
 
-    def resample(self, window: Window, shifts: Offsets, azimuth_carrier: float, azimuth_table: Complex64) -> Complex64:
+    def resample(
+        self,
+        window: Window,
+        shifts: Offsets,
+        azimuth_carrier: float,
+        azimuth_table: Complex64,
+        departure: Float32 | None = None,
+        levels: ArrayLike = 0,
+    ) -> Complex64:
         """The image at the window's pixels plus the shifts, which are given on its node lines and bundles.
 
-        Both spectra come out centred on zero. Columns near the window's sides are incomplete.
+        Both spectra come out centred on zero. Columns near the window's sides are incomplete. Where the Doppler
+        centroid varies, `departure` is each column's less `azimuth_carrier`, and `levels` gives each bundle's filter.
         """
         line_shift, sample_shift = (window.at_every_line(shift) for shift in shifts)
         above = int(np.floor(line_shift.min())) - BAND_PASS_TAPS // 2
@@ -128,9 +146,13 @@ class Flattener:
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
         by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
         scale(source, by_line, phasors(-self._carrier_cycles(window, window.columns + aside)))
+        if departure is not None:
+            rotate(source, np.outer(window.from_middle(lines), -departure))
 
         out = np.empty((len(line_shift), source.shape[1]), np.complex64)
-        filter_lines(source, azimuth_table, line_shift, 0, out, first_line=-above)
+        filter_lines(source, azimuth_table, line_shift, levels, out, first_line=-above)
+        if departure is not None:  # The shift took that ramp along, and `ground_phase_cycles` knows only the carrier's.
+            rotate(out, np.repeat(line_shift, BUNDLE, axis=1)[:, : len(departure)] * departure)
         table = interpolator(self.slc.description.range_band)
         image = filter_samples(out, table, sample_shift - aside, 0, source[: len(out)])
         if not window.covered.all():
@@ -149,10 +171,14 @@ class Flattener:
         geometric = self.geometric_offsets(window.node_lines, window.columns, window.heights_m)
         further = warp(window.node_lines[:, None], window.columns[window.bundles]) if warp else (0.0, 0.0)
         shifts = geometric[0][:, window.bundles] + further[0], geometric[1][:, window.bundles] + further[1]
-        image = self.resample(window, shifts, description.azimuth_carrier, interpolator(description.azimuth_band))
-        flat_earth, topographic = self.ground_phase_cycles(window, geometric, description.azimuth_carrier)
-        rotate(image, window.at_every_line(topographic))
-        scale(image, phasors(description.azimuth_carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
+        carrier, departure = description.azimuth_carrier, None
+        if description.doppler is not None:
+            departure = (description.carrier_at(window.middle_line, window.columns) - carrier).astype(np.float32)
+        image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), departure)
+        flat_earth, topographic = self.ground_phase_cycles(window, geometric, carrier)
+        cycles = window.at_every_line(topographic)
+        rotate(image, cycles if departure is None else cycles + np.outer(window.from_middle(lines), departure))
+        scale(image, phasors(carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
         return window.trim(image)
 
     def _carrier_cycles(self, window: Window, samples: Float64) -> Float64:

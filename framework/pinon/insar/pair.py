@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinon.arrays import Complex64, Float32, Float64
 from pinon.errors import InputError
@@ -25,14 +26,17 @@ _NARROWEST_BAND = 0.1
 # If both azimuth bands together are under this many times their overlap, cutting them would gain under 2% of
 # coherence. The short interpolator then serves in place of the long band-pass.
 _SAME_AZIMUTH_BAND = 1.02
+# Where the shared azimuth band varies, it has a filter for each step of this width, in cycles per line.
+_AZIMUTH_BAND_STEP = 0.01
 
 
 @dataclass(frozen=True)
 class PairBlock:
     """`reference * conj(secondary)` is the interferogram. All are zero where there are no data.
 
-    The azimuth spectra are centred on zero, which stands for `Pair.azimuth_carrier`. The range spectra are
-    centred on the band that the passes share, in which zero stands for the radar's carrier frequency.
+    The azimuth spectra are centred on zero, which stands for `Pair.azimuth_carrier`, or for the centre of the shared
+    band at that place if the centroids vary. The range spectra are centred on the band that the passes share, in which
+    zero stands for the radar's carrier frequency.
     """
 
     reference: Complex64
@@ -51,18 +55,23 @@ class Pair:
         self._common_band = common_band
 
         passes = reference.description, secondary.description
-        starts = [slc.azimuth_carrier - slc.azimuth_band / 2 for slc in passes]
-        stops = [slc.azimuth_carrier + slc.azimuth_band / 2 for slc in passes]
-        self.azimuth_carrier, self.azimuth_band = (max(starts) + min(stops)) / 2, min(stops) - max(starts)
-        """The Doppler centroid and the width of the shared azimuth band, in cycles per line."""
+        self._doppler_varies = any(slc.doppler for slc in passes)
+        centre, width = self._shared_azimuth_band(self.grid.lines / 2, self.grid.samples / 2)
+        self.azimuth_carrier, self.azimuth_band = float(centre), float(width)
+        """The Doppler centroid and the width of the shared azimuth band, in cycles per line, in the grid's middle."""
         if self.azimuth_band < _NARROWEST_BAND / 2:
             centroids = " and ".join(f"{slc.radar_pass.doppler_centroid_hz:.0f} Hz" for slc in passes)
             raise InputError(f"Images with Doppler centroids of {centroids} share no band. Choose a closer pair.")
-        if max(stops) - min(starts) < _SAME_AZIMUTH_BAND * self.azimuth_band:
-            self._azimuth_table = interpolator(self.azimuth_band)
+        lines, samples = (np.linspace(0, size, 33) for size in self.grid.shape)
+        widths = np.maximum(self._shared_azimuth_band(lines[:, None], samples)[1], _NARROWEST_BAND / 2)
+        self._narrowest_azimuth_band = float(widths.min())
+        either = sum(slc.azimuth_band for slc in passes) - self._narrowest_azimuth_band
+        if either < _SAME_AZIMUTH_BAND * self._narrowest_azimuth_band:
+            self._azimuth_table = interpolator(float(widths.max()))
         else:
-            half = self.azimuth_band / 2 if common_band else 0.5
-            self._azimuth_table = band_pass(-half, half, FRACTIONS)
+            levels = np.arange(widths.min(), widths.max() + _AZIMUTH_BAND_STEP / 2, _AZIMUTH_BAND_STEP)
+            halves = levels / 2 if common_band else np.array(0.5)
+            self._azimuth_table = band_pass(-halves, halves, FRACTIONS)
 
         # The pair's range frequencies are those of the narrower pass, or midway if the two are alike.
         self._range_bands = first, second = passes[0].range_band, passes[1].range_band
@@ -89,6 +98,16 @@ class Pair:
         """The width of the range band that the passes share on level ground, in cycles per sample."""
         lowest, highest = self._common_range_edges(np.array([self.spectral_shift]))
         return float(highest[0] - lowest[0])
+
+    def _shared_azimuth_band(self, line: ArrayLike, sample: ArrayLike) -> tuple[Float64, Float64]:
+        """Its centre and its width, in cycles per line."""
+        bands = [
+            (slc.description.carrier_at(line, sample), slc.description.azimuth_band)
+            for slc in (self.reference, self.secondary)
+        ]
+        lowest = np.maximum(*(carrier - width / 2 for carrier, width in bands))
+        highest = np.minimum(*(carrier + width / 2 for carrier, width in bands))
+        return (lowest + highest) / 2, highest - lowest
 
     def _common_range_edges(self, shift: Float64) -> tuple[Float64, Float64]:
         centres = -self._secondary_weight * shift, (1 - self._secondary_weight) * shift
@@ -130,8 +149,13 @@ class Pair:
         shared = np.array(self.alignment.shared_offsets(*places))
         followed = at_bundles[1] if self.alignment.follows_elevation else at_bundles[0]
         shifts = at_bundles[0] + shared, followed + shared + self.alignment.offsets(*places)
+        departure, levels = None, np.zeros(())
+        if self._doppler_varies:
+            centre, width = self._shared_azimuth_band(window.middle_line, window.columns)
+            departure = (centre - self.azimuth_carrier).astype(np.float32)
+            levels = (width[window.bundles] - self._narrowest_azimuth_band) / _AZIMUTH_BAND_STEP
         return [
-            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table)
+            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table, departure, levels)
             for flattener, shift in zip(self.flatteners, shifts, strict=True)
         ]
 

@@ -2,12 +2,17 @@
 
 from abc import abstractmethod
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import AwareDatetime, PositiveFloat, PositiveInt
 
 from pinon.geometry.trajectory import LookSide, Trajectory
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
+
+OrbitClass = Literal["predicted", "determined", "precise"]
+
+TIME_TOLERANCE_S, RANGE_TOLERANCE_M = 0.01, 50.0
+"""Unless a sensor knows better. They suit ERS, whose clock ticks every 3.9 ms and whose ranges are 42 m in doubt."""
 
 
 class Instrument(Model):
@@ -52,6 +57,12 @@ class DataTake(Model):
     samples: PositiveInt
     header_trajectory: Trajectory | None = None
     """The product's own state vectors, Earth-fixed, if they can serve."""
+    header_orbit_class: OrbitClass | None = None
+    """How those vectors were made, if the product says."""
+    time_tolerance_s: PositiveFloat = TIME_TOLERANCE_S
+    """How far a sound product's times may be off. A run warns of a larger offset."""
+    range_tolerance_m: PositiveFloat = RANGE_TOLERANCE_M
+    """How far its slant ranges may be."""
 
     @property
     def duration_s(self) -> float:

@@ -14,6 +14,7 @@ from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import Track
 from pinon.io.direct import DirectRaster, reserve
 from pinon.model import Model
+from pinon.products.doppler import Doppler
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import create_hdf5, describe_raster, load_hdf5, open_hdf5
 
@@ -24,7 +25,7 @@ class SlcDescription(Model):
     grid: RadarGrid
     radar_pass: RadarPass
     azimuth_carrier: float
-    """The Doppler centroid that was processed, in cycles per line, whole cycles included."""
+    """The Doppler centroid that was processed, in cycles per line, whole cycles included. See `doppler`."""
     azimuth_band: float
     """The width of the azimuth spectrum about it, in cycles per line."""
     range_band: float
@@ -33,6 +34,11 @@ class SlcDescription(Model):
     """Start and stop of the lines that the echoes cover. The rest is zero."""
     valid_samples: tuple[int, int]
     """Start and stop of the samples that they cover."""
+    doppler: Doppler | None = None
+    """The processed centroid, if it varies, by a line's number over `line_rate_hz` and a sample's range.
+
+    `azimuth_carrier` is then its value in the middle of the grid, and `carrier_at` gives it everywhere.
+    """
 
     @property
     def track(self) -> Track:
@@ -47,6 +53,13 @@ class SlcDescription(Model):
         """The grid's lines that this pass flies in a second: cycles per line times this is Doppler."""
         return float(self.track.s_speed(self.track.middle_s)) / self.grid.line_spacing_m
 
+    def carrier_at(self, line: ArrayLike, sample: ArrayLike) -> Float64:
+        """The centre of the azimuth spectrum, in cycles per line."""
+        if self.doppler is None:
+            return np.full(np.broadcast(line, sample).shape, self.azimuth_carrier)
+        rate_hz = self.line_rate_hz
+        return self.doppler.at(np.asarray(line) / rate_hz, self.grid.range_at(sample)) / rate_hz
+
     def locate(self, xyz_m: ArrayLike) -> tuple[Float64, Float64]:
         """The line and sample at which Earth-fixed points appear in this image."""
         s, slant = self.track.apparent(xyz_m)
@@ -59,7 +72,8 @@ class SlcDescription(Model):
         """
         track, slant = self.track, self.grid.range_at(sample)
         time, middle = track.time_at(self.grid.s_at(line)), self.grid.range_at(self.grid.samples / 2)
-        centroid_hz, s_speed_m_s = self.azimuth_carrier * self.line_rate_hz, track.s_speed(track.middle_s)
+        centroid_hz = self.carrier_at(line, self.grid.samples / 2) * self.line_rate_hz
+        s_speed_m_s = track.s_speed(track.middle_s)
         # Doppler = 2 V sin(squint) / wavelength, where V is the effective speed.
         speed_squared = self.grid.orbit.effective_speed_squared(middle, 0.0, s_speed_m_s)
         sine_squared = (self.wavelength_m * centroid_hz / 2) ** 2 / speed_squared

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Complex64, Float32, Float64
+from pinon.arrays import Array, Complex64, Float32, Float64
 
 TAPS = 16
 """The length of an interpolator. Over 87.5% of the band, as in ALOS FBS, it errs by under -40 dB."""
@@ -25,13 +25,25 @@ def _lags(taps: int) -> Float64:
     return np.arange(taps, dtype=np.float64) - taps // 2 + 1
 
 
+def _solver(frequency: Float64, taps: int) -> Array:
+    """From a response at these frequencies to the taps that come nearest to it."""
+    basis = np.exp(2j * np.pi * np.outer(frequency, _lags(taps)))
+    # A little damping keeps the gain bounded outside the band, where there is only noise.
+    damping = 1e-3 * len(frequency) / 64
+    return np.linalg.solve(basis.conj().T @ basis + damping * np.eye(taps), basis.conj().T)
+
+
+def fitted_interpolator(frequency: Float64, gain: Float64, taps: int) -> Complex64:
+    """Interpolators with this gain at these frequencies, which span the signal's band."""
+    delays = np.exp(2j * np.pi * np.outer(np.arange(FRACTIONS) / FRACTIONS, frequency))
+    return np.asarray(delays @ (gain[:, None] * _solver(frequency, taps).T), dtype=np.complex64)[None]
+
+
 def _least_squares(band: float, edge_phases_rad: Float64) -> Complex64:
     """Interpolators that also apply a phase, quadratic in frequency, with these values at the band's edge."""
     across = (np.arange(64) + 0.5) / 32 - 1
     frequency = across * band / 2
-    basis = np.exp(2j * np.pi * np.outer(frequency, _lags(TAPS)))
-    # A little damping keeps the gain bounded outside the band, where there is only noise.
-    solver = np.linalg.solve(basis.conj().T @ basis + 1e-3 * np.eye(TAPS), basis.conj().T)
+    solver = _solver(frequency, TAPS)
     fractions = min(FRACTIONS, _MOST_FILTERS // len(edge_phases_rad))
     delays = np.exp(2j * np.pi * np.outer(np.arange(fractions) / fractions, frequency))
     chirps = np.exp(1j * np.outer(edge_phases_rad, across**2))

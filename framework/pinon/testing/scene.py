@@ -78,6 +78,7 @@ class TargetEchoes(Echoes):
     """The exact echoes of the one point target."""
 
     def __init__(self, radar_pass: RadarPass) -> None:
+        assert isinstance(radar_pass.acquisition, Acquisition)
         self.acquisition, self._trajectory = radar_pass.acquisition, radar_pass.trajectory
 
     def read(self, lines: slice, samples: slice) -> Complex64:

@@ -13,12 +13,15 @@ from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import GM_M3_S2, norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.product import search
-from pinon.products.echoes import Acquisition, Echoes
-from pinon.products.image import FocusedImage
+from pinon.products.data_take import DataTake
+from pinon.products.echoes import Echoes
+from pinon.products.image import FocusedImage, ImageAcquisition
 from pinon.signal.blocks import split
 from pinon.testing.common import checking, require
 
 _EARTH_ROTATION_RAD_S = (0.0, 0.0, 7.292115e-5)
+# A tenth of the sampling rate. Bright ground moves a short block's centroid by less.
+_MOST_OFF_CENTRE_RAD = 0.2 * np.pi
 
 
 def check_sensor(sensor: Sensor, path: Path) -> None:
@@ -43,6 +46,8 @@ def check_sensor(sensor: Sensor, path: Path) -> None:
         block = _checked_block(source)
         if isinstance(source, Echoes):
             require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
+        else:
+            _check_image(source.acquisition, block)
 
 
 def _checked_block(source: Echoes | FocusedImage) -> Complex64:
@@ -64,7 +69,25 @@ def _checked_block(source: Echoes | FocusedImage) -> Complex64:
     return expected
 
 
-def check_orbit(orbit: Orbit, acquisition: Acquisition) -> None:
+def _check_image(image: ImageAcquisition, block: Complex64) -> None:
+    """A band that does not fill its rate correlates neighbours, by a phase that says where it lies (Madsen 1989)."""
+    ranges_m = image.near_range_m + np.arange(image.samples) * image.radar.range_spacing_m
+    stated = np.exp(2j * np.pi * image.doppler.at(image.middle_s, ranges_m) / image.prf_hz)
+    pixels = block.astype(np.complex128)
+    # Under this, the spectrum is too near to full, or the block too small, to have a centre.
+    least = max(0.02, 5 / np.sqrt(pixels.size)) * np.vdot(pixels, pixels).real
+    along, across = np.vdot(pixels[:-1] * stated, pixels[1:]), np.vdot(pixels[:, :-1], pixels[:, 1:])
+    require(
+        abs(along) < least or abs(np.angle(along)) < _MOST_OFF_CENTRE_RAD,
+        "the azimuth spectrum is centred on `doppler` (if it is mirrored, I and Q are swapped)",
+    )
+    require(abs(across) < least or abs(np.angle(across)) < _MOST_OFF_CENTRE_RAD, "the range spectrum is centred on 0")
+    if track := image.header_trajectory:
+        ground_m = track.to_ground(np.clip(image.middle_s, track.times_s[0], track.times_s[-1]), image.near_range_m, 0)
+        require(np.isfinite(ground_m).all(), "the near range is one-way, in metres, and reaches the ground")
+
+
+def check_orbit(orbit: Orbit, acquisition: DataTake) -> None:
     """`acquisition` is one that the orbit covers."""
     with checking(orbit):
         trajectory = orbit.trajectory(acquisition)

@@ -6,7 +6,7 @@ from typing import Self
 
 from pinon import journal
 from pinon.insar.pair import Pair
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon.products.slc import SlcDescription
 
 CHECK = "Offsets against orbits"
@@ -25,7 +25,7 @@ class TimingError:
         return cls(lines / image.line_rate_hz, samples * image.grid.range_spacing_m)
 
     @classmethod
-    def allowed(cls, *acquisitions: Acquisition) -> Self:
+    def allowed(cls, *acquisitions: DataTake) -> Self:
         """The most that one sound product is off by, or that two differ by. Their errors are independent."""
         times_s, ranges_m = zip(
             *((each.time_tolerance_s, each.range_tolerance_m) for each in acquisitions), strict=True

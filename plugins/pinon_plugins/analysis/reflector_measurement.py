@@ -143,7 +143,7 @@ def _measure(
     if np.isnan(focus_height_m):
         focus_height_m = grid.orbit.frame.to_sch(reflector.xyz_m)[2]
     seen = image.track.focused_at(s_m, range_m, float(focus_height_m))
-    rate = radar_pass.range_rate_m_s(radar_pass.doppler_centroid_hz)
+    rate = radar_pass.range_rate_m_s(float(radar_pass.doppler.at(*radar_pass.locate(seen))))
     times, ranges = radar_pass.trajectory.to_radar([reflector.xyz_m, seen], radar_pass.acquisition.middle_s, rate)
     lat, lon, height_m = to_geodetic(reflector.xyz_m)
     on_ground = radar_pass.trajectory.to_ground(times[1], ranges[1], height_m, grid.orbit.look_side, rate)
@@ -180,7 +180,8 @@ def _oversample(slc: Slc, peak: Peak) -> tuple[float, float, PointResponse]:
     lines, samples = peak.line + np.arange(-down, down + 1), peak.sample + np.arange(-across, across + 1)
     chip = slc.read(slice(lines[0], lines[-1] + 1), slice(samples[0], samples[-1] + 1))
     # The Doppler centroid and the range carrier are taken out, to centre the spectrum.
-    cycles = image.azimuth_carrier * lines[:, None] + 2 / image.wavelength_m * image.range_carrier_m(peak.line, samples)
+    cycles = image.carrier_at(peak.line, peak.sample) * lines[:, None]
+    cycles = cycles + 2 / image.wavelength_m * image.range_carrier_m(peak.line, samples)
     response = measure_point(chip * np.exp(-2j * np.pi * cycles), bands)
     return lines[0] + response.line, samples[0] + response.sample, response
 

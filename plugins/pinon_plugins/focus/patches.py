@@ -27,6 +27,10 @@ _RINGING = ROLL_OFF / 4 + 0.015
 # Patches are planned on the reference orbit and the sphere. A target's real migration differs a little, by its
 # baseline and its height, so the columns allow this share more at each end.
 _MIGRATION_MARGIN = 0.02
+# How far the centroid may drift along a patch, in cycles per line. Half of it lies within the band's soft edges.
+_MOST_DRIFT = 0.04
+# However fast it drifts, a patch yields this many apertures, since it reads one more than it yields.
+_FEWEST_APERTURES = 2
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,30 @@ def echo_at_line(slc: SlcDescription, line: ArrayLike) -> Float64:
 
 
 def plan_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
+    """Patches that cover the valid lines. Each is described with the Doppler centroid that it is to process."""
+    return [patch for stretch in _stretches(slc) for patch in _equal_patches(stretch, memory_bytes)]
+
+
+def _stretches(slc: SlcDescription) -> list[SlcDescription]:
+    """The image as parts along which one centroid serves."""
+    if slc.doppler is None:
+        return [slc]
+    (first, stop), middle = slc.valid_lines, sum(slc.valid_samples) / 2
+    carriers = slc.carrier_at(np.linspace(first, stop, 65), middle)
+    count = ceil(np.abs(np.diff(carriers)).max() * (len(carriers) - 1) / _MOST_DRIFT)
+    speed_m_s = slc.line_rate_hz * slc.grid.line_spacing_m
+    fm_rate = float(slc.grid.orbit.doppler_rate(slc.grid.range_at(middle), 0.0, speed_m_s, slc.wavelength_m))
+    aperture_lines = slc.azimuth_band * slc.line_rate_hz**2 / -fm_rate
+    count = max(min(count, int((stop - first) / (_FEWEST_APERTURES * aperture_lines))), 1)
+    parts = []
+    for lines in split(stop, ceil((stop - first) / count), first):
+        carrier = float(slc.carrier_at((lines.start + lines.stop) / 2, middle))
+        own = {"azimuth_carrier": carrier, "doppler": None, "valid_lines": (lines.start, lines.stop)}
+        parts.append(slc.model_copy(update=own))
+    return parts
+
+
+def _equal_patches(slc: SlcDescription, memory_bytes: int) -> list[Patch]:
     """The fewest patches of equal length that cover the valid lines."""
     grid, prf = slc.grid, slc.radar_pass.acquisition.prf_hz
     edges_m = grid.range_at(slc.valid_samples)[:, None]

@@ -30,7 +30,7 @@ class RangeCompressor:
         self, echoes: Echoes, slc: SlcDescription, span_m: tuple[float, float], taper: float, oversampling: int = 1
     ) -> None:
         acquisition = slc.radar_pass.acquisition
-        radar, self._echoes = acquisition.radar, echoes
+        radar, self._echoes = echoes.acquisition.radar, echoes
         first, last = (np.array(span_m) - acquisition.near_range_m) / radar.range_spacing_m
         start = int(np.clip(first - _OVERHANG, 0, acquisition.compressed_samples - 1))
         stop = int(np.clip(last + _OVERHANG, start + 1, acquisition.compressed_samples))

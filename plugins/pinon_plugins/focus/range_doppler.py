@@ -33,6 +33,7 @@ class RangeDopplerFocuser(Focuser):
     """Range-Doppler focusing on the reference orbit, with the Doppler rate from the orbit and no autofocus."""
 
     name: ClassVar[str] = "range-doppler"
+    follows_doppler: ClassVar[bool] = True
 
     taper: float = Field(0.0, ge=0, le=0.5)
     """Depth of the raised-cosine window on both spectra: 0 is unweighted and sharpest, 0.46 is Hamming's."""

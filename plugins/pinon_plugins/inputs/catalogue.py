@@ -25,7 +25,7 @@ class Frame:
 
     source: PassInput
     preview: RadarPass
-    """Its Doppler centroid is not yet measured."""
+    """If it is raw, its Doppler centroid is not yet measured."""
 
     @property
     def start_s(self) -> float:
@@ -70,12 +70,12 @@ def preview(source: PassInput) -> RadarPass:
     with journal.recording():  # Inspection will report what is irregular.
         sensor, found = identify(source.paths[0], source.sensor, source.leader)
         acquisition = sensor.preview(found)
-        if isinstance(acquisition, ImageAcquisition):
-            raise InputError(f"{source.name} is a focused image. Give a raw product.")
         try:
             trajectory = source.orbit.trajectory(acquisition)
         except InputError as error:
             raise InputError(f"{source.name}: {error}") from error
+    if isinstance(acquisition, ImageAcquisition):
+        return RadarPass.with_doppler(acquisition, trajectory, acquisition.doppler)
     return RadarPass(acquisition=acquisition, trajectory=trajectory, doppler_centroid_hz=0.0)
 
 

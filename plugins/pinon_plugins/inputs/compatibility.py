@@ -6,6 +6,8 @@ from pinon import journal
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, norm, unit
 from pinon.insar.baselines import beam_outline, pair_baseline, same_wavelength, time_lag_s
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.image import ImageAcquisition
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 
@@ -17,6 +19,8 @@ _MOST_HEADING_CHANGE_DEG = 20.0
 _LEAST_OVERLAP = 0.1
 # With half the Doppler band, half the looks are lost.
 _LOW_DOPPLER_OVERLAP = 0.5
+# Sixteen samples share one shift, so this mismatch of rates misplaces the outer ones by under 0.01 sample.
+_IMAGE_RATE_TOLERANCE = 1e-3
 
 SAME_PASS_S = 600.0
 """Scenes this close in time are of one pass: a strip takes minutes, and the next orbit comes after about 100."""
@@ -33,16 +37,16 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     first, second = reference.acquisition, other.acquisition
     both = f"{label(reference)} and {label(other)}"
     if not same_wavelength(reference, other):
+        apart_hz = abs(SPEED_OF_LIGHT_M_S / first.radar.wavelength_m - SPEED_OF_LIGHT_M_S / second.radar.wavelength_m)
+        overlap = apart_hz < (first.radar.bandwidth_hz + second.radar.bandwidth_hz) / 2
         raise InputError(
-            f"{both} come from different sensors: {first.mission} at a wavelength of {first.radar.wavelength_m} m, "
-            f"and {second.mission} at {second.radar.wavelength_m} m. Choose two passes of one sensor."
+            f"{both} come from different sensors or modes: {first.mission} at a wavelength of "
+            f"{first.radar.wavelength_m:.9g} m, and {second.mission} at {second.radar.wavelength_m:.9g} m. "
+            f"Their carriers are {apart_hz / 1e6:.3g} MHz apart"
+            f"{'' if overlap else ', so their range bands do not overlap'}. "
+            "Choose two passes of one sensor, on one carrier."
         )
-    rates = sorted((first.radar.sampling_rate_hz, second.radar.sampling_rate_hz))
-    if not np.isclose(rates[1] / rates[0], [1, 2], rtol=1e-7, atol=0).any():
-        raise InputError(
-            f"{both} are sampled at {rates[0]:.0f} and {rates[1]:.0f} Hz. Choose passes whose rates are equal, "
-            "or one twice the other."
-        )
+    _check_sampling_rates(reference, other)
     remedy = "Choose passes of one track and frame."
     headings = [unit(each.trajectory.velocity(each.acquisition.middle_s)) for each in (reference, other)]
     apart_m = norm(reference.trajectory.position(first.middle_s) - other.trajectory.position(second.middle_s))
@@ -91,8 +95,30 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
         )
 
 
+def _check_sampling_rates(reference: RadarPass, other: RadarPass) -> None:
+    """The grid takes the higher rate. Echoes must fit that exactly, and an image is interpolated to it."""
+    coarser, finer = sorted((reference.acquisition, other.acquisition), key=lambda take: take.radar.sampling_rate_hz)
+    low_hz, high_hz = coarser.radar.sampling_rate_hz, finer.radar.sampling_rate_hz
+    is_image = isinstance(coarser, ImageAcquisition)
+    ratios, tolerance = ([1, 2, 3, 4], _IMAGE_RATE_TOLERANCE) if is_image else ([1, 2], 1e-7)
+    if not np.isclose(high_hz / low_hz, ratios, rtol=tolerance, atol=0).any():
+        raise InputError(
+            f"{label(reference)} and {label(other)} are sampled at {low_hz:.0f} and {high_hz:.0f} Hz. Choose passes "
+            f"whose rates are equal, or one {'a whole multiple of' if is_image else 'twice'} the other."
+        )
+
+
+def _ground_lead_s(radar_pass: RadarPass) -> float:
+    """How long after a line the platform is abeam of its ground. Two images of one place can differ by seconds."""
+    take = radar_pass.acquisition
+    ground_m = radar_pass.beam_centre(take.middle_s, take.mid_range_m)
+    return float(np.nan_to_num(radar_pass.trajectory.to_radar(ground_m, take.middle_s)[0] - take.middle_s))
+
+
 def _shared_span_s(reference: RadarPass, other: RadarPass) -> tuple[float, float]:
     first, second, lag = reference.acquisition, other.acquisition, time_lag_s(reference, other)
+    if isinstance(first, ImageAcquisition) or isinstance(second, ImageAcquisition):
+        lag += _ground_lead_s(reference) - _ground_lead_s(other)
     return (
         max(first.first_pulse_s, second.first_pulse_s - lag),
         min(first.first_pulse_s + first.duration_s, second.first_pulse_s + second.duration_s - lag),

@@ -1,5 +1,6 @@
 """A pass as a job gives it, opened and inspected."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
@@ -14,9 +15,13 @@ from pinon.components.sensor import Sensor, identify
 from pinon.errors import InputError
 from pinon.io.product import is_packed
 from pinon.model import JobPaths, Model
+from pinon.products.doppler import Doppler
 from pinon.products.echoes import Echoes
+from pinon.products.image import FocusedImage
 from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
+from pinon_plugins.inputs.doppler_drift import doppler_drift
+from pinon_plugins.inputs.frames import ImageStrip, join_frames
 from pinon_plugins.orbit.coverage import check_covers_echoes
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.orbit.physics import check_dynamics
@@ -49,7 +54,7 @@ class PassInput(Model):
     range_bias_m: float = Field(0.0, ge=-1e4, le=1e4)
     """Metres added to the product's slant ranges."""
     doppler_centroid_hz: float | None = Field(None, ge=-5e4, le=5e4)
-    """The Doppler centroid in Hz, ambiguity included. By default, it is measured from the echoes."""
+    """The Doppler centroid in Hz, ambiguity included. By default, that of the echoes or the image."""
     rfi_filter: bool | None = None
     """Remove radio-frequency interference (RFI) where it is found. By default, only at wavelengths over 0.15 m."""
 
@@ -76,26 +81,37 @@ class PassInput(Model):
         return _product_files(self)
 
 
-def open_echoes(source: PassInput) -> Echoes:
-    """The pass's echoes, with its biases applied. Files are scanned once in a process, unless they change."""
-    echoes, said = _open(source, tuple(map(_version, _product_files(source))))
+def open_pass(source: PassInput) -> Echoes | ImageStrip:
+    """The pass's echoes or image, with its biases applied. Files are scanned once in a process, unless they change."""
+    opened, said = _open(source, tuple(map(_version, _product_files(source))))
     said.repeat()
-    return echoes
+    return opened
+
+
+def open_echoes(source: PassInput) -> Echoes:
+    """The same, for a pass that must be raw."""
+    if isinstance(opened := open_pass(source), ImageStrip):
+        raise InputError(f"{source.name} is a focused image, and holds no echoes. Give a raw product.")
+    return opened
 
 
 def inspect_pass(source: PassInput) -> RadarPass:
-    """Choose the pass's orbit and measure its Doppler centroid. Whatever is irregular goes to the journal."""
-    echoes = open_echoes(source)
+    """Choose the pass's orbit, and measure its Doppler centroid or check its bands. What is irregular is said."""
+    opened = open_pass(source)
     try:
-        trajectory = source.orbit.trajectory(echoes.acquisition)
-        check_covers_echoes(trajectory, echoes.acquisition, source.orbit.name)
+        trajectory = source.orbit.trajectory(opened.acquisition)
+        check_covers_echoes(trajectory, opened.acquisition, source.orbit.name)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from error
-    check_dynamics(trajectory, echoes.acquisition, source.orbit.name)
-    centroid_hz = source.doppler_centroid_hz
-    if centroid_hz is None:
-        centroid_hz = doppler_centroid(echoes, trajectory, source.name)
-    return RadarPass(acquisition=echoes.acquisition, trajectory=trajectory, doppler_centroid_hz=centroid_hz)
+    check_dynamics(trajectory, opened.acquisition, source.orbit.name)
+    given = None if source.doppler_centroid_hz is None else Doppler.constant(source.doppler_centroid_hz)
+    if isinstance(opened, ImageStrip):
+        from pinon_plugins.inputs.spectra import checked_bands  # loads scipy
+
+        stated = RadarPass.with_doppler(opened.acquisition, trajectory, given or opened.acquisition.doppler)
+        return checked_bands(stated, opened, source.name, trust_centroid=given is not None)
+    doppler = given or doppler_drift(opened, doppler_centroid(opened, trajectory, source.name))
+    return RadarPass.with_doppler(opened.acquisition, trajectory, doppler)
 
 
 def _version(path: Path) -> tuple[Path, int, int, int]:
@@ -126,7 +142,7 @@ def _product_files(source: PassInput) -> list[Path]:
 
 
 @lru_cache(maxsize=8)
-def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]:
+def _open(source: PassInput, versions: object) -> tuple[Echoes | ImageStrip, journal.Journal]:
     """The frames joined, and what was said while reading them. `versions` only keys the cache."""
     with journal.recording() as said:
         found = [identify(path, source.sensor, leader) for path, leader in _frames(source)]
@@ -137,14 +153,13 @@ def _open(source: PassInput, versions: object) -> tuple[Echoes, journal.Journal]
                     f"{frames[0].path} and {frame.path} are from different sensors ({sensors[0].name}, "
                     f"{sensor.name}). List only consecutive frames of one pass."
                 )
-        echoes: Echoes = sensors[0].open(frames, source.polarisation)
-    acquisition = echoes.acquisition
-    echoes.acquisition = acquisition.model_copy(
-        update={
-            "first_pulse_s": acquisition.first_pulse_s + source.time_bias_s,
-            "near_range_m": acquisition.near_range_m + source.range_bias_m,
-        }
-    )
+        opened: Echoes | Sequence[FocusedImage] = sensors[0].open(frames, source.polarisation)
+        if isinstance(opened, Sequence):
+            if source.rfi_filter:
+                journal.warn(f"{source.name} is a focused image, so 'rfi_filter' does nothing. Leave it out.")
+            return join_frames(opened, source.time_bias_s, source.range_bias_m), said
+    echoes = opened
+    echoes.acquisition = acquisition = echoes.acquisition.with_biases(source.time_bias_s, source.range_bias_m)
     is_shared_band = acquisition.radar.wavelength_m > _INTERFERED_WAVELENGTH_M
     if source.rfi_filter or (source.rfi_filter is None and is_shared_band):
         from pinon_plugins.inputs.rfi import NotchedEchoes

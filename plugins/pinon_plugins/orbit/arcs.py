@@ -18,7 +18,7 @@ from pinon.geometry.trajectory import Trajectory
 from pinon.io.files import ProductFile
 from pinon.io.product import is_packed, search
 from pinon.model import JobPath
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.coverage import describe, needed_span
 
 MAX_FILE_BYTES = 2**26
@@ -59,10 +59,10 @@ class ArcOrbit(Orbit):
         """None if the file is of another kind."""
 
     @abstractmethod
-    def read_arc(self, arc: Arc, acquisition: Acquisition) -> tuple[Float64, Float64, Float64 | None]:
+    def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, Float64 | None]:
         """Times from the acquisition's epoch, Earth-fixed positions and any velocities, near the echoes."""
 
-    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+    def trajectory(self, acquisition: DataTake) -> Trajectory:
         start_s, stop_s = needed_span(acquisition)
         for arc in self._candidates(acquisition):
             if arc.file.size > MAX_FILE_BYTES:
@@ -80,7 +80,7 @@ class ArcOrbit(Orbit):
             "Add the file for that satellite and date, or download it again if it is there."
         )
 
-    def _candidates(self, acquisition: Acquisition) -> Iterator[Arc]:
+    def _candidates(self, acquisition: DataTake) -> Iterator[Arc]:
         time = acquisition.utc(acquisition.first_pulse_s)
         for files in _collections(self.path):
             arcs = []

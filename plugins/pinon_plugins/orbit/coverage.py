@@ -2,17 +2,17 @@
 
 from pinon.errors import InputError
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 
 MARGIN_S = 20.0
 """A squinted beam sees ground that is abreast of the satellite well before or after the echoes."""
 
 
-def needed_span(acquisition: Acquisition) -> tuple[float, float]:
+def needed_span(acquisition: DataTake) -> tuple[float, float]:
     return acquisition.first_pulse_s - MARGIN_S, acquisition.first_pulse_s + acquisition.duration_s + MARGIN_S
 
 
-def check_covers_echoes(trajectory: Trajectory, acquisition: Acquisition, orbit_name: str) -> None:
+def check_covers_echoes(trajectory: Trajectory, acquisition: DataTake, orbit_name: str) -> None:
     """Raise InputError unless there are state vectors before the first pulse and after the last."""
     first_s = acquisition.first_pulse_s
     last_s = first_s + (acquisition.lines - 1) / acquisition.prf_hz
@@ -25,5 +25,5 @@ def check_covers_echoes(trajectory: Trajectory, acquisition: Acquisition, orbit_
         )
 
 
-def describe(acquisition: Acquisition) -> str:
+def describe(acquisition: DataTake) -> str:
     return f"{acquisition.mission} at {acquisition.utc(acquisition.first_pulse_s):%Y-%m-%d %H:%M:%S} UTC"

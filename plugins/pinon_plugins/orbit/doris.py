@@ -11,7 +11,7 @@ from pinon import journal
 from pinon.arrays import Float64
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.io.files import ProductFile
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -39,7 +39,7 @@ class DorisOrbit(ArcOrbit):
         preliminary = not header.startswith('PRODUCT="DOR_VOR')
         return Arc(file, mission, start, stop, best_from=start + _LEAD_IN, preliminary=preliminary)
 
-    def read_arc(self, arc: Arc, acquisition: Acquisition) -> tuple[Float64, Float64, Float64]:
+    def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, Float64]:
         rows = []
         for fields in _VECTOR.findall(arc.file.read(0, MAX_FILE_BYTES).decode("ascii", "replace")):
             with suppress(ValueError):  # an unreadable record is a gap, which matters only near the scene

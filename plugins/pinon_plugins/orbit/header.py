@@ -9,7 +9,7 @@ from pinon.components.orbit import Orbit
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.coverage import MARGIN_S, describe, needed_span
 from pinon_plugins.orbit.dynamics import fit_track
 from pinon_plugins.orbit.physics import ORBIT_CHECK, without_stray
@@ -33,7 +33,7 @@ class HeaderOrbit(Orbit):
 
     name: ClassVar[str] = "header"
 
-    def trajectory(self, acquisition: Acquisition) -> Trajectory:
+    def trajectory(self, acquisition: DataTake) -> Trajectory:
         vectors = acquisition.header_trajectory
         if vectors is None:
             raise _cannot_serve(acquisition, "the product has no usable series of state vectors")
@@ -71,7 +71,7 @@ class HeaderOrbit(Orbit):
         return vectors if spaced and short_s <= 0 and len(spacing_s) >= 3 else fitted
 
 
-def _warn_if_coarse(acquisition: Acquisition) -> None:
+def _warn_if_coarse(acquisition: DataTake) -> None:
     """An orbit can obey dynamics and still lie metres from the truth, so only its source tells."""
     if acquisition.mission.startswith("ERS"):
         journal.warn(
@@ -86,7 +86,7 @@ def _warn_if_coarse(acquisition: Acquisition) -> None:
         )
 
 
-def _cannot_serve(acquisition: Acquisition, cause: str) -> InputError:
+def _cannot_serve(acquisition: DataTake, cause: str) -> InputError:
     remedy = (
         _ERS_REMEDY
         if acquisition.mission.startswith("ERS")

@@ -10,7 +10,7 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
 from pinon.io.files import ProductFile
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
 
 _ORIGIN = datetime(1985, 1, 1, tzinfo=UTC)
@@ -32,7 +32,7 @@ class OdrOrbit(ArcOrbit):
         mission = re.sub(r"^ERS[- ]?([12]).*", r"ERS-\1", name.upper())
         return Arc(file, mission, _utc(first_s), _utc(first_s + span_s), best_from=_utc(precise_s))
 
-    def read_arc(self, arc: Arc, acquisition: Acquisition) -> tuple[Float64, Float64, None]:
+    def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, None]:
         data = arc.file.read(2 * _RECORD_BYTES, MAX_FILE_BYTES)
         records = np.frombuffer(data, ">i4", len(data) // _RECORD_BYTES * 4).reshape(-1, 4).astype(np.float64)
         times = records[:, 0] + (_ORIGIN - acquisition.epoch).total_seconds()

@@ -6,7 +6,7 @@ from pinon import journal
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.coverage import describe, needed_span
 from pinon_plugins.orbit.dynamics import free_flight
 
@@ -27,7 +27,7 @@ _VELOCITY_LEVER_S = 10.0
 """Between vectors a minute apart, a wrong velocity moves the track by about this many seconds' worth."""
 
 
-def check_dynamics(trajectory: Trajectory, acquisition: Acquisition, orbit_name: str) -> None:
+def check_dynamics(trajectory: Trajectory, acquisition: DataTake, orbit_name: str) -> None:
     """Check that each vector near the echoes is where the one before it would fly to."""
     near = _near(trajectory, acquisition, spare=1)
     times_s, states = np.array(trajectory.times_s)[near], _states(trajectory)[near]
@@ -62,7 +62,7 @@ def check_dynamics(trajectory: Trajectory, acquisition: Acquisition, orbit_name:
         journal.check(ORBIT_CHECK, "passed", finding, figure=worst_m, limit=_MOST_MISS_M, unit="m")
 
 
-def without_stray(vectors: Trajectory, acquisition: Acquisition) -> Trajectory:
+def without_stray(vectors: Trajectory, acquisition: DataTake) -> Trajectory:
     """The vectors, with one replaced if it alone lies off the curve through the others, as from a wrong digit."""
     near = _near(vectors, acquisition, spare=5)
     times_s, states = np.array(vectors.times_s), _states(vectors)
@@ -101,7 +101,7 @@ def _states(trajectory: Trajectory) -> Float64:
     return np.stack([trajectory.positions_m, trajectory.velocities_m_s], axis=1)
 
 
-def _near(trajectory: Trajectory, acquisition: Acquisition, spare: int) -> slice:
+def _near(trajectory: Trajectory, acquisition: DataTake, spare: int) -> slice:
     """The vectors that span the echoes and their margin, and some more at each end."""
     first, last = np.searchsorted(trajectory.times_s, needed_span(acquisition)).tolist()
     return slice(max(first - 1 - spare, 0), min(last + 1 + spare, len(trajectory.times_s)))

@@ -12,7 +12,7 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.io.files import ProductFile
-from pinon.products.echoes import Acquisition
+from pinon.products.data_take import DataTake
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged
 
 _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
@@ -42,7 +42,7 @@ class PrcOrbit(ArcOrbit):
         day = timedelta(days=1)
         return Arc(file, None, start - day, stop + 1.1 * day, best_from=start)
 
-    def read_arc(self, arc: Arc, acquisition: Acquisition) -> tuple[Float64, Float64, Float64]:
+    def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, Float64]:
         text = _text(arc.file, arc.file.read(0, MAX_FILE_BYTES))
         state = _STATE.search(text)
         if not state or not 50 < (ahead_s := _seconds_ahead(state[3])) < 75:

@@ -58,7 +58,7 @@ def make_plan(
             f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "
             f"All of it needs {box_under(grid, (terrain.lowest_m, terrain.highest_m))}."
         )
-    centroids = [Coverage.of(each, grid.orbit, doppler_band).centroid_hz for each in passes]
+    centroids = [Coverage.of(each, grid.orbit, doppler_band).centroid_on(grid) for each in passes]
     return Plan(
         grid=grid.window(*terrain.window),
         lowest_m=terrain.lowest_m,

@@ -9,7 +9,7 @@ from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, norm
 from pinon.geometry.leap_seconds import leap_steps, leaps_between
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import OrbitClass
+from pinon.products.data_take import OrbitClass
 from pinon_sensors.ceos.records import Record
 from pinon_sensors.lines.frame import TIME_CHECK
 

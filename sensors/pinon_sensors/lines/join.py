@@ -12,7 +12,7 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.geometry.trajectory import Trajectory
-from pinon.products.echoes import OrbitClass
+from pinon.products.data_take import OrbitClass
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.repair import equal_spans, unique_pulses
 from pinon_sensors.lines.timing import fit_start

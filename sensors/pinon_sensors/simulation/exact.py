@@ -7,7 +7,7 @@ from pinon.arrays import Array, Complex64, Float64
 from pinon.geometry.ellipsoid import dot, norm, unit
 from pinon.geometry.trajectory import Trajectory
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Echoes
+from pinon.products.echoes import Acquisition, Echoes
 from pinon.signal.compiled import kernel
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.modes import antenna_pattern
@@ -44,6 +44,7 @@ class PointEchoes(Echoes):
         self._troposphere_m = np.asarray(troposphere_m)
         self.xyz_m = np.asarray(xyz_m, dtype=np.float64).reshape(-1, 3)
         self.radar_pass = overpass.radar_pass
+        assert isinstance(self.radar_pass.acquisition, Acquisition)
         self.acquisition = self.radar_pass.acquisition
 
     @classmethod

@@ -5,6 +5,7 @@ memory, at about 60 bytes a pixel.
 """
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -42,7 +43,7 @@ class Focusing(Model):
     range_window: Hamming = 1.0
     """The a of a + (1 - a) cos(2 pi f / band)."""
     azimuth_window: Hamming = 1.0
-    centroid_slope_hz_km: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    centroid_slope_hz_km: Annotated[float, Field(ge=-200, le=200)] = 0.0
     """How the Doppler centroid changes with slant range. In the middle of the scene it is the pass's."""
     centroid_drift_hz_s: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
     """How it changes with time."""
@@ -90,7 +91,7 @@ def image_of(overpass: Overpass, focusing: Focusing, channel: int = 0) -> Simula
 
 
 class _Canvas:
-    """Collects scatterers on an oversampled grid, with their spectra centred on zero."""
+    """Collects scatterers on an oversampled grid, with the middle of the swath at zero Doppler."""
 
     def __init__(self, overpass: Overpass, focusing: Focusing) -> None:
         self._overpass, self._focusing, radar = overpass, focusing, overpass.radar
@@ -104,7 +105,10 @@ class _Canvas:
         self._lines = fft.next_fast_len(int(np.ptp(times_s) * self._rate_hz) + 2 * _GUARD)
         self._samples = fft.next_fast_len(int(np.ptp(ranges_m) / radar.range_spacing_m) + 2 * _GUARD)
         self._range_band = radar.bandwidth_hz / radar.sampling_rate_hz
-        rows = fft.next_fast_len(int(self._lines * focusing.azimuth_band / 2 / gridding.AZIMUTH_EDGE) + 1)
+        # The grid holds the azimuth band wherever it lies, at any range.
+        most_hz = float(np.abs(self._departure_hz(np.array([0.0, 1.0]))).max())
+        self._azimuth_reach = focusing.azimuth_band + 2 * most_hz / self._rate_hz
+        rows = fft.next_fast_len(int(self._lines * self._azimuth_reach / 2 / gridding.AZIMUTH_EDGE) + 1)
         columns = fft.next_fast_len(int(self._samples * self._range_band / 2 / gridding.RANGE_EDGE) + 1)
         self._grid = np.zeros((rows, columns), np.complex64)
 
@@ -157,22 +161,26 @@ class _Canvas:
     def pixels(self, channel: int) -> Complex64:
         """Band-limited, windowed and noisy. The canvas is used up."""
         overpass, focusing, radar = self._overpass, self._focusing, self._overpass.radar
-        rows, along, along_window = _band(self._lines, focusing.azimuth_band, focusing.azimuth_window)
-        columns, _, across_window = _band(self._samples, self._range_band, focusing.range_window)
-        in_band = fft.fft2(self._grid, overwrite_x=True)[np.ix_(rows, columns)]
-        in_band /= gridding.response(rows / self._grid.shape[0], gridding.AZIMUTH_EDGE)[:, None]
-        in_band /= gridding.response(columns / self._grid.shape[1], gridding.RANGE_EDGE)
-        in_band *= antenna_pattern(along * self._rate_hz * radar.wavelength_m / 2 / overpass.null_rate_m_s)[:, None]
-
+        rows, columns = self._grid.shape
+        spectrum = fft.fft(self._grid, axis=0, overwrite_x=True)
         pixel_m2 = _GROUND_SPEED_M_S / self._rate_hz * radar.range_spacing_m / np.sin(overpass.incidence_rad)
         noise_power = pixel_m2 * self._lines * self._samples / 10 ** (overpass.scene.signal_to_noise_db / 10)
         random = np.random.default_rng([overpass.scene.seed, 9, overpass.index, channel])
-        noise = random.standard_normal((len(rows), 2 * len(columns)), np.float32).view(np.complex64)
-        in_band += np.float32(np.sqrt(noise_power / 2)) * noise
+        bins, cycles = _bins(self._samples, self._range_band), fft.fftfreq(columns)
+        range_window = _hamming(bins / self._samples / self._range_band, focusing.range_window)
+        kernel = gridding.response(cycles[bins], gridding.RANGE_EDGE)
+        departure_hz = self._departure_hz(np.arange(columns) / columns)
 
-        spectrum = np.zeros((self._lines, self._samples), np.complex64)
-        spectrum[np.ix_(rows, columns)] = in_band * np.outer(along_window, across_window)
-        pixels = fft.ifft2(spectrum, overwrite_x=True)
+        folded = np.zeros((self._lines, self._samples), np.complex64)
+        for row in _bins(self._lines, self._azimuth_reach):
+            from_centre_hz = row / self._lines * self._rate_hz - departure_hz
+            window = _hamming(from_centre_hz / self._rate_hz / focusing.azimuth_band, focusing.azimuth_window)
+            beam = antenna_pattern(from_centre_hz * radar.wavelength_m / 2 / overpass.null_rate_m_s)
+            signal = window * beam * spectrum[row] / gridding.response(row / rows, gridding.AZIMUTH_EDGE)
+            noise = window * np.sqrt(noise_power / columns / 2) * random.standard_normal(2 * columns).view(complex)
+            in_band = fft.fft(signal)[bins] / kernel + fft.fft(noise)[bins]
+            folded[row % self._lines, bins] += in_band * range_window
+        pixels = fft.ifft2(folded, overwrite_x=True)
         ranges_m = self._near_m + np.arange(self._samples) * radar.range_spacing_m
         for line, row in enumerate(pixels):
             row *= np.exp(2j * np.pi * self._carrier_cycles(self._first_s + line / self._rate_hz, ranges_m))
@@ -183,14 +191,21 @@ class _Canvas:
         by_time = self._focusing.centroid_drift_hz_s * (np.asarray(time_s) - self._middle_s)
         return np.asarray(self._overpass.settings.doppler_centroid_hz + by_range + by_time)
 
+    def _departure_hz(self, across_image: Float64) -> Float64:
+        """The centroid at these shares of the image's width, less that in the middle of the scene."""
+        range_m = self._near_m + across_image * self._samples * self._overpass.radar.range_spacing_m
+        return self._centroid_hz(self._middle_s, range_m) - self._overpass.settings.doppler_centroid_hz
+
     def _carrier_cycles(self, time_s: ArrayLike, range_m: Float64) -> Float64:
-        """The phase whose slopes are the centres of the two spectra."""
+        """The phase whose slopes are the centres of the two spectra, in the middle of the swath."""
         elapsed_s = np.asarray(time_s) - self._middle_s
-        cycles = self._centroid_hz(self._middle_s + elapsed_s / 2, range_m) * elapsed_s
+        cycles = self._centroid_hz(self._middle_s + elapsed_s / 2, self._middle_m) * elapsed_s
         if self._focusing.geometry == "zero_doppler":
             # Seen from abeam, the radar's wavenumber is shortened by the cosine of the squint.
             sine = self._overpass.beam_rate_m_s / self._overpass.effective_speed_m_s
-            cycles += 2 / self._overpass.radar.wavelength_m * (np.sqrt(1 - sine**2) - 1) * (range_m - self._middle_m)
+            cycles = cycles + 2 / self._overpass.radar.wavelength_m * (np.sqrt(1 - sine**2) - 1) * (
+                range_m - self._middle_m
+            )
         return np.asarray(cycles)
 
     def _place(self, xyz_m: Float64) -> tuple[Float64, Float64, Float64]:
@@ -208,8 +223,12 @@ class _Canvas:
         return time_s, norm(track.position(time_s) - xyz_m), closest_m
 
 
-def _band(size: int, width: float, hamming: float) -> tuple[Array, Float64, Float64]:
-    """The signed FFT bins inside a band, their frequencies in cycles a sample, and the window at each."""
-    edge = min(int(size * width / 2), (size - 1) // 2)
-    bins = np.arange(-edge, edge + 1)
-    return bins, bins / size, hamming + (1 - hamming) * np.cos(2 * np.pi * bins / size / width)
+def _bins(size: int, width: float) -> Array:
+    """The signed FFT bins inside a band about zero, whose width is in cycles a sample."""
+    edge = ceil(size * width / 2) - 1
+    return np.arange(-edge, edge + 1)
+
+
+def _hamming(across_band: Float64, coefficient: float) -> Float64:
+    """The window at frequencies that run from -1/2 to 1/2 across the band, and zero beyond."""
+    return np.where(np.abs(across_band) < 0.5, coefficient + (1 - coefficient) * np.cos(2 * np.pi * across_band), 0.0)

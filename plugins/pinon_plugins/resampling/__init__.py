@@ -1,0 +1,1 @@
+"""Focused images to single-look complex images on the common grid."""
