@@ -14,7 +14,7 @@ from pinon.insar.pair import open_pair
 from pinon.io.layout import TOP, Section
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.alignment import Alignment
-from pinon.products.echoes import Radar
+from pinon.products.data_take import Instrument
 from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -129,7 +129,7 @@ def _write_sigma(wrapped: Layers, unwrapped: Layers, wavelength_m: float) -> Non
     map_blocks(write, split(wrapped.grid.lines, max(_BLOCK_CELLS // wrapped.grid.samples, 1)), progress=None)
 
 
-def _noise_window(grid: RadarGrid, radar: Radar, looks: float) -> tuple[int, int]:
+def _noise_window(grid: RadarGrid, radar: Instrument, looks: float) -> tuple[int, int]:
     """A square of ground with enough independent estimates of coherence to tell signal from noise."""
     from pinon_plugins.unwrap.guide import FEWEST_WINDOW_CELLS
 

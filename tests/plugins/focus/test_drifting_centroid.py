@@ -1,4 +1,4 @@
-"""A Doppler centroid that changes with range and time: as a value, measured from echoes, and followed by the focuser."""
+"""A Doppler centroid that changes with range and time: as a value, measured, and followed by the focuser."""
 
 import numpy as np
 import pytest
