@@ -78,6 +78,7 @@ def pinon_unwrappers() -> list[type[Component]]:
 @hookimpl
 def pinon_corrections() -> list[type[Component]]:
     from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
+    from pinon_plugins.corrections.oscillator import OscillatorCorrection
     from pinon_plugins.corrections.plane import PlaneCorrection
     from pinon_plugins.corrections.ramp import RampCorrection
     from pinon_plugins.corrections.stratification import StratificationCorrection
@@ -86,6 +87,7 @@ def pinon_corrections() -> list[type[Component]]:
 
     return [
         IonosphereCorrection,
+        OscillatorCorrection,
         TroposphereCorrection,
         StratificationCorrection,
         TidesCorrection,

@@ -22,6 +22,8 @@ class Instrument(Model):
     sampling_rate_hz: PositiveFloat
     antenna_length_m: PositiveFloat
     look_side: LookSide = "right"
+    oscillator_drift_per_year: float = 0.0
+    """The share by which the phase makes slant ranges seem to shrink in a year. Pairs are corrected for it."""
 
     @property
     @abstractmethod

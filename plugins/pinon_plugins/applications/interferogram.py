@@ -36,10 +36,11 @@ class InterferogramApplication(PairApplication):
         yield [self.plan_step(list(sources), self.dem)]
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
-        self.check_correction_inputs(load_model(folder / layout.radar_pass(name), RadarPass) for name in sources)
+        passes = [load_model(folder / layout.radar_pass(name), RadarPass) for name in sources]
+        self.check_correction_inputs(passes)
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]
-        later = [*self.pair_steps(planned, self.dem, TOP), REPORT_STEP]
+        later = [*self.for_passes(passes).pair_steps(planned, self.dem, TOP), REPORT_STEP]
         yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*focusing, *later])]
         yield focusing
         yield from ([step] for step in later)

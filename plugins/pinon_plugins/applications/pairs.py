@@ -21,6 +21,7 @@ from pinon.products.radar_pass import RadarPass
 from pinon_plugins.align.step import align
 from pinon_plugins.applications.imaging import ImagingApplication
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
+from pinon_plugins.corrections.oscillator import OscillatorCorrection, stated_drift_per_year
 from pinon_plugins.corrections.plane import PlaneCorrection
 from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, refer
 from pinon_plugins.corrections.step import SCREEN, correct
@@ -69,6 +70,8 @@ class PairApplication(ImagingApplication):
     """Short for `ionosphere` as the first of the corrections."""
     remove_plane: bool = False
     """Short for `plane` as the last of the corrections."""
+    oscillator_drift: bool = True
+    """Add the correction `oscillator` if the sensor states that its radar's oscillator drifts."""
     reference_point: Place | None = None
     """`[latitude, longitude]` of still ground, around which the displacement is set to zero after all corrections."""
     azimuth_offsets: bool = False
@@ -112,6 +115,18 @@ class PairApplication(ImagingApplication):
         last = [PlaneCorrection()] if self.remove_plane and not self._lists(PlaneCorrection) else []
         return [*first, *self.corrections, *last]
 
+    def for_passes(self, passes: Iterable[RadarPass]) -> Self:
+        """The job with the corrections that these passes' sensor asks for. Take the pairs' steps from it."""
+        return self._with_oscillator() if stated_drift_per_year(passes) else self
+
+    def _with_oscillator(self) -> Self:
+        """It comes before the corrections that are fitted, but the ionosphere needs the phase as it was measured."""
+        if not self.oscillator_drift or self.unwrapper is None or self._lists(OscillatorCorrection):
+            return self
+        listed = list(self.corrections)
+        listed.insert(int(bool(listed) and listed[0].name == IonosphereCorrection.name), OscillatorCorrection())
+        return self.model_copy(update={"corrections": tuple(listed)})
+
     def _lists(self, built_in: type[Correction]) -> bool:
         """Whether `corrections` has this one, or a subclass or namesake that stands in for it."""
         return any(isinstance(each, built_in) or each.name == built_in.name for each in self.corrections)
@@ -119,7 +134,8 @@ class PairApplication(ImagingApplication):
     def job_stages(self) -> tuple[str, ...]:
         """Each correction is a stage. `ionosphere` and `plane` are stages of every job."""
         first, last = _SHORTHAND_STAGES
-        names = [correction.name for correction in self.all_corrections]
+        # The passes are not known yet, so there is a stage for what their sensor may ask for.
+        names = [correction.name for correction in self._with_oscillator().all_corrections]
         names = [first] * (first not in names) + names + [last] * (last not in names)
         names += [REFERENCE_STAGE] * (self.reference_point is not None)
         return *self.stages[: self.stages.index(first)], *names, *self.stages[self.stages.index(last) + 1 :]

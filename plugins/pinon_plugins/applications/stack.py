@@ -88,8 +88,9 @@ class StackApplication(PairApplication):
         yield [self._network_step(_two_or_more(dates, list(sources.values())))]
 
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
+        job = self.for_passes(passes[date] for date in dates)
         chains = {
-            link: list(self.pair_steps(planned, self.dem, Section(link.dates)))
+            link: list(job.pair_steps(planned, self.dem, Section(link.dates)))
             for link in load_model(folder / layout.NETWORK, Network).links
         }
         self.check_correction_inputs(passes[date] for date in dates if any(date in link.dates for link in chains))
@@ -104,7 +105,7 @@ class StackApplication(PairApplication):
         pairs = [link.dates for link in mapped]
         if self.unwrapper is not None and triplets(pairs):
             yield [_closure_step(pairs)]
-        yield from ([replace(step, optional=True)] for step in self._dem_error_steps(planned, self.dem, mapped))
+        yield from ([replace(step, optional=True)] for step in job._dem_error_steps(planned, self.dem, mapped))
         yield [REPORT_STEP]
 
     def products(self, folder: Path) -> list[PassInput]:

@@ -79,6 +79,9 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
     first, header = unwrapped[0], read_header(unwrapped[0].map_path("height"))
     grid, heading_deg = header.grid, float(header.tags["heading_deg"])
     metadata = attributes(first.pair[0], run.plan, first.interferogram.description, grid, heading_deg)
+    if first.has_map("oscillator"):
+        # MintPy removes the drift from any platform named Env..., and has no switch. It knows this name too.
+        metadata = {**metadata, "PLATFORM": metadata["PLATFORM"].replace("Envisat", "ASAR")}
     place = run.reference_point
     with writing(output) as into:
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))

@@ -100,8 +100,8 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         records=signal.records,
         orbit_class=alos_orbit_class(position),
         doppler_ambiguous=leader.summary.integer(1830, 4) == 1,  # yaw steering was off
-        time_tolerance_s=0.003,  # processors differ by this much on what a line's stamp marks
-        range_tolerance_m=15.0,  # a dense ionosphere, of 50 TEC units, delays L band by about this much
+        time_tolerance_s=witnesses.TIME_TOLERANCE_S,
+        range_tolerance_m=witnesses.RANGE_TOLERANCE_M,
         sample_bytes=channel.sample_bytes,
     )
 

@@ -30,7 +30,9 @@ def read_image(leader: Leader, channel: Channel, phase_range: Literal["peak", "c
         first_line_s=product.first_stamp_s() - flight_time_s(near_range_m),
         near_range_m=near_range_m,
         doppler=by_sample,
-    ).model_copy(update={"geometry": "skewed", "phase_range": phase_range})
+    )
+    tolerances = {"time_tolerance_s": witnesses.TIME_TOLERANCE_S, "range_tolerance_m": witnesses.RANGE_TOLERANCE_M}
+    acquisition = acquisition.model_copy(update={"geometry": "skewed", "phase_range": phase_range, **tolerances})
     acquisition = _as_its_lines_lie(acquisition, by_range, product.tie_points)
     check_tie_points(acquisition, product.tie_points)
     if acquisition.geometry == "skewed" and phase_range == "peak":

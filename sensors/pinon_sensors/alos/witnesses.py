@@ -12,6 +12,11 @@ from pinon_sensors.ceos.constants import Constant, check_constants
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.lines.frame import MISSION_CHECK, TIME_CHECK
 
+TIME_TOLERANCE_S = 0.003
+"""Processors differ by this much on what a line's stamp marks."""
+RANGE_TOLERANCE_M = 15.0
+"""A dense ionosphere, of 50 TEC units, delays L band by about this much."""
+
 _WAVELENGTH_M, _PULSE_US = 0.2360571, 27.0
 _BANDWIDTH_SHARE = 7 / 8
 """Of the sampling rate: 28 or 14 MHz."""

@@ -16,7 +16,7 @@ from pinon_sensors.ceos.jaxa import Channel
 from pinon_sensors.ceos.records import Leader, Record, damaged
 from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields
 from pinon_sensors.ceos.stamps import calendar_stamps
-from pinon_sensors.ceos.vectors import header_trajectory
+from pinon_sensors.ceos.vectors import alos_orbit_class, header_trajectory
 from pinon_sensors.images.tie_points import TiePoints
 from pinon_sensors.images.values import centroid_ranges_m, centroid_table, within
 from pinon_sensors.lines.repair import PERSISTENCE
@@ -131,6 +131,7 @@ class JaxaImage:
             lines=signal.declared_records or signal.records,
             samples=self.samples,
             header_trajectory=header_trajectory(self.leader.position, self.epoch),
+            header_orbit_class=alos_orbit_class(self.leader.position),
             azimuth_band=Band(
                 width_hz=summary.required(1238, 16, "azimuth bandwidth", 100, 1e4), window=_window(summary, 1270)
             ),

@@ -91,7 +91,7 @@ def describe_image(headers: Headers, mission: str, wavelength_m: float | None = 
         near_range_m=near_range_m,
         lines=int(within(file, "number of lines", lines.records, PERSISTENCE, MAX_LINES)),
         samples=samples,
-        header_trajectory=_trajectory(slices["vectors"].reshape(-1, 9), epoch),
+        header_trajectory=_trajectory(slices["vectors"], epoch),
         azimuth_band=_band(headers, main, "azimuth", 100, 5000),
         doppler=_centroid(headers, epoch, ranges_m),
     )
@@ -155,9 +155,10 @@ def _band(headers: Headers, main: Array, axis: str, low_hz: float, high_hz: floa
     return Band(width_hz=width_hz, window=1.0 if window == b"NONE" else None)
 
 
-def _trajectory(vectors: Array, epoch: datetime) -> Trajectory | None:
-    times_s, first = np.unique(_seconds(vectors[:, :3], epoch), return_index=True)
-    return values.vectors(times_s, 1e-2 * vectors[first, 3:6], 1e-5 * vectors[first, 6:])
+def _trajectory(by_slice: Array, epoch: datetime) -> Trajectory | None:
+    """A long product has several slices, and the first vector of each all but repeats the last of the one before."""
+    vectors = np.vstack([by_slice[0, :1], *by_slice[:, 1:]])
+    return values.vectors(_seconds(vectors[:, :3], epoch), 1e-2 * vectors[:, 3:6], 1e-5 * vectors[:, 6:])
 
 
 def _centroid(headers: Headers, epoch: datetime, ranges_m: Float64) -> Doppler:

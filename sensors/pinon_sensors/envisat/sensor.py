@@ -12,6 +12,8 @@ from pinon_sensors.container.image import describe_image, open_image, preview_im
 from pinon_sensors.images.choice import chosen_polarisation, only
 
 _INSTRUMENT = "ASA"
+_DRIFT_PER_YEAR = 3.87e-7
+"""Of ASAR's oscillator (Marinkovic and Larsen 2013), with the sign that MintPy gives it."""
 
 
 class EnvisatSensor(Sensor):
@@ -42,4 +44,5 @@ def _described(product: Product, polarisation: str | None) -> tuple[Headers, Ima
         raise headers.refusal("Envisat", "Order the image-mode SLC (ASA_IMS_1P).")
     acquisition = describe_image(headers, "Envisat")
     chosen_polarisation(product, [acquisition.polarisation], polarisation)
-    return headers, acquisition
+    radar = acquisition.radar.model_copy(update={"oscillator_drift_per_year": _DRIFT_PER_YEAR})
+    return headers, acquisition.model_copy(update={"radar": radar})

@@ -62,7 +62,7 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
         frame = ers.dated(frame, start)
     witnesses.check_radar(leader.summary, frame)
     witnesses.check_satellite(leader, image)
-    witnesses.warn_of_misplaced_orbits(frame, leader.summary.integer(444, 8))
+    witnesses.warn_of_misplaced_orbits(frame.file, frame.mission, frame.epoch, leader.summary.integer(444, 8))
     return replace(frame, trajectory=header_trajectory(position, frame.epoch))
 
 

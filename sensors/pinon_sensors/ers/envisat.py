@@ -33,5 +33,5 @@ def read_frame(headers: Headers, limit: int | None) -> Frame:
         frame = ers.dated(frame, sensing_start)
     elif sensing_start and not (clock and recorded):
         witnesses.check_against_header(file, [witnesses.first_line_disagreement(sensing_start, stamps)])
-    witnesses.warn_of_misplaced_orbits(frame, headers.integer("ABS_ORBIT"))
+    witnesses.warn_of_misplaced_orbits(frame.file, frame.mission, frame.epoch, headers.integer("ABS_ORBIT"))
     return frame

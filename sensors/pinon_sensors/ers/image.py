@@ -16,6 +16,7 @@ from pinon_sensors.ceos.records import FACILITY, MAP_PROJECTION, Leader, Record,
 from pinon_sensors.ceos.signal import SignalFile
 from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers.frame import RADAR
+from pinon_sensors.ers.witnesses import warn_of_misplaced_orbits
 from pinon_sensors.images.tie_points import TiePoints, check_tie_points
 from pinon_sensors.images.values import centroid_ranges_m, centroid_table, flight_time_s
 
@@ -40,6 +41,7 @@ def read_image(leader: Leader, image: ProductFile) -> FocusedImage:
     if not lines or not samples:
         raise damaged(image, "its header gives no size for the image")
     acquisition = describe_image(leader, lines, samples)
+    warn_of_misplaced_orbits(image, acquisition.mission, acquisition.epoch, leader.summary.integer(444, 8))
     return RecordImage(acquisition, signal, ">i2", _STEADY, suffix_bytes=descriptor.integer(288, 4))
 
 

@@ -15,6 +15,7 @@ from pinon_sensors.container.image import describe_image, open_image
 from pinon_sensors.ers import ceos, envisat
 from pinon_sensors.ers.frame import RADAR
 from pinon_sensors.ers.image import read_image
+from pinon_sensors.ers.witnesses import warn_of_misplaced_orbits
 from pinon_sensors.images.choice import only
 from pinon_sensors.lines.frame import Frame
 from pinon_sensors.lines.sensor import FrameSensor
@@ -53,6 +54,7 @@ class ErsSensor(FrameSensor):
             return None
         # The wavelength is that of the raw products, so that either kind pairs with the other.
         acquisition = describe_image(headers, f"ERS-{headers.product[-1]}", RADAR.wavelength_m)
+        warn_of_misplaced_orbits(headers.file, acquisition.mission, acquisition.epoch, headers.integer("ABS_ORBIT"))
         return open_image(headers, acquisition.model_copy(update={"mode": "IM"}))
 
 

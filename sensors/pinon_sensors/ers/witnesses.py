@@ -124,10 +124,10 @@ def check_against_header(file: ProductFile, disagreements: list[tuple[float, flo
     journal.check(TIME_CHECK, "failed", finding, figure=late_s, limit=limit_s, unit="s")
 
 
-def warn_of_misplaced_orbits(frame: Frame, orbit_number: int) -> None:
+def warn_of_misplaced_orbits(file: ProductFile, mission: str, epoch: datetime, orbit_number: int) -> None:
     first, last = _MISPLACED_TIMES
-    if frame.mission == "ERS-1" and (orbit_number in _MISPLACED_ORBITS or first <= frame.epoch <= last):
+    if mission == "ERS-1" and (orbit_number in _MISPLACED_ORBITS or first <= epoch <= last):
         journal.warn(
-            f"{frame.file.name}: ESA reports that ERS-1 products of orbits 25195 to 25488 (May 1996) lie about 6 km "
+            f"{file.name}: ESA reports that ERS-1 products of orbits 25195 to 25488 (May 1996) lie about 6 km "
             "off along the track. If this image does, set 'time_bias_s' to about 0.9 or -0.9 for this pass."
         )

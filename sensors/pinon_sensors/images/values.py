@@ -19,6 +19,8 @@ MAX_CENTROID_HZ = 5e4
 _BRIGHTEST = 1e12
 """A million times ALOS's level for a backscatter of 0 dB, which is the highest level among these formats."""
 _CENTROID_NODES = 33
+_MOST_UNEVEN = 20.0
+"""State vectors come at even steps, so one step that is this many times another is a damaged time."""
 
 
 def damaged(file: ProductFile, cause: str) -> InputError:
@@ -53,6 +55,10 @@ def centroid_table(file: ProductFile, times_s: ArrayLike, ranges_m: ArrayLike, c
 
 def vectors(times_s: Float64, positions_m: Float64, velocities_m_s: Float64) -> Trajectory | None:
     """None if they are not a series of state vectors. The job may still give an orbit of its own."""
+    with np.errstate(all="ignore"):
+        steps_s = np.diff(times_s)
+        if not len(steps_s) or not steps_s.max() <= _MOST_UNEVEN * steps_s.min():
+            return None
     try:
         return Trajectory.from_arrays(times_s, positions_m, velocities_m_s)
     except ValueError:
