@@ -1,8 +1,9 @@
 """Chooses chips over a pair, and cross-correlates them for the coregistration."""
 
 import numpy as np
+from scipy import ndimage
 
-from pinon.arrays import Bool
+from pinon.arrays import Array, Bool
 from pinon.insar.pair import Pair
 from pinon.products.alignment import Match
 from pinon.products.slc import Slc
@@ -48,6 +49,27 @@ def choose_corners(slc: Slc, size: tuple[int, int], count: int) -> list[Corner]:
             row, column = bright[len(bright) // 2]
             corners.append((top + int(rows[row]) * size[0], left + int(columns[column]) * size[1]))
     return corners
+
+
+def coherent_corners(pair: Pair, size: tuple[int, int], count: int) -> list[Corner]:
+    """At most `count` chips that do not overlap: where the pair's alignment found matches, and then around those."""
+    shape = np.array(pair.grid.shape)
+    fitting = np.maximum(shape // size, 1)
+    first = (shape - fitting * size) // 2
+    places = [(match.line, match.sample) for match in pair.alignment.matches if match.used]
+    if not places:
+        return choose_corners(pair.reference, size, count)
+    matched = np.zeros(fitting, bool)
+    matched[*np.clip((np.array(places) - first) // size, 0, fitting - 1).astype(int).T] = True
+    tiles = np.argwhere(matched)
+    if len(tiles) < count:
+        around = np.argwhere(ndimage.binary_dilation(matched) & ~matched)
+        tiles = np.concatenate([tiles, _spread(around, count - len(tiles))])
+    return [(line, sample) for line, sample in (first + _spread(tiles, count) * size).tolist()]
+
+
+def _spread(tiles: Array, count: int) -> Array:
+    return np.asarray(tiles[np.linspace(0, len(tiles) - 1, min(count, len(tiles))).astype(int)])
 
 
 def match_chips(pair: Pair, size: tuple[int, int], count: int) -> list[Match]:

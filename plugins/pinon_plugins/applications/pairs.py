@@ -28,11 +28,12 @@ from pinon_plugins.corrections.step import SCREEN, correct
 from pinon_plugins.geocode.step import GEOMETRY_MAPS
 from pinon_plugins.interferometry.step import interferogram, interferogram_layers
 from pinon_plugins.offsets.step import OFFSET_MAPS, offsets
+from pinon_plugins.quality.step import check_dem
 from pinon_plugins.registration.step import register
 from pinon_plugins.unwrap.exclusion import Faults, Masks
 from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS, unwrap
 
-PAIR_STAGES = ("align", "register", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
+PAIR_STAGES = ("align", "register", "dem_check", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
 
 _SHORTHAND_STAGES = IonosphereCorrection.name, PlaneCorrection.name
 
@@ -153,6 +154,8 @@ class PairApplication(ImagingApplication):
         layer_files, maps = [section.interferogram], list(interferogram_layers())
 
         yield from self._alignment_steps(section)
+        if self.remove_topography and dem.flat_height_m is None:
+            yield Step(section.step_name("dem_check"), check_dem, pair)
         settings = {
             "looks": looks,
             "filter_wavelength_m": self.filter_wavelength,

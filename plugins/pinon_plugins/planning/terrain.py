@@ -51,7 +51,7 @@ def terrain(into: Path, *, plan: Path, dem: DemInput, spacing_m: float, output: 
     description = LayerSet(
         grid=grid,
         layers=TERRAIN_LAYERS,
-        figures={"lowest_m": above_sphere.min(), "highest_m": above_sphere.max()},
+        figures={"lowest_m": above_sphere.min(), "highest_m": above_sphere.max(), "dem_spacing_m": source.spacing_m},
     )
     with create_layers(into / output, description) as out:
 

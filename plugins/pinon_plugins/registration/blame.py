@@ -6,11 +6,13 @@ from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
 from pinon.signal.blocks import map_blocks
 from pinon.signal.multilook import multilook
-from pinon_plugins.align.chips import Corner, choose_corners
+from pinon_plugins.align.chips import Corner, coherent_corners
 
 # Cells are large enough for a quiet phase, and a chip small enough for motion and weather to be nearly a ramp in it.
 _CELL_M, _CHIP_CELLS = 80.0, 10
-_CHIPS = 48
+_CHIPS = 64
+# Noise reaches about 0.2. A chip that is no smoother than this either way has no say.
+_LEAST_SMOOTHNESS = 0.4
 # The chips' mean preference must be this many standard errors. With as few as 4 chips, chance gives it once in 17.
 _LEAST_SIGMAS, _FEWEST_CHIPS = 3.0, 4
 
@@ -29,12 +31,13 @@ def is_reference_wrong(pair: Pair) -> bool | None:
     def gain(corner: Corner) -> float:
         down, across = (round(float(offset)) for offset in pair.alignment.offsets(*corner))
         same_ground = corner[0] + down, corner[1] + across
-        return _smoothness(moved, same_ground, (lines, samples)) - _smoothness(pair, corner, (lines, samples))
+        before, after = _smoothness(pair, corner, (lines, samples)), _smoothness(moved, same_ground, (lines, samples))
+        return after - before if max(before, after) > _LEAST_SMOOTHNESS else np.nan
 
     size = _CHIP_CELLS * lines, _CHIP_CELLS * samples
     if min(np.array(pair.grid.shape) // size) < 1:
         return None
-    gains = np.array(map_blocks(gain, choose_corners(pair.reference, size, _CHIPS)))
+    gains = np.array(map_blocks(gain, coherent_corners(pair, size, _CHIPS)))
     gains = gains[np.isfinite(gains)]
     if len(gains) < _FEWEST_CHIPS or abs(gains.mean()) <= _LEAST_SIGMAS * gains.std(ddof=1) / np.sqrt(len(gains)):
         return None

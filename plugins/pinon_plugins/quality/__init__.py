@@ -1,0 +1,1 @@
+"""Checks of a pair against its DEM, which change no result."""
