@@ -1,4 +1,4 @@
-"""The default application: a raw pair and a DEM become a geocoded displacement map."""
+"""The default application: a pair of passes and a DEM become a geocoded displacement map."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -46,7 +46,7 @@ class PassInput(Model):
     sensor: Choice[Sensor] | None = None
     """The reader. By default, the one that recognises the product."""
     orbit: Choice[Orbit] = HeaderOrbit()
-    """Where the state vectors come from: `header`, or `{"name": "odr" or "prc", "path": ...}`."""
+    """Where the state vectors come from: `header`, or `{"name": "odr", "prc" or "doris", "path": ...}`."""
     polarisation: Polarisation | None = None
     """The channel. By default, that of the image file named, or else the co-polarised one."""
     time_bias_s: float = Field(0.0, ge=-60, le=60)

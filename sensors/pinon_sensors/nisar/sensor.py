@@ -44,13 +44,16 @@ def _is_nisar(file: ProductFile) -> bool:
     from pinon_sensors.nisar.rslc import instrument_group
 
     try:
-        return instrument_group(Hdf5(file)) is not None
+        hdf5 = Hdf5(file)
+        top = instrument_group(hdf5)
+        # A granule comes with a file of statistics, which has the same identification and is no product.
+        return top is not None and not hdf5.has(f"{top}/QA")
     except InputError:
         return b"science" in file.read(0, _SEARCHED_BYTES)
 
 
 def _file(product: Product) -> ProductFile:
-    """A granule comes with a file of statistics, which has the same identification but no image."""
+    """The file with an image, where there are other NISAR files beside it."""
     from pinon_sensors.nisar.hdf5 import Hdf5
     from pinon_sensors.nisar.rslc import image_group
 

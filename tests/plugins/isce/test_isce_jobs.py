@@ -8,6 +8,10 @@ import pinon
 from pinon import journal
 from pinon.cli import main
 from pinon.config.job import read_job
+from pinon.io.layout import radar_pass
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model
+from support import focused
 from support.damaged_text import damaged_text
 from support.scenes import SMALL_FBD, scene_folder
 
@@ -100,6 +104,22 @@ def test_the_sensors_of_focused_products(write, tmp_path, name, given, sensor, o
     assert (source.sensor.name, source.orbit.name) == (sensor, orbit[0] if orbit else "header")
     assert not orbit or source.orbit.path == tmp_path / orbit[1]
     assert not said.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "layout"),
+    [("ALOS_SLC", "alos"), ("ALOS2", "alos2"), ("ERS_SLC", "ers"), ("ERS_EnviSAT_SLC", "ers-container")],
+)
+def test_the_files_that_isce_names_are_inspected_as_images(tmp_path, name, layout):
+    written = focused.write(tmp_path / "product", layout)
+    files = {"IMAGEFILE": written.image} | ({} if written.leader == written.image else {"LEADERFILE": written.leader})
+    passes = "".join(f'<component name="{role}">{properties(**files)}</component>' for role in ("master", "slave"))
+    (tmp_path / "job.xml").write_text(
+        f'<stripmapApp><component name="insar">{properties(sensor_name=name)}{passes}</component></stripmapApp>'
+    )
+    assert main(["run", str(tmp_path / "job.xml"), "--end", "inspect"]) == 0
+    found = load_model(tmp_path / "job" / radar_pass("reference"), RadarPass).acquisition
+    assert (found.mission, found.lines) == (written.truth.acquisition.mission, 300)
 
 
 def test_the_dem_comes_from_a_name_or_a_component(write, tmp_path):

@@ -8,6 +8,8 @@ import pytest
 
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_xyz
+from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.inputs.search import find_products
 from pinon_sensors.nisar.sensor import NisarSensor
 from support import focused
 
@@ -62,12 +64,11 @@ def test_only_valid_samples_are_kept_unless_none_is_marked(copy):
 def test_statistics_and_a_dem_beside_the_image_are_passed_over(copy):
     image = copy.image
     with h5py.File(shutil.copy(image, copy.path / "A_QA_STATS.h5"), "r+") as file:
-        del file[SWATHS]
+        file.move(f"{TOP}/RSLC", f"{TOP}/QA")
     with h5py.File(copy.path / "dem.nc", "w") as file:
         file["z"] = np.zeros((4, 4))
     np.testing.assert_array_equal(focused.read(copy.path).pixels, copy.truth.pixels)
-    with pytest.raises(InputError, match="that a sensor recognises"):
-        focused.read(copy.path / "dem.nc")
+    assert [found.path for found in find_products([PassInput(path=copy.path)], ())] == [image]
 
 
 @pytest.mark.parametrize("way", ["link", "group link", "soft link to a link", "virtual", "storage"])
