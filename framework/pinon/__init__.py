@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pinon.components.sensor import open_image as open_image
     from pinon.components.step import Step as Step
     from pinon.components.unwrapper import Unwrapper as Unwrapper
+    from pinon.config.job import component as component
     from pinon.config.job import load_job as load_job
     from pinon.errors import InputError as InputError
     from pinon.geometry.area import Area as Area
@@ -78,7 +79,7 @@ _NAMES = {
     "components.sensor": ["Sensor", "open_echoes", "open_image"],
     "components.step": ["Step"],
     "components.unwrapper": ["Unwrapper"],
-    "config.job": ["load_job"],
+    "config.job": ["component", "load_job"],
     "errors": ["InputError"],
     "geometry.area": ["Area", "Lines"],
     "geometry.trajectory": ["Trajectory"],

@@ -1,4 +1,4 @@
-"""From a job file or a mapping to a validated Application."""
+"""From a job file or a mapping to a validated Application, and from a name to any other component."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -9,6 +9,8 @@ from pydantic import ValidationError
 
 from pinon import registry
 from pinon.components.application import Application
+from pinon.components.base import C
+from pinon.components.kinds import KINDS
 from pinon.config.json_job import parse_json
 from pinon.config.validation import explain, truth_values_as_numbers
 from pinon.errors import InputError
@@ -49,10 +51,27 @@ def validate_job(keys: Mapping[str, Any], source: str, folder: Path) -> Applicat
     options = {key: value for key, value in keys.items() if key != "$schema"}
     try:
         model = find_application(str(options.pop("application", DEFAULT_APPLICATION)))
-        application = model.model_validate(options, context={"folder": folder})
-        for finding in truth_values_as_numbers(options, application):
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return _validate(model, options, source, folder)
+
+
+def component(kind: type[C], name: str, /, **options: Any) -> C:
+    """An installed component as an object: `component(Correction, "ramp", order=2)`. Raises InputError.
+
+    A job takes it wherever it takes the name. Relative paths start from the working directory.
+    """
+    if not (isinstance(kind, type) and issubclass(kind, KINDS)):
+        raise InputError(f"Expected a kind of component, such as pinon.Unwrapper, but got {kind!r}.")
+    return _validate(registry.find(kind, name), options, f"The {kind.kind.replace('_', ' ')} '{name}'", Path.cwd())
+
+
+def _validate(model: type[C], options: Mapping[str, Any], source: str, folder: Path) -> C:
+    try:
+        validated = model.model_validate(options, context={"folder": folder})
+        for finding in truth_values_as_numbers(options, validated):
             raise InputError(finding)
-        return application
+        return validated
     except ValidationError as error:
         findings = explain(error, model, options)
         raise InputError(f"{source}:" + (" " if len(findings) == 1 else "\n  ") + "\n  ".join(findings)) from None
