@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ _AGREEMENT_PIXELS = 0.75
 _FEWEST_AGREEING = 2
 # The share of the filter's weight that must lie on good chips: what is left at a corner of the data.
 _LEAST_SUPPORT = 0.25
+# Noise parts two chips by this many sigma once in 2000, so the filter is unchanged where there is no step.
+_STEP_SIGMAS = 3.5
+# The work grows with the chips under the filter. One that is wider, over about 2.5 km, is meant to smooth everything.
+_MOST_CHIPS_FOR_STEPS = 400
 
 
 class OffsetField(NamedTuple):
@@ -72,6 +77,43 @@ def from_chips(chips: OffsetField, good: Bool, low_pass: GroundFilter, nodes: Ra
     )
     total[support < _LEAST_SUPPORT] = np.nan
     return OffsetField(weighted / total, np.sqrt(down.power(2) @ weight @ across.power(2).T) / total)
+
+
+def from_chips_of_own_side(chips: OffsetField, good: Bool, low_pass: GroundFilter, nodes: RadarGrid) -> OffsetField:
+    """As `from_chips`, but without the chips beyond a clear step, which would wear a rupture's slip down."""
+    field = from_chips(chips, good, low_pass, nodes)
+    down, across = low_pass.onto(nodes)
+    if not good.any() or down.nnz / down.shape[0] * across.nnz / across.shape[0] > _MOST_CHIPS_FOR_STEPS:
+        return field
+    values, sigmas = np.where(good, chips.value, 0), np.where(good, chips.sigma, np.inf)
+    # The median of a chip and its neighbours stays on the chip's own side of a step.
+    around = sliding_window_view(np.pad(np.where(good, values, np.nan), 1, constant_values=np.nan), (3, 3))
+    levels = np.zeros(good.shape)
+    levels[good] = np.nanmedian(around[good], axis=(1, 2))
+    nearest = ndimage.distance_transform_edt(~good, low_pass.grid.ground_spacing_m, False, True)
+    at = zip(positions(nodes, low_pass.grid), good.shape, strict=True)
+    own = tuple(nearest[:, *np.ix_(*(np.clip(np.rint(place).astype(int), 0, size - 1) for place, size in at))])
+    level, level_sigma = levels[own], sigmas[own]
+
+    total, weighted, variance = np.zeros((3, *nodes.shape))
+    for (rows, row_taps), (columns, column_taps) in product(_by_lag(down), _by_lag(across)):
+        value, sigma = values[np.ix_(rows, columns)], sigmas[np.ix_(rows, columns)]
+        is_own_side = np.abs(value - level) < _STEP_SIGMAS * np.hypot(sigma, level_sigma)
+        taps = np.outer(row_taps, column_taps) * is_own_side
+        weight = taps / sigma**2
+        total += weight
+        weighted += weight * value
+        variance += weight * taps
+    total[np.isnan(field.value) | (total == 0)] = np.nan
+    return OffsetField(*np.where(np.isnan(total), field, (weighted / total, np.sqrt(variance) / total)))
+
+
+def _by_lag(matrix: sparse.csr_array) -> Iterator[tuple[Array, Array]]:
+    """The column and the value of each row's first entry, then of its second, and so on. Beyond its last, 0."""
+    counts = np.diff(matrix.indptr)
+    for lag in range(counts.max()):
+        entry = np.minimum(matrix.indptr[:-1] + lag, matrix.nnz - 1)
+        yield matrix.indices[entry], matrix.data[entry] * (lag < counts)
 
 
 def nearest_offsets(offsets: Float32, good: Bool, shape: tuple[int, int]) -> Array:

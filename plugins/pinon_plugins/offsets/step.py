@@ -17,7 +17,15 @@ from pinon_plugins.align.chips import filled_bands
 from pinon_plugins.interferometry import coarse_grids as grids
 from pinon_plugins.interferometry.coarse_grids import CHIP
 from pinon_plugins.interferometry.split_band import AZIMUTH, MARGIN, SubBands
-from pinon_plugins.offsets.fields import GroundFilter, OffsetField, confirmed, from_chips, from_phase, nearest_offsets
+from pinon_plugins.offsets.fields import (
+    GroundFilter,
+    OffsetField,
+    confirmed,
+    from_chips,
+    from_chips_of_own_side,
+    from_phase,
+    nearest_offsets,
+)
 from pinon_plugins.offsets.findings import describe_offsets
 
 _MEANINGS = {
@@ -54,9 +62,9 @@ def offsets(
     along_m = pair.grid.ground_spacing_m[0]
 
     good, on_chips = confirmed(shifts), GroundFilter(pixels.looked(CHIP), filter_wavelength_m)
-    lines, samples = (
-        from_chips(OffsetField(shifts[axis] + chip_warp[axis], sigmas[axis]), good, on_chips, nodes) for axis in (0, 1)
-    )
+    # Along the track the chips stand in for MAI, and so are filtered as it is.
+    lines = from_chips(OffsetField(shifts[0] + chip_warp[0], sigmas[0]), good, on_chips, nodes)
+    samples = from_chips_of_own_side(OffsetField(shifts[1] + chip_warp[1], sigmas[1]), good, on_chips, nodes)
     guide = nearest_offsets(shifts[0], good, nodes.shape)
     by_phase = from_phase(
         cells, grids.cell_looks(pair.grid), bands, guide, line_warp, GroundFilter(nodes, filter_wavelength_m)
