@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinon import journal
-from pinon.arrays import Bool
+from pinon.arrays import Bool, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import Pair
 from pinon_plugins.unwrap.counting import count_cycles, hidden_steps_m, with_honest_sigmas
@@ -14,10 +14,12 @@ from pinon_plugins.unwrap.mosaic import Mosaic
 _SOLUTION, _OFFSETS = "Cycles against a second solution", "Cycles against offsets"
 # In one tile. Noise leaves short cuts that add up to a few windows; a lost fault or seam runs on for many.
 _DISPUTED_WINDOWS = 10
+_SAMPLED_SIDE = 300
 _NOTABLE_SHARE = 0.01  # of the ground; less is a few patches of noise
 # One false patch differs from all its neighbours, of which it has up to this many.
 _MOST_CHANCE_STEPS = 20
-_WHOLE_SHARE = 0.95  # of the sure ground; the rest may be small islands, which are no reason for a warning
+# Shares of the sure ground, in one other component and in all of them. Less is small islands and ragged edges.
+_LARGEST_OTHER, _ALL_OTHERS = 0.03, 0.1
 
 
 def check_second_solution(mosaic: Mosaic) -> None:
@@ -82,8 +84,8 @@ def check_offsets(mosaic: Mosaic, pair: Pair | None, cells: RadarGrid) -> Bool:
 def warn_if_apart(mosaic: Mosaic, tied: Bool | None = None) -> None:
     """If much of the ground lies outside the largest component and those that are `tied` to it."""
     sure = mosaic.sure_sizes
-    whole = max(sure.max(initial=0), 0 if tied is None else sure[tied[1:]].sum())
-    if whole < _WHOLE_SHARE * sure.sum():
+    others = sure[1:] if tied is None or not tied[1] else sure[~tied[1:]]
+    if others.max(initial=0) > _LARGEST_OTHER * sure.sum() or others.sum() > _ALL_OTHERS * sure.sum():
         sizes = mosaic.sizes
         journal.warn(
             f"The phase was unwrapped in {len(sizes)} separate components, with {sizes[0] / sizes.sum():.0%} in the "
@@ -92,15 +94,24 @@ def warn_if_apart(mosaic: Mosaic, tied: Bool | None = None) -> None:
         )
 
 
-def why_nothing(shape: tuple[int, ...], is_restricted: bool) -> str:
+def why_nothing(coherence: Raster, looks: float, is_restricted: bool) -> str:
     """The message for an empty result. `is_restricted` says that the user left some ground out."""
-    if min(shape) < SMALLEST_SIDE:
+    lines, samples = coherence.shape
+    some = coherence[:: lines // _SAMPLED_SIDE + 1, :: samples // _SAMPLED_SIDE + 1]
+    if min(lines, samples) < SMALLEST_SIDE:
         cause = (
-            f"the interferogram has {shape[0]} by {shape[1]} cells, and {SMALLEST_SIDE} are needed each way. "
+            f"the interferogram has {lines} by {samples} cells, and {SMALLEST_SIDE} are needed each way. "
             "Take fewer looks, or a larger region"
         )
+    elif not (some > 0).any():
+        cause = "no cell has a coherence"
+    elif np.median(some[some > 0]) ** 2 < 2 / looks:  # three times the median of noise
+        cause = f"the coherence is that of noise, for {looks:.0f} looks"
     elif is_restricted:
-        cause = "all that the mask and the coherence threshold leave is noise, or too small"
+        cause = "the mask and the coherence threshold leave too little ground"
     else:
-        cause = "the coherence is everywhere that of noise. If the ground should be coherent, check the looks"
+        cause = (
+            "the ground is coherent, but its phase changes too fast from cell to cell. Take fewer looks, so that the "
+            "cells resolve the fringes, and check the DEM"
+        )
     return f"Nothing could be unwrapped: {cause}."

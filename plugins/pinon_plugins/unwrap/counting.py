@@ -75,7 +75,7 @@ def count_cycles(patches: Patches, components: int, wavelength_m: float) -> Coun
         miss, sigmas[label] = counts[index] - nearest, np.sqrt(variance)
         log_odds = (1 - 2 * abs(miss)) / (2 * variance)
         is_sure[label] = log_odds > np.log(_SURE_ODDS) and abs(miss) < _MOST_SIGMAS * sigmas[label]
-        is_ruled_out = (counts[index] ** 2 - miss**2) / (2 * variance) > np.log(_SURE_ODDS)
+        is_ruled_out = abs(counts[index]) > _STEP_SIGMAS * sigmas[label]
         cycles[label] = nearest if is_sure[label] or is_ruled_out else 0
         if is_sure[label]:
             gain = covariance[index] / variance

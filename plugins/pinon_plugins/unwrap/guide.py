@@ -10,7 +10,7 @@ from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
 from pinon_plugins.unwrap.branch_cuts import residues
 from pinon_plugins.unwrap.flood import CYCLE_RAD
-from pinon_plugins.unwrap.quality import Window, narrow_noise, regularity, sureness
+from pinon_plugins.unwrap.quality import Window, half_a_cycle_off, local_power, narrow_noise, regularity, sureness
 from pinon_plugins.unwrap.thread_pool import limit_pool
 
 FEWEST_WINDOW_CELLS = 7
@@ -34,9 +34,9 @@ def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
     excess = np.minimum(coherence**2 - np.float32(noise + margin), np.float32(margin))
     valid = coherence > 0
     strong = valid & (ndimage.uniform_filter(excess * valid, window) > 0)
-    # What is left may still pass with half the margin, over nine times the area. Strong ground counts
+    # What is left may still pass with two fifths of the margin, over nine times the area. Strong ground counts
     # only a little there: enough to close pinholes, but not rivers.
-    excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(margin / 2)) * valid)
+    excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(0.6 * margin)) * valid)
     weak = valid & (ndimage.uniform_filter(excess, (3 * window[0], 3 * window[1])) > 0)
     # Averaging leaves a fringe of noise along a shore. Peel off the pixels there that fail by themselves.
     noisy, fails = valid & ~(strong | weak), valid & (coherence**2 < noise + margin)
@@ -97,13 +97,16 @@ class GuidedUnwrapper:
             nothing = np.full(usable.shape, np.nan, dtype=np.float32)
             return Solution(nothing, nothing, np.zeros(usable.shape, dtype=np.int32), nothing)
         regular = regularity(np.where(has_data, interferogram, np.complex64(0)), self.window)
-        usable &= ~narrow_noise(coherence, regular, self.looks, self.window)
+        power = local_power(coherence, self.window)
+        usable &= ~narrow_noise(power, regular, self.looks, self.window)
         interferogram = np.where(usable, interferogram, np.complex64(0))
         guided, labels = self.unwrapper.unwrap(self._guide(interferogram, coherence), coherence * usable, self.looks)
         wrapped = np.angle(interferogram)
         phase = wrapped + np.float32(CYCLE_RAD) * np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
         labels = np.where(usable & np.isfinite(phase), labels, 0)
-        return Solution(phase.astype(np.float32, copy=False), guided, labels, sureness(regular))
+        phase, sure = phase.astype(np.float32, copy=False), sureness(regular, power, self.looks)
+        labels[half_a_cycle_off(phase, labels > 0, sure, self.window)] = 0
+        return Solution(phase, guided, labels, sure)
 
     def _guide(self, interferogram: Complex64, coherence: Float32) -> Complex64:
         if self.strength == 0:

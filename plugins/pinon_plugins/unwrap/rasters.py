@@ -15,6 +15,7 @@ from pinon.arrays import Array, Complex64, Float32
 from pinon.components.base import Choice
 from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
+from pinon.geometry.lattice import Lattice
 from pinon.io.output_folder import writing
 from pinon.io.raster import open_raster
 from pinon_plugins.unwrap.checks import check_second_solution, warn_if_apart, why_nothing
@@ -54,7 +55,7 @@ def unwrap_rasters(
         check_second_solution(mosaic)
         warn_if_apart(mosaic)
         if not mosaic.sizes.size:
-            journal.warn(why_nothing(wrapped.shape, coherence_threshold > 0))
+            journal.warn(why_nothing(inputs[1], looks, coherence_threshold > 0))
         mosaic.finish()
         _write(folder / "unwrapped_phase.tif", unwrapped, place, np.nan, "rad")
         _write(folder / "components.tif", components, place, 0, "1")
@@ -85,8 +86,9 @@ def _is_same_place(one: dict[str, Any], other: dict[str, Any], shape: tuple[int,
     """A raster without georeferencing may be anywhere."""
     if any("gcps" in place or place["transform"].is_identity for place in (one, other)):
         return True
-    corners = np.array([[0, shape[1]], [0, shape[0]]])
-    return bool(np.abs(np.array(~other["transform"] * one["transform"] * corners) - corners).max() < _SAME_GRID_PIXELS)
+    first, second = (Lattice("", place["transform"][:6], (shape[0], shape[1])) for place in (one, other))
+    corners = np.array([[0, shape[0]], [0, shape[1]]])
+    return bool(np.abs(second.index(*first.xy(*corners)) - corners).max() < _SAME_GRID_PIXELS)
 
 
 def _as_interferogram(values: Array, path: Path) -> Complex64:

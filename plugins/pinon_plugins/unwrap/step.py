@@ -15,13 +15,12 @@ from pinon.io.layout import TOP, Section
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.alignment import Alignment
 from pinon.products.data_take import Instrument
-from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers, open_layers
+from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon.products.terrain import open_terrain
-from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.unwrap.exclusion import Exclusion, MaskRaster
-from pinon_plugins.unwrap.sigma import phase_sigma_rad
+from pinon_plugins.unwrap.sigma import write_sigma
 
 _DISPLAY = Display(title="Line-of-sight displacement", rank=10)
 UNWRAPPED_LAYERS = {
@@ -32,7 +31,7 @@ UNWRAPPED_LAYERS = {
     ),
     "los_displacement_sigma": Layer(
         unit="m",
-        meaning="Standard error of los_displacement, from decorrelation alone",
+        meaning="Standard error of los_displacement, from noise alone",
         display=_DISPLAY.of_uncertainty("los_displacement"),
     ),
     "components": Layer(
@@ -46,7 +45,6 @@ UNWRAPPED_LAYERS = {
 
 # The mean of 25 estimates of noise's squared coherence scatters by a fifth, far less than the mask's margin.
 _ESTIMATES_PER_WINDOW = 25
-_BLOCK_CELLS = 250_000
 
 
 def unwrap(
@@ -106,27 +104,15 @@ def unwrap(
                 mosaic.join(tied)
                 checks.warn_if_apart(mosaic)
         else:
-            journal.warn(checks.why_nothing(grid.shape, bool(masks or coherence_threshold)))
+            journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(masks or coherence_threshold)))
         mosaic.finish(scale=-radar.wavelength_m / (4 * np.pi))
-        _write_sigma(wrapped, unwrapped, radar.wavelength_m)
+        write_sigma(wrapped, unwrapped, radar.wavelength_m, mosaic.window)
     sizes, cells = mosaic.sizes, grid.lines * grid.samples
     return {
         "components": len(sizes),
         "unwrapped_share": float(sizes.sum() / cells),
         "largest_component_share": float(sizes.max(initial=0) / cells),
     }
-
-
-def _write_sigma(wrapped: Layers, unwrapped: Layers, wavelength_m: float) -> None:
-    looks = wrapped.description.figures["independent_looks"]
-
-    def write(rows: slice) -> None:
-        # The adaptive filter puts more looks behind the phase than behind the coherence.
-        phase_looks = wrapped["phase_looks"][rows] if "phase_looks" in wrapped.rasters else looks
-        sigma_m = phase_sigma_rad(wrapped["coherence"][rows], looks, phase_looks) * (wavelength_m / (4 * np.pi))
-        unwrapped["los_displacement_sigma"][rows] = np.where(unwrapped["components"][rows] > 0, sigma_m, np.nan)
-
-    map_blocks(write, split(wrapped.grid.lines, max(_BLOCK_CELLS // wrapped.grid.samples, 1)), progress=None)
 
 
 def _noise_window(grid: RadarGrid, radar: Instrument, looks: float) -> tuple[int, int]:

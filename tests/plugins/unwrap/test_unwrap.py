@@ -1,4 +1,5 @@
 import os
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -6,12 +7,14 @@ from pydantic import ValidationError
 from scipy import ndimage
 
 from pinon import journal
+from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.store import save_model
 from pinon_plugins.unwrap import mosaic, snaphu
 from pinon_plugins.unwrap.branch_cuts import branch_cuts, residues
 from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
+from pinon_plugins.unwrap.guide import goldstein_werner
 from pinon_plugins.unwrap.mcf import McfUnwrapper
 from pinon_plugins.unwrap.step import unwrap
 from support.geodesy import FBS, make_grid, make_pass, noisy_interferogram
@@ -27,7 +30,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(mosaic, "_TILE_SIDE", 90)
 
 
-def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=0.5):
+def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=0.5, **settings):
     """The phase and components that the step stores."""
     radar_pass = make_pass()
     save_model(folder / "pass.json", radar_pass)
@@ -48,6 +51,7 @@ def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=
         unwrapper=unwrapper,
         guide_strength=guide_strength,
         memory_gb=2,
+        **settings,
     )
     with open_layers(folder / "radar/unwrapped.h5") as layers:
         # Range increase is motion away from the satellite.
@@ -188,3 +192,124 @@ def test_the_unwrappers_agree_on_a_real_interferogram(tmp_path, shared):
     assert (components[:, 450:] > 0).mean() > 0.8
     assert (components[:, :150] > 0).mean() < 0.1
     assert wrong_share(flow[components == 1], cut[components == 1]) < 0.001
+
+
+class RowUnwrapper(Unwrapper):
+    """An outside unwrapper that sees no residues, and calls everything one region."""
+
+    name: ClassVar[str] = "rows"
+
+    def unwrap(self, interferogram, coherence, looks):
+        phase = np.angle(interferogram)
+        phase[:, 0] = np.unwrap(phase[:, 0])
+        usable = interferogram != 0
+        return np.where(usable, np.unwrap(phase), np.nan).astype(np.float32), usable.astype(np.int32)
+
+
+class CuttingUnwrapper(McfUnwrapper):
+    """Puts a false cut through the middle of every tile."""
+
+    def unwrap(self, interferogram, coherence, looks):
+        phase, labels = super().unwrap(interferogram, coherence, looks)
+        phase[:, phase.shape[1] // 2 :] += 4 * np.pi
+        return phase, labels
+
+
+def wrong_within_components(phase, components, truth):
+    labels = np.unique(components[components > 0])
+    shares = [wrong_share(phase[components == label], truth[components == label]) for label in labels]
+    return np.average(shares, weights=np.bincount(components.ravel())[labels])
+
+
+@pytest.mark.parametrize("guide_strength", [0, 0.5])
+@pytest.mark.parametrize("unwrapper", [McfUnwrapper(), GoldsteinUnwrapper(), RowUnwrapper()], ids=lambda u: u.name)
+@pytest.mark.parametrize("ground_coherence", [0.5, 0.85])
+def test_the_sides_of_a_broken_trace_are_labelled_apart(tmp_path, unwrapper, guide_strength, ground_coherence):
+    across = LINE - 110 - 0.3 * SAMPLE
+    truth = 0.05 * SAMPLE + (across > 0) * (6 * np.pi + 0.01 * (SAMPLE - 100))
+    # Where the step is whole cycles, a bridge of coherent ground makes the phase look unbroken.
+    trace = (abs(across) < 3.5) & (abs(SAMPLE - 100) > 8)
+    with journal.recording() as said:
+        inputs = noisy_interferogram(truth, ground_coherence * ~trace)
+        phase, components = run_step(tmp_path, unwrapper, *inputs, guide_strength)
+    assert not {*components[across < -12].tolist()} & {*components[across > 12].tolist()} - {0}
+    assert wrong_within_components(phase, components, truth) < 0.01
+    assert (components[~trace] > 0).mean() > 0.9
+    assert "separate components" in said.warnings[-1]
+
+
+def test_a_cut_through_unbroken_ground_is_mended_and_noted(tmp_path):
+    with journal.recording() as said:
+        phase, components = run_step(tmp_path, CuttingUnwrapper(), *noisy_interferogram(BOWL, 0.8))
+    assert (components == 1).mean() > 0.99
+    assert wrong_share(phase, BOWL) == 0
+    assert said.checks[0].outcome == "corrected"
+    assert not said.warnings
+
+
+def test_a_jump_that_no_solution_can_close_is_a_warning(tmp_path):
+    """A vortex on coherent ground: its cut may run to any edge."""
+    truth = np.arctan2(LINE - 150.5, SAMPLE - 85.5)
+    with journal.recording() as said:
+        _, components = run_step(tmp_path, McfUnwrapper(), *noisy_interferogram(truth, 0.9), tiled=False)
+    assert (components == 1).mean() > 0.9
+    assert said.checks[0].outcome == "failed"
+    assert "jumps by whole cycles" in said.warnings[0]
+
+
+def test_the_guide_filter_leaves_tight_coherent_fringes_alone(tmp_path):
+    truth = 14 * np.exp(-((LINE % 50 - 25) ** 2 + (SAMPLE % 50 - 25) ** 2) / 5.0**2)
+    assert abs(np.diff(truth)).max() < np.pi
+    interferogram, coherence = np.exp(1j * truth).astype(np.complex64), np.full(truth.shape, 0.7, np.float32)
+    assert wrong_share(McfUnwrapper().unwrap(goldstein_werner(interferogram, 1.0), coherence, 16)[0], truth) > 0
+    phase, components = run_step(tmp_path, McfUnwrapper(), interferogram, coherence, 16, 1.0)
+    assert components.all()
+    assert wrong_share(phase, truth) == 0
+
+
+def test_the_coherence_threshold_and_the_switch_for_tiles(tmp_path):
+    shapes = []
+
+    class Watching(McfUnwrapper):
+        def unwrap(self, interferogram, coherence, looks):
+            shapes.append(interferogram.shape)
+            return super().unwrap(interferogram, coherence, looks)
+
+    inputs = noisy_interferogram(BOWL, np.where(LAKE, 0.4, 0.9))
+    _, components = run_step(tmp_path, Watching(), *inputs, coherence_threshold=0.7, tiled=False)
+    assert shapes == [BOWL.shape]
+    assert not components[inputs[1] < 0.7].any()
+    assert (components[~LAKE] == 1).mean() > 0.97
+
+
+def test_too_few_cells_are_blamed_on_the_looks(tmp_path):
+    with journal.recording() as said:
+        run_step(tmp_path, McfUnwrapper(), *noisy_interferogram(BOWL[:6, :5], 0.9))
+    assert "6 by 5 cells" in said.warnings[0]
+    assert "fewer looks" in said.warnings[0]
+
+
+def test_cells_too_coarse_for_the_fringes_are_blamed_on_the_looks(tmp_path):
+    aliased = np.exp(2j * np.pi * np.random.default_rng(0).random((9, 9))).astype(np.complex64)
+    with journal.recording() as said:
+        run_step(tmp_path, McfUnwrapper(), aliased, np.full(aliased.shape, 0.7, np.float32), 8000)
+    assert "the ground is coherent" in said.warnings[0]
+    assert "fewer looks" in said.warnings[0]
+
+
+@pytest.mark.parametrize("ground_coherence", [0.4, 0.9])
+def test_sigma_covers_the_errors(tmp_path, ground_coherence):
+    phase, _ = run_step(tmp_path, McfUnwrapper(), *noisy_interferogram(0 * BOWL, ground_coherence))
+    with open_layers(tmp_path / "radar/unwrapped.h5") as layers:
+        sigma_rad = layers["los_displacement_sigma"][:] * 4 * np.pi / FBS.wavelength_m
+    assert np.array_equal(np.isnan(sigma_rad), np.isnan(phase))
+    assert 0.9 < (abs(phase) < 2 * sigma_rad)[np.isfinite(phase)].mean() < 0.98
+
+
+def test_snaphu_keeps_more_islands_than_it_can_label():
+    pytest.importorskip("snaphu")
+    land = (LINE[:140, :140] % 20 < 15) & (SAMPLE[:140, :140] % 20 < 15)
+    interferogram = (np.exp(0.2j * LINE[:140, :140]) * land).astype(np.complex64)
+    phase, labels = snaphu.SnaphuUnwrapper().unwrap(interferogram, np.float32(0.9) * land, 20)
+    assert len(np.unique(labels[labels > 0])) >= 49
+    assert np.isfinite(phase[land]).mean() > 0.95
