@@ -13,13 +13,12 @@ from pinon.insar.baselines import flight_direction
 from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
+from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
 NOTABLE_SHARE = 0.005
 """Of a map. Less than this outside the main component is a few specks, and leaving them out needs no warning."""
 
 _NODE_STEP = 64
-# A coherence of 0 or 1 would give a pixel no weight, or all of it.
-_COHERENCE_LIMITS = 0.01, 0.99
 
 
 @dataclass(frozen=True)
@@ -58,11 +57,12 @@ def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
     def read(name: str) -> Float32:
         return _onto(grid, run.map(name).sample)
 
-    looks = run.interferogram.description.figures["independent_looks"]
-    coherence = np.clip(read("coherence"), *_COHERENCE_LIMITS)
-    # The Cramer-Rao bound of the phase.
-    sigma_rad = np.sqrt((1 - coherence**2) / (2 * looks)) / coherence
-    sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
+    if run.has_map("los_displacement_sigma"):
+        sigma_m = read("los_displacement_sigma")
+    else:  # A run from before that map was made.
+        looks = run.interferogram.description.figures["independent_looks"]
+        sigma_rad = phase_sigma_rad(read("coherence"), looks, looks)
+        sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
     components = np.nan_to_num(read("components")).astype(np.uint16)
     los_m = _onto(grid, partial(run.map("los_displacement").sample, components=run.map("components")))
     observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components)]

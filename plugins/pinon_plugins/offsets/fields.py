@@ -90,7 +90,8 @@ def from_chips_of_own_side(chips: OffsetField, good: Bool, low_pass: GroundFilte
     around = sliding_window_view(np.pad(np.where(good, values, np.nan), 1, constant_values=np.nan), (3, 3))
     levels = np.zeros(good.shape)
     levels[good] = np.nanmedian(around[good], axis=(1, 2))
-    nearest = ndimage.distance_transform_edt(~good, low_pass.grid.ground_spacing_m, False, True)
+    spacing_m = low_pass.grid.ground_spacing_m
+    nearest = ndimage.distance_transform_edt(~good, spacing_m, return_distances=False, return_indices=True)
     at = zip(positions(nodes, low_pass.grid), good.shape, strict=True)
     own = tuple(nearest[:, *np.ix_(*(np.clip(np.rint(place).astype(int), 0, size - 1) for place, size in at))])
     level, level_sigma = levels[own], sigmas[own]

@@ -102,9 +102,10 @@ class GuidedUnwrapper:
         interferogram = np.where(usable, interferogram, np.complex64(0))
         guided, labels = self.unwrapper.unwrap(self._guide(interferogram, coherence), coherence * usable, self.looks)
         wrapped = np.angle(interferogram)
-        phase = wrapped + np.float32(CYCLE_RAD) * np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
+        cycles = np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
+        phase = np.asarray(wrapped + np.float32(CYCLE_RAD) * cycles, np.float32)
         labels = np.where(usable & np.isfinite(phase), labels, 0)
-        phase, sure = phase.astype(np.float32, copy=False), sureness(regular, power, self.looks)
+        sure = sureness(regular, power, self.looks)
         labels[half_a_cycle_off(phase, labels > 0, sure, self.window)] = 0
         return Solution(phase, guided, labels, sure)
 
