@@ -1,6 +1,6 @@
 """The figures of docs/performance.md.    python tests/benchmarks/benchmark.py WORK [CASE...]
 
-WORK keeps the simulated frames between runs. Give it 15 GB, or 60 GB with the case `strip`.
+WORK keeps the simulated frames between runs. Give it 20 GB, or 65 GB with the case `strip`.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import sys
 from functools import cached_property
 from pathlib import Path
 
+import full_images
 import peers
 from measure import floor_seconds, timed
 
@@ -18,7 +19,7 @@ from pinon_sensors.simulation import presets
 from pinon_sensors.simulation.write import simulate
 
 PINON = [sys.executable, "-m", "pinon"]
-CASES = ["start", "frame", "pair", "lean", "region", "cores", "scene", "strip", "peers"]
+CASES = ["start", "frame", "pair", "images", "lean", "region", "cores", "scene", "strip", "peers"]
 
 
 class Benchmark:
@@ -68,6 +69,13 @@ class Benchmark:
     @cached_property
     def pair(self):
         return self.run("a pair of frames", self.pair_job)
+
+    @cached_property
+    def images(self):
+        if not (self.work / "images/job.json").exists():
+            full_images.write_pair(self.work / "images")
+        seconds = self.run("a pair of focused frames", self.simulated("images", None))
+        print(f"    they take {seconds / self.pair:.2f} of the raw pair")
 
     @cached_property
     def scene(self):

@@ -4,6 +4,8 @@ Each block is interpolated in range, moved to zero Doppler, interpolated in azim
 centroid together with the phase that motion compensation would have given it.
 """
 
+import threading
+from functools import partial
 from itertools import pairwise
 from math import ceil, floor
 
@@ -22,29 +24,30 @@ from pinon.signal.taps import TAPS, interpolator
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.spectra import range_centre
 from pinon_plugins.resampling.filters import WIDEST_BAND, flattening_interpolator
-from pinon_plugins.resampling.mapping import Mapping, Places
+from pinon_plugins.resampling.mapping import Mapping
 
 # Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
 _BLOCK_LINES = 256
 _TERRAIN_LINES = 16
+# Small enough to stay in the cache. A tile is whole bundles of the image at any upsampling up to 4.
+_TILE_SAMPLES, _READ_LINES = 384, 32
 # A bundle's samples share one shift in azimuth. An error of up to this many lines in it costs 0.1% of coherence.
 _MOST_SHEAR_LINES = 0.05
 
 
 def resample(strip: ImageStrip, terrain: Terrain, slc: Slc) -> None:
     """Write the valid lines of `slc.pixels`. Only the part of each frame that they need is read."""
-    description, samples = slc.description, slice(*slc.description.valid_samples)
-    blocks = []
+    description = slc.description
+    first, stop = description.valid_lines
     for frame, lines in zip(strip.frames, _share_lines(strip, description), strict=True):
         if lines.start < lines.stop:
-            resampler = _FrameResampler(frame, description, terrain, lines)
-            blocks += [(resampler, block) for block in split(lines.stop, _BLOCK_LINES, lines.start)]
+            store = partial(_store, _FrameResampler(frame, description, terrain, lines), slc)
+            done = (lines.start - first) / (stop - first), (lines.stop - first) / (stop - first)
+            map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=done)
 
-    def store(work: tuple[_FrameResampler, slice]) -> None:
-        resampler, lines = work
-        slc.pixels[lines, samples] = resampler.block(lines)
 
-    map_blocks(store, blocks)
+def _store(resampler: "_FrameResampler", slc: Slc, lines: slice) -> None:
+    slc.pixels[lines, slice(*slc.description.valid_samples)] = resampler.block(lines)
 
 
 def _share_lines(strip: ImageStrip, slc: SlcDescription) -> list[slice]:
@@ -67,6 +70,7 @@ class _FrameResampler:
 
     def __init__(self, frame: FocusedImage, slc: SlcDescription, terrain: Terrain, lines: slice) -> None:
         self._frame, self._slc, self._terrain = frame, slc, terrain
+        self._of_thread = threading.local()
         image, checked, grid = frame.acquisition, slc.radar_pass.acquisition, slc.grid
         assert isinstance(checked, ImageAcquisition)  # Its bands are those that inspection found in the spectra.
 
@@ -86,7 +90,7 @@ class _FrameResampler:
         self._shear_table = interpolator(min(checked.azimuth_band.width_hz / image.prf_hz, WIDEST_BAND))
 
     def block(self, lines: slice) -> Complex64:
-        """The finished pixels of some lines of the grid."""
+        """The finished pixels of some lines of the grid. The thread's next block overwrites them."""
         image, grid, count = self._frame.acquisition, self._slc.grid, lines.stop - lines.start
         ends = self._mapping.on_sphere(np.array([lines.start, lines.stop], np.float64), self._samples)
         per_metre = self._mapping.per_metre(lines.start + count / 2, self._samples)
@@ -97,62 +101,80 @@ class _FrameResampler:
             on_nodes = between_rows(at_ends, (nodes - lines.start) / count) + of_height
             return between_rows(on_nodes, (np.arange(lines.start, lines.stop) - nodes[0]) / _TERRAIN_LINES)
 
-        # What each column's line differs by from its bundle's. Only a strongly skewed image has much of this.
+        # `rows` is each bundle's line in the image, from `origin`, and `shear` what each column's differs by.
         bundle_lines, origin = _by_bundle(ends.line), floor(ends.line.min())
-        shear = (ends.line - np.repeat(bundle_lines, BUNDLE, axis=1)).mean(axis=0)
-        is_sheared = np.abs(shear).max() > _MOST_SHEAR_LINES
         rows = at_every_line(bundle_lines - origin, (_by_bundle(per_metre.line) * _by_bundle(heights_m)).astype("f4"))
+        shear = (ends.line - np.repeat(bundle_lines, BUNDLE, axis=1)).mean(axis=0)
+        is_sheared = bool(np.abs(shear).max() > _MOST_SHEAR_LINES)
         reach = self._azimuth_table.shape[2] // 2 + 1 + is_sheared * (TAPS // 2 + ceil(np.abs(shear).max()))
-        source_lines = slice(origin + floor(rows.min()) - reach, origin + ceil(rows.max()) + reach)
-        source = self._in_range(source_lines, ends)
+        aside = self._range_table.shape[2] // 2 + BUNDLE
+        top, left = origin + floor(rows.min()) - reach, floor(ends.sample.min()) - aside
+        window = self._read(slice(top, origin + ceil(rows.max()) + reach), slice(left, ceil(ends.sample.max()) + aside))
 
         time_s = image.first_pulse_s + ends.line.mean(axis=0) / image.prf_hz
         range_m = image.near_range_m + ends.sample.mean(axis=0) * image.radar.range_spacing_m
         centroid = self._slc.radar_pass.doppler.at(time_s, range_m) / image.prf_hz
-        rotate(source, np.outer(np.arange(len(source), dtype=np.float32), (-centroid % 1).astype(np.float32)))
-        if is_sheared:
-            source = self._shift_columns(source, shear)
-        rows -= np.arange(count, dtype=np.float32)[:, None]
-        out = np.empty((count, len(self._samples)), np.complex64)
-        filter_lines(source, self._azimuth_table, rows, 0, out, origin - source_lines.start)
-
-        cycles = ends.cycles + centroid * (ends.line - source_lines.start)
         cycles_per_m = (per_metre.cycles + centroid * per_metre.line).astype(np.float32)
-        rotate(out, at_every_line(cycles - np.rint(cycles[0]), cycles_per_m * heights_m))
+
+        out = self._scratch("out", count, len(self._samples))
+        for tile in split(len(self._samples), _TILE_SAMPLES):
+            own_rows = rows[:, tile.start // BUNDLE : tile.stop // BUNDLE]
+            first, stop = origin + floor(own_rows.min()) - reach, origin + ceil(own_rows.max()) + reach
+            places = ends.line[:, tile] - first, ends.sample[:, tile] - left
+            source = self._in_range(window[first - top : stop - top], *places)
+            rotate(source, np.outer(np.arange(len(source), dtype=np.float32), (-centroid[tile] % 1).astype(np.float32)))
+            if is_sheared:
+                source = self._shift_columns(source, shear[tile])
+            pixels = np.empty((count, source.shape[1]), np.complex64)
+            shift = own_rows - np.arange(count, dtype=np.float32)[:, None]
+            filter_lines(source, self._azimuth_table, shift, 0, pixels, origin - first)
+            cycles = ends.cycles[:, tile] + centroid[tile] * places[0]
+            rotate(pixels, at_every_line(cycles - np.rint(cycles[0]), cycles_per_m[tile] * heights_m[:, tile]))
+            out[:, tile] = pixels
         return out[:, : self._width]
 
-    def _in_range(self, lines: slice, ends: Places) -> Complex64:
-        """Some lines of the image, interpolated to the grid's samples."""
-        reach = self._range_table.shape[2] // 2 + BUNDLE
-        samples = slice(floor(ends.sample.min()) - reach, ceil(ends.sample.max()) + reach)
-        source, parts = self._read(lines, samples), []
+    def _in_range(self, source: Complex64, end_rows: Float64, end_columns: Float64) -> Complex64:
+        """Every row of the source at some samples of the grid, whose places in it are known on two lines."""
+        parts = []
         for phase in range(self._upsampling):
-            line, sample = (field[:, phase :: self._upsampling] for field in (ends.line, ends.sample))
-            line, shift = _by_bundle(line), _by_bundle(sample - samples.start - np.arange(sample.shape[1]))
-            # The shift is known on the block's first and last line, which cross the image's lines.
-            share = (np.arange(lines.start, lines.stop)[:, None] - line[0]) / (line[1] - line[0])
-            part = np.empty((len(source), sample.shape[1]), np.complex64)
+            row, column = (field[:, phase :: self._upsampling] for field in (end_rows, end_columns))
+            row, shift = _by_bundle(row), _by_bundle(column - np.arange(column.shape[1]))
+            share = (np.arange(len(source))[:, None] - row[0]) / (row[1] - row[0])
+            part = np.empty((len(source), column.shape[1]), np.complex64)
             parts.append(filter_samples(source, self._range_table, shift[0] + share * (shift[1] - shift[0]), 0, part))
         return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1).reshape(len(source), -1)
 
     def _shift_columns(self, source: Complex64, shift_lines: Float64) -> Complex64:
-        columns = np.ascontiguousarray(source.T)
-        moved = filter_samples(columns, self._shear_table, shift_lines[:, None], 0, np.empty_like(columns))
-        return np.ascontiguousarray(moved.T)
+        # Zeros at the ends keep the filter on its fast path.
+        columns = np.zeros((source.shape[1], len(source) + 2 * TAPS + BUNDLE), np.complex64)
+        columns[:, TAPS : TAPS + len(source)] = source.T
+        moved = np.empty((len(columns), len(source) + -len(source) % BUNDLE), np.complex64)
+        filter_samples(columns, self._shear_table, TAPS + shift_lines[:, None], 0, moved)
+        return np.ascontiguousarray(moved[:, : len(source)].T)
 
     def _read(self, lines: slice, samples: slice) -> Complex64:
         """A window that may reach beyond the frame, where it is zero."""
         image = self._frame.acquisition
-        window = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
-        top, bottom = max(lines.start, 0), min(lines.stop, image.lines)
-        left, right = max(samples.start, 0), min(samples.stop, image.samples)
-        if top < bottom and left < right:
-            inside = np.s_[top - lines.start : bottom - lines.start, left - samples.start : right - samples.start]
-            window[inside] = self._frame.read(slice(top, bottom), slice(left, right))
-        if not np.isfinite(window.view(np.float32)).all():
-            journal.warn(f"The image of {self._slc.radar_pass.day} has pixels that are not numbers. They are left out.")
-            window[~np.isfinite(window)] = 0
+        window = self._scratch("window", lines.stop - lines.start, samples.stop - samples.start)
+        window.fill(0)
+        columns = slice(max(samples.start, 0), min(samples.stop, image.samples))
+        if columns.start >= columns.stop:
+            return window
+        inside = window[:, columns.start - samples.start : columns.stop - samples.start]
+        for part in split(min(lines.stop, image.lines), _READ_LINES, max(lines.start, 0)):
+            pixels = self._frame.read(part, columns)
+            if not np.isfinite(np.ascontiguousarray(pixels).view(np.float32)).all():
+                journal.warn(f"The image of {self._slc.radar_pass.day} has pixels that are no numbers, taken as zero.")
+                pixels[~np.isfinite(pixels)] = 0
+            inside[part.start - lines.start : part.stop - lines.start] = pixels
         return window
+
+    def _scratch(self, name: str, lines: int, samples: int) -> Complex64:
+        """An array that the thread reuses. Fresh memory of this size costs more than the filters do."""
+        kept: dict[str, Complex64] = vars(self._of_thread)
+        if name not in kept or kept[name].size < lines * samples:
+            kept[name] = np.empty((lines + TAPS) * samples, np.complex64)
+        return kept[name][: lines * samples].reshape(lines, samples)
 
 
 def _by_bundle(field: Float64 | Float32) -> Float64:

@@ -40,7 +40,7 @@ def left(tmp_path_factory):
     """FBS and FBD, one skewed and one not, at different line rates, with centroids beyond half of those."""
     folder = tmp_path_factory.mktemp("left")
     focusings = Focusing(geometry="skewed", range_window=0.75), Focusing(line_rate_hz=1900, azimuth_window=0.75)
-    return folder, *run_pair(folder, LEFT, *focusings, azimuth_offsets=True, register_to_dem=True)
+    return folder, *run_pair(folder, LEFT, *focusings)
 
 
 def test_a_pair_that_looks_left_maps_the_true_motion(left):
@@ -48,7 +48,7 @@ def test_a_pair_that_looks_left_maps_the_true_motion(left):
     assert found.coverage > 0.98
     assert found.rms_mm < 2.0
     assert min(found.coherence_low_ground, found.coherence_high_ground) > 0.8
-    assert not summary.warnings
+    assert not [warning for step in summary.steps for warning in step.warnings]
 
 
 def test_looking_left_keeps_the_signs_of_the_geometry(left):
@@ -57,6 +57,22 @@ def test_looking_left_keeps_the_signs_of_the_geometry(left):
     assert east < 0 < up  # Descending and looking left, the satellite is to the west.
     baselines = [one.perpendicular_baseline_m for one in LEFT.passes]
     assert run_baseline(run, *run.pair).perpendicular_m == pytest.approx(baselines[1] - baselines[0], rel=0.01)
+
+
+def test_looking_left_keeps_the_sign_along_the_track_and_finds_the_ionosphere(tmp_path):
+    """The pixels are as large as JAXA's calibrated ones, so no sum of their powers may overflow."""
+    step = {"shape": "step", "north_m": 0.8, "width_m": 600}
+    scene = LEFT.but(motions=[step], length_km=10, width_km=1.2, ionosphere_wavelength_km=25)
+    scene = scene.with_pass(1, mode="FBS", ionosphere_m=0.25)
+    images = images_of(scene, tmp_path, Focusing(), Focusing(range_window=0.6))
+    for image in images:
+        image.pixels *= 1e5
+    pinon.run(pair_job(tmp_path, images, azimuth_offsets=True, ionosphere=True), tmp_path / "run", quiet=True)
+    compared = Compared(tmp_path, tmp_path / "run")
+    for name, band in ("azimuth_displacement", "along_track"), ("ionosphere", "ionosphere"):
+        found, true = compared.sample(name), compared.truth[band]
+        assert np.isfinite(found).mean() > 0.9
+        assert np.nanstd(found - true) < 0.1 * true.std()
 
 
 def test_reflectors_lie_on_their_survey(left):
