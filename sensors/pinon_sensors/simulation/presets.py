@@ -144,6 +144,16 @@ RUGGED = (
     )
 )
 
+QUAKE = RUGGED.but(
+    name="quake",
+    length_km=8,
+    width_km=8,
+    terrain=Terrain(relief_m=300, roughness=0.06, lake=False, ridges_m=450, river_width_m=50),
+    cover=Cover(coherences=(0.92, 0.8, 0.6), patch_m=2000),
+    earthquake=Earthquake(slip_m=1.5, length_km=4, width_km=2.5, strike_deg=70, centre_m=(-200, 200)),
+).with_pass(1, orbit_error_m=0, orbit_error_rate_m_s=0, irregularities={})
+"""The demo's: small enough to be quick, and with exact orbits and clocks."""
+
 FRAME = Scene(
     name="frame",
     passes=(_FBS, _LATER),
@@ -165,4 +175,4 @@ STRIP = FRAME.but(
 
 _FOCUSED = ALOS_SLC, ERS_SLC, ENVISAT, ALOS2, NISAR
 
-PRESETS = {scene.name: scene for scene in (ALOS, RUGGED, ERS, *_FOCUSED, STACK, IONOSPHERE, FRAME, STRIP)}
+PRESETS = {scene.name: scene for scene in (ALOS, QUAKE, RUGGED, ERS, *_FOCUSED, STACK, IONOSPHERE, FRAME, STRIP)}

@@ -1,10 +1,12 @@
 """A scene's text files: its job, the true timing, surveyed reflectors and GPS displacements."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 
+from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.files.product import product_names
@@ -13,6 +15,7 @@ from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.scene import Scene
 
 _GPS_STATIONS = 20
+_FIRST_MJD, _FIRST_GPS_DAY = date(1858, 11, 17), date(1980, 1, 6)
 
 
 def job(scene: Scene) -> dict[str, Any]:
@@ -54,11 +57,8 @@ def reflectors_csv(ground: Ground) -> str:
 
 
 def gps_csv(ground: Ground) -> str:
-    """Exact displacements from the first date to the last, at random places on dry ground."""
-    scene = ground.scene
-    spots = np.random.default_rng([scene.seed, 5]).uniform(-0.9, 0.9, (4 * _GPS_STATIONS, 2))
-    places = spots * ground.half_size_m @ ground.track_axes
-    places = places[~ground.is_water(places, shore_m=100)][:_GPS_STATIONS]
+    """Exact displacements from the first date to the last."""
+    scene, places = ground.scene, _station_places_m(ground)
     lat, lon, _ = to_geodetic(ground.xyz_m(places))
     enu_m = ground.motion_enu_m(places) * (scene.motion_scale(len(scene.passes) - 1) - scene.motion_scale(0))
     rows = (
@@ -66,6 +66,35 @@ def gps_csv(ground: Ground) -> str:
         for index, (east, north, up) in enumerate(enu_m)
     )
     return "name,lat,lon,east_m,north_m,up_m\n" + "".join(rows)
+
+
+def gps_tenv3(ground: Ground) -> str:
+    """The same stations' exact positions on every date, in the Nevada Geodetic Laboratory's columns."""
+    scene, places = ground.scene, _station_places_m(ground)
+    stations = zip(ground.motion_enu_m(places), *to_geodetic(ground.xyz_m(places)), strict=True)
+    rows = []
+    for number, (motion_m, lat, lon, height) in enumerate(stations, start=1):
+        for index, one in enumerate(scene.passes):
+            day = one.time.date()
+            year = day.year + (day.timetuple().tm_yday - 0.5) / 365.25
+            week, weekday = divmod((day - _FIRST_GPS_DAY).days, 7)
+            when = f"{day:%y%b%d} {year:.4f} {(day - _FIRST_MJD).days} {week} {weekday}".upper()
+            position = " ".join(f"0 {metres:.6f}" for metres in motion_m * scene.motion_scale(index))
+            no_antenna_or_errors = " ".join(["0"] * 7)
+            place = f"{lat:.7f} {lon:.7f} {height:.3f}"
+            rows.append(f"S{number:03} {when} {lon:.1f} {position} {no_antenna_or_errors} {place}\n")
+    return "".join(rows)
+
+
+def _station_places_m(ground: Ground) -> Float64:
+    """At random on dry ground, and inside the maps."""
+    spots = np.random.default_rng([ground.scene.seed, 5]).uniform(-0.9, 0.9, (4 * _GPS_STATIONS, 2))
+    places: Float64 = spots * ground.half_size_m @ ground.track_axes
+    is_fit = ~ground.is_water(places, shore_m=100)
+    if ground.scene.cropped:
+        box, (lat, lon, _) = ground.inner_box, to_geodetic(ground.xyz_m(places))
+        is_fit &= (box.south < lat) & (lat < box.north) & ((lon - box.west) % 360 < box.east - box.west)
+    return places[is_fit][:_GPS_STATIONS]
 
 
 def _pass_truth(overpass: Overpass) -> dict[str, Any]:

@@ -32,6 +32,8 @@ def simulate(scene: Scene, folder: str | PathLike[str]) -> Path:
         "reflectors.csv": tables.reflectors_csv(ground),
         "gps.csv": tables.gps_csv(ground),
     }
+    if len(scene.passes) > 2:
+        texts["gps.tenv3"] = tables.gps_tenv3(ground)
     small_files = {name: text.encode() for name, text in texts.items()}
     for name, content in (orbit_file(one) for one in overpasses if one.settings.dialect.orbit_file):
         small_files[f"orbits/{name}"] = content
