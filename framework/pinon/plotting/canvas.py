@@ -7,16 +7,19 @@ from io import BytesIO
 from typing import TYPE_CHECKING, Any
 from warnings import catch_warnings, filterwarnings
 
+import numpy as np
+
+from pinon.plotting.palette import palette_png, to_palette
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 100
-PNG_COMPRESSION = 1
-"""zlib's level. Speckle hardly compresses, so more effort only takes longer."""
 
 _STYLE = {
     "text.parse_math": False,  # Names from users' files are not formulae.
-    "font.size": 9,
+    "font.size": 10,
+    "axes.titlesize": 11,
     "axes.formatter.useoffset": False,
     "figure.dpi": DPI,
     "axes.titley": 1.0,  # Finding a place for each title costs a pass over the ticks.
@@ -44,10 +47,16 @@ def new_figure(width_px: int, height_px: int, **options: Any) -> Iterator["Figur
 
 
 def as_png(figure: "Figure", **options: Any) -> bytes:
-    """Call it within `new_figure` or `plot_style`. `options` are those of `Figure.savefig`."""
+    """Call it within `new_figure` or `plot_style`. `options` are those of `Figure.savefig`.
+
+    It has 256 colours, which makes it a third of the size and is quicker to compress.
+    """
+    from PIL import Image
+
     file = BytesIO()
     with catch_warnings():
         # A name in a script that the font lacks, or too long to lay out, still gives a usable plot.
         filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
-        figure.savefig(file, format="png", pil_kwargs={"compress_level": PNG_COMPRESSION}, **options)
-    return file.getvalue()
+        figure.savefig(file, format="tiff", **options)  # Not compressed, and unlike raw bytes it tells its size.
+    with Image.open(file) as picture:
+        return palette_png(*to_palette(np.asarray(picture)))

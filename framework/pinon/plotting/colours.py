@@ -1,7 +1,7 @@
 """Colour scales, alike in a quick look, an analysis and Google Earth."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from pinon.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
 
 Scale = Literal["signed", "span", "fraction", "brightness"]
 """Centred on zero; from the lowest value to the highest; from 0 to 1; or greys from 0."""
 
 NO_DATA_COLOUR = "#cdd2d8"
+BARE_GROUND_RGBA = 160, 163, 168, 255
+"""A hillshade with no data on it. It is darker than white in the deepest shade, which would mean zero."""
 
+_PI, _MINUS = "\N{GREEK SMALL LETTER PI}", "\N{MINUS SIGN}"
 # With no data, a shade fits in one byte.
 _SHADES = 255
 _LABEL_SHADES = 10
@@ -56,7 +60,7 @@ class Colouring:
             return cls("gray", 0, float(np.percentile(sample, _BRIGHTEST_PERCENTILE)) or 1)
         low, high = np.percentile(sample, [clipped_percent, 100 - clipped_percent]).tolist()
         if scale == "span":
-            return cls("viridis", low, high if high - low > _LEAST_SPAN * abs(high) else low + 1)
+            return cls("viridis", low, high if high - low > _LEAST_SPAN * abs(high) else low + (abs(low) or 1))
         reach = max(-low, high) or 1
         return cls("RdBu_r", -reach, reach)
 
@@ -86,9 +90,51 @@ class Colouring:
         scaled = np.clip((values - self.low) * (_SHADES / (self.high - self.low)) + 1, 1, _SHADES)
         return np.asarray(np.fmax(scaled, 0), np.uint8)  # fmax turns NaN into 0.
 
-    def draw_bar(self, axes: "Axes", label: str) -> None:
-        """Fill the axes with a horizontal colour bar."""
+    def ticks(self) -> dict[float, str]:
+        """The round values that a colour bar marks, with their labels."""
         from matplotlib.ticker import MaxNLocator
 
-        ticks = MaxNLocator(8, steps=[1, 2, 5, 10], integer=self.is_labels, min_n_ticks=1)
-        axes.figure.colorbar(self.mappable(), cax=axes, orientation="horizontal", label=label, ticks=ticks)
+        if self == self.of_phase():
+            return {-np.pi: f"{_MINUS}{_PI}", 0.0: "0", np.pi: _PI}
+        locator = MaxNLocator(10 if self.is_labels else 7, steps=[1, 2, 5, 10], integer=self.is_labels, min_n_ticks=1)
+        slack = 1e-6 * (self.high - self.low)
+        values = [
+            each for each in locator.tick_values(self.low, self.high) if self.low - slack <= each <= self.high + slack
+        ]
+        return {float(each): f"{each:z.7g}".replace("-", _MINUS) for each in values}
+
+    def draw_bar(self, axes: "Axes", label: str, **options: Any) -> None:
+        """An upright colour bar beside the axes. `options` are those of `Figure.colorbar`."""
+        ticks = self.ticks()
+        bar = axes.figure.colorbar(self.mappable(), ax=axes, **options)
+        bar.set_ticks(list(ticks), labels=list(ticks.values()))
+        bar.set_label(label, parse_math=False)
+
+    def draw_level_bar(self, figure: "Figure", box_px: tuple[int, int, int, int], label: str) -> None:
+        """A horizontal colour bar at a left, bottom, width and height, with its label beneath.
+
+        It has no axes, which would take a quarter of a quick look's time.
+        """
+        from matplotlib.lines import Line2D
+
+        left, bottom, width, height = box_px
+        right, top = left + width, bottom + height
+        values = self.low + (self.high - self.low) * (np.arange(width) + 0.5) / width
+        shades = self.shades(np.rint(values) if self.is_labels else values)
+        figure.figimage(self.palette()[np.tile(shades, (height, 1))], left, bottom, zorder=0)
+        strokes: list[tuple[float, float]] = [
+            (left, bottom),
+            (right, bottom),
+            (right, top),
+            (left, top),
+            (left, bottom),
+        ]
+        texts = [(left + width / 2, bottom - 27, label)]
+        for value, text in self.ticks().items():
+            x = left + width * (value - self.low) / (self.high - self.low)
+            strokes += [(np.nan, np.nan), (x, bottom), (x, bottom - 5)]
+            texts.append((x, bottom - 9, text))
+        size = figure.bbox.size
+        figure.add_artist(Line2D(*(strokes / size).T, color="black", linewidth=0.8, snap=True))
+        for x, y, text in texts:
+            figure.text(x / size[0], y / size[1], text, ha="center", va="top")

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,13 @@ from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
 from pinon.plotting.colours import Colouring
 from pinon.plotting.rasters import PANEL_SIDE, thinned, thinning_step
+from pinon.products import map_plots
 from pinon.products.layers import Display, Layer
 from pinon.products.migrations import FORMAT_VERSION, format_1_display
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from pinon.io.cog import CogWriter
 
 
@@ -30,6 +34,23 @@ class Map:
     """Rows by columns, after a first axis of bands if there are several. No data is NaN, or 0 in labels."""
     tags: Mapping[str, str]
     """`unit` and `meaning`, and what the step that made it knew: dates, wavelength, heading."""
+    height_path: Path | None = None
+    """The map of the terrain's height that gives a plot its hillshade. A run's maps have one."""
+
+    def __repr__(self) -> str:
+        known = self.values[np.isfinite(self.values) if self.kind != "label" else self.values > 0]
+        unit = self.tags.get("unit", "1")
+        span = "no data"
+        if known.size:
+            span = f"{float(known.min()):.4g} to {float(known.max()):.4g}" + ("" if unit in ("", "1") else f" {unit}")
+        size = " x ".join(map(str, self.values.shape))
+        crs = self.grid.crs if self.grid.crs.startswith("EPSG:") else ""
+        facts = self.display.title, map_plots.dates_of(self), f"{size} pixels", crs, span
+        return f"<Map: {', '.join(filter(None, facts))}>"
+
+    def _repr_png_(self) -> bytes | None:
+        """A notebook shows a map of one band as its quick look."""
+        return map_plots.quick_look_png(self) if self.values.ndim == 2 else None
 
     @property
     def kind(self) -> str:
@@ -56,7 +77,25 @@ class Map:
     def thinned(self, longest_side: int = PANEL_SIDE) -> "Map":
         """Every few pixels of a map of one band: enough to draw."""
         grid = self.grid.coarsened(thinning_step(self.grid.shape, longest_side))
-        return Map(grid, thinned(self.values, longest_side), self.tags)
+        return replace(self, grid=grid, values=thinned(self.values, longest_side))
+
+    def plot(self, axes: "Axes | None" = None, *, band: int | None = None) -> "Axes":
+        """Draw it as its quick look is drawn, on these axes or on a new pyplot figure, and return the axes.
+
+        Their x and y are the grid's: longitude and latitude, or metres. Of several bands, choose one, counted from 1.
+        """
+        bands = self.values.reshape(-1, *self.grid.shape)
+        if band is None and len(bands) == 1:
+            band = 1
+        if band is None or not 1 <= band <= len(bands):
+            raise InputError(f"Choose one of this map's bands, from 1 to {len(bands)}, as in plot(band=1).")
+        return map_plots.plot(replace(self, values=bands[band - 1]), axes)
+
+    def heights(self) -> "Map | None":
+        """As much of the terrain as a plot needs, or None if it has none or the file has since gone."""
+        if self.height_path is None or not self.height_path.is_file():
+            return None
+        return _read_heights(self.height_path, self.height_path.stat().st_mtime_ns)
 
     def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike, *, components: "Map | None" = None) -> Float64:
         """The values at points: bilinear, but the nearest for labels, and round the circle for phase.
@@ -85,6 +124,14 @@ class Map:
         inside = (row >= 0) & (row < self.grid.shape[0]) & (column >= 0) & (column < self.grid.shape[1])
         i, j = (np.where(inside, index, 0).astype(int) for index in (row, column))
         return np.where(inside, self.values[..., i, j].astype(np.float64), np.nan)
+
+
+@lru_cache(maxsize=1)
+def _read_heights(path: Path, _changed_ns: int) -> Map:
+    """Kept for the run's next map, until the file changes."""
+    heights = read_map(path, map_plots.DRAWN_SIDE)
+    heights.values.setflags(write=False)
+    return heights
 
 
 def reference_tags(figures: Mapping[str, float]) -> dict[str, str]:

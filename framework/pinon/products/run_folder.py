@@ -1,5 +1,6 @@
 """Reading a run: the one way to its passes, images, layers and maps."""
 
+from dataclasses import replace
 from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -174,9 +175,14 @@ class RunFolder:
         """A map's GeoTIFF."""
         return self.file(self.section.map(name), "Run a pair to its end, with an unwrapper.")
 
+    @property
+    def height_path(self) -> Path | None:
+        """The map of the terrain's height, which gives plots their hillshade."""
+        return self.map_path("height") if self.has_map("height") else None
+
     def map(self, name: str, longest_side: int | None = None) -> Map:
         """A whole map, or the finest of its overviews that has at most `longest_side` pixels each way."""
-        return read_map(self.map_path(name), longest_side)
+        return replace(read_map(self.map_path(name), longest_side), height_path=self.height_path)
 
     def to_xarray(self) -> "xarray.Dataset":
         """All the maps, read on demand, with their coordinates, units and CRS. A stack's have the dimension `pair`."""

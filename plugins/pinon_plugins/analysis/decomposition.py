@@ -22,7 +22,7 @@ from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.analysis.observations import NOTABLE_SHARE, Observation, common_grid, observe
 from pinon_plugins.analysis.vectors import AXES, LARGEST_DILUTION, axis_tags, dilution, solve_vectors
-from pinon_plugins.plotting.drawing import draw_map_panel
+from pinon_plugins.plotting.drawing import draw_map_panel, panel_colouring
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -94,14 +94,13 @@ class Decomposition(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        figure.set_figheight(8)
-        for (top, bottom), axis in zip(
-            figure.subplots(2, len(self.components), squeeze=False).T, self.components, strict=True
-        ):
-            shown = self.maps[axis].thinned()
-            draw_map_panel(top, shown, f"{axis.capitalize()}, mm", 1000)
-            top.plot(*shown.grid.pixel_at(*self.reference)[::-1], "k+")
-            draw_map_panel(bottom, self.maps[f"{axis}_sigma"].thinned(), "Its uncertainty, mm", 1000, "span")
+        figure.set_size_inches(5 * len(self.components), 8.5)
+        # One scale for all directions, so that they can be compared.
+        colouring = panel_colouring(np.stack([self.maps[axis].thinned().values for axis in self.components]))
+        panels = figure.subplots(2, len(self.components), squeeze=False)
+        for (top, bottom), axis in zip(panels.T, self.components, strict=True):
+            draw_map_panel(top, self.maps[axis], axis.capitalize(), colouring)
+            draw_map_panel(bottom, self.maps[f"{axis}_sigma"], "Its uncertainty", "span")
 
     def save(self, folder: StrPath) -> Path:
         """Also write the maps, where a run has its own."""
@@ -147,11 +146,12 @@ def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | f
     vectors, sigmas = _solve(tied, basis)
     tags = _tags(sources, reference) | ({"assumption": assumption} if assumption else {})
     maps, components = {}, {}
+    height_path = sources[0].height_path
     for row, column in np.argwhere(basis):
         share = np.float32(basis[row, column])
         axis, vector, sigma = AXES[column], share * vectors[row], abs(share) * sigmas[row]
-        maps[axis] = Map(grid, vector, tags | axis_tags(axis))
-        maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"})
+        maps[axis] = Map(grid, vector, tags | axis_tags(axis), height_path)
+        maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"}, height_path)
         components[axis] = VectorComponent(
             lowest_m=np.nanmin(vector), highest_m=np.nanmax(vector), median_sigma_m=np.nanmedian(sigma)
         )

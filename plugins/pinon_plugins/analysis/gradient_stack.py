@@ -60,8 +60,8 @@ class GradientStack(Findings):
     def draw(self, figure: "Figure") -> None:
         along_m, across_m = self.grid.ground_spacing_m
         for axes, direction, values in zip(figure.subplots(1, 2), _DIRECTIONS, self.rad_per_m, strict=True):
-            draw_image(axes, 1000 * thinned(values), f"In {direction}, rad/km", along_m / across_m)
-            axes.set(xlabel="Range, increasing to the right", ylabel="Azimuth, increasing downward")
+            draw_image(axes, 1000 * thinned(values), "rad/km", along_m / across_m)
+            axes.set(title=f"In {direction}", xlabel="Range \N{RIGHTWARDS ARROW}", ylabel="\N{LEFTWARDS ARROW} Azimuth")
 
     def write_files(self, stem: Path) -> None:
         super().write_files(stem)

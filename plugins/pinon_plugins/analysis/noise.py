@@ -1,5 +1,6 @@
 """Line-of-sight noise at wavelengths of 100 to 5000 m (Sandwell 2008, Fig. 6 and Table III)."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from pinon.geometry.places import check_box, in_box, pixel_size_m
 from pinon.geometry.region import Box
 from pinon.insar.baselines import run_baseline
 from pinon.model import StrPath
+from pinon.plotting.rasters import PANEL_SIDE
+from pinon.products.map_plots import cropped, place_on
 from pinon.products.maps import Map
 from pinon.products.run_folder import open_run
 from pinon.signal.gaussian import half_gain_taps, smooth_over_gaps
@@ -60,14 +63,15 @@ class Noise(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        plan, axes = figure.subplots(1, 2)
-        draw_map_panel(plan, self.shown, "Band-passed line of sight, mm", 1000)
+        figure.set_figheight(5)
+        plan, axes = figure.subplots(1, 2, width_ratios=(3, 2))
+        key = draw_map_panel(plan, self.shown, "Band-passed line of sight", "signed")
         if (box := self.box_deg) is not None:
             corners = np.take(box, [0, 0, 1, 1, 0]), np.take(box, [2, 3, 3, 2, 2])
-            plan.plot(*self.shown.grid.pixel_at(*corners)[::-1], "k", lw=1, scalex=False, scaley=False)
-        reach_mm = 5000 * self.scene.rms_m
-        axes.hist(1000 * self.shown.values[np.isfinite(self.shown.values)], 81, range=(-reach_mm, reach_mm))
-        axes.set(xlabel="Band-passed line of sight, mm", ylabel="Pixels")
+            plan.plot(*place_on(self.shown.grid, *corners), "k", lw=1, scalex=False, scaley=False)
+        reach = 5 * key.factor * self.scene.rms_m
+        axes.hist(key.factor * self.shown.values[np.isfinite(self.shown.values)], 81, range=(-reach, reach))
+        axes.set(xlabel=f"Band-passed line of sight, {key.unit}", ylabel="Pixels")
 
 
 def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None = None) -> Noise:
@@ -90,6 +94,8 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
     def level(values: Float32) -> Level:
         return Level(rms_m=np.std(values, dtype=np.float64), area_km2=values.size * pixel_m.prod() / 1e6)
 
+    # The filter removes any constant, so the reference point is no longer zero.
+    tags = {key: value for key, value in full.tags.items() if key != "reference_point"}
     inside = None
     if region is not None:
         inside = residual[valid][in_box(region, *full.grid.lat_lon(*np.nonzero(valid)))]
@@ -102,7 +108,7 @@ def measure_noise(run: StrPath, *, box: tuple[float, float, float, float] | None
         scene=level(residual[valid]),
         box=None if inside is None else level(inside),
         box_deg=region,
-        shown=Map(full.grid, residual, {}).thinned(),
+        shown=cropped(replace(full, values=residual, tags=tags), PANEL_SIDE),
         warnings=warnings,
     )
 

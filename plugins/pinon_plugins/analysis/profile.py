@@ -1,6 +1,7 @@
 """A map's values along a line, with the GPS stations near it (Sandwell 2008, Fig. 7c)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, get_args
@@ -15,6 +16,9 @@ from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io import layout
 from pinon.io.tables import write_table
 from pinon.model import StrPath, StrPaths, as_paths
+from pinon.plotting.colours import Scale
+from pinon.plotting.rasters import PANEL_SIDE
+from pinon.products.map_plots import cropped, place_on
 from pinon.products.maps import Map, read_map
 from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.analysis.gps import Direction, components_of, project
@@ -84,24 +88,25 @@ class Profile(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        plan, axes = figure.subplots(1, 2, width_ratios=(1, 2))
-        label = f"{self.map}, {self.unit}"
-        draw_map_panel(
-            plan, self.shown, label, colours="signed" if np.nanmin(self.shown.values, initial=0) < 0 else "span"
-        )
-        row, column = self.shown.grid.pixel_at(self.lat, self.lon)
-        plan.plot(column, row, "k", lw=1, scalex=False, scaley=False)
-        name_points(plan, [("A", column[0], row[0]), ("B", column[-1], row[-1])])
-        axes.plot(np.divide(self.distance_m, 1000), self.values, lw=1)
+        figure.set_size_inches(11.5, 4.8)
+        plan, axes = figure.subplots(1, 2)
+        colours: Scale | None = None
+        if "colour_scale" not in self.shown.tags:  # Another program's map.
+            colours = "signed" if np.nanmin(self.shown.values, initial=0) < 0 else "span"
+        title = self.shown.display.title or self.map
+        key = draw_map_panel(plan, self.shown, title, colours)
+        x, y = place_on(self.shown.grid, self.lat, self.lon)
+        plan.plot(x, y, "k", lw=1.2, scalex=False, scaley=False)
+        name_points(plan, [("A", x[0], y[0]), ("B", x[-1], y[-1])])
+        axes.plot(np.divide(self.distance_m, 1000), key.factor * np.array(self.values), lw=1)
         named = []
         for station in self.stations:
-            place = station.distance_m / 1000, station.gps_m + self.gps_offset_m
-            if np.isnan(place[1]):
-                place = place[0], station.map_value
+            value = station.gps_m + self.gps_offset_m
+            place = station.distance_m / 1000, key.factor * (station.map_value if np.isnan(value) else value)
             axes.plot(*place, "^", color="C3" if np.isfinite(station.gps_m) else "0.5")
             named.append((station.name, *place))
         name_points(axes, named)
-        axes.set(xlabel="From A to B, km", ylabel=short(label, 60))
+        axes.set(xlabel="From A to B, km", ylabel=", ".join(filter(None, (short(title, 40), short(key.unit)))))
 
     def write_files(self, stem: Path) -> None:
         super().write_files(stem)
@@ -178,7 +183,7 @@ def extract_profile(
         values=values.tolist(),
         stations=near,
         gps_offset_m=float(np.mean(differences)) if differences else np.nan,
-        shown=full.thinned(),
+        shown=cropped(replace(full, height_path=_heights_beside(path)), PANEL_SIDE),
         warnings=warnings,
     )
 
@@ -209,12 +214,20 @@ def _dates_of(full: Map) -> tuple[date, date] | None:
         return None
 
 
+def _run_of(path: Path) -> RunFolder | None:
+    folder = layout.folder_of_map(path)
+    return open_run(folder) if folder is not None and holds_run(folder) else None
+
+
+def _heights_beside(path: Path) -> Path | None:
+    run = _run_of(path)
+    return run.height_path if run else None
+
+
 def _run_and_direction(path: Path) -> tuple[RunFolder, Direction] | None:
     """If this file is one of a run's displacement maps."""
-    folder = layout.folder_of_map(path)
-    if folder is None or not holds_run(folder):
+    if (run := _run_of(path)) is None:
         return None
-    run = open_run(folder)
     for direction in get_args(Direction):
         name = f"{direction}_displacement"
         if run.has_map(name) and run.map_path(name).samefile(path):

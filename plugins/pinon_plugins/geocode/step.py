@@ -73,7 +73,7 @@ def geocode(
             'Check "dem", "region" and "posting".'
         )
     pictured = [into / section.map(name) for name in mapper.layers if name not in _BANDS]
-    map_blocks(save_quick_look, pictured, progress=(0.95, 1.0))
+    map_blocks(lambda path: save_quick_look(path, into / section.map("height")), pictured, progress=(0.95, 1.0))
     return {
         "crs": grid.crs,
         "posting_m": posting_m,

@@ -2,22 +2,25 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.places import pixel_size_m
 from pinon.plotting.colours import NO_DATA_COLOUR, Colouring, Scale
+from pinon.plotting.rasters import PANEL_SIDE
+from pinon.products.map_plots import Key, cropped, draw_map
 from pinon.products.maps import Map
 from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 40
-_LABEL_SHARE = 0.08, 0.035  # of the axes' width and height
+_MOST_LABELS = 60
+# On a shorter axis the ticks would be hours apart, and repeat their date.
+_FEWEST_DAYS = 6
 # More than a quick look clips: these panels show unfiltered estimates, whose outliers would take the whole scale.
 _CLIPPED_PERCENT = 0.5
 
@@ -48,36 +51,63 @@ def draw_radar(
     axes.set(xlabel=f"{grid.lines * along_m / 1000:.3g} km in the flight direction", ylabel="Far to near range")
 
 
-def draw_map_panel(axes: "Axes", shown: Map, label: str, factor: float = 1.0, colours: Scale = "signed") -> None:
-    """A map whose axes count its own columns and rows, with its size on the ground beneath."""
-    row_m, column_m = pixel_size_m(shown.grid)
-    draw_image(axes, factor * shown.values, label, row_m / column_m, colours)
-    axes.set_xlabel(f"{shown.grid.shape[1] * column_m / 1000:.3g} km, west to east")
+def draw_map_panel(axes: "Axes", shown: Map, title: str, colours: Scale | Colouring | None = None) -> Key:
+    """A map as in its quick look, with its colour bar. `place_on` gives the x and y of anything to be drawn over it.
+
+    By default it has the colours that its tags ask for.
+    """
+    shown = cropped(shown, PANEL_SIDE)
+    key = Key.of(shown, panel_colouring(shown.values, colours) if isinstance(colours, str) else colours)
+    draw_map(axes, shown, key.colouring)
+    key.bar.draw_bar(axes, key.unit, shrink=0.8)
+    axes.set_title(short(title, 40))
+    return key
 
 
-def draw_network(axes: "Axes", passes: Mapping[str, tuple[datetime, float]], pairs: Iterable[tuple[str, str]]) -> None:
-    """Perpendicular baseline against time. `passes` has each one's time and baseline in metres, by its label."""
-    from matplotlib.dates import ConciseDateFormatter, date2num
+def draw_network(
+    axes: "Axes",
+    passes: Mapping[str, tuple[datetime, float]],
+    pairs: Iterable[tuple[str, str]],
+    coherences: Mapping[tuple[str, str], float] | None = None,
+    names: Mapping[str, str] | None = None,
+) -> None:
+    """Perpendicular baseline against time. `passes` has each one's time and baseline in metres, by its label.
+
+    A pair that has a coherence is coloured by it. `names` are written in place of the labels.
+    """
+    from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
 
     places = {label: (date2num(time), baseline_m) for label, (time, baseline_m) in passes.items()}  # type: ignore[no-untyped-call]
-    for reference, secondary in pairs:
-        axes.plot(*zip(places[reference], places[secondary], strict=True), color="0.7", lw=0.8)
-    axes.plot(*zip(*places.values(), strict=True), "o")
-    axes.xaxis_date()
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    colouring = Colouring("viridis", 0, 1)
+    colours = {pair: colouring.mappable().to_rgba(np.array(value)) for pair, value in (coherences or {}).items()}
+    for pair in pairs:
+        ends = zip(*(places[label] for label in pair), strict=True)
+        axes.plot(*ends, color=colours.get(pair, "0.7"), lw=2.2 if pair in colours else 1)
+    axes.plot(*zip(*places.values(), strict=True), "o", color="0.15", markeredgecolor="white", markersize=8)
+    if colours:
+        colouring.draw_bar(axes, "Mean coherence", pad=0.02)
     axes.margins(0.12)
-    axes.set(xlabel="Date", ylabel="Perpendicular baseline, m")
-    name_points(axes, ((label, *place) for label, place in places.items()))
+    first_day, last_day = axes.get_xlim()
+    if last_day - first_day < _FEWEST_DAYS:
+        axes.set_xlim(first_day - _FEWEST_DAYS / 2, last_day + _FEWEST_DAYS / 2)
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(DateFormatter("%Y-%m-%d"))  # type: ignore[no-untyped-call]
+    axes.set(ylabel="Perpendicular baseline, m", axisbelow=True)
+    axes.grid(color="0.93")
+    name_points(axes, (((names or {}).get(label, label), *place) for label, place in places.items()))
 
 
 def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> None:
-    """In their order, leaving out a name that would cover an earlier one. Draw the points first."""
-    span = np.abs(np.diff([axes.get_xlim(), axes.get_ylim()])[:, 0])
-    taken = np.empty((0, 2))
-    for name, x, y in points:
-        if len(taken) < _MOST_LABELS and not (np.abs(taken - (x, y)) < _LABEL_SHARE * span).all(axis=1).any():
-            axes.annotate(short(name), (x, y), xytext=(4, 3), textcoords="offset points", size=7, color="0.3")
-            taken = np.vstack([taken, (x, y)])
+    """In their order, leaving out a name that finds no room beside its point."""
+    from matplotlib.patheffects import withStroke
+
+    from pinon.plotting.labels import PointName
+
+    names: list[PointName] = []
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for text, x, y in islice(points, _MOST_LABELS):
+        names.append(PointName(short(text), (x, y), names, size=8, color="0.2", path_effects=halo, zorder=7))
+        axes.add_artist(names[-1])
 
 
 def short(text: str, length: int = 24) -> str:

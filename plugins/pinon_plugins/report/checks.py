@@ -1,30 +1,42 @@
 """The table of the checks that a run made on itself."""
 
+from collections import Counter
 from typing import get_args
 
 from pinon.journal import Check, CheckOutcome
 from pinon.products.run_folder import RunFolder
 from pinon_plugins.report.markup import Content, table, tag
 
+_COLUMNS = "Outcome", "Check", "Figure", "Finding"
+
 
 def checks(run: RunFolder) -> Content:
-    """One line for each check. If several steps made it, as in a stack, the line is that of the worst."""
+    """One line for each check, failures first. If several steps made it, as in a stack, it is the worst one."""
     made: dict[str, list[tuple[str, Check]]] = {}
     for step in run.summary.steps:
         for check in step.checks:
             made.setdefault(check.name, []).append((step.name, check))
     if not made:
         return None
-    return table(("Check", "Outcome", "Figure", "Limit", "Finding", "Step"), map(_line, made.values()))
+    worst = {name: max((check for _, check in each), key=_severity) for name, each in made.items()}
+    names = sorted(made, key=lambda name: -_severity(worst[name])[0])
+    counts = Counter(worst[name].outcome for name in names)
+    return [
+        tag("p", ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) + "."),
+        tag("div", table(_COLUMNS, (_line(made[name]) for name in names)), class_="checks"),
+    ]
 
 
 def _line(made: list[tuple[str, Check]]) -> list[Content]:
     step, worst = max(made, key=lambda each: _severity(each[1]))
     alike = sum(check.outcome == worst.outcome for _, check in made)
     outcome = worst.outcome + f" in {alike} of {len(made)}" * (alike < len(made))
-    figure, limit = ("-" if each is None else _quantity(each, worst.unit) for each in (worst.figure, worst.limit))
+    figure = None if worst.figure is None else _quantity(worst.figure, worst.unit)
+    limit = (
+        None if worst.limit is None or figure is None else tag("small", "limit ", _quantity(worst.limit, worst.unit))
+    )
     styled = tag("b", outcome, class_=worst.outcome.replace(" ", "-"))
-    return [worst.name, styled, figure, limit, worst.finding, tag("small", step)]
+    return [styled, worst.name, [figure, limit], [worst.finding, " ", tag("small", step)]]
 
 
 def _severity(check: Check) -> tuple[int, float]:

@@ -2,17 +2,22 @@
 
 from contextlib import suppress
 
+import numpy as np
+
+from pinon.arrays import Array
 from pinon.errors import InputError
+from pinon.geometry.lattice import Lattice
 from pinon.insar.baselines import run_baseline
 from pinon.io import layout
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
+from pinon.products.map_plots import cropped, dates_of
 from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder
 from pinon_plugins.plotting.drawing import draw_network
-from pinon_plugins.plotting.quick_look import colour_bar_png, dates_of, overlay_png
+from pinon_plugins.plotting.quick_look import colour_bar_png, overlay_png
 from pinon_plugins.report.markup import Content, picture, tag
-from pinon_plugins.report.selection import mapped_pairs, pictured_maps
+from pinon_plugins.report.selection import COHERENT, mapped_pairs, pictured_maps
 
 # These keep the page of a large stack to some tens of megabytes.
 _THUMBNAIL_SIDE = 300
@@ -43,7 +48,9 @@ def network(run: RunFolder) -> Content:
     """A stack's dates and pairs against baseline and time, and the phase of each pair."""
     if not (pairs := mapped_pairs(run)):
         return None
-    phases = [pair.map("wrapped_phase", _THUMBNAIL_SIDE).thinned(_THUMBNAIL_SIDE) for pair in pairs[:_MOST_THUMBNAILS]]
+    phases = [
+        cropped(pair.map("wrapped_phase", 2 * _THUMBNAIL_SIDE), _THUMBNAIL_SIDE) for pair in pairs[:_MOST_THUMBNAILS]
+    ]
     shown = "each pair" if len(phases) == len(pairs) else f"the first {len(phases)} of {len(pairs)} pairs"
     return [
         tag("figure", picture(_network_png(run, pairs), "Network of pairs")),
@@ -58,6 +65,25 @@ def _thumbnail(phase: Map) -> Content:
     return tag("figure", picture(png, dates_of(phase)), tag("figcaption", dates_of(phase)))
 
 
+def _mean_coherences(pairs: list[RunFolder]) -> dict[tuple[str, str], float]:
+    """Over the same ground for all, which is where any of them is coherent, so that sea does not count."""
+    maps = {
+        pair.section.pass_names: pair.map("coherence", _THUMBNAIL_SIDE).thinned(_THUMBNAIL_SIDE)
+        for pair in pairs
+        if pair.has_map("coherence")
+    }
+    best: dict[Lattice, Array] = {}
+    for each in maps.values():
+        best[each.grid] = np.fmax(best.get(each.grid, 0), each.values)
+    means = {}
+    for names, each in maps.items():
+        known = np.isfinite(each.values)
+        ground = known & (best[each.grid] >= COHERENT)
+        if known.any():
+            means[names] = float(each.values[ground if ground.any() else known].mean())
+    return means
+
+
 def _network_png(run: RunFolder, pairs: list[RunFolder]) -> bytes:
     first = pairs[0].pair[0]
     places = {}
@@ -65,8 +91,9 @@ def _network_png(run: RunFolder, pairs: list[RunFolder]) -> bytes:
         with suppress(InputError):  # A pass on another track has no place here. Its step says so.
             places[name] = radar_pass.time, run_baseline(run, first, radar_pass).perpendicular_m
     links = [pair.section.pass_names for pair in pairs if places.keys() >= {*pair.section.pass_names}]
-    with new_figure(1060, 400, layout="constrained") as figure:
+    days = {name: radar_pass.day for name, radar_pass in run.passes.items()}
+    with new_figure(1060, 420, layout="constrained") as figure:
         axes = figure.subplots()
-        draw_network(axes, places, links)
+        draw_network(axes, places, links, _mean_coherences(pairs), days)
         axes.set_ylabel(f"Perpendicular baseline from {first.day}, m")
         return as_png(figure)

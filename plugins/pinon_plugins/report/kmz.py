@@ -12,8 +12,9 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.lattice import WGS84, Lattice
 from pinon.geometry.region import Box
+from pinon.products.map_plots import dates_of
 from pinon.products.maps import Map, read_map
-from pinon_plugins.plotting.quick_look import colour_bar_png, dates_of, overlay_png
+from pinon_plugins.plotting.quick_look import colour_bar_png, overlay_png
 from pinon_plugins.report.markup import Markup, join, tag
 
 # Larger textures are beyond some graphics cards. Many overlays share the pixels of eight such.

@@ -14,8 +14,8 @@ from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.alignment import alignment
 from pinon_plugins.report.analyses import analyses
 from pinon_plugins.report.checks import checks
+from pinon_plugins.report.headline import key_figures
 from pinon_plugins.report.markup import Content, Markup, join, tag
-from pinon_plugins.report.selection import mapped_pairs
 
 _SECTIONS: dict[str, Callable[[RunFolder], Content]] = {
     "Checks": checks,
@@ -59,7 +59,7 @@ def save_page(into: Path, run: RunFolder) -> None:
             "header",
             tag("p", f"Pinon \N{MIDDLE DOT} {application} \N{MIDDLE DOT} {run.root.name}"),
             tag("h1", _headline(run)),
-            _built(_key_figures, run),
+            _built(key_figures, run),
         ),
         tag("nav", (tag("a", title, href=f"#{anchors[title]}") for title in sections)),
         tag(
@@ -84,27 +84,3 @@ def _headline(run: RunFolder) -> str:
         return run.root.name
     missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
     return f"{missions}, " + " to ".join(dict.fromkeys(each.day for each in (passes[0], passes[-1])))
-
-
-def _key_figures(run: RunFolder) -> Content:
-    steps = record.own_steps(run)
-    figures = {name: value for step in steps for name, value in step.figures.items()}
-    shown = []
-    if baseline := scene.baseline_of(run):
-        shown += [
-            (f"{baseline.days:z,.0f} days", "Interval"),
-            (f"{baseline.perpendicular_m:z,.0f} m", "Perpendicular baseline"),
-        ]
-    if pairs := mapped_pairs(run):
-        shown += [(str(len(run.passes)), "Dates"), (str(len(pairs)), "Pairs")]
-    else:
-        for key, form, name in (
-            ("mean_coherence", "{:.2f}", "Mean coherence"),
-            ("unwrapped_share", "{:.1%}", "Unwrapped"),
-            ("mapped_area_km2", "{:,.0f} km\N{SUPERSCRIPT TWO}", "Mapped"),
-            ("posting_m", "{:g} m", "Posting"),
-        ):
-            if isinstance(figures.get(key), int | float):
-                shown.append((form.format(figures[key]), name))
-    shown.append((f"{sum(step.seconds for step in steps):,.0f} s", "Processing"))
-    return tag("div", (tag("div", tag("b", value), name) for value, name in shown), class_="figures")

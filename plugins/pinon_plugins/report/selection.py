@@ -5,6 +5,9 @@ from pinon.products.layers import Display
 from pinon.products.maps import read_display
 from pinon.products.run_folder import RunFolder
 
+COHERENT = 0.3
+"""Ground with this coherence gave a signal. With the default filter, noise reads about 0.12 and seldom this."""
+
 
 def pictured_maps(run: RunFolder) -> dict[str, Display]:
     """The maps that have quick looks, by name: results by their rank, and then the supporting maps."""
