@@ -10,6 +10,7 @@ PNG_COMPRESSION = 3
 """zlib's level. Above this, it takes twice as long to save a twentieth more."""
 
 _COLOURS = 256
+_SPARE_COLOURS = 32
 # Colours are counted in bins of four levels of red, green and blue, which the eye cannot tell apart.
 _LEVELS = 64
 
@@ -28,7 +29,7 @@ def to_palette(rgba: Array) -> tuple[Array, Array]:
     """The indices and 256 colours that come near an opaque picture. White paper stays white.
 
     The median cut (Heckbert 1982) is made over the distinct colours, weighted only a little by their areas.
-    Weighted by area, a small bowl of subsidence and the ends of the colour bar would get no colours of their own.
+    Spare colours then go to those that it served worst, so that a small bowl of subsidence keeps its own.
     """
     from PIL import Image
 
@@ -43,9 +44,17 @@ def to_palette(rgba: Array) -> tuple[Array, Array]:
     colour_of_bin = np.zeros((_LEVELS**3, 3), np.uint8)
     colour_of_bin[present] = 4 * np.column_stack([red, green, blue]) + 2
     colour_of_bin[bins[::16, ::16]] = rgba[::16, ::16, :3]
-    cut = Image.fromarray(colour_of_bin[listed][None]).quantize(_COLOURS - 1)
-    colours = np.array([255, 255, 255, *(cut.getpalette() or [])[: 3 * (_COLOURS - 1)]], np.uint8).reshape(-1, 3)
+    cut = Image.fromarray(colour_of_bin[listed][None]).quantize(_COLOURS - 1 - _SPARE_COLOURS)
+    colours = [(255, 255, 255), *np.reshape(cut.getpalette() or [], (-1, 3))[: np.max(cut) + 1]]
     index_of_bin = np.zeros(_LEVELS**3, np.uint8)
     index_of_bin[listed] = np.asarray(cut)[0] + 1
+    wanted = colour_of_bin[present].T.astype(np.int32, order="C")
+    misses = ((wanted - np.array(colours)[index_of_bin[present]].T) ** 2).sum(axis=0)
+    for _ in range(_SPARE_COLOURS):
+        worst = wanted[:, misses.argmax()]
+        distances = ((wanted - worst[:, None]) ** 2).sum(axis=0)
+        index_of_bin[present[distances < misses]] = len(colours)
+        misses = np.minimum(misses, distances)
+        colours.append(worst)
     index_of_bin[-1] = 0
-    return index_of_bin.take(bins), colours
+    return index_of_bin.take(bins), np.array(colours, np.uint8)

@@ -34,6 +34,7 @@ _LONGEST_SIDE, _SUPPORTING_SIDE, _NARROWEST = 780, 560, 560
 _LEFT, _RIGHT, _TOP, _BOTTOM = 96, 44, 84, 136
 _BAR_WIDTH, _BAR_HEIGHT, _BAR_BOTTOM = 440, 14, 54
 _TEXT_MARGIN, _LETTER_WIDTH, _PROJECTION_DROP = 16, 8, 30
+_TITLE_LETTERS = 60
 
 
 @dataclass(frozen=True)
@@ -122,15 +123,14 @@ def quick_look_png(shown: "Map") -> bytes:
     key = Key.of(shown)
     meaning = textwrap.fill(printable(shown.tags.get("meaning", "")), width // _LETTER_WIDTH, max_lines=2)
     dates = dates_of(shown)
-    title_letters = (width - _LETTER_WIDTH * len(dates) - 3 * _TEXT_MARGIN) * 2 // (3 * _LETTER_WIDTH)
-
+    title = textwrap.fill(printable(shown.display.title), _TITLE_LETTERS, max_lines=1)
+    # A letter is about 0.8 pixels wide for each point of its size.
+    title_size = min(15, (width - _LETTER_WIDTH * len(dates) - 3 * _TEXT_MARGIN) / (0.8 * max(len(title), 1)))
     middle = _LEFT + room // 2
     frame = np.divide((middle - map_width // 2, _BOTTOM, map_width, map_height), (width, height, width, height))
     with new_figure(width, height) as figure:
         margin, first_line, second_line = _TEXT_MARGIN / width, 1 - 30 / height, 1 - 40 / height
-        figure.text(
-            margin, first_line, textwrap.fill(printable(shown.display.title), title_letters, max_lines=1), size=15
-        )
+        figure.text(margin, first_line, title, size=title_size)
         figure.text(1 - margin, first_line, dates, ha="right", size=10, color="0.25")
         figure.text(margin, second_line, meaning, va="top", size=10, color="0.25")
         axes = figure.add_axes(tuple(frame))

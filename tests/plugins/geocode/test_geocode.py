@@ -123,7 +123,8 @@ def test_tags_and_quick_looks(site):
     assert names == ["amplitude.png", "amplitude.tif", "height.png", "height.tif", "los_enu.tif"]
     with Image.open(site.folder / "geo/amplitude.png") as picture:
         grey = np.asarray(picture.convert("L"))
-    assert grey[300, grey.shape[1] // 2] + 80 < grey[750, grey.shape[1] // 2]  # Later lines lie to the south.
+    north, south = grey[[len(grey) * 3 // 10, len(grey) * 7 // 10], grey.shape[1] // 2]
+    assert int(north) + 80 < south  # Later lines lie to the south.
 
 
 def test_tiles_and_pieces_leave_no_seam(tmp_path):
