@@ -135,6 +135,6 @@ class Colouring:
             strokes += [(np.nan, np.nan), (x, bottom), (x, bottom - 5)]
             texts.append((x, bottom - 9, text))
         size = figure.bbox.size
-        figure.add_artist(Line2D(*(strokes / size).T, color="black", linewidth=0.8, snap=True))
+        figure.add_artist(Line2D(*np.divide(strokes, size).T, color="black", linewidth=0.8, snap=True))
         for x, y, text in texts:
             figure.text(x / size[0], y / size[1], text, ha="center", va="top")

@@ -45,7 +45,7 @@ def to_palette(rgba: Array) -> tuple[Array, Array]:
     colour_of_bin[present] = 4 * np.column_stack([red, green, blue]) + 2
     colour_of_bin[bins[::16, ::16]] = rgba[::16, ::16, :3]
     cut = Image.fromarray(colour_of_bin[listed][None]).quantize(_COLOURS - 1 - _SPARE_COLOURS)
-    colours = [(255, 255, 255), *np.reshape(cut.getpalette() or [], (-1, 3))[: np.max(cut) + 1]]
+    colours = [(255, 255, 255), *np.reshape(cut.getpalette() or [], (-1, 3))[: np.asarray(cut).max() + 1]]
     index_of_bin = np.zeros(_LEVELS**3, np.uint8)
     index_of_bin[listed] = np.asarray(cut)[0] + 1
     wanted = colour_of_bin[present].T.astype(np.int32, order="C")

@@ -11,7 +11,7 @@ _DARKEST, _LIGHTEST = 0.32, 0.15
 
 
 def hillshade(height_m: Array, east_step_m: float, north_step_m: float) -> Float32:
-    """From -1 on slopes that face away from a light in the north-west, through 0 on level ground, to 1.
+    """From -1 on slopes that face away from a light in the north-west, through 0 on the mean slope, to 1.
 
     The steps are the distances east from column to column and north from row to row. NaN where there is no height.
     """
@@ -20,6 +20,7 @@ def hillshade(height_m: Array, east_step_m: float, north_step_m: float) -> Float
         return np.where(known, np.float32(0), np.float32(np.nan))
     north_slope, east_slope = np.gradient(height_m.astype(np.float32), north_step_m, east_step_m)
     facing = np.nan_to_num((east_slope - north_slope) * np.float32(0.5**0.5))
+    facing -= facing[known].mean()  # A tilt of the whole map would only darken it.
     full_slope = max(2 * float(facing[known].std()), _LEAST_FULL_SLOPE)
     return np.where(known, np.tanh(facing / full_slope), np.float32(np.nan))
 
@@ -33,4 +34,5 @@ def lit(palette: Array, shades: Array, light: Array) -> Array:
     table = dimmed + _LIGHTEST * np.maximum(lights, 0) * (255 - dimmed)
     table[..., 3] = palette[:, 3]
     level = np.rint(half * (np.nan_to_num(light) + 1)).astype(np.intp)
-    return np.asarray(np.rint(table), np.uint8).reshape(-1, 4).take(level * len(palette) + shades, axis=0)
+    rgba: Array = np.rint(table).astype(np.uint8).reshape(-1, 4).take(level * len(palette) + shades, axis=0)
+    return rgba
