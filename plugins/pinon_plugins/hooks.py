@@ -30,7 +30,7 @@ _COMMANDS = {
     },
     "fetch.commands": {"dem": "Fetch the Copernicus DEM and water mask for a job or a product."},
     "unwrap.command": {"unwrap": "Unwrap any interferogram, from rasters of phase and coherence."},
-    "export.commands": {"export": "Write a run as MintPy or dolphin reads it."},
+    "export.commands": {"export": "Write a run for MintPy, dolphin, Kite or GBIS, or as text."},
 }
 
 

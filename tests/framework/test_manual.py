@@ -1,7 +1,36 @@
 import re
 
+import pytest
+
 import pinon
 from support import option_tables
+
+DOCS = option_tables.PAGE.parent
+README = DOCS.parent / "README.md"
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", [README, *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_every_link_leads_to_one_place(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchors(target).count(anchor) == 1, link
+
+
+def test_the_readme_leads_to_every_page():
+    listed = re.findall(r"\(docs/(\w+\.md)\)", prose(README).partition("## Manual")[2])
+    assert sorted(listed) == sorted(page.name for page in DOCS.glob("*.md"))
 
 
 def test_the_option_tables_are_current():

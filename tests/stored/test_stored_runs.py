@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pinon
-from pinon.products.maps import read_map
 from pinon_plugins import analysis
 from pinon_plugins.report.page import refresh_report
 from support.scenes import SMALL_FBD, SMALL_STACK, scene_folder
@@ -102,16 +101,23 @@ def test_it_is_exported(tmp_path, kind, dates, pairs):
     assert analysis.export_dolphin(run, tmp_path / "dolphin")[0] == dates
 
 
+def motion_with_its_plane(folder):
+    """The plane is fitted to the noise beyond the region too, so it moves with any change of unwrapper."""
+    pair = pinon.open_run(folder)
+    motion = pair.map("los_displacement")
+    return motion.grid, motion.values + (pair.map("plane").values if pair.has_map("plane") else 0)
+
+
 @pytest.mark.parametrize(("kind", "scene", "part"), [("pair", SMALL_FBD, "."), ("stack", SMALL_STACK, FIRST_PAIR)])
 def test_it_resumes_with_the_same_files_and_the_same_motion(tmp_path, kind, scene, part):
     run = unpacked(kind, tmp_path)
-    stored, motion = pinon.load_summary(run), read_map(run / part / "geo/los_displacement.tif")
+    stored, (grid, motion_m) = pinon.load_summary(run), motion_with_its_plane(run / part)
     job = json.loads(json.dumps(stored.job).replace(f"/tmp/project/{kind}/", f"{scene_folder(scene)}/"))
     resumed = pinon.run(job, run, quiet=True)
 
     assert (resumed.status, resumed.failures, resumed.warnings) == ("finished", [], [])
     kept = [name for step in stored.steps for name in step.outputs if not step.name.startswith("catalogue")]
     assert [name for name in kept if not (run / name).is_file()] == []
-    again = read_map(run / part / "geo/los_displacement.tif")
-    assert again.grid == motion.grid
-    assert np.nanstd(again.values - motion.values) < 1e-4
+    grid_again, again_m = motion_with_its_plane(run / part)
+    assert grid_again == grid
+    assert np.nanstd(again_m - motion_m) < 1e-4

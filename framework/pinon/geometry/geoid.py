@@ -1,4 +1,4 @@
-"""The EGM96 and EGM2008 geoids (NGA and NASA, public domain). docs/dems.md says how the shipped grids were made."""
+"""The EGM96 and EGM2008 geoids (NGA and NASA, public domain). docs/inputs.md says how the grids were made."""
 
 from functools import cache
 from importlib.resources import files

@@ -104,7 +104,7 @@ class Colouring:
         return {float(each): f"{each:z.7g}".replace("-", _MINUS) for each in values}
 
     def draw_bar(self, axes: "Axes", label: str, **options: Any) -> None:
-        """An upright colour bar beside the axes. `options` are those of `Figure.colorbar`."""
+        """A colour bar beside the axes. `options` are those of `Figure.colorbar`."""
         ticks = self.ticks()
         bar = axes.figure.colorbar(self.mappable(), ax=axes, **options)
         bar.set_ticks(list(ticks), labels=list(ticks.values()))

@@ -1,7 +1,9 @@
 """Writes displacement for source modelling: Kite, GBIS and plain text, each in its own signs and angles."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ meta: !kite.scene.Meta
   orbital_node: {node}
   time_master: {times[0]:%Y-%m-%d %H:%M:%S}
   time_slave: {times[1]:%Y-%m-%d %H:%M:%S}
+  extra: {extra}
 frame: !kite.scene.FrameConfig
   llLat: {south:.12f}
   llLon: {west:.12f}
@@ -84,6 +87,7 @@ def _write_kite(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
         wavelength_m=_wavelength_m(pair),
         node="Ascending" if flies_north else "Descending",
         times=pair.times,
+        extra=json.dumps({"reference_point_lat_lon": pair.reference_point} if pair.reference_point else {}),
         south=south,
         west=west,
         lat_step=-sight.grid.transform[4],
@@ -97,7 +101,7 @@ def _write_gbis(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
     from scipy.io import savemat
 
     lon, lat, displacement_m, _, east, north, up = sight.points().T
-    variables = {
+    variables: dict[str, Any] = {
         "Lon": lon,
         "Lat": lat,
         "Phase": -4 * np.pi * displacement_m / _wavelength_m(pair),
@@ -105,6 +109,8 @@ def _write_gbis(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
         "Heading": np.degrees(np.arctan2(north, -east)),
         "Wavelength": _wavelength_m(pair),
     }
+    if pair.reference_point:
+        variables["ReferencePoint"] = pair.reference_point[::-1]  # As GBIS's geo.referencePoint: longitude first.
     savemat(stem.with_suffix(".mat"), variables, oned_as="column")
 
 
@@ -114,6 +120,8 @@ def _write_text(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
         "lon lat displacement sigma east north up: metres toward the satellite, "
         f"from {pair.times[0]:%Y-%m-%d} to {pair.times[1]:%Y-%m-%d}, and the unit vector from the ground to it"
     )
+    if pair.reference_point:
+        heading += "; zero at longitude {1:.6f}, latitude {0:.6f}".format(*pair.reference_point)
     np.savetxt(stem.with_suffix(".txt"), sight.points(), ["%.7f"] * 2 + ["%.5f"] * 5, header=heading)
 
 

@@ -13,10 +13,11 @@ from pinon import journal
 from pinon.config.json_job import parse_json
 from pinon.config.validation import explain
 from pinon.errors import InputError, suggest
+from pinon.io import layout
 from pinon.io.text import read_text
 from pinon.runner.progress import Display
 from pinon.terminal import say, tell
-from pinon_sensors.simulation.presets import ALOS, PRESETS
+from pinon_sensors.simulation.presets import PRESETS, QUAKE
 from pinon_sensors.simulation.scene import Scene
 
 
@@ -58,20 +59,27 @@ def simulate(
 def demo(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path("pinon-demo"),
 ) -> None:
-    """Simulate a small ALOS pair, process it to the usual maps, and compare them with the truth."""
-    from pinon_sensors.simulation.comparison import compare, draw
+    """Simulate an ALOS pair across an earthquake, process it to the usual maps, and compare them with the truth."""
+    from pinon_sensors.simulation.comparison import compare, picture_png
 
-    tell(f"Simulating {ALOS.length_km:g} x {ALOS.width_km:g} km of ground. A first run also compiles, once.")
-    job = _write(ALOS, output / "scene")
+    tell(
+        f"Simulating an earthquake in {QUAKE.length_km:g} x {QUAKE.width_km:g} km of mountains. "
+        "A first run also compiles, once."
+    )
+    job = _write(QUAKE, output / "scene")
     pinon.run(job, output)
     comparison = compare(job.parent, output)
     with pinon.writing(output) as into:
-        draw(comparison, into / "demo.png")
+        (into / "demo.png").write_bytes(picture_png(comparison))
     say(
-        f"Line-of-sight error against the truth: {1000 * comparison.rms_m:.2f} mm rms, "
-        f"over {comparison.coverage:.1%} of the ground, in {1000 * comparison.span_m:.0f} mm of motion."
+        f"Line-of-sight error against the true motion and weather: {1000 * comparison.rms_m:.2f} mm rms, "
+        f"over {comparison.coverage:.1%} of the intact land, in {1000 * comparison.span_m:.0f} mm of motion."
     )
-    say(f"The picture is {output / 'demo.png'}, and the maps are in {output / 'geo'}")
+    say(
+        f"Against the motion alone it is {1000 * comparison.motion_rms_m:.2f} mm rms, "
+        f"since the map holds {1000 * comparison.weather_rms_m:.2f} mm rms of weather, as a real one would."
+    )
+    say(f"The picture is {output / 'demo.png'}, and the run's report is {output / layout.REPORT}")
 
 
 def _load(name_or_path: str) -> Scene:

@@ -1,91 +1,90 @@
-"""A run's line-of-sight map against its scene's truth, as figures and as a plot."""
+"""A run's line-of-sight map against the truth of a scene with weather, as figures and as a plot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from pinon.arrays import Float64
+from pinon.arrays import Bool, Float64
+from pinon.geometry.lattice import Lattice
 from pinon.io.raster import open_raster
-from pinon.products.run_folder import open_run
+from pinon.plotting.canvas import as_png, new_figure
+from pinon.products.map_plots import Key, cropped, draw_map
+from pinon.products.run_folder import RunFolder, open_run
 
-_PICTURE_PIXELS = 500
+_PICTURE_WIDTH, _PICTURE_HEIGHT = 1440, 470
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """On the truth's grid. One constant is taken from the map, since InSAR cannot know it."""
+    """On the truth's grid, toward the satellite. Each error loses one constant, since InSAR cannot know it."""
 
-    run: Path
-    extent_deg: tuple[float, float, float, float]
-    """West, east, south, north."""
-    true_m: Float64
+    run: RunFolder
+    grid: Lattice
+    is_intact: Bool
+    """Land that the rupture did not break. Nothing else has a phase to measure, so only this is scored."""
+    motion_m: Float64
+    weather_m: Float64
     measured_m: Float64
 
     @property
-    def error_m(self) -> Float64:
-        return self.measured_m - self.true_m
+    def motion_error_m(self) -> Float64:
+        """The error of one who takes the map for motion."""
+        error_m = np.where(self.is_intact, self.measured_m - self.motion_m, np.nan)
+        return error_m - float(np.nanmean(error_m))
+
+    @property
+    def motion_rms_m(self) -> float:
+        return float(np.nanstd(self.motion_error_m))
+
+    @property
+    def weather_rms_m(self) -> float:
+        return float(np.std(self.weather_m[np.isfinite(self.motion_error_m)]))
 
     @property
     def rms_m(self) -> float:
-        return float(np.nanstd(self.error_m))
+        """What is neither motion nor weather: noise, the DEM's error, and any fault of the processing."""
+        return float(np.nanstd(self.motion_error_m - self.weather_m))
 
     @property
     def coverage(self) -> float:
-        return float(np.isfinite(self.error_m).sum() / np.isfinite(self.true_m).sum())
+        return float(np.isfinite(self.measured_m[self.is_intact]).mean())
 
     @property
     def span_m(self) -> float:
-        return float(np.nanmax(self.true_m) - np.nanmin(self.true_m))
+        return float(np.ptp(self.motion_m[self.is_intact]))
 
 
 def compare(scene: Path, run: Path) -> Comparison:
     with open_raster(scene / "truth.tif") as file:
-        true_m = file.read(1 + file.descriptions.index("los")).astype(np.float64)
-        extent = file.bounds.left, file.bounds.right, file.bounds.bottom, file.bounds.top
-    measured_m = open_run(run).map("los_displacement").sample(*_pixel_centres(extent, *true_m.shape))
-    return Comparison(run, extent, true_m, measured_m - np.nanmean(measured_m - true_m))
+        truth = dict(zip(file.descriptions, file.read().astype(np.float64), strict=True))
+        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+    folder = open_run(run)
+    measured_m = folder.map("los_displacement").sample(*grid.lat_lon(*np.indices(grid.shape)))
+    return Comparison(folder, grid, truth["coherence"] > 0, truth["los"], truth["troposphere"], measured_m)
 
 
-def draw(comparison: Comparison, path: Path) -> None:
-    run, extent = open_run(comparison.run), comparison.extent_deg
-    points = _pixel_centres(extent, _PICTURE_PIXELS, _PICTURE_PIXELS)
-    amplitude, phase, coherence = (
-        run.map(name).sample(*points) for name in ("amplitude", "wrapped_phase", "coherence")
-    )
-    motion_mm, error_mm = 1000 * np.nanmax(np.abs(comparison.true_m)), 4000 * comparison.rms_m
-    motion = "mm toward the satellite", "RdBu_r", -motion_mm, motion_mm
-    panels = {
-        "Amplitude": (amplitude / np.nanmedian(amplitude), "times the median", "gray", 0, 2),
-        "Wrapped phase": (phase, "rad", "twilight", -np.pi, np.pi),
-        "Coherence": (coherence, "", "viridis", 0, 1),
-        "Measured motion": (1000 * comparison.measured_m, *motion),
-        "True motion": (1000 * comparison.true_m, *motion),
-        f"Error: {1000 * comparison.rms_m:.2f} mm rms": (
-            1000 * comparison.error_m,
-            "mm",
-            "PuOr_r",
-            -error_mm,
-            error_mm,
-        ),
-    }
-    figure = Figure(figsize=(14, 8), layout=ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08))
-    figure.suptitle("A simulated pair, from raw echoes to ground motion")
-    grid = figure.subplots(2, 3, sharex=True, sharey=True, subplot_kw={"facecolor": "0.85"})
-    aspect = 1 / np.cos(np.radians(extent[2]))
-    for axes, (title, (values, unit, colours, low, high)) in zip(grid.flat, panels.items(), strict=True):
-        image = axes.imshow(values, colours, vmin=low, vmax=high, extent=extent, aspect=aspect, interpolation="nearest")
-        figure.colorbar(image, label=unit, shrink=0.85)
-        axes.set(title=title, xlabel="Longitude", ylabel="Latitude")
-        axes.ticklabel_format(useOffset=False)
-        axes.locator_params(nbins=4)
-        axes.label_outer()
-    figure.savefig(path, dpi=100)
-
-
-def _pixel_centres(extent: tuple[float, float, float, float], rows: int, columns: int) -> list[Float64]:
-    west, east, south, north = extent
-    lat = north + (south - north) * (np.arange(rows) + 0.5) / rows
-    return list(np.meshgrid(lat, west + (east - west) * (np.arange(columns) + 0.5) / columns, indexing="ij"))
+def picture_png(comparison: Comparison) -> bytes:
+    """From the image to the displacement, and how far that is from the true motion."""
+    displacement = comparison.run.map("los_displacement")
+    error = replace(displacement, grid=comparison.grid, values=comparison.motion_error_m)
+    panels = [
+        ("Focused from raw echoes", "Amplitude", comparison.run.map("amplitude")),
+        ("Interferogram", "Wrapped phase", comparison.run.map("wrapped_phase")),
+        ("Displacement", "Toward the satellite", displacement),
+        (f"Less the true motion: {1000 * comparison.motion_rms_m:.1f} mm rms", "Weather and noise", error),
+    ]
+    with new_figure(_PICTURE_WIDTH, _PICTURE_HEIGHT, layout="constrained") as figure:
+        row = figure.subplots(1, len(panels))
+        for axes, (title, label, whole) in zip(row, panels, strict=True):
+            shown = cropped(whole)
+            key = Key.of(shown)
+            # The heading brings the flight and look arrows, which one panel is enough for.
+            tags = {name: text for name, text in shown.tags.items() if name != "heading_deg" or whole is displacement}
+            draw_map(axes, replace(shown, tags=tags), key.colouring)
+            axes.set(xticks=[], yticks=[], xlabel="", xlim=row[0].get_xlim(), ylim=row[0].get_ylim())
+            axes.set_title(title, size=14)
+            key.bar.draw_bar(
+                axes, ", ".join(filter(None, (label, key.unit))), orientation="horizontal", shrink=0.8, pad=0.02
+            )
+        return as_png(figure)

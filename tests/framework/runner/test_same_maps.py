@@ -23,7 +23,7 @@ def plain_run(job, tmp_path_factory):
 
 def differing_maps(first, second):
     names = [path.relative_to(first) for path in first.glob("geo/*.tif")]
-    assert len(names) == 8
+    assert len(names) == 9
     return [name for name in names if (first / name).read_bytes() != (second / name).read_bytes()]
 
 

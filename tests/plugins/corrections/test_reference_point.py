@@ -6,14 +6,16 @@ import shutil
 
 import numpy as np
 import pytest
-from PIL import Image
+from matplotlib.figure import Figure
 from scipy import ndimage
+from scipy.io import loadmat
 
 import pinon
 from pinon import InputError
 from pinon.geometry.places import east_north_m
 from pinon_plugins.corrections.reference_point import good_patch
 from pinon_plugins.export.mintpy import export_mintpy
+from pinon_plugins.export.modelling import export_gbis, export_kite, export_text
 from support.pairs import job_of
 from support.scenes import SMALL_FBD, SMALL_RUGGED, SMALL_STACK, scene_folder
 from support.scores import score_rugged
@@ -55,14 +57,20 @@ def test_the_patch_is_zero_after_all_corrections_and_the_point_is_recorded(plain
     before, after = (score_rugged(scene_folder(SMALL_RUGGED), each.path).motion_rms_mm for each in (plain, run))
     assert after < before
 
-    marked, bare = (
-        np.asarray(Image.open(each.path / "geo/coherence.png").convert("L")).astype(int) for each in (run, plain)
-    )
-    assert 20 < np.count_nonzero(marked != bare) < 400
+    for each, marks in (run, [[place[1], place[0]]]), (plain, []):
+        axes = each.map("coherence").plot(Figure().subplots())
+        found = [line.get_xydata()[0] for line in axes.lines if line.get_label() == "Reference point"]
+        np.testing.assert_allclose(found, marks)
 
     export_mintpy(folder, tmp_path / "mintpy")
     row, column = np.rint(los.grid.pixel_at(*place)).astype(int)
     assert f"= {row},{column}\n" in (tmp_path / "mintpy/smallbaselineApp.cfg").read_text()
+    for export in export_kite, export_gbis, export_text:
+        (name,) = export(folder, tmp_path / "model", posting_m=200)
+    stem = tmp_path / "model" / name
+    assert f'"reference_point_lat_lon": {list(place)}' in stem.with_suffix(".yml").read_text()
+    assert loadmat(stem.with_suffix(".mat"))["ReferencePoint"][:, 0].tolist() == [place[1], place[0]]
+    assert f"zero at longitude {place[1]:.6f}, latitude {place[0]:.6f}\n" in stem.with_suffix(".txt").read_text()
 
 
 def test_a_bad_point_is_refused_and_the_place_offered_serves(plain):

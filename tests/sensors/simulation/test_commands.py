@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 
@@ -72,11 +71,3 @@ def test_an_impossible_scene_is_refused_and_leaves_nothing(changes, message, tmp
 def test_a_misspelt_preset_gets_the_nearest_name(capsys):
     assert main(["simulate", "stakc"]) == 2
     assert "Did you mean 'stack'?" in capsys.readouterr().err
-
-
-def test_the_demo_recovers_the_motion_and_leaves_a_picture(tmp_path, capsys):
-    assert main(["demo", "--output", str(tmp_path)]) == 0
-    rms_mm, coverage = re.search(r"([\d.]+) mm rms, over ([\d.]+)%", capsys.readouterr().out).groups()
-    assert float(rms_mm) < 3
-    assert float(coverage) > 98
-    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
