@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.signal.compiled import kernel
-from pinon.signal.simd import BUNDLE, filter_bundle
+from pinon.signal.simd import BUNDLE, load, store, times_j, zeros
 
 
 def bundle_centres(samples: int) -> Float64:
@@ -71,9 +71,11 @@ def _filter(
                 top, left = first_line + line + back[index] * line_step, bundle * BUNDLE + back[index] * sample_step
                 if 0 <= top <= last_top and 0 <= left <= last_left and (bundle + 1) * BUNDLE <= out_samples:
                     start, stride = top * samples + left, line_step * samples + sample_step
-                    filter_bundle(
-                        source, start, stride, table, first_tap[index], taps, out, line * out_samples + bundle * BUNDLE
-                    )
+                    by_real, by_imaginary = zeros(), zeros()
+                    for tap in range(taps):
+                        values, weight = load(source, start + tap * stride), all_taps[np.uint64(first_tap[index] + tap)]
+                        by_real, by_imaginary = by_real + values * weight.real, by_imaginary + values * weight.imag
+                    store(out, line * out_samples + bundle * BUNDLE, by_real + times_j(by_imaginary, 1))
                     continue
                 for offset in range(min(BUNDLE, out_samples - bundle * BUNDLE)):
                     total = np.complex64(0)

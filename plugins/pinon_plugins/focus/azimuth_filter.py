@@ -12,7 +12,7 @@ proportional to the migration, about R (1 - D), so it joins the factor of D - 1.
 
 import numpy as np
 
-from pinon.arrays import Complex64, Float32, Float64
+from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.components.motion_compensator import Compensation
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.signal.compiled import kernel
@@ -51,28 +51,33 @@ class AzimuthFilter:
         edges = np.clip((1 - np.abs(across_band)) / ROLL_OFF + 0.5, 0, 1)
         return np.asarray(edges * raised_cosine(across_band, self._taper), dtype=np.float32)
 
-    def apply(self, rows: Complex64, doppler_hz: Float64) -> Complex64:
-        """Changes the rows in place."""
-        cycles = _filter_cycles(
-            doppler_hz, self._delay_s, self._sine_per_hz, self._closest_cycles, self._constant_cycles
-        )
-        rotate(rows, cycles)
-        for row, gain in zip(rows, self.gain(doppler_hz), strict=True):
-            if gain != 1:
-                row *= gain
-        return rows
+    def apply(self, spectrum: Complex64, doppler_hz: Float64, gains: Float32, out: Complex64, rows: Array) -> None:
+        """Filter some rows of the spectrum, multiply each by its gain, and put them in these rows of `out`."""
+        terms = self._sine_per_hz, self._closest_cycles, self._constant_cycles
+        _apply(spectrum, doppler_hz, gains, self._delay_s, *terms, out, rows)
 
 
 @kernel
-def _filter_cycles(
-    doppler_hz: Float64, delay_s: float, sine_per_hz: Float64, closest_cycles: Float64, constant_cycles: Float64
-) -> Float32:
-    """The filter's phase for each row and column. The delay moves the image to its place in the patch."""
-    out = np.empty((len(doppler_hz), len(sine_per_hz)), np.float32)
+def _apply(
+    spectrum: Complex64,
+    doppler_hz: Float64,
+    gains: Float32,
+    delay_s: float,
+    sine_per_hz: Float64,
+    closest_cycles: Float64,
+    constant_cycles: Float64,
+    out: Complex64,
+    rows: Array,
+) -> None:
+    """The delay moves the image to its place in the patch."""
+    wrapped_cycles = np.empty(len(sine_per_hz), np.float32)
     for row in range(len(doppler_hz)):
-        doppler = doppler_hz[row]
+        doppler, gain = doppler_hz[row], gains[row]
         for column in range(len(sine_per_hz)):
             cosine = np.sqrt(1 - (doppler * sine_per_hz[column]) ** 2)
             cycles = closest_cycles[column] * (cosine - 1) + constant_cycles[column] + doppler * delay_s
-            out[row, column] = cycles - np.rint(cycles)
-    return out
+            wrapped_cycles[column] = cycles - np.rint(cycles)
+        rotate(spectrum[row], wrapped_cycles)
+        source, target = spectrum[row].view(np.float32), out[rows[row]].view(np.float32)
+        for index in range(len(source)):
+            target[index] = source[index] * gain

@@ -6,7 +6,7 @@ from scipy import fft
 from pinon.arrays import Complex64, Float64
 from pinon.products.echoes import Echoes
 from pinon.products.slc import SlcDescription
-from pinon.signal.fields import scale
+from pinon.signal.line_filter import LineFilter
 
 # A few ranges past the last whole echo are still worth having, for the migration curve and the taps.
 _OVERHANG = 32
@@ -38,26 +38,15 @@ class RangeCompressor:
         self.near_range_m = acquisition.near_range_m + start * radar.range_spacing_m
 
         ratio = radar.range_spacing_m / slc.grid.range_spacing_m
-        self._length = 2 * fft.next_fast_len((self._samples.stop - start + _OVERHANG + 1) // 2, real=True)
-        self._out_length = round(self._length * ratio) * oversampling
+        length = 4 * fft.next_fast_len((self._samples.stop - start + _OVERHANG + 3) // 4, real=True)
         self._usable = round((stop - start + _OVERHANG) * ratio) * oversampling
 
-        chirp = fft.fft(radar.chirp_replica(), self._length)
-        across_band = fft.fftfreq(self._length) / ratio / (slc.range_band / 2)
-        gain = self._out_length / self._length / np.abs(chirp[np.abs(across_band) < 1]).mean()
+        chirp = fft.fft(radar.chirp_replica(), length)
+        across_band = fft.fftfreq(length) / ratio / (slc.range_band / 2)
         window = raised_cosine(across_band, taper) * (np.abs(across_band) < _BAND_EDGE)
-        self._filter = (chirp.conj() * gain * window).astype(np.complex64)
+        response = chirp.conj() * window / np.abs(chirp[np.abs(across_band) < 1]).mean()
+        self._filter = LineFilter(response, round(length * ratio) * oversampling)
 
     def compress(self, lines: slice, by_line: Complex64) -> Complex64:
         """The compressed echoes, each multiplied by its own factor."""
-        spectrum = fft.fft(self._echoes.read(lines, self._samples), self._length, overwrite_x=True)
-        spectrum = np.ascontiguousarray(spectrum, dtype=np.complex64)
-        scale(spectrum, by_line, self._filter)
-        if self._out_length != self._length:
-            half = min(self._out_length, self._length) // 2
-            resized = np.zeros((len(spectrum), self._out_length), np.complex64)
-            resized[:, :half], resized[:, -half:] = spectrum[:, :half], spectrum[:, -half:]
-            spectrum = resized
-        compressed = np.asarray(fft.ifft(spectrum, overwrite_x=True), dtype=np.complex64)
-        compressed[:, self._usable :] = 0
-        return compressed
+        return self._filter.apply(self._echoes.read(lines, self._samples), by_line, self._usable)

@@ -1,5 +1,7 @@
 """The range-Doppler focuser: the steps of Zebker 2010, section VI, one patch at a time."""
 
+from functools import partial
+from math import sqrt
 from typing import ClassVar
 
 import numpy as np
@@ -82,21 +84,25 @@ class RangeDopplerFocuser(Focuser):
         self, compensation: Compensation, hyperbola: Hyperbola, patch: Patch, buffer: Complex64, progress: Span
     ) -> None:
         """Azimuth FFT, RCMC, matched filter and inverse FFT, in place."""
-        columns, rcmc = ColumnFft(buffer), Rcmc(patch, hyperbola, self.secondary_range_compression)
+        columns = ColumnFft(patch.rows, least_groups=sqrt(patch.rows) / 2)
+        rcmc = Rcmc(patch, hyperbola, self.secondary_range_compression)
         matched = AzimuthFilter(patch, compensation, hyperbola, self.taper)
+        doppler_hz = patch.centroid_hz + columns.frequencies * patch.prf_hz
+        gains = matched.gain(doppler_hz) / np.float32(patch.rows)
 
-        def filter_group(group: int) -> None:
-            spectrum = columns.forward_group(group)
-            doppler_hz = patch.centroid_hz + columns.frequencies[group] * patch.prf_hz
-            in_band = matched.gain(doppler_hz) > 0
-            spectrum[~in_band] = 0
-            for rows in np.array_split(np.flatnonzero(in_band), in_band.sum() // _block_rows(buffer) + 1):
-                spectrum[rows] = matched.apply(rcmc.correct(spectrum[rows], doppler_hz[rows]), doppler_hz[rows])
-            columns.inverse_group(group)
+        def filter_group(group: range) -> None:
+            columns.forward_group(buffer, group)
+            rows = np.asarray(group)
+            buffer[rows[gains[rows] == 0]] = 0
+            rows = rows[gains[rows] > 0]
+            for part in split(len(rows), _block_rows(buffer)):
+                corrected = rcmc.correct(buffer[rows[part]], doppler_hz[rows[part]])
+                matched.apply(corrected, doppler_hz[rows[part]], gains[rows[part]], buffer, rows[part])
+            columns.inverse_group(buffer, group)
 
-        map_blocks(columns.forward_comb, columns.combs, progress=None)
+        map_blocks(partial(columns.forward_comb, buffer), columns.combs, progress=None)
         map_blocks(filter_group, columns.groups, progress=progress)
-        map_blocks(columns.inverse_comb, columns.combs, progress=None)
+        map_blocks(partial(columns.inverse_comb, buffer), columns.combs, progress=None)
 
 
 def _store(refinement: Refinement, patch: Patch, buffer: Buffer, slc: Slc, progress: Span) -> None:

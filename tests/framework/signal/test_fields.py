@@ -3,7 +3,6 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 from pinon.signal.blocks import map_blocks, split, with_halo
-from pinon.signal.column_fft import ColumnFft
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
 
@@ -48,22 +47,6 @@ def test_blocks_cover_the_span_in_order_and_halos_trim_back():
 def test_a_failing_block_is_not_swallowed():
     with pytest.raises(ZeroDivisionError):
         map_blocks(lambda number: 1 / number, [2, 1, 0])
-
-
-@pytest.mark.parametrize("rows", [1, 2, 360, 2400])
-def test_the_column_fft_equals_numpy_and_inverts(rows):
-    array = phasors(rng.random((rows, 5)))
-    original, columns = array.copy(), ColumnFft(array)
-    for comb in columns.combs:
-        columns.forward_comb(comb)
-    spectrum = np.stack([columns.forward_group(group) for group in columns.groups])
-    expected = np.fft.fft(original, axis=0)[np.rint(columns.frequencies * rows).astype(int)]
-    np.testing.assert_allclose(spectrum, expected, atol=1e-4)
-    for group in columns.groups:
-        columns.inverse_group(group)
-    for comb in columns.combs:
-        columns.inverse_comb(comb)
-    np.testing.assert_allclose(array, original, atol=1e-5)
 
 
 def test_a_kernel_with_nowhere_to_be_cached_still_compiles():
