@@ -29,6 +29,16 @@ def slc(name: str) -> str:
     return f"slc/{name}.h5"
 
 
+def freed(file: str) -> str:
+    """The marker that `pinon clean` leaves in a file's place."""
+    return f"{file}.freed"
+
+
+def is_made(folder: Path, file: str) -> bool:
+    """Whether a step can take this file as an input: it is there, or was freed and can be made again."""
+    return (folder / file).exists() or (folder / freed(file)).exists()
+
+
 def preview(key: str) -> str:
     """The headers of one of a stack's products."""
     return f"catalogue/{key}.json"

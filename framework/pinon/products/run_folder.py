@@ -94,8 +94,8 @@ class RunFolder:
 
     @property
     def slc_names(self) -> list[str]:
-        """The passes that were focused."""
-        return [name for name in self.passes if self.has(layout.slc(name))]
+        """The passes that were focused, even if `pinon clean` has since freed their SLCs."""
+        return [name for name in self.passes if self.has(layout.slc(name)) or self._was_freed(layout.slc(name))]
 
     def slc(self, name: str) -> Slc:
         """A pass's image, read on demand: `slc.pixels[lines, samples]`, or `numpy.asarray(slc)` for all of it."""
@@ -220,7 +220,12 @@ class RunFolder:
             return path
         if path.is_file():
             raise InputError(f"{path} may be left from an earlier job, as the last run did not make it. {_FINISH}")
+        if self._was_freed(file):
+            raise InputError(f"{path} was freed by `pinon clean`. Make it again with `pinon run JOB --start focus`.")
         raise InputError(f"{path} does not exist. {remedy}")
+
+    def _was_freed(self, file: str) -> bool:
+        return (self.root / layout.freed(file)).is_file()
 
     def names_in(self, pattern: str) -> list[str]:
         """The sorted names, without their suffixes, of the run's files that match, as in `layout.slc("*")`."""

@@ -17,7 +17,7 @@ RunStatus = Literal["running", "finished", "partial", "stopped"]
 
 
 class StepSummary(Model):
-    """One step. If it was reused, all but its status dates from when it really ran."""
+    """One step. If it was reused, all but its status and sources dates from when it really ran."""
 
     name: str
     status: Literal["done", "reused", "failed"]
@@ -28,6 +28,8 @@ class StepSummary(Model):
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     checks: list[Check] = Field(default_factory=list)
+    sources: list[str] = Field(default_factory=list)
+    """The user's files and folders that it read, where they lay at the last run."""
     outputs: list[str] = Field(default_factory=list)
     """Relative to the run's folder."""
     error: str | None = None

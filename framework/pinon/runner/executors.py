@@ -34,6 +34,10 @@ class Task:
     drafts: Path
     summary: RunSummary | None
 
+    @property
+    def source_names(self) -> list[str]:
+        return list(map(str, self.step.all_sources))
+
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of the step's function."""
         paths = {key: self._located(names) for key, names in self.step.inputs.items()}
@@ -101,6 +105,7 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
         notes=said.notes,
         warnings=said.warnings,
         checks=said.checks,
+        sources=task.source_names,
         outputs=list(stamps),
     )
     return Outcome(summary, draft, stamps)

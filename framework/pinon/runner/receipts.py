@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 
-from pinon.io.layout import SUMMARY, is_run
+from pinon.io.layout import SUMMARY, freed, is_run
 from pinon.io.ledger import Stamp, is_inside
 from pinon.io.output_folder import OutputFolder
 from pinon.model import Model
@@ -21,6 +22,11 @@ class Receipt(Model):
     versions: dict[str, str]
     """Of each output."""
     summary: StepSummary
+
+
+def freed_text(version: str) -> str:
+    """What the marker of a freed output holds."""
+    return f"Freed by `pinon clean`. `pinon run` makes it again if a step needs it.\nVersion {version}\n"
 
 
 class Receipts:
@@ -57,11 +63,20 @@ class Receipts:
         receipt = self.by_step.get(step_name)
         if receipt is None or receipt.fingerprint != fingerprint:
             return None
-        stamps = ((self._folder.ledger.match(name), version) for name, version in receipt.versions.items())
-        return receipt if all(stamp and stamp.version == version for stamp, version in stamps) else None
+        return receipt if all(self._stands(name, version) for name, version in receipt.versions.items()) else None
+
+    def _stands(self, name: str, version: str) -> bool:
+        """Whether this version of an output is in the folder, or was until it was freed."""
+        if os.path.lexists(self._folder.path / name):
+            stamp = self._folder.ledger.match(name)
+            return stamp is not None and stamp.version == version
+        marker = self._folder.path / freed(name)
+        return bool(self._folder.ledger.match(freed(name))) and marker.read_text("ascii") == freed_text(version)
 
     def outputs(self, step_name: str) -> list[str]:
-        return list(self.by_step[step_name].versions) if step_name in self.by_step else []
+        """With the markers of those that were freed."""
+        names = list(self.by_step[step_name].versions) if step_name in self.by_step else []
+        return names + [freed(name) for name in names if freed(name) in self._folder.ledger]
 
     def save(self, receipt: Receipt) -> None:
         draft = self._folder.drafts / "receipt"

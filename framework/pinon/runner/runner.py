@@ -1,12 +1,9 @@
 """Does the steps that are due, and keeps the run's folder true to its job."""
 
 import json
-import platform
-import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib.metadata import PackageNotFoundError, requires, version
 from pathlib import Path
 
 from pinon import journal, registry
@@ -22,6 +19,7 @@ from pinon.runner.fingerprint import Fingerprints
 from pinon.runner.progress import Display
 from pinon.runner.receipts import Receipt, Receipts
 from pinon.runner.schedule import Schedule
+from pinon.runner.versions import software_versions
 
 _LIGHT_WORK_BYTES = 2**20
 """Descriptions stay below this and rasters do not. A new run that is refused with less leaves no folder."""
@@ -39,7 +37,7 @@ class Runner:
         said: journal.Journal,
         job_files: Collection[Path],
     ) -> None:
-        self._job, self._versions = application.as_job(), _versions()
+        self._job, self._versions = application.as_job(), software_versions()
         self._schedule, self._folder, self._display, self._said = schedule, folder, display, said
         self._receipts = Receipts(folder)
         self._fingerprints = Fingerprints(folder, job_files)
@@ -49,6 +47,8 @@ class Runner:
         self._steps: dict[str, StepSummary | None] = {}
         self._outputs: dict[str, str] = {}
         """The version of each output that is known to belong to this job."""
+        self._freed: dict[str, Task] = {}
+        """The task that would make each of those again, if `pinon clean` has freed it."""
         self._has_written = False
         self._failed_before = _failures_of_last_run(folder.path) if schedule.before_start else {}
         self._traceback: str | None = None
@@ -59,11 +59,14 @@ class Runner:
         try:
             for batch in self._schedule.batches(self._folder.path, self._outputs):
                 self._look_ahead(self._schedule.foreseen(batch))
-                if tasks := self._due(batch):
-                    self._make_room(tasks)
-                    for task, outcome in execute(tasks, self._display):
-                        self._accept(task.step, outcome, task.fingerprint)
-                    self._save("running")
+                for step in batch:
+                    self._admit(step)
+                tasks = self._due(batch)
+                if makers := self._recall_makers(tasks):
+                    self._perform(makers, execute)
+                    tasks = self._due([task.step for task in tasks])  # One of the makers may have failed.
+                if tasks:
+                    self._perform(tasks, execute)
             self._settle_leftovers()
         except BaseException as error:
             self._traceback = fault_traceback(error)
@@ -88,6 +91,23 @@ class Runner:
             traceback=self._traceback,
         )
 
+    def _perform(self, tasks: Sequence[Task], execute: Executor) -> None:
+        self._make_room(tasks)
+        for task, outcome in execute(tasks, self._display):
+            self._accept(task.step, outcome, task.fingerprint)
+        self._save("running")
+
+    def _recall_makers(self, tasks: Sequence[Task]) -> list[Task]:
+        """The tasks that make the freed inputs of these. Their outputs leave the run until they are done."""
+        needed = {name: task.step.name for task in tasks for name in task.step.input_names if name in self._freed}
+        makers = {self._freed[name].step.name: self._freed[name] for name in needed}
+        for name, user in needed.items():
+            journal.note(f"{name} was freed by `pinon clean`, and is made again for {user}.")
+        for name in (name for maker in makers for name in self._receipts.outputs(maker)):
+            self._outputs.pop(name, None)
+            self._freed.pop(name, None)
+        return list(makers.values())
+
     def _failures(self) -> list[StepSummary]:
         return [step for step in self._steps.values() if step and step.status == "failed"]
 
@@ -103,7 +123,6 @@ class Runner:
         so_far = self.summary("running") if any(step.wants_summary for step in batch) else None
         tasks = []
         for step in batch:
-            self._admit(step)
             if missing := [name for name in step.input_names if name not in self._outputs]:
                 reason = f"{step.name} needs {missing[0]}, which no earlier step has made."
                 if not step.optional:
@@ -116,13 +135,16 @@ class Runner:
             content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
             fingerprint = self._fingerprints.of(step, self._outputs, content)
             receipt = self._receipts.current(step.name, fingerprint)
+            # A worker is sent no more than it needs.
+            task = Task(replace(step, ahead=()), fingerprint, self._folder.path, self._folder.drafts, summary)
             if receipt and not self._schedule.forces(step):
-                self._record(receipt.summary.model_copy(update={"status": "reused"}), receipt.versions)
+                reused = receipt.summary.model_copy(update={"status": "reused", "sources": task.source_names})
+                self._record(reused, receipt.versions)
+                self._freed |= {name: task for name in receipt.versions if not (self._folder.path / name).exists()}
             elif step.stage in self._schedule.before_start:
                 self._pass_over(step)
             else:
-                alone = replace(step, ahead=())  # A worker is sent no more than it needs.
-                tasks.append(Task(alone, fingerprint, self._folder.path, self._folder.drafts, summary))
+                tasks.append(task)
         return tasks
 
     def _pass_over(self, step: Step) -> None:
@@ -226,7 +248,7 @@ class Runner:
         """Mark the run as stopped, or take a new one away if it was refused before any heavy work."""
         if not self._has_written:
             return
-        written_bytes = sum((self._folder.path / name).stat().st_size for name in self._outputs)
+        written_bytes = sum((self._folder.path / name).stat().st_size for name in self._outputs.keys() - self._freed)
         if was_refused and not self._earlier_outputs and written_bytes < _LIGHT_WORK_BYTES:
             self._outputs.clear()
             self._withdraw(list(self._receipts.by_step))
@@ -247,22 +269,3 @@ def _failures_of_last_run(folder: Path) -> dict[str, StepSummary]:
         return {step.name: step for step in load_summary(folder).failures}
     except InputError:
         return {}
-
-
-def _versions() -> dict[str, str]:
-    """Of Python, Pinon, the plugins' packages, and the libraries that those require."""
-    packages = {"pinon": version("pinon"), **dict(registry.installed().packages.values())}
-    versions = {"python": platform.python_version(), **packages}
-    for library in sorted({library for package in packages for library in _required_by(package)}):
-        with suppress(PackageNotFoundError):
-            versions.setdefault(library, version(library))
-    return versions
-
-
-def _required_by(package: str) -> list[str]:
-    """The names of a package's requirements, without those of its extras."""
-    try:
-        requirements = requires(package) or []
-    except PackageNotFoundError:
-        return []
-    return [re.split(r"[^\w.-]", line)[0] for line in requirements if "extra" not in line.partition(";")[2]]

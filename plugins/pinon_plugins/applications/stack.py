@@ -100,7 +100,7 @@ class StackApplication(PairApplication):
         yield focusing
         mapped = yield from _side_by_side(folder, chains)
         if len(mapped) < len(chains):
-            focused = [date for date in dates if (folder / layout.slc(date)).exists()]
+            focused = [date for date in dates if layout.is_made(folder, layout.slc(date))]
             warn_if_disconnected((link.dates for link in mapped), focused)
         pairs = [link.dates for link in mapped]
         if self.unwrapper is not None and triplets(pairs):
@@ -211,7 +211,7 @@ def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[di
     alive = dict(chains)
     for position in range(len(next(iter(chains.values())))):
         for link, chain in list(alive.items()):
-            if missing := [name for name in chain[position].input_names if not (folder / name).exists()]:
+            if missing := [name for name in chain[position].input_names if not layout.is_made(folder, name)]:
                 journal.warn(f"Left out: the pair {link.name}, as the step that makes {missing[0]} failed.")
                 del alive[link]
         yield [replace(chain[position], optional=True) for chain in alive.values()]

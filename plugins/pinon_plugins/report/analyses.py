@@ -34,7 +34,7 @@ def _analyses_in(part: RunFolder) -> list[tuple[RunFolder, str]]:
 
 def _last_change(run: RunFolder) -> float:
     """When a step last wrote an SLC or one of the run's own maps."""
-    files = {*map(run.section.map, run.map_names), *map(layout.slc, run.slc_names)}
+    files = {*map(run.section.map, run.map_names), *filter(run.has, map(layout.slc, run.slc_names))}
     written = files.intersection(file for step in run.summary.steps for file in step.outputs)
     return max((run.file(file).stat().st_mtime for file in written), default=0.0)
 
