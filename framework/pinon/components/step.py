@@ -42,6 +42,8 @@ class Step:
     """Whether the function also takes `summary`, the RunSummary of the batches before its own."""
     limits: Mapping[str, Any] = field(default_factory=dict)
     """Arguments that bound its use of the machine, such as memory, and not its result. A change redoes nothing."""
+    prepare: Callable[[], object] | None = None
+    """In a local run, called before any step of its batch, to start slow reading early. It must change no result."""
 
     @property
     def stage(self) -> str:

@@ -1,4 +1,4 @@
-"""Zip and tar archives, nested or compressed, recognised by content. Nothing is ever extracted to disk."""
+"""Zip and tar archives, nested or compressed, recognised by content. No member is ever given a path on disk."""
 
 import bz2
 import io

@@ -6,15 +6,17 @@ import threading
 import zipfile
 from abc import abstractmethod
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any, cast
 
+from isal import isal_zlib
 from zlib_ng import zlib_ng
 
 from pinon.errors import InputError
 from pinon.io.files import HEAD_BYTES, ProductFile, broken_archive
+from pinon.io.spool import Pieces, Spool, current_spools
 
 MAX_UNPACKED_BYTES = 2**36
 """Dozens of times a raw frame, which has about 1 GB."""
@@ -35,6 +37,10 @@ _ANY_EXPANSION_BYTES = 2**28
 _CHUNK_BYTES = 2**22
 _FEED_BYTES = 2**18
 _CACHED_CHUNKS = 16
+_UNSPOOLED_BYTES = 2**20
+"""A file is spooled once it is read beyond this, so not for a look at its headers."""
+_LIKELY_EXPANSION = 4
+"""The room for the spool of a stream that does not state its size."""
 
 # One cache for all files, so that a strip of many frames needs no more memory than one.
 _cache: OrderedDict[tuple[object, int], bytes] = OrderedDict()
@@ -56,6 +62,23 @@ class _Unpacked(ProductFile):
     @abstractmethod
     def _unpack_head(self) -> bytes: ...
 
+    @abstractmethod
+    def _pieces(self) -> Pieces: ...
+
+    @cached_property
+    def _spool_key(self) -> Hashable:
+        """The same for each opening of an archive, until it changes."""
+        status = self.origin.stat()
+        return self.name, self._packed.size, self._packed.head, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _spool(self, reach_bytes: int) -> Spool | None:
+        if (spools := current_spools()) is None:
+            return None
+        if min(reach_bytes, self._size or reach_bytes) <= _UNSPOOLED_BYTES:
+            return spools.find(self._spool_key)
+        room_bytes = self._size or _LIKELY_EXPANSION * self._packed.size
+        return spools.start(self._spool_key, self.origin, room_bytes, self._pieces)
+
     @cached_property
     def head(self) -> bytes:
         try:
@@ -65,11 +88,20 @@ class _Unpacked(ProductFile):
 
     @property
     def size(self) -> int:
+        if self._size is None and (spool := self._spool(0)):
+            self._size = spool.size
         if self._size is None:
             self._chunk(MAX_UNPACKED_BYTES // _CHUNK_BYTES + 1)
         return self._size or 0
 
+    def gather(self, offsets: range, count: int) -> bytes:
+        spool = self._spool(offsets[-1] + count) if offsets else None
+        data = spool and spool.gather(offsets, count)
+        return super().gather(offsets, count) if data is None else data
+
     def read(self, offset: int, count: int) -> bytes:
+        if count > 0 and (spool := self._spool(offset + count)) and (data := spool.read(offset, count)) is not None:
+            return data
         parts = []
         while count > 0:
             index, start = divmod(offset, _CHUNK_BYTES)
@@ -125,7 +157,8 @@ class _Checkpoint:
 class Inflated(_Unpacked):
     """A zip's deflated member (with its size and checksum) or a gzip file (without).
 
-    The inflater's state is kept at the start of each chunk, so no read starts again from the top.
+    With no spool, the inflater's state is kept at the start of each chunk, so no read starts again from the top.
+    That takes zlib-ng. A spool is filled by ISA-L, which is up to twice as fast but cannot copy its state.
     """
 
     def __init__(self, packed: ProductFile, size: int | None = None, crc: int | None = None) -> None:
@@ -134,8 +167,29 @@ class Inflated(_Unpacked):
         self._checkpoints: dict[int, _Checkpoint] = {}
         self._locks: dict[int, threading.Lock] = {}
 
+    @property
+    def _window_bits(self) -> int:
+        """zlib's code for a gzip stream, or a bare one."""
+        return 31 if self._crc is None else -15
+
     def _new_inflater(self) -> Any:
-        return zlib_ng.decompressobj(31 if self._crc is None else -15)
+        return zlib_ng.decompressobj(self._window_bits)
+
+    def _pieces(self) -> Pieces:
+        inflater, packed_offset, size, crc = isal_zlib.decompressobj(self._window_bits), 0, 0, 0
+        while not inflater.eof:
+            if not (feed := inflater.unconsumed_tail):
+                feed = self._packed.read(packed_offset, _CHUNK_BYTES // 4)
+                packed_offset += len(feed)
+            piece = inflater.decompress(feed, _CHUNK_BYTES)
+            size, crc = size + len(piece), isal_zlib.crc32(piece, crc)
+            if self._crc is None:
+                is_wrong = inflater.eof and (bool(inflater.unused_data) or packed_offset < self._packed.size)
+            else:
+                is_wrong = (inflater.eof or size >= self.size) and (size, crc) != (self.size, self._crc)
+            if is_wrong or not (feed or piece or inflater.eof):
+                raise ValueError("it is damaged, or is several gzip streams")
+            yield piece
 
     def _unpack_head(self) -> bytes:
         return self._inflate(_Checkpoint(self._new_inflater()), HEAD_BYTES)
@@ -202,6 +256,11 @@ class Rewound(_Unpacked):
 
     def _unpack_head(self) -> bytes:
         return self._decode(self._packed.stream()).read(HEAD_BYTES)
+
+    def _pieces(self) -> Pieces:
+        stream = self._decode(self._packed.stream())
+        while piece := stream.read(_CHUNK_BYTES):
+            yield piece
 
     def _unpack(self, index: int) -> bytes:
         with self._lock:

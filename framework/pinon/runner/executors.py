@@ -5,6 +5,7 @@ import shutil
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -68,6 +69,10 @@ class Executor(Protocol):
 
 def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
     """One at a time, since each step uses all the cores."""
+    for task in tasks:
+        if task.step.prepare:
+            with suppress(Exception), journal.recording():  # The step itself will meet what went wrong.
+                task.step.prepare()
     for task in tasks:
         with display.bar(task.step.name) as on_progress:
             outcome = perform(task, on_progress)

@@ -1,19 +1,21 @@
 """`pinon.run`."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 
 from pinon import journal
 from pinon.config.job import Job, load_job
 from pinon.errors import InputError
-from pinon.io.output_folder import open_folder
+from pinon.io.output_folder import OutputFolder, open_folder
+from pinon.io.spool import spooling
 from pinon.products.summary import RunSummary
 from pinon.runner.cluster import cluster_executor
 from pinon.runner.executors import run_locally
 from pinon.runner.progress import Display
 from pinon.runner.runner import Runner
 from pinon.runner.schedule import Schedule
+from pinon.signal.blocks import core_count
 
 
 def run(
@@ -40,7 +42,7 @@ def run(
         schedule = Schedule(application, start, end)
         job_files = [Path(job).resolve()] if isinstance(job, str | PathLike) else []
         executor = cluster_executor(scheduler) if scheduler else nullcontext(run_locally)
-        with open_folder(folder) as locked, executor as execute:
+        with open_folder(folder) as locked, executor as execute, _spooling(locked, scheduler):
             runner = Runner(application, schedule, locked, display, said, job_files)
             try:
                 summary = runner.run(execute)
@@ -49,3 +51,7 @@ def run(
                 raise
     display.summary(summary)
     return summary
+
+
+def _spooling(folder: OutputFolder, scheduler: str | None) -> AbstractContextManager[None]:
+    return nullcontext() if scheduler else spooling(folder.drafts, core_count())

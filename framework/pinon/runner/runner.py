@@ -13,6 +13,7 @@ from pinon.errors import InputError
 from pinon.io import disk
 from pinon.io.layout import SUMMARY
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
+from pinon.io.spool import current_spools
 from pinon.products.summary import RunStatus, RunSummary, StepSummary, load_summary
 from pinon.runner.executors import Executor, Outcome, Task, failure, fault_traceback
 from pinon.runner.fingerprint import Fingerprints
@@ -115,7 +116,7 @@ class Runner:
         """Refuse now what is bound to fail later. A step that was done before has its old outputs' room."""
         self._folder.check_replaceable(name for step in steps for name in step.outputs)
         needed = sum(step.disk_bytes for step in steps if step.name not in self._receipts.by_step)
-        if needed > (free := disk.free_bytes(self._folder.path)):
+        if needed > (free := self._free_bytes(needed)):
             raise self._no_room("The run", needed, free)
 
     def _due(self, batch: Sequence[Step]) -> list[Task]:
@@ -170,14 +171,20 @@ class Runner:
 
     def _make_room(self, tasks: Sequence[Task]) -> None:
         """Check the space for a batch. Outdated outputs go first only if their room is needed."""
-        needed, free = sum(task.step.disk_bytes for task in tasks), disk.free_bytes(self._folder.path)
-        if needed <= free:
+        needed = sum(task.step.disk_bytes for task in tasks)
+        if needed <= (free := self._free_bytes(needed)):
             return
         outdated = [name for task in tasks for name in self._receipts.outputs(task.step.name)]
         free += sum(stamp.size for name in outdated if (stamp := self._folder.ledger.match(name)))
         if needed > free:
             raise self._no_room(f"The {tasks[0].step.stage} stage", needed, free)
         self._remove(outdated)
+
+    def _free_bytes(self, needed_bytes: int) -> int:
+        """Spools may take a tenth of the disk's free space, so they go if it is nearly all needed."""
+        if needed_bytes > 0.8 * disk.free_bytes(self._folder.path) and (spools := current_spools()):
+            spools.close()
+        return disk.free_bytes(self._folder.path)
 
     def _no_room(self, what: str, needed_bytes: int, free_bytes: int) -> InputError:
         return InputError(

@@ -1,6 +1,7 @@
 """The job keys and steps that every built-in application has: from products to SLCs, and from layers to maps."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import prod
 
 from pydantic import Field, PositiveFloat
@@ -22,7 +23,7 @@ from pinon.products.plan import Plan
 from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
 from pinon_plugins.geocode.step import GEOMETRY_MAPS, geocode
-from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.inputs.passes import PassInput, start_inflating
 from pinon_plugins.inputs.recognition import with_recognised_sensor
 from pinon_plugins.interferometry.looks import WantedLooks
 from pinon_plugins.planning.step import inspect, plan
@@ -53,8 +54,12 @@ class ImagingApplication(Application):
     """The most memory that a step may use, in GB."""
 
     def inspect_step(self, name: str, source: PassInput) -> Step:
-        settings = {"source": with_recognised_sensor(source), "output": layout.radar_pass(name)}
-        return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources)
+        recognised = with_recognised_sensor(source)
+        settings, prepare = (
+            {"source": recognised, "output": layout.radar_pass(name)},
+            partial(start_inflating, recognised),
+        )
+        return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources, prepare=prepare)
 
     def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:
         return Step(

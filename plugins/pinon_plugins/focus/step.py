@@ -10,6 +10,7 @@ from pinon.components.motion_compensator import MotionCompensator
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.range_parabola import RangeParabola
+from pinon.io.spool import release_spools
 from pinon.products.doppler import Doppler
 from pinon.products.image import ImageAcquisition
 from pinon.products.plan import Plan
@@ -109,6 +110,7 @@ def focus(
         else:
             focuser.focus(opened, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
         save_quick_look(slc, (into / output).with_suffix(".png"))
+    release_spools(source.sources)
 
     grid, track = description.grid, description.track
     s, slant = grid.s_at(sum(description.valid_lines) / 2), grid.range_at(grid.samples / 2)

@@ -88,6 +88,14 @@ def open_pass(source: PassInput) -> Echoes | ImageStrip:
     return opened
 
 
+def start_inflating(source: PassInput) -> None:
+    """Look at the first lines of each frame that is in an archive. A run then inflates the rest in the background."""
+    for path, leader in _frames(source):
+        if is_packed(path):
+            sensor, product = identify(path, source.sensor, leader)
+            sensor.preview(product)
+
+
 def open_echoes(source: PassInput) -> Echoes:
     """The same, for a pass that must be raw."""
     if isinstance(opened := open_pass(source), ImageStrip):
