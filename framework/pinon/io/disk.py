@@ -25,6 +25,15 @@ def free_bytes(folder: Path) -> int:
     return shutil.disk_usage(folder).free
 
 
+def link_or_copy(file: Path, twin: Path) -> None:
+    """Give a file a second name, which takes no room if the file system has hard links."""
+    twin.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        twin.hardlink_to(file)
+    except OSError:
+        shutil.copyfile(file, twin)
+
+
 def check_not_full(folder: Path) -> None:
     """Call this after writing: GDAL can leave a file cut short and raise nothing."""
     if free_bytes(folder) < _NEARLY_NOTHING_BYTES:

@@ -16,6 +16,7 @@ NETWORK = "network.json"
 FOUNDATION = "foundation.json"
 REFINED_DEM = "refined_dem.tif"
 PAIRS = "pairs"
+LOOKUP = "geometry/lookup.h5"
 
 REFERENCE, SECONDARY = "reference", "secondary"
 """The names of a lone pair's passes. A stack's passes are named by their dates, as YYYYMMDD."""
@@ -42,6 +43,11 @@ def is_made(folder: Path, file: str) -> bool:
 def preview(key: str) -> str:
     """The headers of one of a stack's products."""
     return f"catalogue/{key}.json"
+
+
+def shared_map(name: str) -> str:
+    """A map that all the pairs of a stack have. Each pair's folder has a link to it."""
+    return f"geometry/{name}.tif"
 
 
 def quick_look(file: str) -> str:

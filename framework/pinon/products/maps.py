@@ -164,8 +164,8 @@ def read_map(path: Path, longest_side: int | None = None) -> Map:
         values = file.read(1) if file.count == 1 else file.read()
         if tags.get("kind") != "label" and file.nodata is not None and not np.isnan(file.nodata):
             values = np.where(values == file.nodata, np.float32(np.nan), values)  # Another program's map.
-        # In format 1 each overview halves the last from the same corner. GDAL's span the map exactly.
-        transform = whole.coarsened(2**level).transform if _is_format_1(tags) else file.transform[:6]
+        # Each of Pinon's overviews halves the last from the same corner. GDAL's span the map exactly.
+        transform = whole.coarsened(2**level).transform if "format_version" in tags else file.transform[:6]
         return Map(Lattice(whole.crs, transform, file.shape), values, tags)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from math import prod
+from typing import Any
 
 from pydantic import Field, PositiveFloat
 
@@ -116,6 +117,9 @@ class ImagingApplication(Application):
         cells, heights_m = planned.grid.looked(self.chosen_looks(planned)), (planned.lowest_m, planned.highest_m)
         return prod(map_grid(cells, heights_m, self.geocoder.projection, self.posting, self.region).shape)
 
+    def map_settings(self, dem: DemInput) -> dict[str, Any]:
+        return {"dem": dem, "geocoder": self.geocoder, "posting_m": self.posting, "region": self.region}
+
     def geocode_step(
         self,
         name: str,
@@ -133,13 +137,7 @@ class ImagingApplication(Application):
             name,
             geocode,
             inputs={"layer_files": layer_files, "plan": layout.PLAN, **roles},
-            settings={
-                "dem": dem,
-                "geocoder": self.geocoder,
-                "posting_m": self.posting,
-                "region": self.region,
-                "section": section,
-            },
+            settings={**self.map_settings(dem), "section": section},
             sources=dem.sources,
             disk_bytes=15 * len(layer_files) * self.map_pixels(planned),
             outputs=[*pictured, *map(layout.quick_look, pictured), look_vectors],

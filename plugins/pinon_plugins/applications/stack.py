@@ -21,6 +21,7 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
+from pinon_plugins.geocode.step import SHARED_GEOMETRY, geocode, share_geometry
 from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
 from pinon_plugins.inputs.dates import objection, sort_into_dates
 from pinon_plugins.inputs.passes import PassInput
@@ -90,15 +91,16 @@ class StackApplication(PairApplication):
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         job = self.for_passes(passes[date] for date in dates)
         chains = {
-            link: list(job.pair_steps(planned, self.dem, Section(link.dates)))
+            link: list(map(_sharing_geometry, job.pair_steps(planned, self.dem, Section(link.dates))))
             for link in load_model(folder / layout.NETWORK, Network).links
         }
         self.check_correction_inputs(passes[date] for date in dates if any(date in link.dates for link in chains))
         focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
-        ahead = [*focusing, *(step for chain in chains.values() for step in chain), REPORT_STEP]
+        geometry_step = self._geometry_step(planned, self.dem, foundation.passes[0])
+        ahead = [*focusing, geometry_step, *(step for chain in chains.values() for step in chain), REPORT_STEP]
         yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]
         yield focusing
-        mapped = yield from _side_by_side(folder, chains)
+        mapped = yield from _side_by_side(folder, chains, geometry_step)
         if len(mapped) < len(chains):
             focused = [date for date in dates if layout.is_made(folder, layout.slc(date))]
             warn_if_disconnected((link.dates for link in mapped), focused)
@@ -142,6 +144,17 @@ class StackApplication(PairApplication):
             },
         )
 
+    def _geometry_step(self, planned: Plan, dem: DemInput, radar_pass: RadarPass) -> Step:
+        return Step(
+            "geocode:geometry",
+            share_geometry,
+            inputs={"plan": layout.PLAN},
+            settings={"looks": self.chosen_looks(planned), "radar_pass": radar_pass, **self.map_settings(dem)},
+            sources=dem.sources,
+            disk_bytes=15 * self.map_pixels(planned),
+            outputs=list(SHARED_GEOMETRY.values()),
+        )
+
     def _dem_error_steps(self, planned: Plan, dem: DemInput, chains: Mapping[Link, Sequence[Step]]) -> Iterator[Step]:
         """Estimate the DEM's error from the pairs that were mapped, map it, and add it to the DEM."""
         pairs = [link.dates for link in chains]
@@ -161,7 +174,8 @@ class StackApplication(PairApplication):
             settings={"pairs": pairs},
             disk_bytes=stored_bytes(DEM_ERROR_LAYERS.values(), planned.grid.looked(self.chosen_looks(planned))),
         )
-        yield self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [layout.DEM_ERROR])
+        mapping = self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [layout.DEM_ERROR])
+        yield _sharing_geometry(mapping)
         yield Step(
             "dem_error:refine",
             refine_dem,
@@ -169,6 +183,10 @@ class StackApplication(PairApplication):
             {"dem": dem},
             dem.sources,
         )
+
+
+def _sharing_geometry(step: Step) -> Step:
+    return replace(step, inputs={**step.inputs, "shared": SHARED_GEOMETRY}) if step.function is geocode else step
 
 
 def _closure_step(pairs: Sequence[DatePair]) -> Step:
@@ -206,10 +224,12 @@ def _without_lost(sources: Mapping[str, PassInput], lost: Sequence[Frame]) -> di
     return whole
 
 
-def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]]) -> Batches[dict[Link, list[Step]]]:
+def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]], geometry: Step) -> Batches[dict[Link, list[Step]]]:
     """Each stage of all pairs as one batch. A pair drops out when a failure leaves it without an input."""
     alive = dict(chains)
     for position in range(len(next(iter(chains.values())))):
+        if any(chain[position].function is geocode for chain in alive.values()):
+            yield [geometry]
         for link, chain in list(alive.items()):
             if missing := [name for name in chain[position].input_names if not layout.is_made(folder, name)]:
                 journal.warn(f"Left out: the pair {link.name}, as the step that makes {missing[0]} failed.")

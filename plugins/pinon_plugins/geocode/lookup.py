@@ -1,105 +1,125 @@
-"""Where each pixel of a map lies in the radar's image.
+"""The geocoding lookup: each map pixel's line and sample in the image, computed or read from a stack's file."""
 
-The geometry is exact at nodes at most 400 m apart, each at three heights. Between them it is linear in
-position and quadratic in height. Range curves by about 1 / R, so the error is 400^2 / 8R: 3 cm.
-"""
-
-import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
-from pinon.arrays import Array, Float32, Float64
+from pinon.arrays import Array
 from pinon.geometry.dem import Dem
-from pinon.geometry.ellipsoid import enu_axes, to_xyz
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.lattice import Lattice
-from pinon.geometry.region import Box
+from pinon.io.tiff import TILE
+from pinon.model import Model
+from pinon.products.layers import Display, Layer
 from pinon.products.radar_pass import RadarPass
-from pinon.signal.bicubic import bicubic_at
-from pinon.signal.compiled import kernel
+from pinon.products.store import create_hdf5, open_hdf5
+from pinon_plugins.geocode.draping import DrapedWindow
 
-_NODE_SPACING_M = 400.0
-# A unit vector curves by about 1 / R^2, so these nodes keep it to 4e-6.
-_LOOK_NODE_SPACING_M = 4000.0
-# Rounded to this, a thousandth of a degree, the look vectors compress to very little.
-_LOOK_QUANTUM = 2.0**-16
-# The nodes lie this far above and below the middle height, which spans the relief of one window.
-_HEIGHT_SPAN_M = 2000.0
+HEIGHT = Layer(
+    unit="m",
+    meaning="Height of the terrain above the WGS84 ellipsoid",
+    display=Display(colour_scale="span", rank=80, supporting=True),
+)
+LOS_ENU = Layer(unit="1", meaning="East, north and up of the unit vector from the ground to the satellite")
+
+# No layer can have these names.
+LINE, SAMPLE = "/line", "/sample"
+
+# A pair whose line of sight is farther than this from the stack's has look vectors of its own. That is a baseline
+# of 1.5 km, and misplaces up to 1.7 mm of each metre of motion.
+_SHARED_LOOK_RAD = np.radians(0.1)
+
+
+class Lookup(Protocol):
+    @property
+    def grid(self) -> Lattice:
+        """The maps'."""
+
+    @property
+    def cells(self) -> RadarGrid:
+        """The image's."""
+
+    @property
+    def layers(self) -> dict[str, Layer]:
+        """The maps of geometry that it gives."""
+
+    def locate(self, rows: slice, columns: slice) -> dict[str, Array]:
+        """LINE, SAMPLE and its layers, all NaN outside the image. Nothing if the whole window is outside."""
 
 
 @dataclass(frozen=True)
-class DrapedWindow:
-    """A window of a map's grid, draped on the DEM."""
-
+class ComputedLookup:
     grid: Lattice
-    heights_m: Float32
-    middle_m: float
-    """A height amid the window's, about which the geometry is expanded."""
+    cells: RadarGrid
+    dem: Dem
+    radar_pass: RadarPass
 
-    @classmethod
-    def of(cls, dem: Dem, grid: Lattice) -> Self | None:
-        """None if the DEM covers none of it."""
-        step, lat, lon = _nodes(grid, _NODE_SPACING_M)
-        patch = dem.patch(Box.around(lat, lon))
-        level = np.zeros(grid.shape, np.float32)
-        row, column = (_expand(index[None], step, level, np.empty(grid.shape)) for index in patch.pixel_at(lat, lon))
-        heights = bicubic_at(patch.heights_m, row, column).astype(np.float32)
-        lowest, highest = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
-        return None if np.isnan(lowest) else cls(grid, heights, float(lowest + highest) / 2)
+    @property
+    def layers(self) -> dict[str, Layer]:
+        return {"height": HEIGHT, "los_enu": LOS_ENU}
 
-    def in_radar(self, radar: RadarGrid) -> tuple[Float64, Float64]:
-        """The line and sample of each pixel."""
-        step, lat, lon = _nodes(self.grid, _NODE_SPACING_M)
-        lines, samples = radar.to_radar(self._column_of_points(lat, lon))
-        return self._at_pixels(lines, step, np.float64), self._at_pixels(samples, step, np.float64)
-
-    def look_vectors(self, radar_pass: RadarPass) -> Float32:
-        """East, north and up of the unit vector from each pixel to the satellite."""
-        step, lat, lon = _nodes(self.grid, _LOOK_NODE_SPACING_M)
-        toward_satellite = radar_pass.line_of_sight(self._column_of_points(lat, lon))
-        local = np.einsum("...ij,h...j->ih...", enu_axes(lat, lon), toward_satellite) / _LOOK_QUANTUM
-        vectors = np.stack([self._at_pixels(part, step, np.float32) for part in local])
-        np.rint(vectors, out=vectors)
-        vectors *= _LOOK_QUANTUM
-        return vectors
-
-    def _column_of_points(self, lat: Float64, lon: Float64) -> Float64:
-        """Below, at and above the middle height."""
-        return to_xyz(lat, lon, self.middle_m + _HEIGHT_SPAN_M * np.array([-1, 0, 1])[:, None, None])
-
-    def _at_pixels(self, at_three_heights: Float64, step: int, data_type: type) -> Array:
-        """The parabola through each node's three values, as a polynomial in height, at each pixel's height."""
-        low, middle, high = at_three_heights
-        slope, curve = (high - low) / (2 * _HEIGHT_SPAN_M), (high + low - 2 * middle) / (2 * _HEIGHT_SPAN_M**2)
-        h = self.middle_m
-        about_zero = np.stack([middle - slope * h + curve * h * h, slope - 2 * curve * h, curve])
-        return _expand(about_zero, step, self.heights_m, np.empty(self.grid.shape, data_type))
+    def locate(self, rows: slice, columns: slice) -> dict[str, Array]:
+        if (window := DrapedWindow.of(self.dem, self.grid.window(rows, columns))) is None:
+            return {}
+        line, sample = window.in_radar(self.cells)
+        in_azimuth = (line >= -0.5) & (line < self.cells.lines - 0.5)
+        in_range = (sample >= -0.5) & (sample < self.cells.samples - 0.5)
+        unseen = ~(in_azimuth & in_range)
+        if unseen.all():
+            return {}
+        window.heights_m[unseen] = line[unseen] = sample[unseen] = np.nan
+        return {LINE: line, SAMPLE: sample, "height": window.heights_m, "los_enu": window.look_vectors(self.radar_pass)}
 
 
-def _nodes(grid: Lattice, spacing_m: float) -> tuple[int, Float64, Float64]:
-    """The pixels from node to node, and the nodes' latitudes and longitudes."""
-    step = min(max(int(spacing_m / grid.row_spacing_m), 1), max(grid.shape))
-    return step, *grid.lat_lon(*np.indices([math.ceil(size / step) + 1 for size in grid.shape]) * step)
+class LookupDescription(Model):
+    cells: RadarGrid
+    radar_pass: RadarPass
+    """The one whose look vectors are shared."""
 
 
-@kernel
-def _expand(coefficients: Float64, step: int, heights: Float32, result: Array) -> Array:
-    """A polynomial in height at each pixel. Its coefficients, constant first, are given at the nodes."""
-    terms, _, nodes = coefficients.shape
-    along = np.zeros((3, nodes))
-    for row in range(heights.shape[0]):
-        above, down = row // step, row % step / step
-        for term in range(terms):
-            for node in range(nodes):
-                upper, lower = coefficients[term, above, node], coefficients[term, above + 1, node]
-                along[term, node] = upper + down * (lower - upper)
-        for node in range(nodes - 1):
-            a, b, c = along[0, node], along[1, node], along[2, node]
-            da, db, dc = along[0, node + 1] - a, along[1, node + 1] - b, along[2, node + 1] - c
-            first = node * step
-            for k in range(min(step, heights.shape[1] - first)):
-                h, across = heights[row, np.uint64(first + k)], k / step
-                result[row, np.uint64(first + k)] = a + h * (b + h * c) + across * (da + h * (db + h * dc))
-    return result
+class StoredLookup:
+    """A stack's. Single precision holds a line to 4 cm along a frame, and to 30 cm along ten."""
+
+    def __init__(self, grid: Lattice, file: Any, description: LookupDescription, radar_pass: RadarPass) -> None:
+        self.grid, self.cells, self._radar_pass = grid, description.cells, radar_pass
+        self._rasters = {name: file[name] for name in (LINE, SAMPLE, "height")}
+        centre = self.cells.to_ground(self.cells.lines / 2, self.cells.samples / 2, 0.0)
+        apart_rad = np.linalg.norm(radar_pass.line_of_sight(centre) - description.radar_pass.line_of_sight(centre))
+        self.layers = {"los_enu": LOS_ENU} if apart_rad > _SHARED_LOOK_RAD else {}
+
+    def locate(self, rows: slice, columns: slice) -> dict[str, Array]:
+        located = {name: self._rasters[name][rows, columns].astype(np.float64) for name in (LINE, SAMPLE)}
+        if np.isnan(located[LINE]).all():
+            return {}
+        if self.layers:
+            window = DrapedWindow.at(self.grid.window(rows, columns), self._rasters["height"][rows, columns])
+            assert window is not None, "a pixel with a line has a height"
+            located["los_enu"] = window.look_vectors(self._radar_pass)
+        return located
+
+    def write(self, rows: slice, columns: slice, located: Mapping[str, Array]) -> None:
+        for name, raster in self._rasters.items():
+            raster[rows, columns] = located[name].astype(np.float32)
+
+
+@contextmanager
+def create_lookup(path: Path, computed: ComputedLookup) -> Iterator[StoredLookup]:
+    """An empty one. Tiles that are never written take no room."""
+    description = LookupDescription(cells=computed.cells, radar_pass=computed.radar_pass)
+    shape = computed.grid.shape
+    with create_hdf5(path, description) as file:
+        for name in LINE, SAMPLE, "height":
+            chunks = tuple(min(TILE, length) for length in shape)
+            file.create_dataset(name, shape, np.float32, chunks=chunks, fillvalue=np.nan)
+        yield StoredLookup(computed.grid, file, description, computed.radar_pass)
+
+
+@contextmanager
+def open_lookup(path: Path, grid: Lattice, radar_pass: RadarPass) -> Iterator[StoredLookup]:
+    """For a pair whose reference is this pass."""
+    with open_hdf5(path, LookupDescription) as (file, description):
+        yield StoredLookup(grid, file, description, radar_pass)

@@ -8,22 +8,12 @@ import numpy as np
 
 from pinon.arrays import Array, Float64
 from pinon.components.geocoder import Geocoder
-from pinon.geometry.dem import Dem
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.lattice import Lattice
-from pinon.products.layers import Display, Layer, Layers
-from pinon.products.radar_pass import RadarPass
+from pinon.products.layers import Layer, Layers
 from pinon.signal.blocks import split
 from pinon_plugins.geocode.geocoders import NearestGeocoder
-from pinon_plugins.geocode.lookup import DrapedWindow
+from pinon_plugins.geocode.lookup import LINE, SAMPLE, Lookup
 from pinon_plugins.geocode.resampling import no_data
-
-HEIGHT = Layer(
-    unit="m",
-    meaning="Height of the terrain above the WGS84 ellipsoid",
-    display=Display(colour_scale="span", rank=80, supporting=True),
-)
-LOS_ENU = Layer(unit="1", meaning="East, north and up of the unit vector from the ground to the satellite")
 
 # At a coarse posting a tile spans much ground. It is mapped in pieces, to bound what is read at once.
 _LONGEST_PIECE_M = 16_000.0
@@ -33,47 +23,40 @@ _HALO = 8
 
 @dataclass(frozen=True)
 class Mapper:
-    """Geocodes files of layers. The first of them sets the footprint."""
+    """Geocodes files of layers."""
 
     layer_files: Sequence[Layers]
-    radar_pass: RadarPass
-    dem: Dem
+    lookup: Lookup
     geocoder: Geocoder
 
     @property
     def layers(self) -> dict[str, Layer]:
         """What is mapped, by name. Of two layers with one name, the later file's counts."""
         of_files = {name: layer for layers in self.layer_files for name, layer in _mapped(layers).items()}
-        return {**of_files, "height": HEIGHT, "los_enu": LOS_ENU}
+        return {**of_files, **self.lookup.layers}
 
-    def map(self, grid: Lattice) -> dict[str, Array]:
-        """The layers that have data in this window."""
-        size = max(int(_LONGEST_PIECE_M / grid.row_spacing_m), 8)
-        if max(grid.shape) <= size:
-            return self._map_piece(grid)
+    def map(self, rows: slice, columns: slice) -> dict[str, Array]:
+        """The layers that have data in this window, and with them each pixel's LINE and SAMPLE."""
+        size = max(int(_LONGEST_PIECE_M / self.lookup.grid.row_spacing_m), 8)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        if max(shape) <= size:
+            return self._map_piece(rows, columns)
         maps: dict[str, Array] = {}
-        for rows, columns in product(*(split(length, size) for length in grid.shape)):
-            for name, values in self._map_piece(grid.window(rows, columns)).items():
+        for down, across in product(split(rows.stop, size, rows.start), split(columns.stop, size, columns.start)):
+            top, left = down.start - rows.start, across.start - columns.start
+            for name, values in self._map_piece(down, across).items():
                 if name not in maps:
-                    maps[name] = np.full(values.shape[:-2] + grid.shape, no_data(values.dtype))
-                maps[name][..., rows, columns] = values
+                    maps[name] = np.full(values.shape[:-2] + shape, no_data(values.dtype))
+                maps[name][..., top : top + size, left : left + size] = values
         return maps
 
-    def _map_piece(self, grid: Lattice) -> dict[str, Array]:
-        if (window := DrapedWindow.of(self.dem, grid)) is None:
+    def _map_piece(self, rows: slice, columns: slice) -> dict[str, Array]:
+        if not (located := self.lookup.locate(rows, columns)):
             return {}
-        first = self.layer_files[0].grid
-        line, sample = window.in_radar(first)
-        in_azimuth = (line >= -0.5) & (line < first.lines - 0.5)
-        in_range = (sample >= -0.5) & (sample < first.samples - 0.5)
-        unseen = ~(in_azimuth & in_range)
-        if unseen.all():
-            return {}
-        window.heights_m[unseen] = line[unseen] = sample[unseen] = np.nan
         maps: dict[str, Array] = {}
         for layers in self.layer_files:
-            maps |= self._resample(layers, *_regridded(line, sample, first, layers.grid))
-        return {**maps, "height": window.heights_m, "los_enu": window.look_vectors(self.radar_pass)}
+            maps |= self._resample(layers, *_regridded(located[LINE], located[SAMPLE], self.lookup.cells, layers.grid))
+        return maps | located
 
     def _resample(self, layers: Layers, line: Float64, sample: Float64) -> dict[str, Array]:
         lines, samples = _needed(line, layers.grid.lines), _needed(sample, layers.grid.samples)

@@ -1,26 +1,31 @@
 """The step that turns layers in radar coordinates into maps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pinon.arrays import Array
 from pinon.components.geocoder import Geocoder
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic
-from pinon.geometry.grid import RadarGrid
+from pinon.geometry.grid import Looks, RadarGrid
 from pinon.geometry.lattice import Lattice
 from pinon.geometry.region import Box
+from pinon.io import layout
+from pinon.io.disk import link_or_copy
 from pinon.io.layout import TOP, Section
+from pinon.io.tiff import TILE
 from pinon.products.layers import open_layers
 from pinon.products.maps import create_map, reference_tags
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks
+from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.geocode.grid import default_posting_m, footprint, map_grid
 
 if TYPE_CHECKING:
@@ -28,6 +33,12 @@ if TYPE_CHECKING:
 
 GEOMETRY_MAPS = "height", "los_enu"
 """What is mapped beside the layers. Only the first has a quick look."""
+SHARED_GEOMETRY = {
+    "lookup": layout.LOOKUP,
+    "picture": layout.quick_look(layout.shared_map("height")),
+    **{name: layout.shared_map(name) for name in GEOMETRY_MAPS},
+}
+"""The files that `share_geometry` writes."""
 
 TileSlices = tuple[slice, slice]
 """The rows and columns of one tile of a map."""
@@ -47,33 +58,106 @@ def geocode(
     region: Box | None,
     section: Section = TOP,
     secondary: Path | None = None,
+    shared: Mapping[str, Path] | None = None,
 ) -> dict[str, Any]:
     """Map every `mapped` layer of the files, with the terrain's height and the line of sight.
 
     The first file sets the footprint and the default posting. `secondary` adds its date to the tags.
+    `shared` has a stack's SHARED_GEOMETRY.
     """
+    from pinon_plugins.geocode.lookup import ComputedLookup, Lookup, open_lookup
     from pinon_plugins.geocode.mapper import Mapper
-    from pinon_plugins.plotting.quick_look import save_quick_look
 
     planned, radar_pass = load_model(plan, Plan), load_model(reference, RadarPass)
-    heights_m = planned.lowest_m, planned.highest_m
     with ExitStack() as files:
         layers = [files.enter_context(open_layers(path)) for path in layer_files]
-        radar = layers[0].grid
-        posting_m = posting_m or default_posting_m(radar)
-        grid = map_grid(radar, heights_m, geocoder.projection, posting_m, region)
-        tags = _tags(radar, radar_pass, load_model(secondary, RadarPass) if secondary else None)
+        cells = layers[0].grid
+        posting_m = posting_m or default_posting_m(cells)
+        grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
+        tags = _track_tags(cells, radar_pass) | _date_tags("reference", radar_pass)
+        tags |= _date_tags("secondary", load_model(secondary, RadarPass)) if secondary else {}
         for each in layers:
             tags |= reference_tags(each.description.figures)
-        mapper = Mapper(layers, radar_pass, open_dem(dem), geocoder)
-        pixels = _write_maps(into, section, mapper, grid, planned.height_bounds_m, tags)
+        lookup: Lookup
+        if shared:
+            lookup = files.enter_context(open_lookup(shared["lookup"], grid, radar_pass))
+        else:
+            lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
+        mapper = Mapper(layers, lookup, geocoder)
+        paths = {name: into / section.map(name) for name in mapper.layers}
+        figures = _write_maps(paths, mapper, planned, posting_m, tags)
+    if shared:
+        for name in set(GEOMETRY_MAPS).difference(paths):
+            link_or_copy(shared[name], into / section.map(name))
+        link_or_copy(shared["picture"], into / layout.quick_look(section.map("height")))
+    _draw(paths, into / section.map("height"))
+    return figures
+
+
+def share_geometry(
+    into: Path,
+    *,
+    plan: Path,
+    looks: Looks,
+    radar_pass: RadarPass,
+    dem: DemInput,
+    geocoder: Geocoder,
+    posting_m: float | None,
+    region: Box | None,
+) -> dict[str, Any]:
+    """Store the geocoding lookup, the heights and this pass's look vectors, for all the pairs of a stack."""
+    from pinon_plugins.geocode.lookup import ComputedLookup, create_lookup
+    from pinon_plugins.geocode.mapper import Mapper
+
+    planned = load_model(plan, Plan)
+    cells = planned.grid.looked(looks)
+    posting_m = posting_m or default_posting_m(cells)
+    grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
+    lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
+    paths, tags = {name: into / SHARED_GEOMETRY[name] for name in GEOMETRY_MAPS}, _track_tags(cells, radar_pass)
+    with create_lookup(into / layout.LOOKUP, lookup) as stored:
+        figures = _write_maps(paths, Mapper([], lookup, geocoder), planned, posting_m, tags, stored.write)
+    _draw(paths, paths["height"])
+    return figures
+
+
+def _write_maps(
+    paths: Mapping[str, Path],
+    mapper: "Mapper",
+    planned: Plan,
+    posting_m: float,
+    tags: Mapping[str, str],
+    also: Callable[[slice, slice, Mapping[str, Array]], None] | None = None,
+) -> dict[str, Any]:
+    """Returns the step's figures. `also` is given each tile that has data."""
+    from pinon_plugins.geocode.lookup import LINE
+
+    grid = mapper.lookup.grid
+    with ExitStack() as files:
+        writers = {
+            name: files.enter_context(create_map(paths[name], grid, layer, tags, _BANDS.get(name, ())))
+            for name, layer in mapper.layers.items()
+        }
+
+        def map_tile(tile: TileSlices) -> int:
+            if not (maps := mapper.map(*tile)):
+                return 0
+            for name in writers.keys() & maps.keys():
+                writers[name].write(*tile, maps[name])
+            if also:
+                also(*tile, maps)
+            return int(np.isfinite(maps[LINE]).sum())
+
+        tiles = list(product(*(split(length, TILE) for length in grid.shape)))
+        tiles = _touching_image(tiles, grid, mapper.lookup.cells, planned.height_bounds_m)
+        pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.7)))
+        # Backwards, so that los_enu, which takes longest, is not left to finish alone.
+        map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.7, 0.85))
     if pixels == 0:
         raise InputError(
             f"No pixel of the maps lies both in the image and on the DEM, at a posting of {posting_m:g} m. "
             'Check "dem", "region" and "posting".'
         )
-    pictured = [into / section.map(name) for name in mapper.layers if name not in _BANDS]
-    map_blocks(lambda path: save_quick_look(path, into / section.map("height")), pictured, progress=(0.95, 1.0))
     return {
         "crs": grid.crs,
         "posting_m": posting_m,
@@ -83,32 +167,11 @@ def geocode(
     }
 
 
-def _write_maps(
-    into: Path,
-    section: Section,
-    mapper: "Mapper",
-    grid: Lattice,
-    heights_m: tuple[float, float],
-    tags: Mapping[str, str],
-) -> int:
-    """Returns how many pixels lie in the image and on the DEM."""
-    with ExitStack() as files:
-        writers = {
-            name: files.enter_context(create_map(into / section.map(name), grid, layer, tags, _BANDS.get(name, ())))
-            for name, layer in mapper.layers.items()
-        }
+def _draw(paths: Mapping[str, Path], height_path: Path) -> None:
+    from pinon_plugins.plotting.quick_look import save_quick_look
 
-        def map_tile(tile: TileSlices) -> int:
-            maps = mapper.map(grid.window(*tile))
-            for name, values in maps.items():
-                writers[name].write(*tile, values)
-            return int(np.isfinite(maps["height"]).sum()) if maps else 0
-
-        tiles = _touching_image(writers["height"].tiles, grid, mapper.layer_files[0].grid, heights_m)
-        pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.4)))
-        # Backwards, so that los_enu, which takes longest, is not left to finish alone.
-        map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.4, 0.95))
-    return pixels
+    pictured = [path for name, path in paths.items() if name not in _BANDS]
+    map_blocks(lambda path: save_quick_look(path, height_path), pictured, progress=(0.85, 1.0))
 
 
 def _touching_image(
@@ -123,20 +186,19 @@ def _touching_image(
     return [tile for tile, touches in zip(tiles, image.intersects(shapely.box(*edges.T)), strict=True) if touches]
 
 
-def _tags(radar: RadarGrid, reference: RadarPass, secondary: RadarPass | None) -> dict[str, str]:
-    """What all the maps say of their passes."""
+def _track_tags(radar: RadarGrid, reference: RadarPass) -> dict[str, str]:
     acquisition = reference.acquisition
     centre = radar.to_ground(radar.lines / 2, radar.samples / 2, 0.0)
     here, ahead = radar.orbit.position(radar.s_at(radar.lines / 2 + np.array([0, 1])))
     east, north, _ = enu_axes(*to_geodetic(centre)[:2]) @ (ahead - here)
-    tags = {
+    return {
         "mission": acquisition.mission,
         "wavelength_m": f"{acquisition.radar.wavelength_m:.9g}",
         "heading_deg": f"{np.degrees(np.arctan2(east, north)) % 360:.3f}",
         "look_side": acquisition.radar.look_side,
     }
-    for role, radar_pass in ("reference", reference), ("secondary", secondary):
-        if radar_pass is not None:
-            time = radar_pass.acquisition.utc(radar_pass.acquisition.middle_s)
-            tags |= {f"{role}_date": f"{time:%Y-%m-%d}", f"{role}_time_utc": f"{time:%H:%M:%S}"}
-    return tags
+
+
+def _date_tags(role: str, radar_pass: RadarPass) -> dict[str, str]:
+    time = radar_pass.acquisition.utc(radar_pass.acquisition.middle_s)
+    return {f"{role}_date": f"{time:%Y-%m-%d}", f"{role}_time_utc": f"{time:%H:%M:%S}"}

@@ -6,6 +6,7 @@ import rasterio
 
 from pinon.errors import InputError
 from pinon.geometry.lattice import Lattice
+from pinon.io import tiff
 from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, create_map, read_display, read_map, write_map
 
@@ -30,13 +31,28 @@ def test_a_map_is_a_cloud_optimised_geotiff(tmp_path):
     np.testing.assert_array_equal(stored.values, values)
 
 
-# An overview spans the map exactly, so with odd sizes its means take parts of pixels.
-@pytest.mark.parametrize(("grid", "shape", "pixels"), [(EVEN, (275, 175), 1e-3), (GRID, (276, 176), 1e-2)])
-def test_an_overview_lies_where_the_map_does(tmp_path, grid, shape, pixels):
+@pytest.mark.parametrize("is_big", [False, True])
+@pytest.mark.parametrize("kind", ["value", "label"])
+def test_gdal_reads_every_bit_of_every_level(tmp_path, monkeypatch, is_big, kind):
+    monkeypatch.setattr(tiff, "LARGEST_CLASSIC_BYTES", 0 if is_big else tiff.LARGEST_CLASSIC_BYTES)
+    rng, shape = np.random.default_rng(0), EVEN.shape
+    values = rng.normal(size=shape).astype(np.float32) if kind == "value" else rng.integers(0, 2**16, shape, np.uint16)
+    values[:512, 512:] = np.nan if kind == "value" else 0
+    write_map(tmp_path / "a.tif", EVEN, values, Layer(kind=kind, unit="1", meaning=""))
+    assert (tmp_path / "a.tif").read_bytes()[:3] == (b"II+" if is_big else b"II*")
+    np.testing.assert_array_equal(read_map(tmp_path / "a.tif").values, values)
+    for side, step in (600, 2), (300, 4):
+        boxes = values.reshape(shape[0] // step, step, -1, step)
+        expected = boxes.mean(axis=(1, 3)) if kind == "value" else boxes[:, 0, :, 0]
+        np.testing.assert_allclose(read_map(tmp_path / "a.tif", side).values, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("grid", "shape"), [(EVEN, (275, 175)), (GRID, (276, 176))])
+def test_an_overview_lies_where_the_map_does(tmp_path, grid, shape):
     write_map(tmp_path / "a.tif", grid, np.indices(grid.shape), LAYER, bands=("row", "column"))
     overview = read_map(tmp_path / "a.tif", longest_side=300)
     assert overview.grid.shape == shape
-    assert overview.sample(*grid.lat_lon(1000.3, 650.6)) == pytest.approx([1000.3, 650.6], abs=pixels)
+    assert overview.sample(*grid.lat_lon(1000.3, 650.6)) == pytest.approx([1000.3, 650.6], abs=1e-3)
 
 
 def test_a_map_carries_its_display_whatever_its_name(tmp_path):
