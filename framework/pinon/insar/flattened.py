@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
-from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
+from pinon.signal.fields import between_rows, nodes_over, phasors, polynomial_between_nodes, rotate, scale
 from pinon.signal.fir import bundle_columns, filter_lines, filter_samples
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import BAND_PASS_TAPS, interpolator
@@ -97,12 +97,9 @@ class Flattener:
 
     def geometric_offsets(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
         """How far the ground appears from its own pixel, in lines and in samples, for each given line and sample."""
-        shifts = np.zeros_like(heights_m), np.zeros_like(heights_m)
-        for shift, terms in zip(shifts, self._terms, strict=True):
-            for term in terms:
-                shift += between_nodes(term, lines / _COARSE_LINES, samples / _COARSE_SAMPLES)
-                shift *= heights_m
-        return shifts
+        rows, columns = lines / _COARSE_LINES, samples / _COARSE_SAMPLES
+        in_lines, in_samples = (polynomial_between_nodes(terms, rows, columns, heights_m) for terms in self._terms)
+        return in_lines, in_samples
 
     def ground_phase_cycles(
         self, window: Window, geometric: tuple[Float32, Float32], azimuth_carrier: float

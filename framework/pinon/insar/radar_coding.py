@@ -59,9 +59,10 @@ def _sample(
     """Heights above the sphere. Its vertical leans slightly from the ellipsoid's."""
     out = np.empty(row.shape, np.float32)
     for line in range(row.shape[0]):
-        h = np.nan
         for step in range(row.shape[1]):
-            # The neighbour's height is a good enough guess for so slight a lean.
+            # A neighbour's height is a good enough guess for so slight a lean. With the last line's, no step waits
+            # for the one before it.
+            h = np.float64(out[line - 1, step]) if line else np.nan
             for _ in range(2 if np.isnan(h) else 1):
                 guess = 0.0 if np.isnan(h) else h
                 at_row = row[line, step] + guess * row_lean[line, step]

@@ -36,13 +36,17 @@ class DirectRaster:
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Any:
+        return np.array(values) if isinstance(values := self.view(key), np.memmap) else values
+
+    def view(self, key: Any) -> Any:
+        """The same values, mapped read-only from the file if they can be, for a caller that will copy them."""
         window = self._window(key)
         # A file that has been repacked with compression has no offset.
         if window is None or self._offset is None or not all(window):
             return self._data_set[key]
         lines, samples = window
         mapped = np.memmap(self._path, self.dtype, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
-        return np.array(mapped[:, samples.start : samples.stop])
+        return mapped[:, samples.start : samples.stop]
 
     def __setitem__(self, key: Any, values: Any) -> None:
         if not self._writable:

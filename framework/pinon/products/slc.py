@@ -95,10 +95,14 @@ class Slc:
         (top, bottom), (left, right) = self.description.valid_lines, self.description.valid_samples
         top, bottom = max(top, lines.start), min(bottom, lines.stop)
         left, right = max(left, samples.start), min(right, samples.stop)
-        window = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
-        if top < bottom and left < right:
-            inside = np.s_[top - lines.start : bottom - lines.start, left - samples.start : right - samples.start]
-            window[inside] = self.pixels[top:bottom, left:right]
+        shape = lines.stop - lines.start, samples.stop - samples.start
+        if top >= bottom or left >= right:
+            return np.zeros(shape, np.complex64)
+        stored, window = np.s_[top:bottom, left:right], np.empty(shape, np.complex64)
+        top, bottom, left, right = top - lines.start, bottom - lines.start, left - samples.start, right - samples.start
+        window[:top] = window[bottom:] = window[:, :left] = window[:, right:] = 0
+        pixels = self.pixels
+        window[top:bottom, left:right] = pixels.view(stored) if isinstance(pixels, DirectRaster) else pixels[stored]
         return window
 
 

@@ -24,10 +24,34 @@ def between_rows(values: ArrayLike, rows: ArrayLike, plus: ArrayLike = 0.0) -> F
 
 def between_nodes(values: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> Float32:
     """Bilinear interpolation at every crossing of these fractional rows and columns."""
+    return between_rows(*_at_columns(values, rows, columns))
+
+
+def polynomial_between_nodes(terms: Float64, rows: ArrayLike, columns: ArrayLike, x: Float32) -> Float32:
+    """A polynomial with no constant, in `x` at each crossing. Its terms, the highest first, are given on nodes."""
+    out = np.zeros(x.shape, np.float32)
+    for term in terms:
+        _horner_step(*_at_columns(term, rows, columns), np.ascontiguousarray(x, np.float32), out)
+    return out
+
+
+def _at_columns(values: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> tuple[Float32, Float64]:
+    """The rows of nodes that are needed, interpolated to the columns, and the fractional rows among those."""
     field, at = np.asarray(values), np.asarray(rows, dtype=np.float64)
     first = int(np.clip(at.min(), 0, max(len(field) - 2, 0)))
     needed = np.ascontiguousarray(field[first : max(int(at.max()), first) + 2], dtype=np.float32)
-    return between_rows(_between_columns(needed, np.array(columns, dtype=np.float64)), at - first)
+    return _between_columns(needed, np.array(columns, dtype=np.float64)), at - first
+
+
+@kernel
+def _horner_step(term: Float32, rows: Float64, x: Float32, total: Float32) -> None:
+    last = term.shape[0] - 1
+    for index in range(len(rows)):
+        row = max(min(int(np.floor(rows[index])), last - 1), 0)
+        weight, above, below = np.float32(rows[index] - row), term[row], term[min(row + 1, last)]
+        for column in range(term.shape[1]):
+            coefficient = above[column] + weight * (below[column] - above[column])
+            total[index, column] = (total[index, column] + coefficient) * x[index, column]
 
 
 @kernel

@@ -31,14 +31,8 @@ def multilook_pair(first: Complex64, second: Complex64, third: Complex64, looks:
     The lines are summed as they are multiplied, so that no single-look interferogram is ever stored.
     """
     lines, samples = looks
-    parts = [image.view(np.float32) for image in (first, second, third)]
     out = np.empty((5, first.shape[0] // lines, first.shape[1] // samples), np.float32)
-    for row in range(out.shape[1]):
-        sums = np.zeros((5, first.shape[1]), np.float32)
-        for line in range(row * lines, (row + 1) * lines):
-            _add_line(parts[0][line], parts[1][line], parts[2][line], sums)
-        out[:, row] = multilook_sum(sums, (1, samples))
-    out /= lines * samples
+    _multilook_pair(first, second, third, lines, samples, out)
     return out
 
 
@@ -50,6 +44,28 @@ def independent_looks(taps: Float64, looks: int, band: float) -> float:
     weights = np.repeat(taps, looks) / looks
     lags = np.arange(1 - len(weights), len(weights))
     return float(1 / (np.correlate(weights, weights, "full") @ np.sinc(band * lags) ** 2))
+
+
+@kernel
+def _multilook_pair(
+    first: Complex64, second: Complex64, third: Complex64, lines: int, samples: int, out: Float32
+) -> None:
+    sums, share = np.empty((5, first.shape[1]), np.float32), np.float32(1 / (lines * samples))
+    for row in range(out.shape[1]):
+        sums[:] = 0
+        for line in range(row * lines, (row + 1) * lines):
+            _add_line(_parts(first[line]), _parts(second[line]), _parts(third[line]), sums)
+        for plane in range(5):
+            for cell in range(out.shape[2]):
+                total = np.float32(0)
+                for sample in range(samples):
+                    total += sums[plane, np.uint64(cell * samples + sample)]
+                out[plane, row, cell] = total * share
+
+
+@kernel
+def _parts(line: Complex64) -> Float32:
+    return np.ascontiguousarray(line).view(np.float32)
 
 
 @kernel

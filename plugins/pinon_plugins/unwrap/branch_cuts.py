@@ -24,6 +24,14 @@ def residues(wrapped: Float32) -> Array:
     return np.asarray(np.diff(down, axis=1) - np.diff(across, axis=0))
 
 
+def residues_on_ground(wrapped: Float32, valid: Bool) -> Bool:
+    """For each pixel, whether the loop before it has four valid pixels and a residue."""
+    is_residue = np.zeros(valid.shape, np.bool_)
+    whole_loops = valid[1:, 1:] & valid[1:, :-1] & valid[:-1, 1:] & valid[:-1, :-1]
+    is_residue[1:, 1:] = (residues(wrapped)[1:-1, 1:-1] != 0) & whole_loops
+    return is_residue
+
+
 def branch_cuts(wrapped: Float32, valid: Bool, coherence: Float32) -> Bool:
     """The cuts, in the form that `flood_fill` takes."""
     charge, at_edge = _gather_holes(residues(wrapped), valid)

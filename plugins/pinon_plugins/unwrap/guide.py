@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Complex64, Float32
 from pinon.components.unwrapper import Unwrapper
-from pinon_plugins.unwrap.branch_cuts import residues
+from pinon.signal.boxcar import boxcar
+from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.quality import Window, half_a_cycle_off, local_power, narrow_noise, regularity, sureness
 from pinon_plugins.unwrap.thread_pool import limit_pool
@@ -33,11 +34,11 @@ def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
     # Clipping as far above the threshold as noise lies below it keeps a shore from spreading into the water.
     excess = np.minimum(coherence**2 - np.float32(noise + margin), np.float32(margin))
     valid = coherence > 0
-    strong = valid & (ndimage.uniform_filter(excess * valid, window) > 0)
+    strong = valid & (boxcar(excess * valid, window) > 0)
     # What is left may still pass with two fifths of the margin, over nine times the area. Strong ground counts
     # only a little there: enough to close pinholes, but not rivers.
     excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(0.6 * margin)) * valid)
-    weak = valid & (ndimage.uniform_filter(excess, (3 * window[0], 3 * window[1])) > 0)
+    weak = valid & (boxcar(excess, (3 * window[0], 3 * window[1])) > 0)
     # Averaging leaves a fringe of noise along a shore. Peel off the pixels there that fail by themselves.
     noisy, fails = valid & ~(strong | weak), valid & (coherence**2 < noise + margin)
     return np.asarray(valid & ~ndimage.binary_dilation(noisy, iterations=max(window) // 2, mask=fails))
@@ -56,12 +57,10 @@ def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:
 def in_need_of_filter(interferogram: Complex64, coherence: Float32, looks: float, window: Window) -> Bool:
     """Where noise makes residues. Elsewhere the filter could only do harm, by flattening tight fringes."""
     valid = interferogram != 0
-    whole_loops = valid[1:, 1:] & valid[1:, :-1] & valid[:-1, 1:] & valid[:-1, :-1]
-    is_residue = np.zeros(valid.shape, np.float32)
-    is_residue[1:, 1:] = (residues(np.angle(interferogram))[1:-1, 1:-1] != 0) & whole_loops
+    is_residue = residues_on_ground(np.angle(interferogram), valid)
     if is_residue.sum() < _FEWEST_RESIDUES:
         return np.zeros(valid.shape, np.bool_)
-    crowded = ndimage.uniform_filter(is_residue, window) * (window[0] * window[1]) > _FEWEST_RESIDUES - 0.5
+    crowded = boxcar(is_residue, window) * (window[0] * window[1]) > _FEWEST_RESIDUES - 0.5
     # The Cramer-Rao bound of the phase, solved for the squared coherence.
     noisy = coherence**2 < 1 / (1 + 2 * looks * _HARMLESS_NOISE_RAD**2)
     return np.asarray(valid & crowded & noisy)

@@ -1,5 +1,6 @@
 """Minimum-cost flow with statistical costs (Costantini 1998; Carballo and Fieguth 2000), by whirlwind."""
 
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -18,28 +19,30 @@ class McfUnwrapper(Unwrapper):
     name: ClassVar[str] = "mcf"
 
     def unwrap(self, interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
-        import whirlwind
+        from pinon_plugins.unwrap.sparse_residues import unwrap_around_residues
 
-        from pinon_plugins.unwrap.basins import nearest_cells
-        from pinon_plugins.unwrap.flood import flood_fill
+        flow = partial(_flow, looks=min(max(looks, 1.0), _MOST_LOOKS))
+        return unwrap_around_residues(interferogram, coherence, flow) or flow(interferogram, coherence)
 
-        valid = interferogram != 0
-        phase, labels = flood_fill(np.angle(interferogram), valid)
-        # With no residue to balance, the cheapest flow is none at all.
-        if not any(np.any(np.abs(np.diff(phase, axis=axis)) > np.pi) for axis in (0, 1)):
-            return phase, labels
-        phase, labels = call_with_pool(
-            whirlwind.unwrap,
-            interferogram,
-            coherence,
-            min(max(looks, 1.0), _MOST_LOOKS),
-            valid,
-            bridge=False,
-            conncomp_algorithm="linear",
-            conncomp_cycle_prob=_DOUBT,
-        )
-        if labels.any():
-            # It leaves noisy cells unlabelled, though their cycles are as likely as can be. Specks of them are kept.
-            source, steps = nearest_cells(labels > 0)
-            labels = np.where(valid & (steps <= 1), labels.ravel()[source], 0)
-        return np.where(labels > 0, phase, np.float32(np.nan)), labels
+
+def _flow(interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
+    import whirlwind
+
+    from pinon_plugins.unwrap.basins import nearest_cells
+
+    valid = interferogram != 0
+    phase, labels = call_with_pool(
+        whirlwind.unwrap,
+        interferogram,
+        coherence,
+        looks,
+        valid,
+        bridge=False,
+        conncomp_algorithm="linear",
+        conncomp_cycle_prob=_DOUBT,
+    )
+    if labels.any():
+        # It leaves noisy cells unlabelled, though their cycles are as likely as can be. Specks of them are kept.
+        source, steps = nearest_cells(labels > 0)
+        labels = np.where(valid & (steps <= 1), labels.ravel()[source], 0)
+    return np.where(labels > 0, phase, np.float32(np.nan)), labels

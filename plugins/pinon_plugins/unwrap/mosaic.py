@@ -8,7 +8,7 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array, Bool, Float32, Raster
-from pinon.signal.blocks import map_blocks
+from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
 from pinon_plugins.unwrap.guide import GuidedUnwrapper
@@ -17,13 +17,13 @@ from pinon_plugins.unwrap.tiles import LeftOut, Slices, Tile, lay_tiles, rank_by
 
 # Small tiles are quickest, since a network solver's time grows faster than its area.
 _TILE_SIDE = 448
-_BYTES_PER_CELL = 250
+_BYTES_PER_CELL, _SCRATCH_BYTES_PER_CELL = 250, 6
 _WINDOWS_PER_COMPONENT = 4  # an island smaller than this may be a chance patch of noise
 _CELLS_FOR_MEDIAN = 100_000
 
 
 class Mosaic:
-    """Unwrapped tiles. The rasters hold each tile's own phase and basins until `finish` is called."""
+    """Unwrapped tiles. The rasters hold each tile's own phase and basins. They may be those that `finish` fills."""
 
     def __init__(
         self, tiles: list[Tile], rasters: tuple[Raster, Raster], window: tuple[int, int], seed: tuple[int, int] | None
@@ -94,22 +94,22 @@ class Mosaic:
         self._components = rank_by_size(np.bincount(joined, self._sizes), 1)[joined]
         self._level(np.zeros_like(joined))
 
-    def finish(self, scale: float = 1.0) -> None:
+    def finish(self, outputs: tuple[Raster, Raster], scale: float = 1.0) -> None:
         """Store `scale` x the phase, and the components."""
         if self._seed is not None:
             self._hold(self._seed)
 
-        def store(tile: Tile) -> None:
-            phase, components = self.read(tile.core)
-            self._rasters[0][tile.core], self._rasters[1][tile.core] = np.float32(scale) * phase, components
+        def store(lines: slice) -> None:
+            phase, components = self.read((lines, slice(None)))
+            outputs[0][lines], outputs[1][lines] = np.float32(scale) * phase, components
 
-        map_blocks(store, self._tiles, progress=(0.95, 1.0))
+        map_blocks(store, split(self.shape[0], max(_TILE_SIDE**2 // self.shape[1], 1)), progress=(0.95, 1.0))
 
     def _basins(self, window: Slices) -> Array:
         """Numbered through all tiles."""
         starts = [sorted({tile.core[axis].start for tile in self._tiles}) for axis in (0, 1)]
         row, column = (
-            np.searchsorted(starts[axis], range(self.shape[axis])[window[axis]], "right") - 1 for axis in (0, 1)
+            np.searchsorted(starts[axis], np.arange(self.shape[axis])[window[axis]], "right") - 1 for axis in (0, 1)
         )
         return np.asarray(self._firsts.reshape(len(starts[0]), -1)[row][:, column] + self._rasters[1][window])
 
@@ -136,13 +136,13 @@ class Mosaic:
 def unwrap_tiles(
     solve: GuidedUnwrapper,
     inputs: tuple[Raster, Raster],
-    outputs: tuple[Raster, Raster],
+    scratch: tuple[Raster, Raster],
     *,
     left_out: LeftOut | None = None,
     tiled: bool = True,
     memory_gb: float = 2.0,
 ) -> Mosaic:
-    """From an interferogram and its coherence. The outputs get the phase and the components at `Mosaic.finish`."""
+    """From an interferogram and its coherence. `scratch` holds the tiles' phase and basins if memory cannot."""
     shape, seed = inputs[0].shape, None
     if isinstance(solve.unwrapper, GoldsteinUnwrapper):
         # Where a flood starts changes only a constant, so the seed is applied after stitching.
@@ -153,10 +153,12 @@ def unwrap_tiles(
     tile_bytes = _BYTES_PER_CELL * (cores[0][0].stop + 2 * halo) * (cores[0][1].stop + 2 * halo)
     if not tiled and tile_bytes > 1e9 * memory_gb:
         journal.note(f"Unwrapping without tiles takes about {tile_bytes / 1e9:.1f} GB, whatever memory_gb says.")
+    if _SCRATCH_BYTES_PER_CELL * prod(shape) < 0.1e9 * memory_gb:
+        scratch = np.empty(shape, np.float32), np.empty(shape, np.uint16)
     tiles = map_blocks(
-        partial(unwrap_tile, halo=halo, solve=solve, inputs=inputs, outputs=outputs, left_out=left_out),
+        partial(unwrap_tile, halo=halo, solve=solve, inputs=inputs, outputs=scratch, left_out=left_out),
         cores,
         progress=(0.0, 0.85),
         max_threads=max(int(0.6e9 * memory_gb / tile_bytes), 1),
     )
-    return Mosaic(tiles, outputs, solve.window, seed)
+    return Mosaic(tiles, scratch, solve.window, seed)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from pinon.arrays import Bool, Complex64, Float32
+from pinon.signal.boxcar import boxcar
 
 Window = tuple[int, int]
 """The lines and samples that hold about 5 x 5 independent estimates of coherence."""
@@ -33,14 +34,14 @@ def regularity(interferogram: Complex64, window: Window) -> Float32:
         lag = max(round(window[axis] / 6), 1)
         along, steps = np.moveaxis(phasor, axis, 0), np.zeros_like(phasor)
         np.moveaxis(steps, axis, 0)[lag // 2 : lag // 2 - lag] = along[lag:] * along[:-lag].conj()
-        total += np.abs(ndimage.uniform_filter(steps, size))
+        total += np.abs(boxcar(steps, size))
         count += steps != 0
-    return np.asarray(total / np.maximum(ndimage.uniform_filter(count, size), np.float32(0.1)))
+    return np.asarray(total / np.maximum(boxcar(count, size), np.float32(0.1)))
 
 
 def local_power(coherence: Float32, window: Window) -> Float32:
     """The mean squared coherence over a quarter of the window each way."""
-    return np.asarray(ndimage.uniform_filter(coherence**2, _part_of(window, 0.25)))
+    return np.asarray(boxcar(coherence**2, _part_of(window, 0.25)))
 
 
 def sureness(regular: Float32, power: Float32, looks: float) -> Float32:
@@ -74,8 +75,8 @@ def half_a_cycle_off(phase: Float32, known: Bool, sure: Float32, window: Window)
     if not doubtful.any():
         return doubtful
     size = _part_of(window, 0.45)
-    weight = ndimage.uniform_filter(known.astype(np.float32), size)
-    total = ndimage.uniform_filter(np.where(known, phase, np.float32(0)), size)
+    weight = boxcar(known.astype(np.float32), size)
+    total = boxcar(np.where(known, phase, np.float32(0)), size)
     return np.asarray(doubtful & (np.abs(phase * weight - total) > _FARTHEST_RAD * weight))
 
 

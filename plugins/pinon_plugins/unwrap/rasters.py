@@ -56,7 +56,7 @@ def unwrap_rasters(
         warn_if_apart(mosaic)
         if not mosaic.sizes.size:
             journal.warn(why_nothing(inputs[1], looks, coherence_threshold > 0))
-        mosaic.finish()
+        mosaic.finish((unwrapped, components))
         _write(folder / "unwrapped_phase.tif", unwrapped, place, np.nan, "rad")
         _write(folder / "components.tif", components, place, 0, "1")
     return [int(size) for size in mosaic.sizes]

@@ -6,6 +6,7 @@ from scipy import ndimage
 from pinon.arrays import Array, Float32
 from pinon.products.layers import Layers
 from pinon.signal.blocks import map_blocks, split
+from pinon.signal.boxcar import boxcar
 
 _RANDOM_PHASE_RAD = np.pi / np.sqrt(3)
 # An estimate of 1 would leave a cell no error, and give it all the weight in a fit.
@@ -48,6 +49,6 @@ def _excess(values: Float32, sigmas: Float32) -> Float32:
     ratios = np.abs(curvature) / np.sqrt(ndimage.correlate1d(sigmas**2, [1, 4, 1]))
     known = np.isfinite(ratios)
     # A step counts no more than the rare large value of noise does.
-    total = ndimage.uniform_filter(np.where(known, np.minimum(ratios, 3 * _MOST_EXCESS), 0), _SCATTER_SIDE)
-    mean = total / np.maximum(ndimage.uniform_filter(known.astype(np.float32), _SCATTER_SIDE), 0.1)
+    total = boxcar(np.where(known, np.minimum(ratios, 3 * _MOST_EXCESS), 0), (_SCATTER_SIDE,) * 2)
+    mean = total / np.maximum(boxcar(known.astype(np.float32), (_SCATTER_SIDE,) * 2), 0.1)
     return np.asarray(np.clip(np.sqrt(np.pi / 2) * mean, 1, _MOST_EXCESS), np.float32)

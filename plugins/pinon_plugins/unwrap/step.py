@@ -84,10 +84,11 @@ def unwrap(
             pair = files.enter_context(open_pair(slcs[0], slcs[1], terrain)).aligned(load_model(alignment, Alignment))
         description = LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
         unwrapped = files.enter_context(create_layers(into / section.unwrapped, description))
+        outputs = unwrapped["los_displacement"], unwrapped["components"]
         mosaic = unwrap_tiles(
             GuidedUnwrapper(unwrapper, guide_strength, looks, _noise_window(grid, radar, looks), coherence_threshold),
             (wrapped["wrapped_phase"], wrapped["coherence"]),
-            (unwrapped["los_displacement"], unwrapped["components"]),
+            outputs,
             left_out=exclusion,
             tiled=tiled,
             memory_gb=memory_gb,
@@ -105,7 +106,7 @@ def unwrap(
                 checks.warn_if_apart(mosaic)
         else:
             journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(masks or coherence_threshold)))
-        mosaic.finish(scale=-radar.wavelength_m / (4 * np.pi))
+        mosaic.finish(outputs, scale=-radar.wavelength_m / (4 * np.pi))
         write_sigma(wrapped, unwrapped, radar.wavelength_m, mosaic.window)
     sizes, cells = mosaic.sizes, grid.lines * grid.samples
     return {

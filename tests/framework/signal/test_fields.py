@@ -4,7 +4,15 @@ from scipy.ndimage import map_coordinates
 
 from pinon.signal.blocks import map_blocks, split, with_halo
 from pinon.signal.compiled import kernel
-from pinon.signal.fields import between_nodes, between_rows, nodes_over, phasors, rotate, scale
+from pinon.signal.fields import (
+    between_nodes,
+    between_rows,
+    nodes_over,
+    phasors,
+    polynomial_between_nodes,
+    rotate,
+    scale,
+)
 
 rng = np.random.default_rng(0)
 
@@ -51,3 +59,11 @@ def test_a_failing_block_is_not_swallowed():
 
 def test_a_kernel_with_nowhere_to_be_cached_still_compiles():
     assert kernel(eval("lambda x: x + 1"))(1) == 2
+
+
+def test_a_polynomial_between_nodes_is_that_of_its_interpolated_terms():
+    rng = np.random.default_rng(0)
+    terms, x = rng.normal(size=(3, 5, 6)), rng.normal(size=(7, 9)).astype(np.float32)
+    rows, columns = np.linspace(1.2, 4.3, 7), np.linspace(-0.3, 5, 9)
+    expected = np.polyval([*(between_nodes(term, rows, columns) for term in terms), np.zeros_like(x)], x)
+    np.testing.assert_allclose(polynomial_between_nodes(terms, rows, columns, x), expected, atol=1e-5)
