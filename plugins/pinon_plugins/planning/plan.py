@@ -1,6 +1,7 @@
 """Chooses the reference orbit and the grid that all passes are focused on (Zebker 2010, VIII)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -52,7 +53,10 @@ def make_plan(
     # The sphere goes through the terrain, so that the geometric offsets between passes are as small as they can be.
     grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band)
     grid = _cut_to_region(grid, region, (terrain.lowest_m - 100, terrain.highest_m + 100))
-    terrain = _survey(grid, dem, source)
+    if region is None and terrain.covered_share == 1:  # The sphere has moved, but the ground is the same.
+        terrain = replace(terrain, window=whole(grid))
+    else:
+        terrain = _survey(grid, dem, source)
     if terrain.covered_share < _FULL_COVER_SHARE:
         journal.warn(
             f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "

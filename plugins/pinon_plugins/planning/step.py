@@ -1,9 +1,12 @@
 """The steps that inspect the passes and plan their grid."""
 
+from importlib import import_module
 from pathlib import Path
 
 from pinon.geometry.dem import DemInput
 from pinon.geometry.region import Box
+from pinon.io.product import is_packed
+from pinon.io.spool import current_spools
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model, save_model
@@ -11,9 +14,14 @@ from pinon_plugins.inputs.compatibility import check_interfering, check_same_tra
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.plan import make_plan
 
+_NEEDED_SOON = "h5py", "rasterio", "scipy.fft", "scipy.ndimage", "matplotlib.figure", "matplotlib.backends.backend_agg"
+
 
 def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
     """Read a pass's headers, choose its orbit, estimate its Doppler centroid, and store them as a `RadarPass`."""
+    if current_spools() and any(map(is_packed, source.paths)):  # The first steps would only wait for the inflating.
+        for module in _NEEDED_SOON:
+            import_module(module)
     radar_pass = inspect_pass(source)
     save_model(into / output, radar_pass)
     acquisition = radar_pass.acquisition
