@@ -1,15 +1,19 @@
 """The figures of docs/performance.md.    python tests/benchmarks/benchmark.py WORK [CASE...]
 
-WORK keeps the simulated frames between runs. Give it 20 GB, or 65 GB with the case `strip`.
+WORK keeps the simulated frames between runs: they take over half an hour to make. Give it 40 GB.
 """
 
 import argparse
 import json
 import shutil
 import sys
+from collections import defaultdict
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
+from statistics import median
 
+import full_frames
 import full_images
 import peers
 from measure import floor_seconds, timed
@@ -19,113 +23,170 @@ from pinon_sensors.simulation import presets
 from pinon_sensors.simulation.write import simulate
 
 PINON = [sys.executable, "-m", "pinon"]
-CASES = ["start", "frame", "pair", "images", "lean", "region", "cores", "scene", "strip", "peers"]
+CASES = ["start", "frame", "pair", "cores", "images", "lean", "region", "stack", "workers", "strips", "peers"]
 
 
 class Benchmark:
-    def __init__(self, work, scene_job):
-        self.work, self.scene_job = work, scene_job
-        self.run("warm-up", self.simulated("small", presets.ALOS), report=False)
-        self.floor_s = floor_seconds()
-        print(f"floor: {self.floor_s:.1f} s", flush=True)
+    def __init__(self, work, repeats):
+        self.work, self.output, self.repeats = work, work / "run", repeats
+        self.run(self.simulated("small", presets.ALOS))  # Compiles the kernels.
 
     def simulated(self, name, scene):
         if not (self.work / name / "job.json").exists():
             simulate(scene, self.work / name)
-        for file in (self.work / name).rglob("IMG-*"):
-            with file.open("rb") as echoes:  # Into the page cache.
-                while echoes.read(2**24):
-                    pass
         return pinon.load_job(self.work / name / "job.json").as_job()
 
-    def run(self, name, job, report=True, **environment):
-        output, job_file = self.work / "run", self.work / "job.json"
-        shutil.rmtree(output, ignore_errors=True)
-        job_file.write_text(json.dumps(job))
-        cost = timed([*PINON, "run", job_file, "--output", output], **environment)
-        if report:
-            sizes = {path: path.stat().st_size for path in output.rglob("*") if path.is_file()}
-            slcs = sum(size for path, size in sizes.items() if path.match("slc/*.h5"))
+    def run(self, job, one_core=False, on_workers=False):
+        shutil.rmtree(self.output, ignore_errors=True)
+        (job_file := self.work / "job.json").write_text(json.dumps(job))
+        for product in job.get("acquisitions") or [job[key] for key in ("reference", "secondary") if key in job]:
+            _warm(product["path"])
+        if on_workers:
+            return timed([sys.executable, Path(__file__).with_name("on_workers.py"), job_file, self.output])
+        return timed([*PINON, "run", job_file, "--output", self.output], one_core=one_core)
+
+    def measure(self, jobs, repeats=1, **options):
+        """Run each named job in turn, after a floor of their own. Prints the medians, and gives the median floors."""
+        floors_s, costs, stages = [], defaultdict(list), defaultdict(list)
+        for _ in range(repeats):
+            floors_s.append(floor_seconds())
+            for name, job in jobs.items():
+                costs[name].append(self.run(job, **options))
+                stages[name].append(self._stage_seconds())
+        self.floor_s, in_floors = median(floors_s), {}
+        print(f"floor: {_listed(floors_s)} s")
+        for name, own in costs.items():
+            in_floors[name] = median(cost.seconds / floor_s for cost, floor_s in zip(own, floors_s, strict=True))
             print(
-                f"{name}: {cost.seconds:.1f} s, {cost.seconds / self.floor_s:.2f} floors, {cost.peak_gb:.2f} GB of "
-                f"memory, {slcs / 1e9:.2f} GB of SLCs plus {sum(sizes.values()) / slcs - 1:.0%} on disk"
+                f"{name}: {_listed(cost.seconds for cost in own)} s, {in_floors[name]:.2f} floors, "
+                f"{max(cost.peak_gb for cost in own):.2f} GB of memory, processor time "
+                f"{median(cost.user_s for cost in own):.1f} s user and "
+                f"{median(cost.system_s for cost in own):.1f} s system"
             )
-            steps = pinon.load_summary(output).steps
-            print("    " + ", ".join(f"{step.name} {step.seconds:.1f}" for step in steps), flush=True)
-        return cost.seconds
+            medians = {stage: median(each[stage] for each in stages[name]) for stage in stages[name][0]}
+            print("    " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in medians.items()))
+        print(f"    {_size_gb(self.output):.2f} GB on disk, of which {_size_gb(self.output / 'slc'):.2f} are SLCs")
+        self.seconds = {name: median(cost.seconds for cost in own) for name, own in costs.items()}
+        return list(in_floors.values())
+
+    def _stage_seconds(self):
+        seconds = defaultdict(float)
+        for step in pinon.load_summary(self.output).steps:
+            seconds[step.name.partition(":")[0]] += step.seconds
+        return seconds
+
+    @cached_property
+    def stack_job(self):
+        job = self.simulated("stack", full_frames.STACK)
+        dates = [f"{each.time:%Y%m%d}" for each in full_frames.STACK.passes]
+        return job | {"pairs": [[dates[i], dates[j]] for i, j in combinations(range(len(dates)), 2) if j - i <= 2]}
 
     @cached_property
     def pair_job(self):
-        return self.simulated("frame", presets.FRAME)
+        reference, secondary, *_ = self.stack_job["acquisitions"]
+        return {"reference": reference, "secondary": secondary, "dem": self.stack_job["dem"]}
 
     @cached_property
-    def frame_job(self):
-        return {"application": "focus", "reference": self.pair_job["reference"]}
+    def unpacked(self):
+        if not (folder := self.work / "unpacked").exists():
+            shutil.unpack_archive(self.pair_job["reference"]["path"], folder)
+        return folder
+
+    @cached_property
+    def start(self):
+        for arguments in (["--help"], ["info", self.pair_job["reference"]["path"]]):
+            print(f"pinon {arguments[0]}: {median(timed([*PINON, *arguments]).seconds for _ in range(3)):.2f} s")
 
     @cached_property
     def frame(self):
-        return min(self.run("one frame focused", self.frame_job) for _ in range(2))
+        sources = {"a frame from its zip": self.pair_job["reference"], "unpacked": {"path": str(self.unpacked)}}
+        jobs = {name: {"application": "focus", "reference": source} for name, source in sources.items()}
+        zipped, unpacked = self.measure(jobs, self.repeats)
+        print(f"    the zip takes {zipped / unpacked:.2f} times as long")
+        return self.seconds["unpacked"]
 
     @cached_property
     def pair(self):
-        return self.run("a pair of frames", self.pair_job)
+        self.measure({"a pair from zips": self.pair_job}, self.repeats)
+        return self.seconds["a pair from zips"]
+
+    def against_pair(self, name, job, repeats=1, **options):
+        pair_s = self.pair
+        self.measure({name: job}, repeats, **options)
+        print(f"    that is {self.seconds[name] / pair_s:.2f} times the pair")
+
+    @cached_property
+    def cores(self):
+        self.against_pair("the pair on one core", self.pair_job, self.repeats, one_core=True)
 
     @cached_property
     def images(self):
         if not (self.work / "images/job.json").exists():
             full_images.write_pair(self.work / "images")
-        seconds = self.run("a pair of focused frames", self.simulated("images", None))
-        print(f"    they take {seconds / self.pair:.2f} of the raw pair")
-
-    @cached_property
-    def scene(self):
-        job = pinon.load_job(self.scene_job).as_job() if self.scene_job else self.simulated("small", presets.ALOS)
-        return self.run("a small pair", job)
-
-    @cached_property
-    def start(self):
-        for arguments in (["--help"], ["info", self.pair_job["reference"]["path"]]):
-            print(f"pinon {arguments[0]}: {min(timed([*PINON, *arguments]).seconds for _ in range(3)):.2f} s")
+        self.against_pair("a pair of focused frames", self.simulated("images", None), self.repeats)
 
     @cached_property
     def lean(self):
-        self.run("the pair in 2 GB", self.pair_job | {"memory_gb": 2})
+        self.against_pair("the pair in 2 GB", self.pair_job | {"memory_gb": 2})
 
     @cached_property
     def region(self):
         lat, lon = presets.FRAME.latitude_deg, presets.FRAME.longitude_deg
-        seconds = self.run(
-            "a 10 km region", self.pair_job | {"region": [lat - 0.045, lat + 0.045, lon - 0.054, lon + 0.054]}
-        )
-        print(f"    the region takes {seconds / self.pair:.2f} of the pair")
+        region = [lat - 0.045, lat + 0.045, lon - 0.054, lon + 0.054]
+        self.against_pair("a 10 km region", self.pair_job | {"region": region})
 
     @cached_property
-    def cores(self):
-        for name, job, all_cores in (("frame", self.frame_job, self.frame), ("pair", self.pair_job, self.pair)):
-            one_core = self.run(f"the {name} on one core", job, PINON_THREADS="1", OPENBLAS_NUM_THREADS="1")
-            print(f"    all cores are {one_core / all_cores:.2f} times faster")
+    def stack(self):
+        self.against_pair("a stack of six frames and nine pairs", self.stack_job)
+        steps = pinon.load_summary(self.output).steps
+        pairs = ["_".join(dates) for dates in self.stack_job["pairs"]]
+        seconds = [sum(step.seconds for step in steps if step.name.endswith(pair)) for pair in pairs]
+        print(f"    each pair: {_listed(seconds)} s, {median(seconds) / self.floor_s:.2f} floors")
 
     @cached_property
-    def strip(self):
-        # Focusing takes as long whatever the echoes hold, and speckle is slow to simulate.
-        job = self.simulated("strip", presets.STRIP.but(speckle=False))
-        seconds = self.run("ten frames focused", {"application": "focus", "reference": job["reference"]})
-        print(f"    each takes {seconds / 10 / self.frame:.2f} of one frame's time")
+    def workers(self):
+        self.against_pair("the stack on two dask workers", self.stack_job, on_workers=True)
+
+    @cached_property
+    def strips(self):
+        name = f"a pair of five-frame strips, {full_frames.STRIP_LENGTH_IN_FRAMES} frames long"
+        self.against_pair(name, self.simulated("strips", full_frames.STRIPS))
 
     @cached_property
     def peers(self):
-        for name, seconds in peers.focus_frame(Path(self.pair_job["reference"]["path"]), self.work / "peer"):
-            print(f"{name} focuses the frame in {seconds:.0f} s: {seconds / self.frame:.1f} times Pinon's time")
+        frame_s = self.frame
+        for name, seconds in peers.focus_frame(next(self.unpacked.rglob("LED-*")).parent, self.work / "peer"):
+            print(f"{name} focuses the unpacked frame in {seconds:.0f} s: {seconds / frame_s:.1f} times Pinon's time")
+
+
+def _warm(paths):
+    """Read a product into the page cache."""
+    for path in map(Path, paths if isinstance(paths, list) else [paths]):
+        for file in filter(Path.is_file, [path, *path.rglob("*")]):
+            with file.open("rb") as stream:
+                while stream.read(2**24):
+                    pass
+
+
+def _size_gb(folder):
+    """A file with several names counts once."""
+    return sum({path.stat().st_ino: path.stat().st_size for path in folder.rglob("*") if path.is_file()}.values()) / 1e9
+
+
+def _listed(seconds):
+    return ", ".join(f"{each:.1f}" for each in seconds)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"{', '.join(CASES)}; by default all but strip")
-    parser.add_argument("--scene", type=Path, help="the job of a small pair, in place of a simulated one")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"{', '.join(CASES)}; by default all")
+    parser.add_argument("--repeats", type=int, default=3, help="of the frame and the whole pairs")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(unknown)}")
-    benchmark = Benchmark(options.work.resolve(), options.scene)
-    for case in options.cases or [case for case in CASES if case != "strip"]:
+    sys.stdout.reconfigure(line_buffering=True)
+    benchmark = Benchmark(options.work.resolve(), options.repeats)
+    for case in options.cases or CASES:
         getattr(benchmark, case)
+    shutil.rmtree(benchmark.output)

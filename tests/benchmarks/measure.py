@@ -22,15 +22,19 @@ print(time.perf_counter() - start)
 class Cost:
     seconds: float
     peak_gb: float
+    user_s: float
+    system_s: float
+    """Mostly spent supplying memory and storing files."""
 
 
-def timed(command, folder=None, **environment):
+def timed(command, folder=None, one_core=False):
     """Wall time and peak resident memory of a command, which must succeed."""
     start = time.perf_counter()
     process = subprocess.Popen(
         list(map(str, command)),
         cwd=folder,
-        env=os.environ | environment,
+        env=os.environ | ({"PINON_THREADS": "1"} if one_core else {}),
+        preexec_fn=_keep_to_one_core if one_core and hasattr(os, "sched_setaffinity") else None,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
     )
@@ -40,9 +44,14 @@ def timed(command, folder=None, **environment):
     process.returncode = status
     if status:
         raise RuntimeError(f"{command} failed:\n{errors.decode(errors='replace')[-2000:]}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Cost(time.perf_counter() - start, peak_gb, usage.ru_utime, usage.ru_stime)
+
+
+def _keep_to_one_core():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
 def floor_seconds():
-    """Four single-precision FFT passes over a frame, on all cores: the best of two."""
-    return min(float(subprocess.check_output([sys.executable, "-c", FLOOR])) for _ in range(2))
+    """Four single-precision FFT passes over a frame, on all cores."""
+    return float(subprocess.check_output([sys.executable, "-c", FLOOR]))

@@ -96,7 +96,7 @@ class _Unpacked(ProductFile):
 
     def gather(self, offsets: range, count: int) -> bytes:
         spool = self._spool(offsets[-1] + count) if offsets else None
-        data = spool and spool.gather(offsets, count)
+        data = spool.gather(offsets, count) if spool else None
         return super().gather(offsets, count) if data is None else data
 
     def read(self, offset: int, count: int) -> bytes:
@@ -184,10 +184,10 @@ class Inflated(_Unpacked):
             piece = inflater.decompress(feed, _CHUNK_BYTES)
             size, crc = size + len(piece), isal_zlib.crc32(piece, crc)
             if self._crc is None:
-                is_wrong = inflater.eof and (bool(inflater.unused_data) or packed_offset < self._packed.size)
+                is_last, is_right = inflater.eof, not inflater.unused_data and packed_offset == self._packed.size
             else:
-                is_wrong = (inflater.eof or size >= self.size) and (size, crc) != (self.size, self._crc)
-            if is_wrong or not (feed or piece or inflater.eof):
+                is_last, is_right = inflater.eof or size >= self.size, (size, crc) == (self.size, self._crc)
+            if (is_last and not is_right) or not (feed or piece or inflater.eof):
                 raise ValueError("it is damaged, or is several gzip streams")
             yield piece
 

@@ -82,5 +82,5 @@ def _to_lines(columns: Complex64, by_line: Complex64, out: Complex64) -> None:
     out[:, whole:] = columns[whole:samples, :lines].T
     for line in range(lines):
         factor = by_line[line]
-        for sample in range(samples):
-            out[line, sample] *= factor
+        for index in range(samples):
+            out[line, index] *= factor

@@ -148,7 +148,7 @@ def _write_maps(
                 also(*tile, maps)
             return int(np.isfinite(maps[LINE]).sum())
 
-        tiles = list(product(*(split(length, TILE) for length in grid.shape)))
+        tiles = list(product(split(grid.shape[0], TILE), split(grid.shape[1], TILE)))
         tiles = _touching_image(tiles, grid, mapper.lookup.cells, planned.height_bounds_m)
         pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.7)))
         # Backwards, so that los_enu, which takes longest, is not left to finish alone.
