@@ -177,7 +177,8 @@ class Inflated(_Unpacked):
 
     def _pieces(self) -> Pieces:
         inflater, packed_offset, size, crc = isal_zlib.decompressobj(self._window_bits), 0, 0, 0
-        while not inflater.eof:
+        is_last = False
+        while not is_last:
             if not (feed := inflater.unconsumed_tail):
                 feed = self._packed.read(packed_offset, _CHUNK_BYTES // 4)
                 packed_offset += len(feed)
@@ -187,7 +188,7 @@ class Inflated(_Unpacked):
                 is_last, is_right = inflater.eof, not inflater.unused_data and packed_offset == self._packed.size
             else:
                 is_last, is_right = inflater.eof or size >= self.size, (size, crc) == (self.size, self._crc)
-            if (is_last and not is_right) or not (feed or piece or inflater.eof):
+            if (is_last and not is_right) or not (feed or piece or is_last):
                 raise ValueError("it is damaged, or is several gzip streams")
             yield piece
 
