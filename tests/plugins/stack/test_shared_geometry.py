@@ -26,8 +26,8 @@ def test_each_pair_has_the_maps_that_it_would_make_alone(tmp_path):
             plan=run.file(layout.PLAN),
             dem=DemInput(**run.job["dem"]),
             geocoder=BilinearGeocoder(),
-            posting_m=run.job["posting"],
-            region=None,
+            posting_m=None,
+            region=pinon.load_job(run.job).region,
         )
         is_shared = pair.map_path("los_enu").samefile(run.file(layout.shared_map("los_enu")))
         shares_look_vectors.add(is_shared)
