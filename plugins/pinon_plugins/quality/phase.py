@@ -50,8 +50,8 @@ def check_phase(pair: Pair, baseline: Baseline) -> None:
     heights_m, *slopes = np.concatenate([chip.terms[:, chip.interferogram != 0] for chip in chips], axis=1)
 
     error_m, finding = 0.0, ""
-    if _is_sure(fit, SCALE) and abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
-        error_m = max(abs(effects[0]) - _STRATIFICATION, 0) * heights_m.std()
+    if abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
+        error_m = beyond_stratification(fit, range_per_radian) * heights_m.std()
         finding = _wrong_heights(scale)
     if error_m <= MOST_ERROR_M and is_displaced:
         error_m = np.std(effects[OFFSET] @ slopes)
@@ -77,6 +77,13 @@ def read_chips(pair: Pair) -> list[Chip]:
         return Chip(multilook(block.reference * block.secondary.conj(), (lines, samples)) * clear, np.nan_to_num(terms))
 
     return map_blocks(read, coherent_corners(pair, size, _CHIPS))
+
+
+def beyond_stratification(fit: ResidualFit, range_per_radian: float) -> float:
+    """The range that follows each metre of height, less what the troposphere can give. 0 unless that excess is sure."""
+    excess = abs(fit.coefficients[SCALE].item()) * range_per_radian - _STRATIFICATION
+    sigma = np.sqrt(fit.covariance[SCALE, SCALE].item()) * range_per_radian
+    return float(excess) if excess > _LEAST_SIGMAS * sigma else 0.0
 
 
 def _is_sure(fit: ResidualFit, terms: slice) -> bool:

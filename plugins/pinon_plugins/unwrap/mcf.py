@@ -19,6 +19,8 @@ class McfUnwrapper(Unwrapper):
     name: ClassVar[str] = "mcf"
 
     def unwrap(self, interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
+        import whirlwind  # noqa: F401 - so that a broken installation shows on any data
+
         from pinon_plugins.unwrap.sparse_residues import unwrap_around_residues
 
         flow = partial(_flow, looks=min(max(looks, 1.0), _MOST_LOOKS))

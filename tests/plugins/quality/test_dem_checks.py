@@ -6,7 +6,8 @@ import rasterio
 from scipy import ndimage
 
 import pinon
-from pinon_plugins.quality.residual import CELL_M, CHIP_CELLS, OFFSET, SCALE, Chip, fit_residual
+from pinon_plugins.quality.phase import beyond_stratification
+from pinon_plugins.quality.residual import CELL_M, CHIP_CELLS, OFFSET, SCALE, Chip, ResidualFit, fit_residual
 from support.pairs import job_of
 from support.scenes import SMALL_FBD, scene_folder
 
@@ -86,3 +87,9 @@ def test_the_pass_whose_clock_is_far_off_is_named_and_moved(tmp_path, wrong):
     assert 'add -0.1000 to "time_bias_s"' in found["Offsets against orbits"]
     shared_lines = pinon.open_run(tmp_path / "run").alignment.shared_line_warp[0]
     assert (shared_lines > 200) == (wrong == "reference")
+
+
+@pytest.mark.parametrize(("mm_per_km", "sigma", "excess"), [(40, 1, 0), (-90, 15, 0), (-90, 5, 40), (900, 100, 850)])
+def test_a_scale_counts_only_if_it_surely_exceeds_the_tropospheres(mm_per_km, sigma, excess):
+    fit = ResidualFit(np.array([mm_per_km, 0.0, 0.0]), np.diag([sigma**2, 1.0, 1.0]))
+    assert beyond_stratification(fit, 1e-6) == pytest.approx(excess * 1e-6)
