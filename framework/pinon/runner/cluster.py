@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from pinon.errors import InputError
+from pinon.io.allocator import return_freed_memory, reuse_freed_blocks
 from pinon.runner.executors import Executor, Outcome, Task, failure, perform
 from pinon.runner.progress import Display
 
@@ -56,4 +57,8 @@ def _perform_on_worker(task: Task, pinon_version: str) -> Outcome:
         raise InputError(f"A worker has Pinon {version('pinon')}. Install {pinon_version} on every machine.")
     if not task.drafts.is_dir():
         raise InputError(f"A worker cannot see {task.folder}. Put it on storage that all the machines share.")
-    return perform(task)
+    reuse_freed_blocks()
+    try:
+        return perform(task)
+    finally:
+        return_freed_memory()  # Dask pauses a worker that seems to hold too much.

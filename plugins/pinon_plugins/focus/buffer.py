@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from pinon.arrays import Complex64
+from pinon.io.allocator import return_freed_memory
 
 _HUGE_PAGE = 2**21
 
@@ -18,6 +19,7 @@ class Buffer:
     """
 
     def __init__(self, rows: int, columns: int) -> None:
+        return_freed_memory()
         options = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
         self._memory = mmap.mmap(-1, 8 * rows * columns, **options)
         self.array: Complex64 = np.frombuffer(self._memory, np.complex64).reshape(rows, columns)
