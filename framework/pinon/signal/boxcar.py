@@ -1,4 +1,4 @@
-"""The boxcar (moving mean) filter. It is scipy's `uniform_filter`, at a fifth of the cost."""
+"""The boxcar (moving mean) filter. It is scipy's `uniform_filter`, but quicker."""
 
 from collections.abc import Sequence
 

@@ -56,10 +56,8 @@ class ImagingApplication(Application):
 
     def inspect_step(self, name: str, source: PassInput) -> Step:
         recognised = with_recognised_sensor(source)
-        settings, prepare = (
-            {"source": recognised, "output": layout.radar_pass(name)},
-            partial(start_inflating, recognised),
-        )
+        settings = {"source": recognised, "output": layout.radar_pass(name)}
+        prepare = partial(start_inflating, recognised)
         return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources, prepare=prepare)
 
     def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +18,12 @@ from pinon.geometry.region import Box
 from pinon.io import layout
 from pinon.io.disk import link_or_copy
 from pinon.io.layout import TOP, Section
-from pinon.io.tiff import TILE
 from pinon.products.layers import open_layers
 from pinon.products.maps import create_map, reference_tags
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks, split
+from pinon.signal.blocks import map_blocks
 from pinon_plugins.geocode.grid import default_posting_m, footprint, map_grid
 
 if TYPE_CHECKING:
@@ -148,7 +146,7 @@ def _write_maps(
                 also(*tile, maps)
             return int(np.isfinite(maps[LINE]).sum())
 
-        tiles = list(product(split(grid.shape[0], TILE), split(grid.shape[1], TILE)))
+        tiles = next(iter(writers.values())).tiles
         tiles = _touching_image(tiles, grid, mapper.lookup.cells, planned.height_bounds_m)
         pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.7)))
         # Backwards, so that los_enu, which takes longest, is not left to finish alone.

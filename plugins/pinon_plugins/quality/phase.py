@@ -46,12 +46,14 @@ def check_phase(pair: Pair, baseline: Baseline) -> None:
     height_per_radian = range_per_radian / range_per_height
     effects = fit.coefficients * range_per_radian
     scale, along_m, across_m = (fit.coefficients * height_per_radian).tolist()
-    is_displaced = _is_sure(fit, OFFSET) and fit.least_offset() * abs(height_per_radian) > _LEAST_OFFSET_M
+    has_offset = fit.sigmas_from_zero(OFFSET) > _LEAST_SIGMAS
+    is_displaced = has_offset and fit.least_offset() * abs(height_per_radian) > _LEAST_OFFSET_M
     heights_m, *slopes = np.concatenate([chip.terms[:, chip.interferogram != 0] for chip in chips], axis=1)
 
     error_m, finding = 0.0, ""
-    if abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
-        error_m = beyond_stratification(fit, range_per_radian) * heights_m.std()
+    excess = beyond_stratification(fit, range_per_radian)
+    if excess and abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
+        error_m = excess * heights_m.std()
         finding = _wrong_heights(scale)
     if error_m <= MOST_ERROR_M and is_displaced:
         error_m = np.std(effects[OFFSET] @ slopes)
@@ -84,10 +86,6 @@ def beyond_stratification(fit: ResidualFit, range_per_radian: float) -> float:
     excess = abs(fit.coefficients[SCALE].item()) * range_per_radian - _STRATIFICATION
     sigma = np.sqrt(fit.covariance[SCALE, SCALE].item()) * range_per_radian
     return float(excess) if excess > _LEAST_SIGMAS * sigma else 0.0
-
-
-def _is_sure(fit: ResidualFit, terms: slice) -> bool:
-    return fit.sigmas_from_zero(terms) > _LEAST_SIGMAS
 
 
 def _local_relief_m(chips: Sequence[Chip]) -> float:
