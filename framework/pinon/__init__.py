@@ -6,6 +6,8 @@ These names are the public API. Each is imported when first used, which keeps th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pinon.released import keep_importable
+
 if TYPE_CHECKING:
     from pinon.components.aligner import Aligner as Aligner
     from pinon.components.application import Application as Application
@@ -116,3 +118,6 @@ if not TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return __all__
+
+
+keep_importable(__name__, {"geometry.range_parabola": "geometry.track", "runner.step": "components.step"})

@@ -22,8 +22,6 @@ _COMMANDS = {
         "gradients": "Scale and stack phase gradients, without unwrapping.",
         "resolution": "Find the resolution of the phase from two independent pairs.",
         "noise": "Give the line-of-sight noise between 100 and 5000 m.",
-    },
-    "analysis.step_commands": {
         "offsets": "Show the along-track and range displacement that a run measured.",
         "ionosphere": "Show the ionospheric screen that a run removed.",
         "register": "Measure a run's offset and stretch from its DEM.",
@@ -46,31 +44,29 @@ def pinon_orbits() -> list[type[Component]]:
 
 @hookimpl
 def pinon_motion_compensators() -> list[type[Component]]:
-    from pinon_plugins.mocomp.sch import SchCompensator
+    from pinon_plugins.slc.motion_compensation import SchCompensator
 
     return [SchCompensator]
 
 
 @hookimpl
 def pinon_focusers() -> list[type[Component]]:
-    from pinon_plugins.focus.backprojection import BackprojectionFocuser
-    from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
+    from pinon_plugins.slc.backprojection import BackprojectionFocuser
+    from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
 
     return [RangeDopplerFocuser, BackprojectionFocuser]
 
 
 @hookimpl
 def pinon_aligners() -> list[type[Component]]:
-    from pinon_plugins.align.aligners import AffineAligner, CombinedAligner, GeometricAligner
+    from pinon_plugins.coregistration.aligners import AffineAligner, CombinedAligner, GeometricAligner
 
     return [GeometricAligner, AffineAligner, CombinedAligner]
 
 
 @hookimpl
 def pinon_unwrappers() -> list[type[Component]]:
-    from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
-    from pinon_plugins.unwrap.mcf import McfUnwrapper
-    from pinon_plugins.unwrap.snaphu import SnaphuUnwrapper
+    from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper, McfUnwrapper, SnaphuUnwrapper
 
     return [McfUnwrapper, GoldsteinUnwrapper, SnaphuUnwrapper]
 
@@ -79,8 +75,7 @@ def pinon_unwrappers() -> list[type[Component]]:
 def pinon_corrections() -> list[type[Component]]:
     from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
     from pinon_plugins.corrections.oscillator import OscillatorCorrection
-    from pinon_plugins.corrections.plane import PlaneCorrection
-    from pinon_plugins.corrections.ramp import RampCorrection
+    from pinon_plugins.corrections.ramp import PlaneCorrection, RampCorrection
     from pinon_plugins.corrections.stratification import StratificationCorrection
     from pinon_plugins.corrections.tides import TidesCorrection
     from pinon_plugins.corrections.troposphere import TroposphereCorrection
@@ -125,6 +120,6 @@ def pinon_commands() -> list[Command]:
 def pinon_translate_job(root: Element, path: Path) -> dict[str, Any] | None:
     if not any(child.tag in ("component", "property", "catalog") for child in root):
         return None
-    from pinon_plugins.isce.translate import translate
+    from pinon_plugins.applications.isce.translate import translate
 
     return translate(root, path)

@@ -7,7 +7,7 @@ import pytest
 
 COUNT_PAGE_FAULTS = """
 import resource, sys
-from pinon.io.allocator import reuse_freed_blocks
+from pinon.io.machine import reuse_freed_blocks
 if sys.argv[1] == "advised":
     reuse_freed_blocks()
 before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt

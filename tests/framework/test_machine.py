@@ -126,7 +126,7 @@ def test_another_programs_proj_is_forgotten_by_the_command_and_named_in_python(j
 @linux_only
 def test_a_forked_worker_unwraps_after_its_parent_has():
     code = """import multiprocessing, numpy as np
-from pinon_plugins.unwrap.mcf import McfUnwrapper
+from pinon_plugins.unwrap.unwrappers import McfUnwrapper
 noisy = np.exp(1j * np.random.default_rng(0).normal(0, 1, (64, 64))).astype(np.complex64)
 def unwrap(_=None):
     return McfUnwrapper().unwrap(noisy, np.full(noisy.shape, 0.7, np.float32), 10.0)[0]

@@ -9,14 +9,14 @@ import pytest
 
 import pinon
 from pinon import registry, testing
-from pinon_plugins.align.aligners import CombinedAligner
-from pinon_plugins.corrections.plane import PlaneCorrection
-from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
+from pinon_plugins.coregistration.aligners import CombinedAligner
+from pinon_plugins.corrections.ramp import PlaneCorrection
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
 from pinon_plugins.inputs.passes import open_echoes
-from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.orbit.header import HeaderOrbit
-from pinon_plugins.unwrap.mcf import McfUnwrapper
+from pinon_plugins.slc.motion_compensation import SchCompensator
+from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
+from pinon_plugins.unwrap.unwrappers import McfUnwrapper
 from pinon_sensors.ers.sensor import ErsSensor
 from support.scenes import SMALL_ERS, SMALL_FBD, scene_folder
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinon.geometry.ellipsoid import dot, enu_axes, to_xyz
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io.tables import write_table
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.maps import write_map
@@ -28,7 +28,7 @@ def draw_run(folder, heading_deg=DESCENDING, *, site=SITE, days=(0, 11), azimuth
     """`edit(maps, lat, lon)` may change the maps before they are written. Each has an arbitrary constant."""
     passes = [make_pass(heading_deg, day, (300.0 * index, 0.0), site=site) for index, day in enumerate(days)]
     shift = STEP_DEG * (3.3 if heading_deg == ASCENDING else 0)
-    grid = Lattice(WGS84, (STEP_DEG, 0, site[1] - 0.03 + shift, 0, -STEP_DEG, site[0] + 0.026 + shift), (130, 150))
+    grid = MapGrid(WGS84, (STEP_DEG, 0, site[1] - 0.03 + shift, 0, -STEP_DEG, site[0] + 0.026 + shift), (130, 150))
     lat, lon = grid.lat_lon(*np.indices(grid.shape))
     sight = dot(enu_axes(lat, lon), passes[0].line_of_sight(to_xyz(lat, lon, 0.0))[..., None, :])
     ahead = np.array([np.sin(np.radians(heading_deg)), np.cos(np.radians(heading_deg)), 0.0])

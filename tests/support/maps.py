@@ -21,7 +21,7 @@ from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
-from pinon_plugins.geocode.step import geocode
+from pinon_plugins.geocode.maps import geocode
 
 RADAR = Radar(
     wavelength_m=0.236, sampling_rate_hz=32e6, chirp_rate_hz_s=-1.037e12, pulse_length_s=27e-6, antenna_length_m=8.9

@@ -8,11 +8,11 @@ from pinon.geometry.dem import DemInput
 from pinon.products.slc import Slc
 from pinon.products.store import save_model
 from pinon.products.terrain import open_terrain
-from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
-from pinon_plugins.focus.step import describe_slc
-from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.planning.plan import make_plan
 from pinon_plugins.planning.terrain import terrain
+from pinon_plugins.slc.focus import describe_slc
+from pinon_plugins.slc.motion_compensation import SchCompensator
+from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
 from pinon_sensors.simulation.exact import point_echoes
 from pinon_sensors.simulation.scene import Pass, Reflector, Scene, Terrain
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from pinon.components.sensor import Sensor
-from pinon.geometry.range_parabola import RangeParabola
+from pinon.geometry.track import RangeParabola
 from pinon.geometry.trajectory import Trajectory
 from pinon.hookspec import hookimpl
 from pinon.products.echoes import Acquisition, Echoes, Radar

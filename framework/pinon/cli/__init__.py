@@ -24,7 +24,7 @@ FAULT, BAD_INPUT = 1, 2
 
 _OWN_COMMANDS = [
     Command("run", "Process a job, resuming where it stopped.", "pinon.cli.run:run"),
-    Command("clean", "Free the disk space of a run's SLCs.", "pinon.cli.clean:clean"),
+    Command("clean", "Free the disk space of a run's SLCs.", "pinon.cli.run:clean"),
     Command("init", "Write a new job, translate an ISCE job, or give the JSON Schema.", "pinon.cli.init:init"),
     Command("info", "Say what a product holds.", "pinon.cli.info:info"),
     Command("plugins", "List the installed components, or show one's options.", "pinon.cli.plugins:plugins"),

@@ -7,8 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pinon.config.job import DEFAULT_APPLICATION, find_application, read_job, validate_job
-from pinon.config.options import template
-from pinon.config.schema import job_schema
+from pinon.config.options import job_schema, template
 from pinon.errors import InputError
 from pinon.terminal import say, tell
 

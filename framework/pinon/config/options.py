@@ -1,4 +1,4 @@
-"""A model's fields as users see them: for `pinon init`, `pinon plugins` and the manual."""
+"""A model's fields as users see them: in `pinon init`, `pinon plugins`, the manual and a job's JSON Schema."""
 
 import inspect
 import json
@@ -7,16 +7,59 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
+from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import to_jsonable_python
 
+from pinon import registry
 from pinon.components.application import Application
 from pinon.components.base import Component
+from pinon.config.job import DEFAULT_APPLICATION
 from pinon.model import models_in
 
 _TYPE_WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", Path: "path"}
 _BOUND_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def job_schema() -> dict[str, Any]:
+    applications = [offer.item for offer in registry.offers(Application).values()]
+    kinds = _kinds_within(applications)
+    models = [*applications, *kinds, *(each for kind in kinds for each in registry.components(kind).values())]
+    found, schema = TypeAdapter.json_schemas([(model, "validation", TypeAdapter(model)) for model in models])
+    references = {model: reference for (model, _), reference in found.items()}
+
+    def definition(model: type[Component]) -> Any:
+        return schema["$defs"][references[model]["$ref"].rpartition("/")[2]]
+
+    def require_name(model: type[Component], key: str) -> None:
+        definition(model)["properties"][key] = {"const": model.name}
+        if model.name != DEFAULT_APPLICATION:
+            definition(model).setdefault("required", []).append(key)
+
+    for kind in kinds:
+        members = registry.components(kind)
+        for member in members.values():
+            require_name(member, "name")
+        definition(kind).clear()
+        definition(kind)["anyOf"] = [{"enum": list(members)}, *(references[each] for each in members.values())]
+    for application in applications:
+        require_name(application, "application")
+        definition(application)["properties"]["$schema"] = {"type": "string"}
+    choices = [references[application] for application in applications]
+    return {"$schema": GenerateJsonSchema.schema_dialect, "title": "Pinon job", "anyOf": choices, **schema}
+
+
+def _kinds_within(models: list[Any]) -> list[type[Component]]:
+    """The kinds that can be chosen by name, at any depth."""
+    seen, kinds = list(models), []
+    for model in seen:
+        inner = [each for field in model.model_fields.values() for each in models_in(field.annotation)]
+        if issubclass(model, Component) and not hasattr(model, "name"):
+            kinds.append(model)
+            inner += registry.components(model).values()
+        seen += [each for each in dict.fromkeys(inner) if each not in seen]
+    return kinds
 
 
 class Option(NamedTuple):

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 from pinon.arrays import Bool, Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import enu_axes, to_xyz
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.region import Box, Region
 from pinon.io.tables import Row
 
@@ -43,7 +43,7 @@ def in_box(box: Box, lat_deg: Float64, lon_deg: Float64) -> Bool:
     return (box.south <= lat_deg) & (lat_deg <= box.north) & ((lon_deg - box.west) % 360 <= box.east - box.west)
 
 
-def on_lattice(grid: Lattice, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bool:
+def on_lattice(grid: MapGrid, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bool:
     row, column = grid.pixel_at(lat_deg, lon_deg)
     return (row >= -0.5) & (row < grid.shape[0] - 0.5) & (column >= -0.5) & (column < grid.shape[1] - 0.5)
 
@@ -53,7 +53,7 @@ def east_north_m(origin: Place, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float
     return (to_xyz(lat_deg, lon_deg, 0.0) - to_xyz(*origin, 0.0)) @ enu_axes(*origin)[:2].T
 
 
-def pixel_size_m(grid: Lattice) -> Float64:
+def pixel_size_m(grid: MapGrid) -> Float64:
     """From row to row and from column to column, in the middle."""
     lat, lon = grid.lat_lon(grid.shape[0] / 2 + np.array([0, 1, 0]), grid.shape[1] / 2 + np.array([0, 0, 1]))
     return np.asarray(np.hypot(*east_north_m((lat[0], lon[0]), lat[1:], lon[1:]).T))

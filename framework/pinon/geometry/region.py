@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
 from pinon.arrays import Float64
-from pinon.geometry.lattice import METRES_PER_DEGREE
+from pinon.geometry.map_grid import METRES_PER_DEGREE
 
 
 class Box(NamedTuple):

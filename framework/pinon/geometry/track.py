@@ -1,4 +1,4 @@
-"""A real track seen from the reference orbit: what motion compensation does to ranges and places."""
+"""A real track: as motion compensation sees it from the reference orbit, and its effective speed and FM rate."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,34 @@ from numpy.typing import ArrayLike
 
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import dot, norm, unit
-from pinon.geometry.sch import ReferenceOrbit
+from pinon.geometry.sch import ReferenceOrbit, fm_rate_hz_s
 from pinon.geometry.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class RangeParabola:
+    """Sandwell's equation A1, about the time of closest approach."""
+
+    range_m: float
+    rate_m_s: float
+    acceleration_m_s2: float
+
+    @classmethod
+    def fit(
+        cls, trajectory: Trajectory, target_m: Float64, near_time_s: float, half_span_s: float = 3.0
+    ) -> "RangeParabola":
+        closest_s, _ = trajectory.to_radar(target_m, near_time_s)
+        delay = np.linspace(-half_span_s, half_span_s, 101)
+        terms = np.polynomial.polynomial.polyfit(delay, norm(trajectory.position(closest_s + delay) - target_m), 2)
+        return cls(float(terms[0]), float(terms[1]), float(2 * terms[2]))
+
+    @property
+    def effective_speed_m_s(self) -> float:
+        return float(np.sqrt(self.range_m * self.acceleration_m_s2))
+
+    def doppler_rate_hz_s(self, wavelength_m: float) -> float:
+        """The FM rate: Sandwell's equation A2, with Zebker's sign: negative."""
+        return float(fm_rate_hz_s(self.range_m * self.acceleration_m_s2, self.range_m, wavelength_m))
 
 
 @dataclass(frozen=True)

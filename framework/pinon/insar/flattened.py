@@ -127,13 +127,13 @@ class Flattener:
         shifts: Offsets,
         azimuth_carrier: float,
         azimuth_table: Complex64,
-        departure: Float32 | None = None,
+        doppler_offset: Float32 | None = None,
         levels: ArrayLike = 0,
     ) -> Complex64:
         """The image at the window's pixels plus the shifts, which are given on its node lines and bundles.
 
         Both spectra come out centred on zero. Columns near the window's sides are incomplete. Where the Doppler
-        centroid varies, `departure` is each column's less `azimuth_carrier`, and `levels` gives each bundle's filter.
+        centroid varies, `doppler_offset` is each column's less `azimuth_carrier`, and `levels` picks a bundle's filter.
         """
         line_shift, sample_shift = (window.at_every_line(shift) for shift in shifts)
         above = int(np.floor(line_shift.min())) - BAND_PASS_TAPS // 2
@@ -143,13 +143,13 @@ class Flattener:
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
         by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
         scale(source, by_line, phasors(-self._carrier_cycles(window, window.columns + aside)))
-        if departure is not None:
-            rotate(source, np.outer(window.from_middle(lines), -departure))
+        if doppler_offset is not None:
+            rotate(source, np.outer(window.from_middle(lines), -doppler_offset))
 
         out = np.empty((len(line_shift), source.shape[1]), np.complex64)
         filter_lines(source, azimuth_table, line_shift, levels, out, first_line=-above)
-        if departure is not None:  # The shift took that ramp along, and `ground_phase_cycles` knows only the carrier's.
-            rotate(out, np.repeat(line_shift, BUNDLE, axis=1)[:, : len(departure)] * departure)
+        if doppler_offset is not None:  # Reramp at the shifted line.
+            rotate(out, np.repeat(line_shift, BUNDLE, axis=1)[:, : len(doppler_offset)] * doppler_offset)
         table = interpolator(self.slc.description.range_band)
         image = filter_samples(out, table, sample_shift - aside, 0, source[: len(out)])
         if not window.covered.all():
@@ -168,13 +168,15 @@ class Flattener:
         geometric = self.geometric_offsets(window.node_lines, window.columns, window.heights_m)
         further = warp(window.node_lines[:, None], window.columns[window.bundles]) if warp else (0.0, 0.0)
         shifts = geometric[0][:, window.bundles] + further[0], geometric[1][:, window.bundles] + further[1]
-        carrier, departure = description.azimuth_carrier, None
+        carrier, doppler_offset = description.azimuth_carrier, None
         if description.doppler is not None:
-            departure = (description.carrier_at(window.middle_line, window.columns) - carrier).astype(np.float32)
-        image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), departure)
+            doppler_offset = (description.carrier_at(window.middle_line, window.columns) - carrier).astype(np.float32)
+        image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), doppler_offset)
         flat_earth, topographic = self.ground_phase_cycles(window, geometric, carrier)
         cycles = window.at_every_line(topographic)
-        rotate(image, cycles if departure is None else cycles + np.outer(window.from_middle(lines), departure))
+        rotate(
+            image, cycles if doppler_offset is None else cycles + np.outer(window.from_middle(lines), doppler_offset)
+        )
         scale(image, phasors(carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
         return window.trim(image)
 

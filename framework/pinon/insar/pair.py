@@ -149,13 +149,13 @@ class Pair:
         shared = np.array(self.alignment.shared_offsets(*places))
         followed = at_bundles[1] if self.alignment.follows_elevation else at_bundles[0]
         shifts = at_bundles[0] + shared, followed + shared + self.alignment.offsets(*places)
-        departure, levels = None, np.zeros(())
+        doppler_offset, levels = None, np.zeros(())
         if self._doppler_varies:
             centre, width = self._shared_azimuth_band(window.middle_line, window.columns)
-            departure = (centre - self.azimuth_carrier).astype(np.float32)
+            doppler_offset = (centre - self.azimuth_carrier).astype(np.float32)
             levels = (width[window.bundles] - self._narrowest_azimuth_band) / _AZIMUTH_BAND_STEP
         return [
-            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table, departure, levels)
+            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table, doppler_offset, levels)
             for flattener, shift in zip(self.flatteners, shifts, strict=True)
         ]
 

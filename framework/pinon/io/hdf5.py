@@ -1,6 +1,10 @@
-"""Creates HDF5 files so that a full disk is an ordinary error.
+"""HDF5 files that treat a full disk as an ordinary error, and large data sets read and written straight in the file.
 
 The HDF5 library cannot close a file after a write has failed, and then crashes the interpreter. So it is never told.
+
+Windows of a large HDF5 data set, read and written straight in the file.
+
+h5py lets one thread in at a time, so through it, one that stores a block holds up all the others.
 """
 
 import io
@@ -9,8 +13,73 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
     import h5py
+
+
+def reserve(file: Any, name: str, shape: tuple[int, int], data_type: type) -> None:
+    """Add a contiguous data set of zeros, which takes no room until it is written."""
+    from h5py import h5d, h5p
+
+    layout = h5p.create(h5p.DATASET_CREATE)
+    layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+    file.create_dataset(name, shape, data_type, dcpl=layout, fill_time="never")
+
+
+class DirectRaster:
+    """A 2-D data set. Any number of threads may read and write it at once."""
+
+    def __init__(self, path: Path, data_set: Any, *, writable: bool = False) -> None:
+        self.shape: tuple[int, ...] = data_set.shape
+        self._path, self._data_set, self._writable = path, data_set, writable
+        self._offset: int | None = data_set.id.get_offset()
+        self.dtype: np.dtype[Any] = data_set.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if copy is False:
+            raise ValueError("An image on disk cannot become an array without being read")
+        return np.asarray(self[:], dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.array(values) if isinstance(values := self.view(key), np.memmap) else values
+
+    def view(self, key: Any) -> Any:
+        """The same values, mapped read-only from the file if they can be, for a caller that will copy them."""
+        window = self._window(key)
+        # A file that has been repacked with compression has no offset.
+        if window is None or self._offset is None or not all(window):
+            return self._data_set[key]
+        lines, samples = window
+        mapped = np.memmap(self._path, self.dtype, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
+        return mapped[:, samples.start : samples.stop]
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        if not self._writable:
+            raise ValueError(f"{self._path} is open read-only")
+        window = self._window(key)
+        if window is None:
+            raise IndexError("An image is written by slices of lines and samples, without steps")
+        lines, samples = window
+        block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self.dtype)
+        with self._path.open("r+b") as file:
+            for line, row in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
+                file.seek(self._position(line, samples.start))
+                file.write(row.view(np.uint8).data)
+
+    def _window(self, key: Any) -> list[range] | None:
+        parts = key if isinstance(key, tuple) else (key, slice(None))
+        if len(parts) != 2 or not all(isinstance(part, slice) and part.step is None for part in parts):
+            return None
+        return [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+
+    def _position(self, line: int, sample: int) -> int:
+        assert self._offset is not None, "only a data set made by `reserve` is written"
+        return self._offset + (line * self.shape[1] + sample) * int(self.dtype.itemsize)
 
 
 class _DeferringFile(io.FileIO):

@@ -1,7 +1,10 @@
-"""Faults of the machine, which are neither bad input nor Pinon's: too little memory, and another program's PROJ."""
+"""The machine under a run: its memory allocator, and its faults, which are neither bad input nor Pinon's."""
 
+import ctypes
 import errno
+import gc
 import os
+import platform
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +14,11 @@ from pathlib import Path
 
 from pinon.errors import InputError
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's codes
+_LARGEST_REUSED_BYTES = 2**25
+"""glibc's own limit, which it works up to unless a threshold is set by hand."""
+
+
 _PROJ_VARIABLES = "PROJ_DATA", "PROJ_LIB"
 # What the loader, the threading module, C++, GDAL and HDF5 say in place of raising MemoryError.
 _NO_MEMORY = re.compile(
@@ -18,6 +26,28 @@ _NO_MEMORY = re.compile(
     r"|out of memory|memory allocation failed",
     re.IGNORECASE,
 )
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.system() == "Linux" and platform.libc_ver()[0] == "glibc" else None
+
+
+def return_freed_memory() -> None:
+    """Give the system what earlier work has freed, so that it does not add to the next peak."""
+    gc.collect()
+    if glibc := _glibc():
+        glibc.malloc_trim(0)
+
+
+def reuse_freed_blocks() -> None:
+    """Undo MALLOC_TRIM_THRESHOLD_, which dask sets for its workers.
+
+    With it, each block's arrays are new pages from the system, which costs as much as the work itself.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and (glibc := _glibc()):
+        glibc.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+        glibc.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BYTES)
 
 
 class OutOfMemoryError(InputError):

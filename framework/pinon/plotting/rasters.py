@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pinon.arrays import Array, Raster
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.plotting.colours import BARE_GROUND_RGBA, NO_DATA_COLOUR, Colouring
 from pinon.plotting.relief import lit
 
@@ -34,7 +34,7 @@ def thinned(raster: Raster, longest_side: int = PANEL_SIDE) -> Array:
     return np.array(raster[row::step, column::step])
 
 
-def plot_map(axes: "Axes", grid: Lattice, values: Array, colouring: Colouring, light: Array | None = None) -> None:
+def plot_map(axes: "Axes", grid: MapGrid, values: Array, colouring: Colouring, light: Array | None = None) -> None:
     """Draw one band of a map whose rows run east. The axes' units become the grid's: degrees or metres.
 
     Pixels with no data are transparent, so what was drawn before shows through. Given the `light` of a

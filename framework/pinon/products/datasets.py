@@ -12,7 +12,7 @@ from xarray.core import indexing
 
 from pinon.arrays import Array
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.products.maps import MapHeader, read_header, read_window
 
 _GRID_MAPPING = "spatial_ref"
@@ -44,7 +44,7 @@ def maps_dataset(own: Mapping[str, Path], pairs: Sequence[Mapping[str, Path]] = 
     return xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **shared})
 
 
-def _coordinates(grid: Lattice) -> dict[str, xr.Variable]:
+def _coordinates(grid: MapGrid) -> dict[str, xr.Variable]:
     """Of the pixels' centres, with the CRS and the transform where rioxarray and GDAL look for them."""
     crs, (a, b, c, d, e, f) = pyproj.CRS(grid.crs), grid.transform
     axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
@@ -59,7 +59,7 @@ def _coordinates(grid: Lattice) -> dict[str, xr.Variable]:
 class _MapArray(BackendArray):
     """Files by bands by rows by columns. A file that is absent has no data."""
 
-    def __init__(self, paths: Sequence[Path | None], header: MapHeader, grid: Lattice) -> None:
+    def __init__(self, paths: Sequence[Path | None], header: MapHeader, grid: MapGrid) -> None:
         for path in filter(None, paths):
             if read_header(path).grid != grid:
                 raise InputError(f"{path} is not on the grid of the run's other maps. Run the job again.")

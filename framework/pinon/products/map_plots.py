@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinon.arrays import Array, Float64
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.places import pixel_size_m
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
@@ -93,7 +93,7 @@ def draw_map(axes: "Axes", shown: "Map", colouring: Colouring) -> None:
         marks.draw_reference_point(axes, *map(float, place_on(grid, *shown.reference_point)))
 
 
-def place_on(grid: Lattice, lat_deg: Any, lon_deg: Any) -> tuple[Float64, Float64]:
+def place_on(grid: MapGrid, lat_deg: Any, lon_deg: Any) -> tuple[Float64, Float64]:
     """The x and y of places, on axes that show this grid."""
     return grid.xy(*grid.pixel_at(lat_deg, lon_deg))
 
@@ -148,13 +148,13 @@ def dates_of(shown: "Map") -> str:
     return printable(" to ".join(shown.tags[key] for key in ("reference_date", "secondary_date") if key in shown.tags))
 
 
-def _frame_m(grid: Lattice) -> Float64:
+def _frame_m(grid: MapGrid) -> Float64:
     """The height and width of the ground that the axes show."""
     sides_m = pixel_size_m(grid) * grid.shape
     return np.asarray(np.maximum(sides_m, sides_m.max() / _MOST_ELONGATION))
 
 
-def _projection_name(grid: Lattice) -> str:
+def _projection_name(grid: MapGrid) -> str:
     if grid.crs == WGS84:
         return f"WGS 84 latitude and longitude ({WGS84})"
     from pyproj import CRS
@@ -203,7 +203,7 @@ def _upright(shown: "Map") -> "Map":
     x, y = grid.xy(*np.meshgrid([-0.5, grid.shape[0] - 0.5], [-0.5, grid.shape[1] - 0.5]))
     step = float(max(min(np.hypot(a, d), np.hypot(b, e)), max(np.ptp(x), np.ptp(y)) / DRAWN_SIDE))
     shape = int(np.ceil(np.ptp(y) / step)), int(np.ceil(np.ptp(x) / step))
-    upright = Lattice(grid.crs, (step, 0.0, float(x.min()), 0.0, -step, float(y.max())), shape)
+    upright = MapGrid(grid.crs, (step, 0.0, float(x.min()), 0.0, -step, float(y.max())), shape)
     rows, columns = np.floor(np.add(grid.index(*upright.xy(*np.indices(shape))), 1.5)).astype(int)
     padded = np.pad(shown.values, 1, constant_values=0 if shown.kind == "label" else np.nan)
     return replace(

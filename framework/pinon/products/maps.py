@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Float64
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.plotting.colours import Colouring
 from pinon.plotting.rasters import PANEL_SIDE, thinned, thinning_step
 from pinon.products import map_plots
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class Map:
     """A map in memory."""
 
-    grid: Lattice
+    grid: MapGrid
     values: Array
     """Rows by columns, after a first axis of bands if there are several. No data is NaN, or 0 in labels."""
     tags: Mapping[str, str]
@@ -166,14 +166,14 @@ def read_map(path: Path, longest_side: int | None = None) -> Map:
             values = np.where(values == file.nodata, np.float32(np.nan), values)  # Another program's map.
         # Each of Pinon's overviews halves the last from the same corner. GDAL's span the map exactly.
         transform = whole.coarsened(2**level).transform if "format_version" in tags else file.transform[:6]
-        return Map(Lattice(whole.crs, transform, file.shape), values, tags)
+        return Map(MapGrid(whole.crs, transform, file.shape), values, tags)
 
 
 @dataclass(frozen=True)
 class MapHeader:
     """All that a stored map holds but its pixels."""
 
-    grid: Lattice
+    grid: MapGrid
     tags: Mapping[str, str]
     bands: tuple[str, ...]
     data_type: np.dtype[Any]
@@ -183,7 +183,7 @@ def read_header(path: Path) -> MapHeader:
     with _opened(path) as file:
         if file.crs is None:
             raise InputError(f"{path} is not georeferenced. Give a map from a run's geo folder.")
-        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+        grid = MapGrid(file.crs.to_string(), file.transform[:6], file.shape)
         return MapHeader(grid, _tags_of(file, path), file.descriptions, np.dtype(file.dtypes[0]))
 
 
@@ -235,7 +235,7 @@ def _display_in(tags: Mapping[str, str]) -> Display:
 
 @contextmanager
 def create_map(
-    path: Path, grid: Lattice, layer: Layer, tags: Mapping[str, str] | None = None, bands: Sequence[str] = ()
+    path: Path, grid: MapGrid, layer: Layer, tags: Mapping[str, str] | None = None, bands: Sequence[str] = ()
 ) -> Iterator["CogWriter"]:
     """A map that is written tile by tile, and appears when the block ends. `bands` names several."""
     from pinon.io.cog import CogHeader, CogWriter
@@ -259,7 +259,7 @@ def create_map(
 
 def write_map(
     path: Path,
-    grid: Lattice,
+    grid: MapGrid,
     values: Array,
     layer: Layer,
     tags: Mapping[str, str] | None = None,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Array, Complex64, Float64, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import Track
-from pinon.io.direct import DirectRaster, reserve
+from pinon.io.hdf5 import DirectRaster, reserve
 from pinon.model import Model
 from pinon.products.doppler import Doppler
 from pinon.products.radar_pass import RadarPass

@@ -5,9 +5,11 @@ import shutil
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,7 +21,13 @@ from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io.disk import DiskFullError, check_not_full, refusing_full_disk
 from pinon.io.ledger import Stamp
-from pinon.io.machine import OutOfMemoryError, check_proj_data, refusing_exhausted_memory
+from pinon.io.machine import (
+    OutOfMemoryError,
+    check_proj_data,
+    refusing_exhausted_memory,
+    return_freed_memory,
+    reuse_freed_blocks,
+)
 from pinon.io.output_folder import new_draft, stamp_files
 from pinon.products.summary import RunSummary, StepSummary
 from pinon.runner.progress import Display
@@ -77,6 +85,58 @@ def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task,
         with display.bar(task.step.name) as on_progress:
             outcome = perform(task, on_progress)
         yield task, outcome
+
+
+@contextmanager
+def cluster_executor(address: str) -> Iterator[Executor]:
+    """Connect to a scheduler."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs dask, which is not installed. Install pinon[dask].") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({error}). Start one, or correct the address."
+        ) from None
+    with client:
+        yield partial(_run_on_cluster, client)
+
+
+def _run_on_cluster(client: Any, tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
+    from distributed import KilledWorker, as_completed
+
+    if not client.nthreads():
+        display.line("The scheduler has no workers yet. Waiting for one.")
+    # Dask would look inside a bare Task for work of its own; a partial is opaque to it.
+    calls = [partial(_perform_on_worker, task, version("pinon")) for task in tasks]
+    futures = {client.submit(call, pure=False): task for call, task in zip(calls, tasks, strict=True)}
+    with display.bar(tasks[0].step.stage) as on_progress:
+        for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
+            task = futures[future]
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                reason = f"Every worker that tried {task.step.name} died. Give the workers more memory or time."
+                if not task.step.optional:
+                    raise InputError(reason) from None
+                outcome = failure(task.step, reason)
+            future.release()  # Or the scheduler would do it again if its worker died later.
+            on_progress(done / len(tasks))
+            yield task, outcome
+
+
+def _perform_on_worker(task: Task, pinon_version: str) -> Outcome:
+    if version("pinon") != pinon_version:
+        raise InputError(f"A worker has Pinon {version('pinon')}. Install {pinon_version} on every machine.")
+    if not task.drafts.is_dir():
+        raise InputError(f"A worker cannot see {task.folder}. Put it on storage that all the machines share.")
+    reuse_freed_blocks()
+    try:
+        return perform(task)
+    finally:
+        return_freed_memory()  # Dask pauses a worker that seems to hold too much.
 
 
 def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> Outcome:

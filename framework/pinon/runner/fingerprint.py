@@ -4,9 +4,12 @@ import dataclasses
 import hashlib
 import json
 import os
+import platform
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, requires, version
 from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any
@@ -14,6 +17,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from pinon import registry
 from pinon.components.step import Step
 from pinon.io.layout import is_run
 from pinon.io.ledger import SMALL_FILE_BYTES, digest
@@ -22,6 +26,25 @@ from pinon.runner.code import CodeVersions
 
 # A large file is sampled in 16 pieces of 64 kB, since reading a stack's raw data whole would take minutes.
 _PIECES, _PIECE_BYTES = 16, 2**16
+
+
+def software_versions() -> dict[str, str]:
+    """Of Python, Pinon, the plugins' packages, and the libraries that those require."""
+    packages = {"pinon": version("pinon"), **dict(registry.installed().packages.values())}
+    versions = {"python": platform.python_version(), **packages}
+    for library in sorted({library for package in packages for library in _required_by(package)}):
+        with suppress(PackageNotFoundError):
+            versions.setdefault(library, version(library))
+    return versions
+
+
+def _required_by(package: str) -> list[str]:
+    """The names of a package's requirements, without those of its extras."""
+    try:
+        requirements = requires(package) or []
+    except PackageNotFoundError:
+        return []
+    return [re.split(r"[^\w.-]", line)[0] for line in requirements if "extra" not in line.partition(";")[2]]
 
 
 class Fingerprints:

@@ -10,8 +10,7 @@ from pinon.errors import InputError
 from pinon.io.output_folder import OutputFolder, open_folder
 from pinon.io.spool import spooling
 from pinon.products.summary import RunSummary
-from pinon.runner.cluster import cluster_executor
-from pinon.runner.executors import run_locally
+from pinon.runner.executors import cluster_executor, run_locally
 from pinon.runner.progress import Display
 from pinon.runner.runner import Runner
 from pinon.runner.schedule import Schedule

@@ -16,11 +16,10 @@ from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
 from pinon.io.spool import current_spools
 from pinon.products.summary import RunStatus, RunSummary, StepSummary, load_summary
 from pinon.runner.executors import Executor, Outcome, Task, failure, fault_traceback
-from pinon.runner.fingerprint import Fingerprints
+from pinon.runner.fingerprint import Fingerprints, software_versions
 from pinon.runner.progress import Display
 from pinon.runner.receipts import Receipt, Receipts
 from pinon.runner.schedule import Schedule
-from pinon.runner.versions import software_versions
 
 _LIGHT_WORK_BYTES = 2**20
 """Descriptions stay below this and rasters do not. A new run that is refused with less leaves no folder."""

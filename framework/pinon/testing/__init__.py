@@ -2,8 +2,13 @@
 
 from pinon.testing.applications import check_application
 from pinon.testing.corrections import check_correction
-from pinon.testing.imaging import check_aligner, check_focuser, check_motion_compensator
-from pinon.testing.rasters import check_geocoder, check_unwrapper
+from pinon.testing.imaging import (
+    check_aligner,
+    check_focuser,
+    check_geocoder,
+    check_motion_compensator,
+    check_unwrapper,
+)
 from pinon.testing.sources import check_orbit, check_sensor
 
 __all__ = [

@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from pinon_plugins.analysis.baseline_table import list_baselines as list_baselines
     from pinon_plugins.analysis.decomposition import decompose as decompose
     from pinon_plugins.analysis.gps import compare_gps as compare_gps
-    from pinon_plugins.analysis.gradient_stack import stack_gradients as stack_gradients
+    from pinon_plugins.analysis.gradients import stack_gradients as stack_gradients
     from pinon_plugins.analysis.noise import measure_noise as measure_noise
     from pinon_plugins.analysis.profile import extract_profile as extract_profile
     from pinon_plugins.analysis.reflectors import measure_reflectors as measure_reflectors
     from pinon_plugins.analysis.resolution import measure_resolution as measure_resolution
     from pinon_plugins.analysis.stations import read_stations as read_stations
+    from pinon_plugins.coregistration.registration import measure_registration as measure_registration
     from pinon_plugins.corrections.ionosphere.findings import read_ionosphere as read_ionosphere
     from pinon_plugins.export.dolphin import export_dolphin as export_dolphin
     from pinon_plugins.export.mintpy import export_mintpy as export_mintpy
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from pinon_plugins.export.modelling import export_kite as export_kite
     from pinon_plugins.export.modelling import export_text as export_text
     from pinon_plugins.offsets.findings import read_offsets as read_offsets
-    from pinon_plugins.registration.measure import measure_registration as measure_registration
     from pinon_plugins.report.findings import Findings as Findings
 
 _HOMES = {
@@ -31,7 +31,7 @@ _HOMES = {
     "decompose": "analysis.decomposition",
     "Findings": "report.findings",
     "compare_gps": "analysis.gps",
-    "stack_gradients": "analysis.gradient_stack",
+    "stack_gradients": "analysis.gradients",
     "measure_noise": "analysis.noise",
     "extract_profile": "analysis.profile",
     "measure_reflectors": "analysis.reflectors",
@@ -44,7 +44,7 @@ _HOMES = {
     "export_text": "export.modelling",
     "read_ionosphere": "corrections.ionosphere.findings",
     "read_offsets": "offsets.findings",
-    "measure_registration": "registration.measure",
+    "measure_registration": "coregistration.registration",
 }
 
 if not TYPE_CHECKING:

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Float32, Float64
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
@@ -20,8 +20,17 @@ from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, write_map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.analysis.observations import NOTABLE_SHARE, Observation, common_grid, observe
-from pinon_plugins.analysis.vectors import AXES, LARGEST_DILUTION, axis_tags, dilution, solve_vectors
+from pinon_plugins.analysis.observations import (
+    AXES,
+    LARGEST_DILUTION,
+    NOTABLE_SHARE,
+    Observation,
+    axis_tags,
+    common_grid,
+    dilution,
+    observe,
+    solve_vectors,
+)
 from pinon_plugins.plotting.drawing import draw_map_panel, panel_colouring
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
@@ -195,7 +204,7 @@ def _check_times(runs: list[RunFolder]) -> None:
 
 
 def _reference_area(
-    observations: list[Observation], grid: Lattice, place: Place | None, names: str
+    observations: list[Observation], grid: MapGrid, place: Place | None, names: str
 ) -> tuple[Bool, Place]:
     """The pixels with data in every map, in a square around the place: by default a run's own, or the stillest."""
     complete = np.isfinite(sum(one.sigmas_m + one.values_m + one.directions[0] for one in observations))

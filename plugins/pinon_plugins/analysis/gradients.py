@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from pydantic import Field
 from scipy import ndimage
 
 from pinon.arrays import Array, Complex64, Float32, Float64
@@ -11,12 +14,22 @@ from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.baselines import baseline_components, pair_baseline, run_baseline
 from pinon.insar.pair import Pair
-from pinon.products.run_folder import RunFolder
+from pinon.io.layout import TOP
+from pinon.model import StrPaths, as_paths
+from pinon.plotting.rasters import thinned
+from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
 from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH, gaussian_taps, smooth_over_gaps
-from pinon_plugins.interferometry.topography import topographic_cycles
+from pinon_plugins.interferometry.interferogram import topographic_cycles
+from pinon_plugins.plotting.drawing import draw_image
+from pinon_plugins.report.findings import Findings, Record, Table, format_number
 from pinon_plugins.unwrap.guide import above_noise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 STANDARD_BASELINE_M = 100.0
 
@@ -25,6 +38,9 @@ _REACH = 8  # taps on each side of the derivative filter
 _SHORTEST_BASELINE_M = 1.0
 _NOISE_WINDOW = (7, 7)  # the smallest over which the unwrapping step tells signal from noise
 _BLOCK_LINES = 256
+
+
+_DIRECTIONS = ("azimuth", "range")
 
 
 def derivative(values: Array, axis: int) -> Array:
@@ -121,3 +137,82 @@ def _onto(target: Gradients, other: Gradients) -> Gradients:
     if not np.isfinite(moved[0] + target.rad_per_m[0]).any():
         raise InputError(f"The data of {target.run} and {other.run} do not overlap. Choose runs of one place.")
     return replace(other, grid=grid, rad_per_m=moved)
+
+
+class StackMember(Record):
+    run: str
+    perpendicular_m: float
+    weight: float
+    rms_rad_per_m: float
+    """Of its scaled gradients."""
+    misfit_rad_per_m: float
+    """The rms of their difference from the stack."""
+
+
+class GradientStack(Findings):
+    name: ClassVar[str] = "gradients"
+    title: ClassVar[str] = "Phase gradients"
+
+    members: list[StackMember]
+    grid: RadarGrid = Field(exclude=True, repr=False)
+    rad_per_m: np.ndarray = Field(exclude=True, repr=False)
+    """[azimuth or range, line, sample] on the first run's grid, per metre of level ground."""
+
+    def summary(self) -> list[str]:
+        file = TOP.analysis(self.name, ".h5")
+        return [f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in {file}."]
+
+    def table(self) -> Table:
+        return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [
+            [
+                one.run,
+                format_number(one.perpendicular_m, 0),
+                *(format_number(v, 3) for v in (one.weight, 1000 * one.rms_rad_per_m, 1000 * one.misfit_rad_per_m)),
+            ]
+            for one in self.members
+        ]
+
+    def draw(self, figure: "Figure") -> None:
+        along_m, across_m = self.grid.ground_spacing_m
+        for axes, direction, values in zip(figure.subplots(1, 2), _DIRECTIONS, self.rad_per_m, strict=True):
+            draw_image(axes, 1000 * thinned(values), "rad/km", along_m / across_m)
+            axes.set(title=f"In {direction}", xlabel="Range \N{RIGHTWARDS ARROW}", ylabel="\N{LEFTWARDS ARROW} Azimuth")
+
+    def write_files(self, stem: Path) -> None:
+        super().write_files(stem)
+        meaning = f"Phase gradient per metre of level ground, at a baseline of {STANDARD_BASELINE_M:.0f} m"
+        layers = {f"{direction}_gradient": Layer(unit="rad/m", meaning=meaning) for direction in _DIRECTIONS}
+        with create_layers(stem.with_suffix(".h5"), LayerSet(grid=self.grid, layers=layers)) as file:
+            for name, values in zip(layers, self.rad_per_m, strict=True):
+                file[name][:] = values
+
+
+def stack_gradients(runs: StrPaths) -> GradientStack:
+    """The mean of the scaled gradients, weighted by the squared baseline, as their noise demands."""
+    runs = as_paths(runs)
+    if not runs:
+        raise InputError("There is no run to take gradients from. Give one or more.")
+    members = read_gradients([open_run(run) for run in runs])
+    weights = [one.perpendicular_m**2 for one in members]
+    total, weight = np.zeros((2, *members[0].rad_per_m.shape), dtype=np.float32)
+    for one, own in zip(members, weights, strict=True):
+        total += own * np.nan_to_num(one.rad_per_m)
+        weight += own * np.isfinite(one.rad_per_m)
+    if not weight.any():
+        raise InputError(f"{runs[0]} has no coherent ground, and so no gradients. Choose another pair.")
+    stack = total / np.where(weight > 0, weight, np.float32(np.nan))
+    listed = [
+        StackMember(
+            run=str(one.run),
+            perpendicular_m=one.perpendicular_m,
+            weight=own / sum(weights),
+            rms_rad_per_m=_rms(one.rad_per_m),
+            misfit_rad_per_m=_rms(one.rad_per_m - stack) if len(members) > 1 else np.nan,
+        )
+        for one, own in zip(members, weights, strict=True)
+    ]
+    return GradientStack(members=listed, grid=members[0].grid, rad_per_m=stack)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.nanmean(values**2, dtype=np.float64)))

@@ -1,6 +1,6 @@
-"""A run's displacement maps as observations of one vector field, on a common grid."""
+"""Displacement maps as observations of one vector field, on a common grid, and its solution by least squares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,17 +8,57 @@ import numpy as np
 
 from pinon.arrays import Array, Float32, Float64
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import flight_direction
 from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
+AXES = ("east", "north", "up")
+LARGEST_DILUTION = 10.0
+"""An ascending and a descending look magnify errors by about 1.2, and two looks from one track by hundreds."""
+
+
 NOTABLE_SHARE = 0.005
 """Of a map. Less than this outside the main component is a few specks, and leaving them out needs no warning."""
 
 _NODE_STEP = 64
+
+
+def axis_tags(axis: str) -> dict[str, str]:
+    """What a map of the motion along one of `AXES` says of itself."""
+    return {"axis": axis, "meaning": f"Displacement relative to the reference point, positive {axis}"}
+
+
+def axis_of(tags: Mapping[str, str]) -> str | None:
+    """Along which of `AXES` a map gives the motion, if any. Maps from before the tag `axis` say so in `meaning`."""
+    for axis in AXES:
+        if tags.get("axis") == axis or tags.get("meaning", "").endswith(f"reference point, positive {axis}"):
+            return axis
+    return None
+
+
+def dilution(directions: Float64) -> Float64:
+    """By how much the geometry can magnify equal errors. `directions` is [..., observation, axis]."""
+    weakest = np.linalg.eigvalsh(directions.swapaxes(-1, -2) @ directions)[..., 0]
+    return np.asarray(1 / np.sqrt(np.maximum(weakest, 1e-12)))
+
+
+def solve_vectors(directions: Float64, values: Float64, sigmas: Float64) -> tuple[Float64, Float64]:
+    """Vectors and their standard deviations, [pixel, axis], from values and sigmas [pixel, observation].
+
+    NaN marks a missing observation, and a pixel whose remaining directions are too alike.
+    """
+    present = np.isfinite(values) & (sigmas > 0) & np.isfinite(directions).all(axis=-1)
+    directions = np.where(present[..., None], directions, 0.0)
+    solvable = dilution(directions) <= LARGEST_DILUTION
+    weighted = (directions / np.where(present, sigmas, 1.0)[..., None] ** 2)[solvable].swapaxes(-1, -2)
+    covariance = np.linalg.inv(weighted @ directions[solvable])
+    vectors, deviations = np.full((2, len(values), directions.shape[-1]), np.nan)
+    vectors[solvable] = (covariance @ (weighted @ np.where(present, values, 0.0)[solvable, :, None]))[..., 0]
+    deviations[solvable] = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    return vectors, deviations
 
 
 @dataclass(frozen=True)
@@ -33,7 +73,7 @@ class Observation:
     components: Array | None = None
 
 
-def common_grid(runs: Sequence[RunFolder]) -> Lattice:
+def common_grid(runs: Sequence[RunFolder]) -> MapGrid:
     """The part of the first run's grid that it shares with any other."""
     grid, *others = (run.map("los_displacement").grid for run in runs)
     if not others:
@@ -51,7 +91,7 @@ def common_grid(runs: Sequence[RunFolder]) -> Lattice:
     return grid.window(*map(slice, np.min(starts, axis=0), np.max(stops, axis=0)))
 
 
-def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
+def observe(run: RunFolder, grid: MapGrid) -> list[Observation]:
     """The line of sight, then the flight direction if the run measured along it."""
 
     def read(name: str) -> Float32:
@@ -72,14 +112,14 @@ def observe(run: RunFolder, grid: Lattice) -> list[Observation]:
     return observations
 
 
-def _flight_directions(run: RunFolder, grid: Lattice) -> Float32:
+def _flight_directions(run: RunFolder, grid: MapGrid) -> Float32:
     """They turn slowly, so they are found on coarse nodes."""
     nodes = grid.coarsened(_NODE_STEP)
     lat, lon = nodes.lat_lon(*np.indices(nodes.shape))
     return _onto(grid, Map(nodes, np.moveaxis(flight_direction(run.pair[0], lat, lon), -1, 0), {}).sample)
 
 
-def _onto(grid: Lattice, sample: Callable[[Float64, Float64], Float64]) -> Float32:
+def _onto(grid: MapGrid, sample: Callable[[Float64, Float64], Float64]) -> Float32:
     def block(rows: slice) -> Float32:
         return sample(*grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])).astype(np.float32)
 

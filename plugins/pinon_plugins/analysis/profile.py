@@ -22,8 +22,8 @@ from pinon.products.map_plots import cropped, place_on
 from pinon.products.maps import Map, read_map
 from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.analysis.gps import Direction, components_of, project
+from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
-from pinon_plugins.analysis.vectors import AXES, axis_of
 from pinon_plugins.plotting.drawing import draw_map_panel, name_points, short
 from pinon_plugins.report.findings import Findings, Record, Table, format_number
 

@@ -14,10 +14,10 @@ from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP, ImagingApplication
+from pinon_plugins.coregistration.by_date import check_position
 from pinon_plugins.inputs.passes import PassInput
-from pinon_plugins.interferometry.amplitude import AMPLITUDE_LAYERS, amplitude
+from pinon_plugins.interferometry.interferogram import AMPLITUDE_LAYERS, amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
-from pinon_plugins.registration.step import check_position
 
 
 class FocusApplication(ImagingApplication):

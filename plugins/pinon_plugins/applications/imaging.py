@@ -5,7 +5,7 @@ from functools import partial
 from math import prod
 from typing import Any
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from pinon.components.application import Application
 from pinon.components.base import Choice
@@ -16,22 +16,49 @@ from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.area import AreaBounds
 from pinon.geometry.dem import DemInput
-from pinon.geometry.grid import Looks
+from pinon.geometry.grid import Looks, RadarGrid
 from pinon.io import layout
 from pinon.io.layout import TOP, Section
+from pinon.model import Model
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
-from pinon_plugins.focus.step import focus
 from pinon_plugins.geocode.grid import map_grid
-from pinon_plugins.geocode.step import GEOMETRY_MAPS, geocode
-from pinon_plugins.inputs.passes import PassInput, start_inflating
-from pinon_plugins.inputs.recognition import with_recognised_sensor
-from pinon_plugins.interferometry.looks import WantedLooks
-from pinon_plugins.planning.step import inspect, plan
+from pinon_plugins.geocode.maps import GEOMETRY_MAPS, geocode
+from pinon_plugins.inputs.passes import PassInput, start_inflating, with_recognised_sensor
+from pinon_plugins.planning.plan import inspect, plan
 from pinon_plugins.planning.terrain import TERRAIN_LAYERS, terrain, terrain_grid
-from pinon_plugins.report.step import report
+from pinon_plugins.report.page import report
+from pinon_plugins.slc.focus import focus
+
+# About the finest spacing that the 100 m filter leaves worth having (Sandwell 2008, II-B).
+_CELL_M = 22.0
+# A pixel that is coarse in range must not make the cell much coarser than that in azimuth too.
+_LONGEST_CELL_M = 1.2 * _CELL_M
+# A count of samples is rounded up from 0.4, not 0.5, so that a near tie gets the extra look.
+_ROUND_UP = 0.6
+
 
 REPORT_STEP = Step("report", report, outputs=[layout.REPORT], wants_summary=True)
+
+
+class WantedLooks(Model):
+    """How many single-look pixels are averaged into a cell. One that is left out makes the cells nearly square."""
+
+    range: PositiveInt | None = None
+    """Samples."""
+    azimuth: PositiveInt | None = None
+    """Lines."""
+
+    def on(self, grid: RadarGrid) -> Looks:
+        """The looks on this grid, with those that the job left out filled in."""
+        line_m, sample_m = grid.ground_spacing_m
+        if self.range:
+            samples, length_m = self.range, self.range * sample_m
+        else:
+            width_m = self.azimuth * line_m if self.azimuth else _CELL_M
+            samples = max(int(width_m / sample_m + _ROUND_UP), 1)
+            length_m = min(samples * sample_m, _LONGEST_CELL_M)
+        return Looks(range=samples, azimuth=self.azimuth or max(round(length_m / line_m), 1))
 
 
 class ImagingApplication(Application):

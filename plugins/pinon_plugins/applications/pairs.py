@@ -1,6 +1,6 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
@@ -18,20 +18,19 @@ from pinon.io.layout import Section
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.align.step import align
 from pinon_plugins.applications.imaging import ImagingApplication
+from pinon_plugins.coregistration.by_date import align, register
+from pinon_plugins.coregistration.dem_checks import check_dem
+from pinon_plugins.corrections.apply import SCREEN, correct
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.oscillator import OscillatorCorrection, stated_drift_per_year
-from pinon_plugins.corrections.plane import PlaneCorrection
-from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, refer
-from pinon_plugins.corrections.step import SCREEN, correct
-from pinon_plugins.geocode.step import GEOMETRY_MAPS
-from pinon_plugins.interferometry.step import interferogram, interferogram_layers
-from pinon_plugins.offsets.step import OFFSET_MAPS, offsets
-from pinon_plugins.quality.step import check_dem
-from pinon_plugins.registration.step import register
+from pinon_plugins.corrections.ramp import PlaneCorrection
+from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, subtract_reference_point
+from pinon_plugins.geocode.maps import GEOMETRY_MAPS
+from pinon_plugins.interferometry.interferogram import interferogram, interferogram_layers
+from pinon_plugins.offsets.tracking import OFFSET_MAPS, offsets
+from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS, unwrap
 from pinon_plugins.unwrap.exclusion import Faults, Masks
-from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS, unwrap
 
 PAIR_STAGES = ("align", "register", "dem_check", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
 
@@ -49,7 +48,7 @@ class PairApplication(ImagingApplication):
     """The wavelength in metres at which the Gaussian filter has half gain. 0 switches it off."""
     adaptive_filter: bool = False
     """Filter the phase along its fringes, and more widely where coherence is low. Coherence is not changed."""
-    guide_strength: float = Field(0.5, ge=0, le=1)
+    goldstein_alpha: float = Field(0.5, ge=0, le=1)
     """The exponent (alpha) of the Goldstein-Werner filter, which guides unwrapping and leaves the maps unfiltered."""
     mask: Masks = ()
     """An area or a raster, or a list of those, to leave out of unwrapping and of the displacement."""
@@ -79,6 +78,20 @@ class PairApplication(ImagingApplication):
     """Map the motion along the track, by split aperture (MAI) and cross-correlation, and in range by the latter."""
     offsets_filter_wavelength: float = Field(1000.0, ge=200, le=50_000)
     """The wavelength in metres at which the filter of those maps has half gain. Halving it doubles their noise."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _released_key(cls, keys: Any) -> Any:
+        if not (isinstance(keys, Mapping) and "guide_strength" in keys):
+            return keys
+        # The older name wins, since it is what a program sets on a job that it has read back.
+        others = {key: value for key, value in keys.items() if key != "guide_strength"}
+        return others | {"goldstein_alpha": keys["guide_strength"]}
+
+    @property
+    def guide_strength(self) -> float:
+        """The released name of `goldstein_alpha`."""
+        return self.goldstein_alpha
 
     @field_validator("corrections", mode="before")
     @classmethod
@@ -210,7 +223,7 @@ class PairApplication(ImagingApplication):
             },
             settings={
                 "unwrapper": self.unwrapper,
-                "guide_strength": self.guide_strength,
+                "goldstein_alpha": self.goldstein_alpha,
                 "masks": self.mask,
                 "faults": self.faults,
                 "coherence_threshold": self.coherence_threshold,
@@ -225,7 +238,7 @@ class PairApplication(ImagingApplication):
     def _reference_step(self, section: Section, grid: RadarGrid) -> Step:
         return Step(
             section.step_name(REFERENCE_STAGE),
-            refer,
+            subtract_reference_point,
             inputs={"displacement": self.displacement_file(section), **_around_displacement(section)},
             settings={"place": self.reference_point, "region": self.region, "section": section},
             disk_bytes=stored_bytes([*UNWRAPPED_LAYERS.values(), *[SCREEN] * 2 * len(self.all_corrections)], grid),

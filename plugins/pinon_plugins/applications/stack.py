@@ -21,17 +21,17 @@ from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
-from pinon_plugins.geocode.step import SHARED_GEOMETRY, geocode, share_geometry
+from pinon_plugins.geocode.maps import SHARED_GEOMETRY, geocode, share_geometry
 from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
-from pinon_plugins.inputs.dates import objection, sort_into_dates
+from pinon_plugins.inputs.dates import sort_into_dates, track_mismatch
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
+from pinon_plugins.planning.network import DatePair, Link, Network, network, warn_if_disconnected
+from pinon_plugins.planning.stack_reference import Geometry, StackReference, dates_on_grid, inspect_date, plan
 from pinon_plugins.planning.terrain import FOR_PHASE_M
-from pinon_plugins.stack.closure import closure, triplets
-from pinon_plugins.stack.dem_error import DEM_ERROR_LAYERS, dem_error, spare_dates
-from pinon_plugins.stack.network import DatePair, Link, Network, network, warn_if_disconnected
-from pinon_plugins.stack.plan import Foundation, Geometry, dates_on_grid, inspect_date, plan
-from pinon_plugins.stack.refined_dem import refine_dem
+from pinon_plugins.timeseries.closure import closure, triplets
+from pinon_plugins.timeseries.dem_error import DEM_ERROR_LAYERS, degrees_of_freedom, dem_error
+from pinon_plugins.timeseries.refined_dem import refine_dem
 
 T = TypeVar("T")
 Batches = Generator[Sequence[Step], None, T]
@@ -71,7 +71,7 @@ class StackApplication(PairApplication):
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
         geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
-        foundation = Foundation.stored(folder, geometry)
+        foundation = StackReference.stored(folder, geometry)
         products = self.products(folder)
         frames, lost = yield from _catalogue(folder, products)
         sources = sort_into_dates([*frames, *lost], foundation.passes[:1] if foundation else ())
@@ -80,8 +80,8 @@ class StackApplication(PairApplication):
         if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
             self._check_listed(list(sources))
         passes = yield from self._inspect(folder, sources)
-        if foundation is None or objection(foundation.passes[:1], list(passes.values())):
-            foundation = Foundation.choose(list(passes.values()), geometry)
+        if foundation is None or track_mismatch(foundation.passes[:1], list(passes.values())):
+            foundation = StackReference.choose(list(passes.values()), geometry)
         yield [Step("plan", plan, settings={"foundation": foundation}, sources=self.dem.sources if self.dem else ())]
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
@@ -158,7 +158,7 @@ class StackApplication(PairApplication):
     def _dem_error_steps(self, planned: Plan, dem: DemInput, chains: Mapping[Link, Sequence[Step]]) -> Iterator[Step]:
         """Estimate the DEM's error from the pairs that were mapped, map it, and add it to the DEM."""
         pairs = [link.dates for link in chains]
-        if self.unwrapper is None or dem.path is None or not self.remove_topography or spare_dates(pairs) < 1:
+        if self.unwrapper is None or dem.path is None or not self.remove_topography or degrees_of_freedom(pairs) < 1:
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
             return
         dates = sorted({date for pair in pairs for date in pair})

@@ -10,8 +10,7 @@ from pinon.geometry.area import Area
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.unwrapped_pair import Pixels, about_component_means
 from pinon_plugins.plotting.drawing import draw_radar, panel_colouring
-from pinon_plugins.report.findings import Table, format_number
-from pinon_plugins.report.kept import KeptFindings
+from pinon_plugins.report.findings import KeptFindings, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

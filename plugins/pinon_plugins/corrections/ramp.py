@@ -19,6 +19,18 @@ _MOST_PIXELS = 100_000
 _LEAST_SPREAD = 1 / 3
 
 
+class PlaneCorrection(Correction):
+    """Removes the plane that fits the largest component best, and with it any real tilt."""
+
+    name: ClassVar[str] = "plane"
+
+    def estimate(self, pair: UnwrappedPair) -> Screen:
+        fitted = pair.overview
+        used = fitted.components == 1
+        plane = np.linalg.lstsq(ramp_terms(fitted, order=1)[used], fitted.displacement_m[used])[0]
+        return ramp_screen(self.name, plane, order=1)
+
+
 class RampCorrection(Correction):
     """Removes the ramp that fits the still ground best, and with it any real tilt."""
 

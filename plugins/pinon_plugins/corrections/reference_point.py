@@ -47,7 +47,7 @@ class Patch:
     displacement_m: float
 
 
-def refer(
+def subtract_reference_point(
     into: Path,
     *,
     place: Place,

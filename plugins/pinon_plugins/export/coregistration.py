@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pinon.products.alignment import Alignment
-from pinon_plugins.stack.network import groups
+from pinon_plugins.planning.network import groups
 
 
 def warps_by_pass(names: Sequence[str], pairs: Mapping[tuple[str, str], Alignment]) -> dict[str, Alignment]:

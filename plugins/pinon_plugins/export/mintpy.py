@@ -1,33 +1,55 @@
-"""Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration."""
+"""Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration.
+
+MintPy 1.6.4 stops with a ValueError when it plots the unwrapping errors of a stack that has none.
+
+It skips that plot if their map is there already, so such a stack is exported with the map.
+
+Remove this module, its call and its paragraph in docs/stacks.md once a release of MintPy passes `quick_overview`
+on such a stack without the map. Try that at each release of MintPy. On 2027-12-31 remove it in any case: the manual
+gives the way round, `--start correct_unwrap_error`.
+"""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from math import pi, prod
+from math import ceil, pi, prod, sqrt
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array
 from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_xyz
+from pinon.geometry.ellipsoid import to_geodetic, to_xyz
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place
 from pinon.insar.baselines import run_baseline
 from pinon.io.hdf5 import create_file
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
+from pinon.products.layers import LayerSet
 from pinon.products.maps import read_header, read_window
+from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import RunFolder
 from pinon.signal.blocks import split
-from pinon_plugins.export.mintpy_attributes import attributes
-from pinon_plugins.export.mintpy_closure import write_closure_if_flawless
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
-from pinon_plugins.export.still_ground import pixel_near, reference_pixel
-from pinon_plugins.stack.network import warn_if_disconnected
+from pinon_plugins.planning.network import warn_if_disconnected
+
+_BLOCK_VALUES = 20_000_000
+
+
+_MOST_CANDIDATES = 1_000_000
+# The mode is the narrowest range of velocities that holds this share of the pixels: enough to outweigh noise,
+# and few enough that still ground is found where most of the scene moves.
+_MODE_SHARE = 0.1
+# At the default posting, about the radius of the patch around a reference point.
+_NEAR_PIXELS = 4
+
 
 _BLOCK_ROWS = 512
 _CHUNK = 128
@@ -46,6 +68,129 @@ mintpy.reference.minCoherence   = 0.0
 mintpy.troposphericDelay.method = no
 mintpy.topographicResidual      = {fits_dem_error}
 """
+
+
+def attributes(
+    radar_pass: RadarPass, planned: Plan, cells: LayerSet, maps: MapGrid, heading_deg: float
+) -> Mapping[str, str]:
+    """`cells` describes an interferogram in radar coordinates."""
+    scene, grid = radar_pass.acquisition, cells.grid
+    time, radius_m = scene.utc(scene.middle_s), grid.orbit.frame.radius_m
+    altitude_m = float(grid.orbit.frame.to_sch(radar_pass.trajectory.position(scene.middle_s))[2])
+    lines, samples = np.array([0, 0, 1, 1]) * (grid.lines - 1), np.array([0, 1, 0, 1]) * (grid.samples - 1)
+    lat, lon, _ = to_geodetic(grid.to_ground(lines, samples, planned.middle_height_m))
+    values = {
+        "PROCESSOR": "pinon",
+        "PLATFORM": scene.mission.partition("-")[0],
+        "POLARIZATION": scene.polarisation,
+        "WAVELENGTH": scene.radar.wavelength_m,
+        "PRF": scene.prf_hz,
+        "ORBIT_DIRECTION": "ASCENDING" if np.cos(np.radians(heading_deg)) > 0 else "DESCENDING",
+        "HEADING": (heading_deg + 180) % 360 - 180,
+        "ANTENNA_SIDE": -1 if scene.radar.look_side == "right" else 1,
+        "CENTER_LINE_UTC": 3600 * time.hour + 60 * time.minute + time.second,
+        "HEIGHT": altitude_m,
+        "EARTH_RADIUS": radius_m,
+        "STARTING_RANGE": grid.near_range_m,
+        "RANGE_PIXEL_SIZE": grid.range_spacing_m,
+        "AZIMUTH_PIXEL_SIZE": grid.line_spacing_m * (1 + altitude_m / radius_m),
+        "RLOOKS": round(grid.range_spacing_m / planned.grid.range_spacing_m),
+        "ALOOKS": round(grid.line_spacing_m / planned.grid.line_spacing_m),
+        "NCORRLOOKS": cells.figures["independent_looks"],
+        **{f"LAT_REF{corner}": angle for corner, angle in enumerate(lat, start=1)},
+        **{f"LON_REF{corner}": angle for corner, angle in enumerate(lon, start=1)},
+        **_grid_attributes(maps),
+    }
+    return {key: str(value) for key, value in values.items()}
+
+
+def _grid_attributes(maps: MapGrid) -> dict[str, object]:
+    x_step, _, x_first, _, y_step, y_first = maps.transform
+    code, unit = int(maps.crs.removeprefix("EPSG:")), "degrees" if maps.is_geographic else "meters"
+    hemisphere = {326: "N", 327: "S"}.get(code // 100)
+    return {
+        "LENGTH": maps.shape[0],
+        "WIDTH": maps.shape[1],
+        "X_FIRST": x_first,
+        "Y_FIRST": y_first,
+        "X_STEP": x_step,
+        "Y_STEP": y_step,
+        "X_UNIT": unit,
+        "Y_UNIT": unit,
+        "EPSG": code,
+        **({"UTM_ZONE": f"{code % 100}{hemisphere}"} if hemisphere else {}),
+    }
+
+
+def write_closure_if_flawless(stack: Path, folder: Path, reference: tuple[int, int]) -> None:
+    """The map counts the triplets that are whole cycles from closing (Yunjun 2019, equations 8 and 9)."""
+    path = folder / "numTriNonzeroIntAmbiguity.h5"
+    with h5py.File(stack, "r", locking=False) as file:
+        phase, triplets = file["unwrapPhase"], _triplets(file)
+        if not triplets:
+            return
+        pairs, length, width = phase.shape
+        counts, at_reference = np.zeros((length, width), np.float32), phase[(slice(None), *reference)]
+        for rows in split(length, max(_BLOCK_VALUES // (pairs * width), 1)):
+            values, count = phase[:, rows], counts[rows]
+            values -= at_reference[:, None, None] * (values != 0)
+            for first, second, across in triplets:
+                count += np.abs(values[first] + values[second] - values[across]) > np.pi
+            count[(count == len(triplets)) | ~file["coherence"][:, rows].any(axis=0)] = np.nan
+            if (count > 0).any():
+                return
+        with create_file(path) as out:
+            out.attrs.update(file.attrs, FILE_TYPE="mask", UNIT="1", REF_Y=str(reference[0]), REF_X=str(reference[1]))
+            out["mask"] = counts
+
+
+def _triplets(stack: h5py.File) -> list[tuple[int, int, int]]:
+    """Indices of the pairs a to b, b to c, and a to c."""
+    onward: dict[bytes, dict[bytes, int]] = defaultdict(dict)
+    for index in np.flatnonzero(stack["dropIfgram"][:]).tolist():
+        earlier, later = stack["date"][index]
+        onward[earlier][later] = index
+    return [
+        (first, second, from_a[c])
+        for from_a in onward.values()
+        for b, first in from_a.items()
+        for c, second in onward.get(b, {}).items()
+        if c in from_a
+    ]
+
+
+def reference_pixel(
+    phase: h5py.Dataset, coherence: h5py.Dataset, days: Sequence[float], baselines_m: Sequence[float]
+) -> tuple[int, int]:
+    """A coherent pixel that most pairs have, with the scene's commonest velocity: that of still ground, as a rule.
+
+    The rasters are pairs by rows by columns, and 0 where there are no data.
+    """
+    step = ceil(sqrt(prod(phase.shape[1:]) / _MOST_CANDIDATES))
+    # The baselines are fitted too, so that the DEM's error does not blur the velocities.
+    weights = np.linalg.pinv(np.column_stack([days, baselines_m]))[0]
+    count, quality, rate = np.zeros((3, *phase[0, ::step, ::step].shape))
+    for index, weight in enumerate(weights):
+        values = phase[index, ::step, ::step]
+        count += values != 0
+        quality += coherence[index, ::step, ::step]
+        rate += weight * values
+    is_full = count == count.max()
+    candidates = np.flatnonzero(is_full & (quality >= np.median(quality[is_full])))
+    candidates = candidates[np.argsort(rate.flat[candidates], kind="stable")]
+    rates, span = rate.flat[candidates], int(_MODE_SHARE * len(candidates))
+    densest = int(np.argmin(rates[span:] - rates[: len(rates) - span]))
+    row, column = divmod(int(candidates[densest + span // 2]), count.shape[1])
+    return row * step, column * step
+
+
+def pixel_near(phase: h5py.Dataset, row: int, column: int) -> tuple[int, int]:
+    """The pixel nearest to this one, among those around it that most pairs have. MintPy drops a pair that lacks it."""
+    top, left = max(row - _NEAR_PIXELS, 0), max(column - _NEAR_PIXELS, 0)
+    count = np.count_nonzero(phase[:, top : row + _NEAR_PIXELS + 1, left : column + _NEAR_PIXELS + 1], axis=0)
+    candidates = np.argwhere(count == count.max()) + np.array([top, left])
+    nearest = candidates[np.argmin(np.hypot(*(candidates - (row, column)).T))]
+    return int(nearest[0]), int(nearest[1])
 
 
 @dataclass(frozen=True)
@@ -111,7 +256,7 @@ def _pair(pair: RunFolder, dates: Mapping[str, str]) -> _Pair:
 
 
 def _write_stack(
-    path: Path, pairs: Sequence[_Pair], grid: Lattice, metadata: Mapping[str, str], place: Place | None
+    path: Path, pairs: Sequence[_Pair], grid: MapGrid, metadata: Mapping[str, str], place: Place | None
 ) -> tuple[tuple[int, int], list[_Pair]]:
     """Gives the reference pixel, and the pairs that have a phase there. No data is 0."""
     shape, chunks = (len(pairs), *grid.shape), (1, *(min(size, _CHUNK) for size in grid.shape))
@@ -144,7 +289,7 @@ def _write_stack(
     return (row, column), [pair for pair, keep in zip(pairs, is_kept, strict=True) if keep]
 
 
-def _write_geometry(path: Path, maps: RunFolder, grid: Lattice, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
+def _write_geometry(path: Path, maps: RunFolder, grid: MapGrid, radar: RadarGrid, metadata: Mapping[str, str]) -> None:
     with create_file(path) as file:
         file.attrs.update(metadata, FILE_TYPE="geometry")
         for rows, (height_m, (east, north, up)) in _blocks(maps, grid, "height", "los_enu"):
@@ -159,7 +304,7 @@ def _write_geometry(path: Path, maps: RunFolder, grid: Lattice, radar: RadarGrid
                 file.require_dataset(name, grid.shape, "f4")[rows] = values
 
 
-def _blocks(maps: RunFolder, grid: Lattice, *names: str) -> Iterator[tuple[slice, list[Array]]]:
+def _blocks(maps: RunFolder, grid: MapGrid, *names: str) -> Iterator[tuple[slice, list[Array]]]:
     """Some rows of several maps at a time. Bands come first if a map has several."""
 
     def read(path: Path, rows: slice) -> Array:

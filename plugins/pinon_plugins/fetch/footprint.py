@@ -9,11 +9,11 @@ from pinon import journal
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.lattice import METRES_PER_DEGREE
+from pinon.geometry.map_grid import METRES_PER_DEGREE
 from pinon.geometry.region import Box
 from pinon_plugins.applications.sources import is_job, pass_inputs
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
-from pinon_plugins.planning.survey import EARTH_HEIGHTS_M
+from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M
 
 _MARGIN_M = 3000.0
 """For errors of timing and range, and the edges of interpolators."""

@@ -8,7 +8,7 @@ from pinon.arrays import Float64
 from pinon.components.geocoder import Projection
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
+from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
 from pinon.geometry.region import Box
 
 MAX_MAP_PIXELS = 2_000_000_000
@@ -39,7 +39,7 @@ def map_grid(
     projection: Projection,
     posting_m: float | None = None,
     region: Box | None = None,
-) -> Lattice:
+) -> MapGrid:
     """The grid that holds the image, for terrain between two heights, within the region.
 
     Pixel edges lie on multiples of the step, so that the maps of different runs line up. It takes
@@ -60,7 +60,7 @@ def map_grid(
 
     # A lattice of unit pixels whose rows and columns are simply coordinates, with longitudes near the box's.
     x_origin = middle[1] if crs == WGS84 else 0.0
-    coordinates = Lattice(crs, (1.0, 0.0, x_origin - 0.5, 0.0, 1.0, -0.5), (0, 0))
+    coordinates = MapGrid(crs, (1.0, 0.0, x_origin - 0.5, 0.0, 1.0, -0.5), (0, 0))
     (image_y, image_x), (box_y, box_x) = coordinates.pixel_at(lat, lon), coordinates.pixel_at(*box.mesh(33))
     west, east = _common_span(image_x + x_origin, box_x + x_origin)
     south, north = _common_span(image_y, box_y)
@@ -73,7 +73,7 @@ def map_grid(
     x_step, y_step = posting_m / x_unit_m, posting_m / y_unit_m
     left, top = math.floor(west / x_step), math.ceil(north / y_step)
     shape = max(top - math.floor(south / y_step), 1), max(math.ceil(east / x_step) - left, 1)
-    return Lattice(crs, (x_step, 0.0, left * x_step, 0.0, -y_step, top * y_step), shape)
+    return MapGrid(crs, (x_step, 0.0, left * x_step, 0.0, -y_step, top * y_step), shape)
 
 
 def _overlap(scene: Box, region: Box) -> Box:

@@ -1,23 +1,34 @@
-"""The geocoding lookup: each map pixel's line and sample in the image, computed or read from a stack's file."""
+"""The geocoding lookup (each map pixel's line and sample in the image), and the resampling of layers by it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from pinon.arrays import Array
+from pinon.arrays import Array, Float64
+from pinon.components.geocoder import Geocoder
 from pinon.geometry.dem import Dem
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.lattice import Lattice
-from pinon.io.tiff import TILE
+from pinon.geometry.map_grid import MapGrid
+from pinon.io.cog import TILE
 from pinon.model import Model
-from pinon.products.layers import Display, Layer
+from pinon.products.layers import Display, Layer, Layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import create_hdf5, open_hdf5
-from pinon_plugins.geocode.draping import DrapedWindow
+from pinon.signal.blocks import split
+from pinon_plugins.geocode.geo2rdr import Geo2Rdr
+from pinon_plugins.geocode.geocoders import NearestGeocoder
+from pinon_plugins.geocode.resampling import no_data
+
+# At a coarse posting a tile spans much ground. It is mapped in pieces, to bound what is read at once.
+_LONGEST_PIECE_M = 16_000.0
+# Cells read beyond those that a window falls on, for a geocoder with a wider kernel than the bilinear.
+_HALO = 8
+
 
 HEIGHT = Layer(
     unit="m",
@@ -36,7 +47,7 @@ _SHARED_LOOK_RAD = np.radians(0.1)
 
 class Lookup(Protocol):
     @property
-    def grid(self) -> Lattice:
+    def grid(self) -> MapGrid:
         """The maps'."""
 
     @property
@@ -53,7 +64,7 @@ class Lookup(Protocol):
 
 @dataclass(frozen=True)
 class ComputedLookup:
-    grid: Lattice
+    grid: MapGrid
     cells: RadarGrid
     dem: Dem
     radar_pass: RadarPass
@@ -63,7 +74,7 @@ class ComputedLookup:
         return {"height": HEIGHT, "los_enu": LOS_ENU}
 
     def locate(self, rows: slice, columns: slice) -> dict[str, Array]:
-        if (window := DrapedWindow.of(self.dem, self.grid.window(rows, columns))) is None:
+        if (window := Geo2Rdr.of(self.dem, self.grid.window(rows, columns))) is None:
             return {}
         line, sample = window.in_radar(self.cells)
         in_azimuth = (line >= -0.5) & (line < self.cells.lines - 0.5)
@@ -84,7 +95,7 @@ class LookupDescription(Model):
 class StoredLookup:
     """A stack's. Single precision holds a line to 4 cm along a frame, and to 30 cm along ten."""
 
-    def __init__(self, grid: Lattice, file: Any, description: LookupDescription, radar_pass: RadarPass) -> None:
+    def __init__(self, grid: MapGrid, file: Any, description: LookupDescription, radar_pass: RadarPass) -> None:
         self.grid, self.cells, self._radar_pass = grid, description.cells, radar_pass
         self._rasters = {name: file[name] for name in (LINE, SAMPLE, "height")}
         centre = self.cells.to_ground(self.cells.lines / 2, self.cells.samples / 2, 0.0)
@@ -96,7 +107,7 @@ class StoredLookup:
         if np.isnan(located[LINE]).all():
             return {}
         if self.layers:
-            window = DrapedWindow.at(self.grid.window(rows, columns), self._rasters["height"][rows, columns])
+            window = Geo2Rdr.at(self.grid.window(rows, columns), self._rasters["height"][rows, columns])
             assert window is not None, "a pixel with a line has a height"
             located["los_enu"] = window.look_vectors(self._radar_pass)
         return located
@@ -119,7 +130,76 @@ def create_lookup(path: Path, computed: ComputedLookup) -> Iterator[StoredLookup
 
 
 @contextmanager
-def open_lookup(path: Path, grid: Lattice, radar_pass: RadarPass) -> Iterator[StoredLookup]:
+def open_lookup(path: Path, grid: MapGrid, radar_pass: RadarPass) -> Iterator[StoredLookup]:
     """For a pair whose reference is this pass."""
     with open_hdf5(path, LookupDescription) as (file, description):
         yield StoredLookup(grid, file, description, radar_pass)
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """Geocodes files of layers."""
+
+    layer_files: Sequence[Layers]
+    lookup: Lookup
+    geocoder: Geocoder
+
+    @property
+    def layers(self) -> dict[str, Layer]:
+        """What is mapped, by name. Of two layers with one name, the later file's counts."""
+        of_files = {name: layer for layers in self.layer_files for name, layer in _mapped(layers).items()}
+        return {**of_files, **self.lookup.layers}
+
+    def map(self, rows: slice, columns: slice) -> dict[str, Array]:
+        """The layers that have data in this window, and with them each pixel's LINE and SAMPLE."""
+        size = max(int(_LONGEST_PIECE_M / self.lookup.grid.row_spacing_m), 8)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        if max(shape) <= size:
+            return self._map_piece(rows, columns)
+        maps: dict[str, Array] = {}
+        for down, across in product(split(rows.stop, size, rows.start), split(columns.stop, size, columns.start)):
+            top, left = down.start - rows.start, across.start - columns.start
+            for name, values in self._map_piece(down, across).items():
+                if name not in maps:
+                    maps[name] = np.full(values.shape[:-2] + shape, no_data(values.dtype))
+                maps[name][..., top : top + size, left : left + size] = values
+        return maps
+
+    def _map_piece(self, rows: slice, columns: slice) -> dict[str, Array]:
+        if not (located := self.lookup.locate(rows, columns)):
+            return {}
+        maps: dict[str, Array] = {}
+        for layers in self.layer_files:
+            maps |= self._resample(layers, *_regridded(located[LINE], located[SAMPLE], self.lookup.cells, layers.grid))
+        return maps | located
+
+    def _resample(self, layers: Layers, line: Float64, sample: Float64) -> dict[str, Array]:
+        lines, samples = _needed(line, layers.grid.lines), _needed(sample, layers.grid.samples)
+        if lines.start >= lines.stop or samples.start >= samples.stop:
+            return {}
+        line, sample = line - lines.start, sample - samples.start
+        if dividing := [name for name, layer in layers.description.layers.items() if layer.divides]:
+            regions = layers[dividing[0]][lines, samples]
+        else:
+            regions = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.uint16)
+        return {
+            name: (NearestGeocoder() if layer.kind == "label" else self.geocoder).resample(
+                layers[name][lines, samples], line, sample, regions
+            )
+            for name, layer in _mapped(layers).items()
+        }
+
+
+def _mapped(layers: Layers) -> dict[str, Layer]:
+    return {name: layer for name, layer in layers.description.layers.items() if layer.mapped}
+
+
+def _regridded(line: Float64, sample: Float64, old: RadarGrid, new: RadarGrid) -> tuple[Float64, Float64]:
+    """The same places, as lines and samples of another grid."""
+    return (line, sample) if new == old else (new.line_at(old.s_at(line)), new.sample_at(old.range_at(sample)))
+
+
+def _needed(indices: Float64, length: int) -> slice:
+    """The part of an axis to read for these fractional indices."""
+    first, last = int(np.fmin.reduce(indices, axis=None)), int(np.fmax.reduce(indices, axis=None))
+    return slice(max(first - _HALO, 0), min(last + _HALO + 2, length))

@@ -15,8 +15,7 @@ from pinon.io import layout
 from pinon.products.image import ImageAcquisition
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
-from pinon_plugins.inputs.passes import PassInput
-from pinon_plugins.inputs.recognition import with_recognised_sensor
+from pinon_plugins.inputs.passes import PassInput, with_recognised_sensor
 
 
 @dataclass(frozen=True)

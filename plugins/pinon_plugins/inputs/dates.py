@@ -46,11 +46,11 @@ def sort_into_dates(frames: Sequence[Frame], established: Sequence[RadarPass]) -
     """By YYYYMMDD, in order. The track is that of the `established` passes, or else the one with most dates."""
     strips = sorted(_strips(frames), key=lambda strip: (_is_cross_polarised(strip), -strip.duration_s))
     track = established
-    if all(objection(track, strip.previews) for strip in strips):
+    if all(track_mismatch(track, strip.previews) for strip in strips):
         track = _commonest_track(strips)
     dates: dict[str, Strip] = {}
     for strip in strips:
-        if reason := objection(track, strip.previews):
+        if reason := track_mismatch(track, strip.previews):
             strip.leave_out(reason)
         elif (kept := dates.setdefault(strip.date, strip)) is not strip:
             strip.leave_out(
@@ -60,7 +60,7 @@ def sort_into_dates(frames: Sequence[Frame], established: Sequence[RadarPass]) -
     return {date: _joined(dates[date]) for date in sorted(dates)}
 
 
-def objection(track: Sequence[RadarPass], passes: Sequence[RadarPass]) -> str:
+def track_mismatch(track: Sequence[RadarPass], passes: Sequence[RadarPass]) -> str:
     """Why none of the passes sees the ground that any of the track's does, or "" if one does."""
     reasons = []
     for first in track:
@@ -105,7 +105,7 @@ def _commonest_track(strips: Sequence[Strip]) -> list[RadarPass]:
     """The frames of one strip of the track that has most dates."""
     groups: list[list[Strip]] = []
     for strip in strips:
-        group = next((group for group in groups if not objection(group[0].previews, strip.previews)), None)
+        group = next((group for group in groups if not track_mismatch(group[0].previews, strip.previews)), None)
         if group is None:
             groups.append([strip])
         else:

@@ -69,7 +69,7 @@ def _footprint_s(take: Acquisition) -> float:
 
 
 def _correlations(echoes: Echoes, lines: slice, cells: int) -> Array:
-    """Between neighbouring lines, in each cell. Each is over its own power, so that bright ground has no more say."""
+    """Between neighbouring lines, in each cell. Each is normalised by its power."""
     block = echoes.read(lines, slice(0, echoes.acquisition.samples // cells * cells))
     block -= block.mean(axis=1, keepdims=True)
     by_cell = block.reshape(len(block), cells, -1)

@@ -1,6 +1,7 @@
 """A pass as a job gives it, opened and inspected."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from pinon import journal
+from pinon import journal, registry
 from pinon.components.base import Choice
 from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
@@ -22,9 +23,9 @@ from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
 from pinon_plugins.inputs.doppler_drift import doppler_drift
 from pinon_plugins.inputs.frames import ImageStrip, join_frames
-from pinon_plugins.orbit.coverage import check_covers_echoes
+from pinon_plugins.orbit.arcs import check_covers_echoes
+from pinon_plugins.orbit.dynamics import check_dynamics
 from pinon_plugins.orbit.header import HeaderOrbit
-from pinon_plugins.orbit.physics import check_dynamics
 
 MAX_FRAMES = 200
 """About half an orbit, so a longer list is not one pass."""
@@ -79,6 +80,23 @@ class PassInput(Model):
     def sources(self) -> list[Path]:
         """The user's files that the pass is read from. Its orbit and its sensor name their own."""
         return _product_files(self)
+
+
+def with_recognised_sensor(source: PassInput) -> PassInput:
+    """The pass with its `sensor` set, if a plugin's sensor reads it.
+
+    Pinon's own sensors share Pinon's version, which every step depends on already. So no archive is opened here
+    unless another sensor is installed.
+    """
+    outside = [offer.item for offer in registry.offers(Sensor).values() if not offer.package.is_built_in]
+    if source.sensor is not None or not outside:
+        return source
+    leaders = source.leader if isinstance(source.leader, tuple) else [source.leader]
+    with suppress(InputError, OSError), journal.recording():  # The step will report whatever is wrong.
+        first, *others = (identify(path, None, leader)[0] for path, leader in zip_longest(source.paths, leaders))
+        if type(first) in outside and all(other == first for other in others):
+            return source.model_copy(update={"sensor": first})
+    return source
 
 
 def open_pass(source: PassInput) -> Echoes | ImageStrip:

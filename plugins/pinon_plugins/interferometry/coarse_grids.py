@@ -8,10 +8,8 @@ import numpy as np
 from pinon.arrays import Bool, Float64
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.pair import Pair
-from pinon.products.alignment import Alignment
 from pinon.products.terrain import View
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.align.aligners import CombinedAligner
 
 CHIP = Looks(azimuth=64, range=32)
 """What is cross-correlated. A chip holds whole cells."""
@@ -20,18 +18,6 @@ CHIP = Looks(azimuth=64, range=32)
 _CELL_M = 50.0
 _MOST_DOUBLINGS = 4  # of a cell's side, so that a chip holds at least two cells each way
 _TILE = (256, 2048)
-
-
-def with_measured_warp(pair: Pair) -> Pair:
-    """The pair coregistered by geometry and by a measured warp, whatever the job's aligner.
-
-    Without the first, relief would pass for motion. Without the second, a timing error would hide it.
-    """
-    if pair.alignment.follows_elevation and pair.alignment.matches:
-        return pair
-    fitted = CombinedAligner.model_validate({}).align(pair.aligned(Alignment()))
-    warps = {"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
-    return pair.aligned(pair.alignment.model_copy(update=warps))
 
 
 def cell_looks(grid: RadarGrid) -> Looks:

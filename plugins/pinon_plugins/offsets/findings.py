@@ -11,8 +11,7 @@ from pinon.model import StrPath
 from pinon.plotting.rasters import thinned
 from pinon.products.layers import Layers
 from pinon_plugins.plotting.drawing import draw_radar
-from pinon_plugins.report.findings import Record, Table, format_number
-from pinon_plugins.report.kept import KeptFindings, made_by_key
+from pinon_plugins.report.findings import KeptFindings, Record, Table, format_number, made_by_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -19,7 +19,10 @@ from pinon.io.files import ProductFile
 from pinon.io.product import is_packed, search
 from pinon.model import JobPath
 from pinon.products.data_take import DataTake
-from pinon_plugins.orbit.coverage import describe, needed_span
+
+MARGIN_S = 20.0
+"""A squinted beam sees ground that is abreast of the satellite well before or after the echoes."""
+
 
 MAX_FILE_BYTES = 2**26
 REACH_S = 600.0
@@ -32,6 +35,27 @@ _MAX_STEP_S = 200.0
 """Files have a vector every 30 or 60 s. This lets two of the latter be missing."""
 _MAX_VELOCITY_MISS_M_S = 0.05
 """Rounded positions explain millimetres a second."""
+
+
+def needed_span(acquisition: DataTake) -> tuple[float, float]:
+    return acquisition.first_pulse_s - MARGIN_S, acquisition.first_pulse_s + acquisition.duration_s + MARGIN_S
+
+
+def check_covers_echoes(trajectory: Trajectory, acquisition: DataTake, orbit_name: str) -> None:
+    """Raise InputError unless there are state vectors before the first pulse and after the last."""
+    first_s = acquisition.first_pulse_s
+    last_s = first_s + (acquisition.lines - 1) / acquisition.prf_hz
+    start_s, stop_s = trajectory.times_s[0], trajectory.times_s[-1]
+    if start_s > first_s or stop_s < last_s:
+        raise InputError(
+            f"The orbit '{orbit_name}' does not cover the echoes of {describe(acquisition)}: its state vectors span "
+            f"{start_s:.2f} to {stop_s:.2f} s from the pass's epoch, and the echoes {first_s:.2f} to {last_s:.2f} s. "
+            f"Give an orbit for that time, best with {MARGIN_S:.0f} s to spare at each end, and check 'time_bias_s'."
+        )
+
+
+def describe(acquisition: DataTake) -> str:
+    return f"{acquisition.mission} at {acquisition.utc(acquisition.first_pulse_s):%Y-%m-%d %H:%M:%S} UTC"
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.products.data_take import DataTake
-from pinon_plugins.orbit.coverage import MARGIN_S, describe, needed_span
-from pinon_plugins.orbit.dynamics import fit_track
-from pinon_plugins.orbit.physics import ORBIT_CHECK, without_stray
+from pinon_plugins.orbit.arcs import MARGIN_S, describe, needed_span
+from pinon_plugins.orbit.dynamics import ORBIT_CHECK, fit_track, without_stray
 
 _HERMITE_SPACING_S = (20.0, 125.0)
 """Closer than this, rounding in the vectors would show in the acceleration."""

@@ -1,7 +1,9 @@
-"""Chooses the reference orbit and the grid that all passes are focused on (Zebker 2010, VIII)."""
+"""The steps that inspect the passes, and choose their reference orbit and common grid (Zebker 2010, VIII)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -14,12 +16,16 @@ from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.insar.baselines import time_lag_s
+from pinon.io.product import is_packed
+from pinon.io.spool import current_spools
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
-from pinon_plugins.inputs.compatibility import label
+from pinon.products.store import load_model, save_model
+from pinon_plugins.inputs.compatibility import check_interfering, check_same_track, label
+from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
-from pinon_plugins.planning.survey import EARTH_HEIGHTS_M, Survey, box_under, survey
+from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M, Survey, box_under, survey
 
 # Room for the filters' edges around a region.
 _REGION_MARGIN_M = 300.0
@@ -29,6 +35,9 @@ _SHORTEST_ARC_S = 4.0
 _SURVEY_STEP_M = 500.0
 # Above this share, what the DEM lacks is a few samples at the scene's edge, and not worth a warning.
 _FULL_COVER_SHARE = 0.995
+
+
+_NEEDED_SOON = "h5py", "rasterio", "scipy.fft", "scipy.ndimage", "matplotlib.figure", "matplotlib.backends.backend_agg"
 
 
 def make_plan(
@@ -153,3 +162,40 @@ def _survey(grid: RadarGrid, dem: DemInput, source: Dem) -> Survey:
             f"Give one that covers {box_under(grid, (0.0, 4000.0))}."
         )
     return found
+
+
+def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
+    """Read a pass's headers, choose its orbit, estimate its Doppler centroid, and store them as a `RadarPass`."""
+    if current_spools() and any(map(is_packed, source.paths)):  # The first steps would only wait for the inflating.
+        for module in _NEEDED_SOON:
+            import_module(module)
+    radar_pass = inspect_pass(source)
+    save_model(into / output, radar_pass)
+    acquisition = radar_pass.acquisition
+    return {
+        "lines": acquisition.lines,
+        "samples": acquisition.samples,
+        "doppler_centroid_hz": radar_pass.doppler_centroid_hz,
+    }
+
+
+def plan(
+    into: Path, *, passes: list[Path], dem: DemInput | None, region: Box | None, doppler_band: float, output: str
+) -> dict[str, float]:
+    """Check that the passes can interfere, and store their reference orbit, grid and Doppler centroid."""
+    reference, *others = (load_model(path, RadarPass) for path in passes)
+    for other in others:
+        check_same_track(reference, other)
+        check_interfering(reference, other, doppler_band)
+    planned = make_plan([reference, *others], dem, region, doppler_band)
+    save_model(into / output, planned)
+    return plan_figures(planned)
+
+
+def plan_figures(planned: Plan) -> dict[str, float]:
+    return {
+        "lines": planned.grid.lines,
+        "samples": planned.grid.samples,
+        "lowest_m": planned.lowest_m,
+        "highest_m": planned.highest_m,
+    }

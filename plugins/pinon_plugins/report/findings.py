@@ -7,19 +7,45 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 import pinon
+from pinon import journal
 from pinon.io import layout
 from pinon.model import Model, StrPath
 from pinon.plotting.canvas import as_png, new_figure, plot_style
-from pinon_plugins.report.article import Article, ArticleTable
+from pinon.products.layers import Layers
+from pinon.products.run_folder import open_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+
 Table = tuple[Sequence[str], list[list[str]]]
 """Headings and rows."""
+
+
+class ArticleTable(BaseModel):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    columns: list[str] = []
+    rows: list[list[str]] = []
+
+
+class Article(BaseModel):
+    """`Findings` writes this, and so may any plugin. Other keys are ignored."""
+
+    title: str
+    summary: list[str] = []
+    warnings: list[str] = []
+    table: ArticleTable | None = None
+
+
+def made_by_key(run: StrPath, name: str, key: str) -> Layers:
+    """Layers of a pair that only a job with this key makes."""
+    source = open_run(run)
+    source.check_pair()
+    return source.layers(name, f'Set "{key}": true in the job, and run it again to its end.')
 
 
 class Record(Model):
@@ -82,6 +108,17 @@ class Findings(Record):
         stem.with_suffix(".json").write_text(self.to_json(), encoding="utf-8")
         with plot_style():
             stem.with_suffix(".png").write_bytes(as_png(self.figure(), bbox_inches="tight"))
+
+
+class KeptFindings(Findings):
+    """Findings that are stored with a step's other outputs."""
+
+    def keep(self, file: Path) -> None:
+        """From within a step: write this JSON file and the plot beside it, and pass the warnings on."""
+        file.parent.mkdir(parents=True, exist_ok=True)
+        self.write_files(file)
+        for warning in self.warnings:
+            journal.warn(warning)
 
 
 def format_number(value: float | None, digits: int = 1) -> str:

@@ -6,23 +6,39 @@ import numpy as np
 
 from pinon.arrays import Array
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import run_baseline
 from pinon.io import layout
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
+from pinon.products.layers import Display
 from pinon.products.map_plots import cropped, dates_of
-from pinon.products.maps import Map
+from pinon.products.maps import Map, read_display
 from pinon.products.run_folder import RunFolder
 from pinon_plugins.plotting.drawing import draw_network
 from pinon_plugins.plotting.quick_look import colour_bar_png, overlay_png
 from pinon_plugins.report.markup import Content, picture, tag
-from pinon_plugins.report.selection import COHERENT, mapped_pairs, pictured_maps
+
+COHERENT = 0.3
+"""Ground with this coherence gave a signal. With the default filter, noise reads about 0.12 and seldom this."""
+
 
 # These keep the page of a large stack to some tens of megabytes.
 _THUMBNAIL_SIDE = 300
 _MOST_THUMBNAILS = 200
 _RADAR_CAPTION = "Amplitude in radar coordinates: time runs downward, and range to the right"
+
+
+def pictured_maps(run: RunFolder) -> dict[str, Display]:
+    """The maps that have quick looks, by name: results by their rank, and then the supporting maps."""
+    names = [name for name in run.map_names if run.has(layout.quick_look(run.section.map(name)))]
+    displays = {name: read_display(run.map_path(name)) for name in names}
+    return dict(sorted(displays.items(), key=lambda item: (item[1].supporting, item[1].rank)))
+
+
+def mapped_pairs(run: RunFolder) -> list[RunFolder]:
+    """A stack's pairs that were geocoded. None for a lone pair."""
+    return [] if run.is_pair else [pair for pair in run.pairs if pair.map_names]
 
 
 def maps(run: RunFolder) -> Content:
@@ -72,7 +88,7 @@ def _mean_coherences(pairs: list[RunFolder]) -> dict[tuple[str, str], float]:
         for pair in pairs
         if pair.has_map("coherence")
     }
-    best: dict[Lattice, Array] = {}
+    best: dict[MapGrid, Array] = {}
     for each in maps.values():
         best[each.grid] = np.fmax(best.get(each.grid, 0), each.values)
     means = {}

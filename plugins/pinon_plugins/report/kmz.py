@@ -10,7 +10,7 @@ from zipfile import ZipFile, ZipInfo
 import numpy as np
 
 from pinon.arrays import Float64
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.region import Box
 from pinon.products.map_plots import dates_of
 from pinon.products.maps import Map, read_map
@@ -76,13 +76,13 @@ def _in_degrees(shown: Map) -> Map:
     rows, columns = shown.grid.shape
     box = Box.around(*shown.grid.lat_lon(*np.meshgrid(np.linspace(-1, rows, 9), np.linspace(-1, columns, 9))))
     steps = (box.east - box.west) / columns, (box.south - box.north) / rows
-    grid = Lattice(WGS84, (steps[0], 0.0, box.west, 0.0, steps[1], box.north), shown.grid.shape)
+    grid = MapGrid(WGS84, (steps[0], 0.0, box.west, 0.0, steps[1], box.north), shown.grid.shape)
     i, j = np.floor(np.add(_pixels_in(shown.grid, grid), 1.5)).astype(int)
     padded = np.pad(shown.values, 1, constant_values=0 if shown.kind == "label" else np.nan)
     return Map(grid, padded[i.clip(0, rows + 1), j.clip(0, columns + 1)], shown.tags)
 
 
 @lru_cache(maxsize=1)
-def _pixels_in(source: Lattice, target: Lattice) -> tuple[Float64, Float64]:
+def _pixels_in(source: MapGrid, target: MapGrid) -> tuple[Float64, Float64]:
     """Kept for the next map, which is on the same grid."""
     return source.pixel_at(*target.lat_lon(*np.indices(target.shape)))

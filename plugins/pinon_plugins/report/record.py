@@ -1,15 +1,110 @@
-"""The report's sections on what the run said and did."""
+"""The report's sections on what the run found, checked, said and did.
+
+The headline coherence and unwrapped share come from the maps, over the ground that gave a signal. The steps' figures
+count every cell in radar coordinates, so sea and the corners outside the region would make a good run look poor.
+"""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, get_args
 
+import numpy as np
+
+from pinon.geometry.places import pixel_size_m
 from pinon.io import layout
+from pinon.journal import Check, CheckOutcome
 from pinon.products.run_folder import RunFolder
 from pinon.products.summary import StepSummary
+from pinon_plugins.report import scene
+from pinon_plugins.report.gallery import COHERENT, mapped_pairs
 from pinon_plugins.report.markup import Content, facts, table, tag
 
+_COLUMNS = "Outcome", "Check", "Figure", "Finding"
+
+
+# A quarter of a million pixels place a median or a share to well under a per cent.
+_READ_SIDE = 1000
+
+
 _MOST_STEPS = 24
+
+
+def checks(run: RunFolder) -> Content:
+    """One line for each check, failures first. If several steps made it, as in a stack, it is the worst one."""
+    made: dict[str, list[tuple[str, Check]]] = {}
+    for step in run.summary.steps:
+        for check in step.checks:
+            made.setdefault(check.name, []).append((step.name, check))
+    if not made:
+        return None
+    worst = {name: max((check for _, check in each), key=_severity) for name, each in made.items()}
+    names = sorted(made, key=lambda name: -_severity(worst[name])[0])
+    counts = Counter(worst[name].outcome for name in names)
+    return [
+        tag("p", ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) + "."),
+        tag("div", table(_COLUMNS, (_line(made[name]) for name in names)), class_="checks"),
+    ]
+
+
+def _line(made: list[tuple[str, Check]]) -> list[Content]:
+    step, worst = max(made, key=lambda each: _severity(each[1]))
+    alike = sum(check.outcome == worst.outcome for _, check in made)
+    outcome = worst.outcome + f" in {alike} of {len(made)}" * (alike < len(made))
+    figure = None if worst.figure is None else _quantity(worst.figure, worst.unit)
+    limit = (
+        None if worst.limit is None or figure is None else tag("small", "limit ", _quantity(worst.limit, worst.unit))
+    )
+    styled = tag("b", outcome, class_=worst.outcome.replace(" ", "-"))
+    return [styled, worst.name, [figure, limit], [worst.finding, " ", tag("small", step)]]
+
+
+def _severity(check: Check) -> tuple[int, float]:
+    return get_args(CheckOutcome).index(check.outcome), abs(check.figure or 0.0)
+
+
+def _quantity(value: float, unit: str) -> str:
+    number = f"{value:z.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+    return f"{number}\N{NO-BREAK SPACE}{unit}".rstrip()
+
+
+def key_figures(run: RunFolder) -> Content:
+    """Each is a value over its name."""
+    steps = own_steps(run)
+    figures = {name: value for step in steps for name, value in step.figures.items()}
+    shown = []
+    if baseline := scene.baseline_of(run):
+        shown += [
+            (f"{baseline.days:z,.0f} days", "Interval"),
+            (f"{baseline.perpendicular_m:z,.0f} m", "Perpendicular baseline"),
+        ]
+    if pairs := mapped_pairs(run):
+        shown += [(str(len(run.passes)), "Dates"), (str(len(pairs)), "Pairs")]
+    else:
+        if run.has_map("coherence"):
+            shown += _quality(run)
+        elif "mapped_area_km2" in figures:
+            shown.append((_area(figures["mapped_area_km2"]), "Mapped"))
+        if "posting_m" in figures:
+            shown.append((f"{figures['posting_m']:g} m", "Posting"))
+    shown.append((f"{sum(step.seconds for step in steps):,.0f} s", "Processing"))
+    return tag("div", (tag("div", tag("b", value), name) for value, name in shown), class_="figures")
+
+
+def _quality(run: RunFolder) -> Iterator[tuple[str, str]]:
+    coherence = run.map("coherence", _READ_SIDE)
+    coherent = coherence.values >= COHERENT
+    yield _area(coherent.sum() * pixel_size_m(coherence.grid).prod() / 1e6), f"Coherent ({COHERENT} or more)"
+    if not coherent.any():
+        return
+    yield f"{np.median(coherence.values[coherent]):.2f}", "Median coherence there"
+    if run.has_map("components"):
+        unwrapped = run.map("components", _READ_SIDE).values > 0
+        yield f"{unwrapped[coherent].mean():.1%}", "Unwrapped there"
+
+
+def _area(area_km2: float) -> str:
+    return f"{area_km2:,.{0 if area_km2 >= 10 else 1}f} km\N{SUPERSCRIPT TWO}"
 
 
 def messages(run: RunFolder) -> Content:

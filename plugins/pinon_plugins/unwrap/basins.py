@@ -16,19 +16,19 @@ _STEP = 8
 _DOUBTFUL = 0.5
 
 
-def find_basins(phase: Float32, labels: Array, sureness: Float32, fewest_cells: int) -> Array:
+def find_basins(phase: Float32, labels: Array, reliability: Float32, fewest_cells: int) -> Array:
     """Basins, from 1, of the cells that have a label. Two of the unwrapper's own labels never share one."""
     valid = labels > 0
     linked = np.zeros((2, *phase.shape), np.bool_)
     linked[0, :-1] = (np.abs(np.diff(phase, axis=0)) <= np.pi) & (labels[1:] == labels[:-1]) & valid[1:]
     linked[1, :, :-1] = (np.abs(np.diff(phase, axis=1)) <= np.pi) & (labels[:, 1:] == labels[:, :-1]) & valid[:, 1:]
-    clear = valid & (sureness >= _DOUBTFUL)
+    clear = valid & (reliability >= _DOUBTFUL)
     clear[:-1] &= linked[0, :-1]
     clear[:, :-1] &= linked[1, :, :-1]
     if clear.all():
         return np.ones(phase.shape, np.int32)
     distance = ndimage.distance_transform_cdt(clear, "chessboard").astype(np.float32)
-    depth = (_STEP * (2 * np.minimum(sureness / _DOUBTFUL, 1) + np.log2(1 + distance))).astype(np.uint8)
+    depth = (_STEP * (2 * np.minimum(reliability / _DOUBTFUL, 1) + np.log2(1 + distance))).astype(np.uint8)
     cells = np.flatnonzero(valid)
     deepest_first = cells[np.argsort(~depth.ravel()[cells], kind="stable")]
     basins, work = np.zeros(phase.size, np.int32), np.full((2, phase.size), -1, np.int32)

@@ -6,10 +6,9 @@ from pinon import journal
 from pinon.arrays import Bool, Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import Pair
-from pinon_plugins.unwrap.counting import count_cycles, hidden_steps_m, with_honest_sigmas
-from pinon_plugins.unwrap.envelope import measure_patches
 from pinon_plugins.unwrap.guide import SMALLEST_SIDE
-from pinon_plugins.unwrap.mosaic import Mosaic
+from pinon_plugins.unwrap.mosaic import UnwrappedTiles
+from pinon_plugins.unwrap.range_split_spectrum import count_cycles, hidden_steps_m, measure_patches, rescale_sigmas
 
 _SOLUTION, _OFFSETS = "Cycles against a second solution", "Cycles against offsets"
 # In one tile. Noise leaves short cuts that add up to a few windows; a lost fault or seam runs on for many.
@@ -22,7 +21,7 @@ _MOST_CHANCE_STEPS = 20
 _LARGEST_OTHER, _ALL_OTHERS = 0.03, 0.1
 
 
-def check_second_solution(mosaic: Mosaic) -> None:
+def check_second_solution(mosaic: UnwrappedTiles) -> None:
     """The unwrapper's tiles against the region growing that joined their basins."""
     if not mosaic.sizes.size:
         return
@@ -42,7 +41,7 @@ def check_second_solution(mosaic: Mosaic) -> None:
     journal.check(_SOLUTION, outcome, finding, figure=disputed, limit=limit, unit="cells")
 
 
-def check_offsets(mosaic: Mosaic, pair: Pair | None, cells: RadarGrid) -> Bool:
+def check_offsets(mosaic: UnwrappedTiles, pair: Pair | None, cells: RadarGrid) -> Bool:
     """Add the cycles that the offsets count. Gives, by label, the components that they tie together."""
     tied: Bool = np.arange(len(mosaic.sizes) + 1) == 1
     if pair is None or not pair.alignment.follows_elevation:
@@ -51,7 +50,7 @@ def check_offsets(mosaic: Mosaic, pair: Pair | None, cells: RadarGrid) -> Bool:
     if (patches := measure_patches(pair, cells, mosaic)) is None or not len(patches.component):
         journal.check(_OFFSETS, "not measurable", "There are no components to count cycles between, or no offsets.")
         return tied
-    wavelength_m, patches = pair.reference.description.wavelength_m, with_honest_sigmas(patches)
+    wavelength_m, patches = pair.reference.description.wavelength_m, rescale_sigmas(patches)
     count, steps_m = count_cycles(patches, len(mosaic.sizes), wavelength_m), hidden_steps_m(patches, wavelength_m)
     outcome: journal.CheckOutcome = "passed"
     finding = "The range offsets show no step that the phase lacks."
@@ -81,7 +80,7 @@ def check_offsets(mosaic: Mosaic, pair: Pair | None, cells: RadarGrid) -> Bool:
     return count.is_sure
 
 
-def warn_if_apart(mosaic: Mosaic, tied: Bool | None = None) -> None:
+def warn_if_apart(mosaic: UnwrappedTiles, tied: Bool | None = None) -> None:
     """If much of the ground lies outside the largest component and those that are `tied` to it."""
     sure = mosaic.sure_sizes
     others = sure[1:] if tied is None or not tied[1] else sure[~tied[1:]]

@@ -14,7 +14,10 @@ def unwrap(
     looks: Annotated[float, Option(metavar="N", help="The independent looks behind the coherence.")],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")],
     unwrapper: Annotated[str, Option(metavar="NAME", help="mcf, goldstein, snaphu or a plugin's.")] = "mcf",
-    guide_strength: Annotated[float, Option(metavar="ALPHA", help="Of the filter that guides it in noise.")] = 0.5,
+    goldstein_alpha: Annotated[
+        float,
+        Option("--goldstein-alpha", "--guide-strength", metavar="ALPHA", help="Of the filter that guides it in noise."),
+    ] = 0.5,
     coherence_threshold: Annotated[float, Option(metavar="LEAST", help="Leave out what is less coherent.")] = 0.0,
     tiles: Annotated[bool, Option(help="Unwrap in tiles, which is faster and takes less memory.")] = True,
 ) -> None:
@@ -30,7 +33,7 @@ def unwrap(
             output,
             looks=looks,
             unwrapper=unwrapper,
-            guide_strength=guide_strength,
+            goldstein_alpha=goldstein_alpha,
             coherence_threshold=coherence_threshold,
             tiled=tiles,
         )

@@ -17,7 +17,7 @@ from pinon.errors import InputError
 from pinon.geometry.area import Area, Lines
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.grid import RadarGrid
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.vector_files import WKT_START
 from pinon.io.raster import open_raster
 from pinon.model import JobPath, Model
@@ -60,7 +60,7 @@ class MaskRaster(Model):
         """Whether each place is left out, by its nearest pixel."""
         left_out = np.zeros(latitude_deg.shape, np.bool_)
         with open_raster(self.path, "a mask") as raster:
-            lattice = Lattice(raster.crs.to_wkt(), raster.transform[:6], raster.shape)
+            lattice = MapGrid(raster.crs.to_wkt(), raster.transform[:6], raster.shape)
             row, column = np.add(lattice.pixel_at(latitude_deg, longitude_deg), 0.5)
             inside = (row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width)
             if inside.any():

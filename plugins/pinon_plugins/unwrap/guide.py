@@ -11,8 +11,24 @@ from pinon.components.unwrapper import Unwrapper
 from pinon.signal.boxcar import boxcar
 from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD
-from pinon_plugins.unwrap.quality import Window, half_a_cycle_off, local_power, narrow_noise, regularity, sureness
 from pinon_plugins.unwrap.thread_pool import limit_pool
+
+Window = tuple[int, int]
+"""The lines and samples that hold about 5 x 5 independent estimates of coherence."""
+
+# Over half a window, the gradient coherence of pure noise is about 0.35 and seldom over 0.5.
+# It is 0.85 where the phase scatters by 0.4 rad, and a step of half a cycle is then over five sigma.
+_IRREGULAR, _REGULAR = 0.5, 0.85
+# Squared coherences, as multiples of the 1 / looks of noise. Over a quarter of a window, nine tenths of a river
+# stay under the first. Ground at the second seldom dips that far by chance.
+_RIVER, _BANK = 3.0, 5.0
+_MOST_NOISE = 0.8  # at one look it would be 1, and leave no room above it
+_NO_DATA = 1e-5  # what rounding leaves of a running mean of zeros
+# With few looks those levels would be good ground, so a river's true squared coherence must also be under this.
+_FAINTEST_GROUND = 0.2**2
+# The mean of a few noisy neighbours errs by up to an eighth of a cycle, and so may hide the rest of half a cycle.
+_FARTHEST_RAD = 0.75 * np.pi
+
 
 FEWEST_WINDOW_CELLS = 7
 """Each way. Even independent cells need so many to tell signal from noise."""
@@ -24,6 +40,68 @@ _PATCH = 32
 _FEWEST_RESIDUES = 4
 # With this much noise, half a cycle between neighbours is a chance of one in a million.
 _HARMLESS_NOISE_RAD = 0.45
+
+
+def gradient_coherence(interferogram: Complex64, window: Window) -> Float32:
+    """How alike the phase's gradient is nearby: 1 on fringes of any steepness, and low in noise or on a step."""
+    magnitude = np.abs(interferogram)
+    phasor = interferogram / np.where(magnitude > 0, magnitude, np.float32(1))
+    size = _part_of(window, 0.45)
+    total, count = np.zeros((2, *phasor.shape), np.float32)
+    for axis in 0, 1:
+        # Nearer cells share their speckle through the filter, so they agree even in noise.
+        lag = max(round(window[axis] / 6), 1)
+        along, steps = np.moveaxis(phasor, axis, 0), np.zeros_like(phasor)
+        np.moveaxis(steps, axis, 0)[lag // 2 : lag // 2 - lag] = along[lag:] * along[:-lag].conj()
+        total += np.abs(boxcar(steps, size))
+        count += steps != 0
+    return np.asarray(total / np.maximum(boxcar(count, size), np.float32(0.1)))
+
+
+def local_power(coherence: Float32, window: Window) -> Float32:
+    """The mean squared coherence over a quarter of the window each way."""
+    return np.asarray(boxcar(coherence**2, _part_of(window, 0.25)))
+
+
+def reliability(regular: Float32, power: Float32, looks: float) -> Float32:
+    """From 0 where a cycle may slip between two cells, to 1 where none can.
+
+    It takes a regular phase and coherence. A filter makes noise regular, and bright points make it coherent.
+    """
+    by_phase = (regular - np.float32(_IRREGULAR)) / np.float32(_REGULAR - _IRREGULAR)
+    noise = min(1 / looks, _MOST_NOISE)
+    by_coherence = (power - np.float32(noise)) / np.float32(min((_RIVER - 1) * noise, (1 - noise) / 2))
+    return np.asarray(np.clip(np.minimum(by_phase, by_coherence), 0, 1))
+
+
+def narrow_noise(power: Float32, regular: Float32, looks: float, window: Window) -> Bool:
+    """Noise that is narrower than the window and lies between coherent banks, as a river or a broken trace does."""
+    faint = power < min(_RIVER / looks, 1 / looks + _FAINTEST_GROUND)
+    noisy = faint & (regular < (_IRREGULAR + _REGULAR) / 2) & (power > _NO_DATA)
+    # Faint ground dips as low by chance, but only in specks.
+    patches, _ = ndimage.label(noisy, np.ones((3, 3)))
+    noisy &= (np.bincount(patches.ravel()) >= window[0] * window[1] // 2)[patches]
+    if not noisy.any():
+        return noisy
+    # A closing fills every hollow that the window does not fit into, up to its lower bank.
+    banks = ndimage.grey_closing(power, window)
+    return np.asarray(noisy & (banks > _BANK / looks))
+
+
+def half_a_cycle_off(phase: Float32, known: Bool, sure: Float32, window: Window) -> Bool:
+    """Noisy cells so far from the unwrapped phase around them that the next cycle would fit almost as well."""
+    doubtful = known & (sure < 0.5)
+    if not doubtful.any():
+        return doubtful
+    size = _part_of(window, 0.45)
+    weight = boxcar(known.astype(np.float32), size)
+    total = boxcar(np.where(known, phase, np.float32(0)), size)
+    return np.asarray(doubtful & (np.abs(phase * weight - total) > _FARTHEST_RAD * weight))
+
+
+def _part_of(window: Window, share: float) -> list[int]:
+    """Odd sides of at least 3."""
+    return [max(int(share * side) | 1, 3) for side in window]
 
 
 def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
@@ -74,7 +152,7 @@ class Solution(NamedTuple):
     guided: Float32
     """The unwrapper's own answer, which is smoother in noise."""
     labels: Array
-    sureness: Float32
+    reliability: Float32
 
 
 @dataclass(frozen=True)
@@ -95,7 +173,7 @@ class GuidedUnwrapper:
         if min(usable.shape) < SMALLEST_SIDE or not usable.any():
             nothing = np.full(usable.shape, np.nan, dtype=np.float32)
             return Solution(nothing, nothing, np.zeros(usable.shape, dtype=np.int32), nothing)
-        regular = regularity(np.where(has_data, interferogram, np.complex64(0)), self.window)
+        regular = gradient_coherence(np.where(has_data, interferogram, np.complex64(0)), self.window)
         power = local_power(coherence, self.window)
         usable &= ~narrow_noise(power, regular, self.looks, self.window)
         interferogram = np.where(usable, interferogram, np.complex64(0))
@@ -104,7 +182,7 @@ class GuidedUnwrapper:
         cycles = np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
         phase = np.asarray(wrapped + np.float32(CYCLE_RAD) * cycles, np.float32)
         labels = np.where(usable & np.isfinite(phase), labels, 0)
-        sure = sureness(regular, power, self.looks)
+        sure = reliability(regular, power, self.looks)
         labels[half_a_cycle_off(phase, labels > 0, sure, self.window)] = 0
         return Solution(phase, guided, labels, sure)
 

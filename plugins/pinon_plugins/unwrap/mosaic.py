@@ -10,10 +10,10 @@ from pinon import journal
 from pinon.arrays import Array, Bool, Float32, Raster
 from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.unwrap.flood import CYCLE_RAD
-from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
 from pinon_plugins.unwrap.guide import GuidedUnwrapper
 from pinon_plugins.unwrap.stitch import Groups, all_votes
 from pinon_plugins.unwrap.tiles import LeftOut, Slices, Tile, lay_tiles, rank_by_size, unwrap_tile
+from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper
 
 # Small tiles are quickest, since a network solver's time grows faster than its area.
 _TILE_SIDE = 448
@@ -22,7 +22,7 @@ _WINDOWS_PER_COMPONENT = 4  # an island smaller than this may be a chance patch 
 _CELLS_FOR_MEDIAN = 100_000
 
 
-class Mosaic:
+class UnwrappedTiles:
     """Unwrapped tiles. The rasters hold each tile's own phase and basins. They may be those that `finish` fills."""
 
     def __init__(
@@ -33,10 +33,10 @@ class Mosaic:
         self._firsts = np.cumsum([0] + [len(tile.sizes) for tile in tiles])[:-1]
         self._sizes = np.concatenate([tile.sizes for tile in tiles])
         self._sizes[self._firsts] = 0
-        self._sureness = np.concatenate([tile.sureness for tile in tiles])
+        self._reliability = np.concatenate([tile.reliability for tile in tiles])
         self._votes = all_votes(tiles, self._firsts)
 
-        groups = Groups(self._votes, self._sizes, self._sureness, max(window))
+        groups = Groups(self._votes, self._sizes, self._reliability, max(window))
         groups.join_sure()
         smallest = min(_WINDOWS_PER_COMPONENT * prod(window), prod(self.shape) // 4 + 1)
         groups.join_enclosed(smallest)
@@ -53,8 +53,8 @@ class Mosaic:
 
     @property
     def sure_sizes(self) -> Array:
-        """The same, with each cell counted by its sureness."""
-        return np.bincount(self._components, self._sureness)[1:]
+        """The same, with each cell counted by its reliability."""
+        return np.bincount(self._components, self._reliability)[1:]
 
     @property
     def overruled_share(self) -> float:
@@ -141,7 +141,7 @@ def unwrap_tiles(
     left_out: LeftOut | None = None,
     tiled: bool = True,
     memory_gb: float = 2.0,
-) -> Mosaic:
+) -> UnwrappedTiles:
     """From an interferogram and its coherence. `scratch` holds the tiles' phase and basins if memory cannot."""
     shape, seed = inputs[0].shape, None
     if isinstance(solve.unwrapper, GoldsteinUnwrapper):
@@ -161,4 +161,4 @@ def unwrap_tiles(
         progress=(0.0, 0.85),
         max_threads=max(int(0.6e9 * memory_gb / tile_bytes), 1),
     )
-    return Mosaic(tiles, scratch, solve.window, seed)
+    return UnwrappedTiles(tiles, scratch, solve.window, seed)

@@ -15,7 +15,7 @@ from pinon.arrays import Array, Complex64, Float32
 from pinon.components.base import Choice
 from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.io.output_folder import writing
 from pinon.io.raster import open_raster
 from pinon_plugins.unwrap.checks import check_second_solution, warn_if_apart, why_nothing
@@ -33,18 +33,18 @@ def unwrap_rasters(
     *,
     looks: float,
     unwrapper: str,
-    guide_strength: float,
+    goldstein_alpha: float,
     coherence_threshold: float,
     tiled: bool,
 ) -> list[int]:
     """Gives the pixels of each component."""
     if not (isfinite(looks) and looks >= 1):
         raise InputError(f"--looks must be 1 or more, not {looks:g}.")
-    for option, value in ("--guide-strength", guide_strength), ("--coherence-threshold", coherence_threshold):
+    for option, value in ("--goldstein-alpha", goldstein_alpha), ("--coherence-threshold", coherence_threshold):
         if not 0 <= value <= 1:
             raise InputError(f"{option} must be from 0 to 1, not {value:g}.")
     window = FEWEST_WINDOW_CELLS, FEWEST_WINDOW_CELLS
-    solve = GuidedUnwrapper(_named(unwrapper), guide_strength, looks, window, coherence_threshold)
+    solve = GuidedUnwrapper(_named(unwrapper), goldstein_alpha, looks, window, coherence_threshold)
     (wrapped, place), (coherent, other_place) = _read(phase, "a phase"), _read(coherence, "a coherence")
     if wrapped.shape != coherent.shape or not _is_same_place(place, other_place, wrapped.shape):
         raise InputError(f"{phase} and {coherence} are on different grids. Resample the coherence to the phase's.")
@@ -86,7 +86,7 @@ def _is_same_place(one: dict[str, Any], other: dict[str, Any], shape: tuple[int,
     """A raster without georeferencing may be anywhere."""
     if any("gcps" in place or place["transform"].is_identity for place in (one, other)):
         return True
-    first, second = (Lattice("", place["transform"][:6], (shape[0], shape[1])) for place in (one, other))
+    first, second = (MapGrid("", place["transform"][:6], (shape[0], shape[1])) for place in (one, other))
     corners = np.array([[0, shape[0]], [0, shape[1]]])
     return bool(np.abs(second.index(*first.xy(*corners)) - corners).max() < _SAME_GRID_PIXELS)
 

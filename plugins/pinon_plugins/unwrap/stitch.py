@@ -17,14 +17,14 @@ from pinon_plugins.unwrap.tiles import VOTE, Tile, count_votes
 # A border is sure if its votes, net of dissent, reach this share of what unbroken ground like its poorer side would
 # give. Borders are drawn through the worst ground, so even a true one gives only about half.
 _SURE_SHARE = 0.25
-# Ground that is less sure than this is held to this standard, since noise alone gives a little sureness.
-_LEAST_SURENESS = 0.2
+# Ground that is less sure than this is held to this standard, since noise alone gives a little reliability.
+_LEAST_RELIABILITY = 0.2
 # A border of more windows than this needs no more votes. Ground that is unbroken for so far is no chance bridge.
 _LONGEST_BORDER = 100
 # A patch is enclosed by a group that has this share of its outline, and of the votes there. A sliver between the two
 # sides of a rupture has half on each.
 _ENCLOSED_SHARE = 0.75
-# What a cell with no sureness counts for, when the cycles across a gap are guessed.
+# What a cell with no reliability counts for, when the cycles across a gap are guessed.
 _GUESS_WEIGHT = 0.01
 
 
@@ -44,8 +44,8 @@ class _Border:
 class Groups:
     """Basins that have been joined. Each group is known by one of its basins."""
 
-    def __init__(self, votes: Array, sizes: Array, sureness: Array, window: int) -> None:
-        self._window, self._sizes, self._sureness = window, sizes.tolist(), sureness.tolist()
+    def __init__(self, votes: Array, sizes: Array, reliability: Array, window: int) -> None:
+        self._window, self._sizes, self._reliability = window, sizes.tolist(), reliability.tolist()
         self._joins: list[tuple[int, int, int]] = []
         self._borders: list[dict[int, _Border]] = [{} for _ in sizes]
         for one, other, ahead, cells, sure, near in votes[votes["one"] != votes["other"]].tolist():
@@ -92,8 +92,8 @@ class Groups:
         return border.best()[1] / (min(border.length, _LONGEST_BORDER * self._window) + self._window)
 
     def _is_sure(self, one: int, other: int, strength: float) -> bool:
-        poorer = min(self._sureness[group] / self._sizes[group] for group in (one, other))
-        return bool(strength >= _SURE_SHARE * max(poorer, _LEAST_SURENESS))
+        poorer = min(self._reliability[group] / self._sizes[group] for group in (one, other))
+        return bool(strength >= _SURE_SHARE * max(poorer, _LEAST_RELIABILITY))
 
     def _join_while(self, accept: Callable[[int, int, float], bool]) -> None:
         queue = [
@@ -124,7 +124,7 @@ class Groups:
             votes = {sign * ahead + added: weight for ahead, weight in border.votes.items()}
             self._vote(kept, neighbour, votes, border.length)
         self._sizes[kept] += self._sizes[gone]
-        self._sureness[kept] += self._sureness[gone]
+        self._reliability[kept] += self._reliability[gone]
         self._joins.append((kept, gone, added))
         return kept, list(borders)
 

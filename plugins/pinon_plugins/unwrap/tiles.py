@@ -15,11 +15,11 @@ from pinon_plugins.unwrap.guide import GuidedUnwrapper
 Slices = tuple[slice, slice]
 LeftOut = Callable[[Slices], Bool]
 
-SIDE = np.dtype([("basin", "i4"), ("label", "i4"), ("phase", "f4"), ("sureness", "f4"), ("is_near", "?")])
-"""A cell as one side of a border. In a gap it has the nearest ground's values, but no sureness."""
+SIDE = np.dtype([("basin", "i4"), ("label", "i4"), ("phase", "f4"), ("reliability", "f4"), ("is_near", "?")])
+"""A cell as one side of a border. In a gap it has the nearest ground's values, but no reliability."""
 VOTE = np.dtype([("one", "i8"), ("other", "i8"), ("ahead", "i8"), ("cells", "f8"), ("sure", "f8"), ("near", "f8")])
 """Cells of a border that put one basin `ahead` of the other by some cycles: all of them, the sum of their
-sureness, and those that are on ground or in a narrow gap."""
+reliability, and those that are on ground or in a narrow gap."""
 
 _SMALLEST_BASIN = 16  # cells; a speck that jumps set apart from all around it is noise
 
@@ -31,7 +31,7 @@ class Tile:
     core: Slices
     sizes: Array
     """The cells of each basin."""
-    sureness: Array
+    reliability: Array
     """Its sum over each basin."""
     votes: Array
     rims: tuple[Array, Array]
@@ -68,30 +68,30 @@ def unwrap_tile(
     coherence = inputs[1][wide]
     if left_out is not None:
         coherence = np.where(left_out((wide[0], wide[1])), np.float32(0), coherence)
-    phase, guided, labels, sureness = (each[trim] for each in solve(inputs[0][wide], coherence))
-    sureness = np.where(labels > 0, sureness, np.float32(0))
-    basins = find_basins(guided, labels, sureness, solve.window[0] * solve.window[1] // 4)
+    phase, guided, labels, reliability = (each[trim] for each in solve(inputs[0][wide], coherence))
+    reliability = np.where(labels > 0, reliability, np.float32(0))
+    basins = find_basins(guided, labels, reliability, solve.window[0] * solve.window[1] // 4)
     basins = rank_by_size(np.bincount(basins.ravel()), _SMALLEST_BASIN)[basins]
     outputs[0][core], outputs[1][core] = phase, basins
 
-    sides = _sides(basins, labels, guided, sureness, max(solve.window))
+    sides = _sides(basins, labels, guided, reliability, max(solve.window))
     votes = [count_votes(sides[:-1], sides[1:], same_tile=True), count_votes(sides[:, :-1], sides[:, 1:], True)]
     return Tile(
         core,
         np.bincount(basins.ravel()),
-        np.bincount(basins.ravel(), sureness.ravel()),
+        np.bincount(basins.ravel(), reliability.ravel()),
         np.concatenate(votes),
         (sides[[0, -1]], sides[:, [0, -1]].T),
     )
 
 
-def _sides(basins: Array, labels: Array, guided: Float32, sureness: Float32, narrow: int) -> Array:
+def _sides(basins: Array, labels: Array, guided: Float32, reliability: Float32, narrow: int) -> Array:
     sides = np.zeros(basins.shape, SIDE)
     if basins.any():
         source, steps = nearest_cells(basins > 0)
         for name, values in ("basin", basins), ("label", labels), ("phase", guided):
             sides[name] = values.ravel()[source]
-        sides["sureness"], sides["is_near"] = sureness * (steps == 0), steps <= narrow
+        sides["reliability"], sides["is_near"] = reliability * (steps == 0), steps <= narrow
     return sides
 
 
@@ -102,7 +102,7 @@ def count_votes(ones: Array, others: Array, same_tile: bool) -> Array:
     if same_tile:
         telling &= (ones["basin"] != others["basin"]) | (np.abs(step) > np.pi)
     ones, others, ahead = ones[telling], others[telling], np.rint(step[telling] / CYCLE_RAD).astype(np.int64)
-    sure = np.minimum(ones["sureness"], others["sureness"])
+    sure = np.minimum(ones["reliability"], others["reliability"])
     if same_tile:
         sure *= ones["label"] == others["label"]  # What the unwrapper itself sets apart stays in doubt.
     keys = (ahead << 32) + (ones["basin"].astype(np.int64) << 16) + others["basin"]

@@ -5,16 +5,15 @@ import numpy as np
 from pinon.arrays import Array, Bool, Float64
 from pinon.io.product import file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon_sensors.alos import witnesses
-from pinon_sensors.ceos.jaxa import Channel
-from pinon_sensors.ceos.records import Leader, Record, damaged
-from pinon_sensors.ceos.signal import STAMP_FIELDS, Fields, SignalFile
-from pinon_sensors.ceos.stamps import calendar_stamps
-from pinon_sensors.ceos.vectors import alos_orbit_class, header_trajectory
-from pinon_sensors.lines.frame import LINE, Frame
-from pinon_sensors.lines.pri import checked_pri_s
-from pinon_sensors.lines.repair import Prefixes, equal_spans
-from pinon_sensors.lines.timing import count_from_stamps, pri_from_stamps
+from pinon_sensors.alos import header_checks
+from pinon_sensors.formats.ceos.jaxa import Channel
+from pinon_sensors.formats.ceos.records import Leader, Record, damaged
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, Fields, SignalFile
+from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.vectors import alos_orbit_class, header_trajectory
+from pinon_sensors.raw.frame import LINE, Frame
+from pinon_sensors.raw.repair import Prefixes, equal_spans
+from pinon_sensors.raw.timing import checked_pri_s, count_from_stamps, pri_from_stamps
 
 _STAMP_STEP_S = 1e-3
 _FIELDS: Fields = {
@@ -40,7 +39,7 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         raise damaged(file, f"it holds focused pixels ({form}), while its leader describes raw echoes")
     prefix_bytes = 292 if channel.ersdac else 412
     stored = signal.scan({**_FIELDS, "first_samples": (prefix_bytes, "S32")}, limit)
-    radar = witnesses.checked_radar(leader.summary, stored["pulse_ns"])
+    radar = header_checks.checked_radar(leader.summary, stored["pulse_ns"])
     stamps = calendar_stamps(stored, file.name)
     if stamps is None:
         raise damaged(file, "its lines have no valid time stamps")
@@ -63,8 +62,8 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
     if not channel.ersdac:
         pulses = counter if has_counter else np.arange(len(stored))
         pri_s = checked_pri_s(file.name, pri_s, pulses, sent_s, _STAMP_STEP_S, unit_s=1e-6)
-        near_m = witnesses.checked_range_m(file.name, leader.summary, near_m, stored["window_ns"], pri_s)
-        lines["past_stamp_s"] = witnesses.past_stamps_s(file.name, stored["auxiliary"], stored["ms"])
+        near_m = header_checks.checked_range_m(file.name, leader.summary, near_m, stored["window_ns"], pri_s)
+        lines["past_stamp_s"] = header_checks.past_stamps_s(file.name, stored["auxiliary"], stored["ms"])
     lines["near_range_m"], lines["pri_s"] = near_m, pri_s
     lines["sent_s"] = received_s - 2 * near_m / SPEED_OF_LIGHT_M_S
 
@@ -82,10 +81,10 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
 
     first_s = float(np.nanmedian(received_s[np.isfinite(received_s)][:9]))
     pulses_sent = max(signal.records, signal.declared_records, lines["pulse"][-1] - lines["pulse"][0])
-    witnesses.check_times(file.name, leader, epoch, (first_s, first_s + pulses_sent * pri_s[0]))
+    header_checks.check_times(file.name, leader, epoch, (first_s, first_s + pulses_sent * pri_s[0]))
     trajectory = header_trajectory(position, epoch)
     if position and trajectory and not channel.ersdac:
-        witnesses.check_vector_times(position, epoch)
+        header_checks.check_vector_times(position, epoch)
     return Frame(
         file=file,
         lines=lines,
@@ -100,8 +99,8 @@ def read_frame(leader: Leader, channel: Channel, limit: int | None) -> Frame:
         records=signal.records,
         orbit_class=alos_orbit_class(position),
         doppler_ambiguous=leader.summary.integer(1830, 4) == 1,  # yaw steering was off
-        time_tolerance_s=witnesses.TIME_TOLERANCE_S,
-        range_tolerance_m=witnesses.RANGE_TOLERANCE_M,
+        time_tolerance_s=header_checks.TIME_TOLERANCE_S,
+        range_tolerance_m=header_checks.RANGE_TOLERANCE_M,
         sample_bytes=channel.sample_bytes,
     )
 

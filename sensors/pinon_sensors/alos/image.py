@@ -6,12 +6,12 @@ from pinon import journal
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.doppler import Doppler
 from pinon.products.image import FocusedImage, ImageAcquisition
-from pinon_sensors.alos import witnesses
-from pinon_sensors.ceos.jaxa import Channel
-from pinon_sensors.ceos.jaxa_image import JaxaImage
-from pinon_sensors.ceos.records import Leader
-from pinon_sensors.images.tie_points import MOST_MISS_M, TiePoints, check_tie_points, miss_m
-from pinon_sensors.images.values import flight_time_s
+from pinon_sensors.alos import header_checks
+from pinon_sensors.focused.tie_points import MOST_MISS_M, TiePoints, check_tie_points, miss_m
+from pinon_sensors.focused.values import flight_time_s
+from pinon_sensors.formats.ceos.jaxa import Channel
+from pinon_sensors.formats.ceos.jaxa_image import JaxaImage
+from pinon_sensors.formats.ceos.records import Leader
 
 _PREFIX_BYTES = 412
 _RANGE_ROUNDING_M = 2.0
@@ -20,7 +20,7 @@ _RANGE_ROUNDING_M = 2.0
 
 def read_image(leader: Leader, channel: Channel, phase_range: Literal["peak", "closest"]) -> FocusedImage:
     product = JaxaImage.of(leader, channel, _PREFIX_BYTES)
-    wavelength_m, sampling_rate_hz = witnesses.checked_carrier_and_sampling(leader.summary)
+    wavelength_m, sampling_rate_hz = header_checks.checked_carrier_and_sampling(leader.summary)
     near_range_m = _near_range_m(product)
     by_sample, by_range = product.centroids(near_range_m, sampling_rate_hz)
     acquisition = product.acquisition(
@@ -31,7 +31,10 @@ def read_image(leader: Leader, channel: Channel, phase_range: Literal["peak", "c
         near_range_m=near_range_m,
         doppler=by_sample,
     )
-    tolerances = {"time_tolerance_s": witnesses.TIME_TOLERANCE_S, "range_tolerance_m": witnesses.RANGE_TOLERANCE_M}
+    tolerances = {
+        "time_tolerance_s": header_checks.TIME_TOLERANCE_S,
+        "range_tolerance_m": header_checks.RANGE_TOLERANCE_M,
+    }
     acquisition = acquisition.model_copy(update={"geometry": "skewed", "phase_range": phase_range, **tolerances})
     acquisition = _as_its_lines_lie(acquisition, by_range, product.tie_points)
     check_tie_points(acquisition, product.tie_points)

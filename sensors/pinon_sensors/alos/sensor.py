@@ -12,11 +12,11 @@ from pinon.io.product import Product, file_name
 from pinon.products.image import FocusedImage
 from pinon_sensors.alos.frame import read_frame
 from pinon_sensors.alos.image import read_image
-from pinon_sensors.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene, is_ersdac
-from pinon_sensors.ceos.pairing import Scene, candidates, holds_mission
-from pinon_sensors.ceos.records import Leader, Record, parse_utc
-from pinon_sensors.lines.frame import Frame
-from pinon_sensors.lines.sensor import FrameSensor
+from pinon_sensors.formats.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene, is_ersdac
+from pinon_sensors.formats.ceos.pairing import Scene, candidates, holds_mission
+from pinon_sensors.formats.ceos.records import Leader, Record, parse_utc
+from pinon_sensors.raw.frame import Frame
+from pinon_sensors.raw.sensor import FrameSensor
 
 _SATELLITE = "AL1"
 _CLOCK_MENDED = datetime(2006, 9, 15, tzinfo=UTC)

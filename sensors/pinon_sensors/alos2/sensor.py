@@ -10,11 +10,11 @@ from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product
 from pinon.products.image import FocusedImage
-from pinon_sensors.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene
-from pinon_sensors.ceos.jaxa_image import STAMP_STEP_S, JaxaImage
-from pinon_sensors.ceos.pairing import Scene, holds_mission
-from pinon_sensors.ceos.records import Leader
-from pinon_sensors.images.tie_points import check_tie_points
+from pinon_sensors.focused.tie_points import check_tie_points
+from pinon_sensors.formats.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene
+from pinon_sensors.formats.ceos.jaxa_image import STAMP_STEP_S, JaxaImage
+from pinon_sensors.formats.ceos.pairing import Scene, holds_mission
+from pinon_sensors.formats.ceos.records import Leader
 
 _SATELLITE = "AL2"
 _PREFIX_BYTES = 544

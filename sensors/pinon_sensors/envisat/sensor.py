@@ -7,9 +7,9 @@ from pinon.components.sensor import Sensor
 from pinon.io.files import ProductFile
 from pinon.io.product import Product
 from pinon.products.image import FocusedImage, ImageAcquisition
-from pinon_sensors.container.headers import Headers, containers
-from pinon_sensors.container.image import describe_image, open_image, preview_image
-from pinon_sensors.images.choice import chosen_polarisation, only
+from pinon_sensors.focused.choice import chosen_polarisation, only
+from pinon_sensors.formats.envisat.headers import Headers, containers
+from pinon_sensors.formats.envisat.image import describe_image, open_image, preview_image
 
 _INSTRUMENT = "ASA"
 _DRIFT_PER_YEAR = 3.87e-7

@@ -12,13 +12,13 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import file_name
-from pinon_sensors.ceos.records import Leader, Record, damaged
-from pinon_sensors.ceos.signal import STAMP_FIELDS, SignalFile
-from pinon_sensors.ceos.stamps import calendar_stamps
-from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers import frame as ers
-from pinon_sensors.ers import witnesses
-from pinon_sensors.lines.frame import TIME_CHECK, Frame
+from pinon_sensors.ers import header_checks
+from pinon_sensors.formats.ceos.records import Leader, Record, damaged
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile
+from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.vectors import header_trajectory
+from pinon_sensors.raw.frame import TIME_CHECK, Frame
 
 _NOMINAL_PRI_S = 1 / 1680
 _CCRS_MARKER_AT = 192
@@ -38,14 +38,14 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
     recorded = ers.Stamps(*calendar, step_s=1e-3) if calendar else None
     duration_s = max(signal.records, signal.declared_records) * _NOMINAL_PRI_S
     clock, recorded = (
-        stamps if stamps and _is_credible(witnesses.leader_disagreements(leader, stamps, duration_s)) else None
+        stamps if stamps and _is_credible(header_checks.leader_disagreements(leader, stamps, duration_s)) else None
         for stamps in (clock, recorded)
     )
     # Only CCRS, whose block lies here, is known to give its lines true times.
     if marker_at == _CCRS_MARKER_AT and clock and recorded:
-        stamps = witnesses.best_stamps(image.name, clock, recorded, leader.summary.utc(1814, 24))
+        stamps = header_checks.best_stamps(image.name, clock, recorded, leader.summary.utc(1814, 24))
     elif stamps := clock or recorded:
-        witnesses.check_against_header(leader.file, witnesses.leader_disagreements(leader, stamps, duration_s))
+        header_checks.check_against_header(leader.file, header_checks.leader_disagreements(leader, stamps, duration_s))
 
     scene_id = leader.summary.text(36, 32) or file_name(leader.file)
     frame = ers.build_frame(signal, stored, samples_at, stamps, leader.mission[:4], scene_id)
@@ -60,9 +60,9 @@ def read_frame(leader: Leader, image: ProductFile, limit: int | None) -> Frame:
             "misplaced along the track; 'time_bias_s' moves it.",
         )
         frame = ers.dated(frame, start)
-    witnesses.check_radar(leader.summary, frame)
-    witnesses.check_satellite(leader, image)
-    witnesses.warn_of_misplaced_orbits(frame.file, frame.mission, frame.epoch, leader.summary.integer(444, 8))
+    header_checks.check_radar(leader.summary, frame)
+    header_checks.check_satellite(leader, image)
+    header_checks.warn_of_misplaced_orbits(frame.file, frame.mission, frame.epoch, leader.summary.integer(444, 8))
     return replace(frame, trajectory=header_trajectory(position, frame.epoch))
 
 
@@ -88,7 +88,7 @@ def _first_lines(image: ProductFile) -> Array | None:
 
 def _clock_stamps(leader: Leader, stored: Array) -> ers.Stamps | None:
     summary = leader.summary
-    tick_s = witnesses.checked_tick_s(leader.file, (summary.number(1030, 8) or 0.0) * 1e-9)
+    tick_s = header_checks.checked_tick_s(leader.file, (summary.number(1030, 8) or 0.0) * 1e-9)
     return ers.clock_stamps(stored, summary.integer(982, 16), summary.utc(998, 32), tick_s)
 
 

@@ -9,11 +9,11 @@ from pinon.arrays import Array, Float64
 from pinon.geometry.leap_seconds import leaps_between
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.echoes import Radar
-from pinon_sensors.ceos.records import damaged
-from pinon_sensors.ceos.signal import Fields, SignalFile
-from pinon_sensors.lines.frame import LINE, Frame
-from pinon_sensors.lines.pri import checked_pri_s
-from pinon_sensors.lines.repair import Prefixes, span_lengths
+from pinon_sensors.formats.ceos.records import damaged
+from pinon_sensors.formats.ceos.signal import Fields, SignalFile
+from pinon_sensors.raw.frame import LINE, Frame
+from pinon_sensors.raw.repair import Prefixes, span_lengths
+from pinon_sensors.raw.timing import checked_pri_s
 
 SAMPLES = 5616
 MARKER = 0xAA

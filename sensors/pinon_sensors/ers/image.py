@@ -11,14 +11,14 @@ from pinon.io.files import ProductFile
 from pinon.io.product import file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
-from pinon_sensors.ceos.image_lines import RecordImage, Steady
-from pinon_sensors.ceos.records import FACILITY, MAP_PROJECTION, Leader, Record, damaged
-from pinon_sensors.ceos.signal import SignalFile
-from pinon_sensors.ceos.vectors import header_trajectory
 from pinon_sensors.ers.frame import RADAR
-from pinon_sensors.ers.witnesses import warn_of_misplaced_orbits
-from pinon_sensors.images.tie_points import TiePoints, check_tie_points
-from pinon_sensors.images.values import centroid_ranges_m, centroid_table, flight_time_s
+from pinon_sensors.ers.header_checks import warn_of_misplaced_orbits
+from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
+from pinon_sensors.focused.values import centroid_ranges_m, centroid_table, flight_time_s
+from pinon_sensors.formats.ceos.image_lines import RecordImage, Steady
+from pinon_sensors.formats.ceos.records import FACILITY, MAP_PROJECTION, Leader, Record, damaged
+from pinon_sensors.formats.ceos.signal import SignalFile
+from pinon_sensors.formats.ceos.vectors import header_trajectory
 
 _STEADY = {"record number": Steady(0, step=1)}
 _SAMPLE_BYTES = 4

@@ -7,18 +7,18 @@ from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product
 from pinon.products.image import FocusedImage
-from pinon_sensors.ceos.pairing import find_scene, holds_mission, no_image
-from pinon_sensors.ceos.records import Leader, damaged
-from pinon_sensors.ceos.vectors import header_trajectory
-from pinon_sensors.container.headers import Headers, containers
-from pinon_sensors.container.image import describe_image, open_image
 from pinon_sensors.ers import ceos, envisat
 from pinon_sensors.ers.frame import RADAR
+from pinon_sensors.ers.header_checks import warn_of_misplaced_orbits
 from pinon_sensors.ers.image import read_image
-from pinon_sensors.ers.witnesses import warn_of_misplaced_orbits
-from pinon_sensors.images.choice import only
-from pinon_sensors.lines.frame import Frame
-from pinon_sensors.lines.sensor import FrameSensor
+from pinon_sensors.focused.choice import only
+from pinon_sensors.formats.ceos.pairing import find_scene, holds_mission, no_image
+from pinon_sensors.formats.ceos.records import Leader, damaged
+from pinon_sensors.formats.ceos.vectors import header_trajectory
+from pinon_sensors.formats.envisat.headers import Headers, containers
+from pinon_sensors.formats.envisat.image import describe_image, open_image
+from pinon_sensors.raw.frame import Frame
+from pinon_sensors.raw.sensor import FrameSensor
 
 _MISSIONS = ("ERS",)
 _INSTRUMENT = "SAR"

@@ -12,7 +12,7 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
-from pinon_sensors.images.values import damaged
+from pinon_sensors.focused.values import damaged
 
 MAX_TABLE_VALUES = 2**23
 """Four for each line of the longest pass."""

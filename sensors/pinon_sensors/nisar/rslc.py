@@ -16,12 +16,12 @@ from pinon.io.product import Product, file_name
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.doppler import Doppler
 from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
-from pinon_sensors.images import values
-from pinon_sensors.images.choice import chosen_polarisation
-from pinon_sensors.images.tie_points import TiePoints, check_tie_points
-from pinon_sensors.lines.frame import MAX_LINES
-from pinon_sensors.lines.repair import PERSISTENCE
+from pinon_sensors.focused import values
+from pinon_sensors.focused.choice import chosen_polarisation
+from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
 from pinon_sensors.nisar.hdf5 import Hdf5
+from pinon_sensors.raw.frame import MAX_LINES
+from pinon_sensors.raw.repair import PERSISTENCE
 
 _POLARISATIONS = ("HH", "VV", "HV", "VH", "RH", "RV")
 _MISSIONS = {"ENVISAT": "Envisat", "ALOS2": "ALOS-2"}

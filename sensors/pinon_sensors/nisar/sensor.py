@@ -8,7 +8,7 @@ from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product
 from pinon.products.image import FocusedImage
-from pinon_sensors.images.choice import only
+from pinon_sensors.focused.choice import only
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEARCHED_BYTES = 2**20

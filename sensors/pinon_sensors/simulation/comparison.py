@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pinon.arrays import Bool, Float64
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.io.raster import open_raster
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.products.map_plots import Key, cropped, draw_map
@@ -20,7 +20,7 @@ class Comparison:
     """On the truth's grid, toward the satellite. Each error loses one constant, since InSAR cannot know it."""
 
     run: RunFolder
-    grid: Lattice
+    grid: MapGrid
     is_intact: Bool
     """Land that the rupture did not break. Nothing else has a phase to measure, so only this is scored."""
     motion_m: Float64
@@ -58,7 +58,7 @@ class Comparison:
 def compare(scene: Path, run: Path) -> Comparison:
     with open_raster(scene / "truth.tif") as file:
         truth = dict(zip(file.descriptions, file.read().astype(np.float64), strict=True))
-        grid = Lattice(file.crs.to_string(), file.transform[:6], file.shape)
+        grid = MapGrid(file.crs.to_string(), file.transform[:6], file.shape)
     folder = open_run(run)
     measured_m = folder.map("los_displacement").sample(*grid.lat_lon(*np.indices(grid.shape)))
     return Comparison(folder, grid, truth["coherence"] > 0, truth["los"], truth["troposphere"], measured_m)

@@ -6,19 +6,44 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from pinon.errors import InputError
+from pinon.geometry.region import Box
 from pinon.io.disk import check_not_full, free_bytes
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon_sensors.simulation import rasters, tables
 from pinon_sensors.simulation.files.precise_orbits import orbit_file
 from pinon_sensors.simulation.files.product import product_names, write_products
-from pinon_sensors.simulation.files.zenith_delays import zenith_delay_files
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.scene import Scene
 
+_STEP_DEG = 3 / 3600
+
+
 _BYTES_PER_SAMPLE = {False: 4, True: 16}
 """By whether it is focused: twice those in the product, to leave room for overlaps, zipping and the DEM."""
+
+
+def zenith_delay_files(overpass: Overpass, box: Box) -> dict[str, bytes]:
+    """Float32 metres with the north row first, and a header whose first place is that pixel's centre."""
+    ground, time = overpass.ground, overpass.settings.time
+    lat = np.arange(box.north, box.south - _STEP_DEG, -_STEP_DEG)
+    lon = np.arange(box.west, box.east + _STEP_DEG, _STEP_DEG)
+    places = ground.place_m(lat[:, None], lon)
+    delay_m = overpass.troposphere.modelled_total_m(places, ground.dem_height_m(places))
+    header = {
+        "WIDTH": len(lon),
+        "FILE_LENGTH": len(lat),
+        "X_FIRST": f"{lon[0]:.9f}",
+        "Y_FIRST": f"{lat[0]:.9f}",
+        "X_STEP": f"{_STEP_DEG:.12f}",
+        "Y_STEP": f"{-_STEP_DEG:.12f}",
+        "TIME_OF_DAY": f"{time.hour + time.minute / 60:.3f} UTC",
+    }
+    text = "".join(f"{key:14}{value}\n" for key, value in header.items())
+    return {f"{time:%Y%m%d}.ztd": delay_m.astype("<f4").tobytes(), f"{time:%Y%m%d}.ztd.rsc": text.encode()}
 
 
 def simulate(scene: Scene, folder: str | PathLike[str]) -> Path:

@@ -10,7 +10,7 @@ from pyproj import Transformer
 from pinon import journal
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.geoid import geoid_height_m
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.region import Box
 from pinon.io.raster import open_raster
 from pinon.signal.blocks import map_blocks
@@ -92,7 +92,7 @@ def test_egm2008_at_known_places():
 @pytest.mark.parametrize("place", ["fairbanks", "los_angeles"])
 def test_egm2008_against_the_one_minute_grid(shared, place):
     with open_raster(shared / f"real/geoid/egm_08_{place}.tif") as file:
-        lat, lon = Lattice(WGS84, file.transform[:6], file.shape).lat_lon(*np.indices(file.shape))
+        lat, lon = MapGrid(WGS84, file.transform[:6], file.shape).lat_lon(*np.indices(file.shape))
         assert np.abs(geoid_height_m(lat, lon, "egm2008") - file.read(1)).max() < 0.03
 
 

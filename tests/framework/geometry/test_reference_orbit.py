@@ -3,8 +3,7 @@ import pytest
 from pyproj import Transformer
 
 from pinon.geometry.ellipsoid import dot, norm, to_geodetic, to_xyz, unit
-from pinon.geometry.range_parabola import RangeParabola
-from pinon.geometry.track import Track
+from pinon.geometry.track import RangeParabola, Track
 from pinon_plugins.planning.plan import reference_orbit
 from pinon_sensors.simulation.exact import point_echoes
 from support.point_targets import point_scene

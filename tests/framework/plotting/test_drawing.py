@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
 from pinon.plotting.rasters import plot_map
 from pinon.products.maps import Map
 
-ACROSS_180 = Lattice("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 61.0), (2, 2))
+ACROSS_180 = MapGrid("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 61.0), (2, 2))
 
 
 def test_a_map_lies_at_its_coordinates_and_its_gaps_are_clear():
@@ -37,7 +37,7 @@ def test_a_colour_bar_has_the_colours_of_the_labels():
 
 @pytest.mark.parametrize("shape", [(1, 5000), (601, 7), (1803, 1800), (3, 3)])
 def test_a_thinned_map_keeps_each_value_in_its_own_pixel(shape):
-    grid = Lattice("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), shape)
+    grid = MapGrid("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), shape)
     rows, columns = (Map(grid, index, {}).thinned(600) for index in np.indices(shape))
     assert max(rows.grid.shape) <= 600
     assert np.array_equal(np.rint(rows.grid.index(*grid.xy(rows.values, columns.values))), np.indices(rows.grid.shape))

@@ -9,7 +9,7 @@ from PIL import Image
 
 import pinon
 from pinon.errors import InputError
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.extent import data_window
 from pinon.plotting.palette import to_palette
@@ -20,10 +20,10 @@ from pinon_plugins.plotting.drawing import name_points
 from support.drawn_runs import draw_run
 from support.plots import drawn_texts, overprinted
 
-UTM = Lattice("EPSG:32611", (100.0, 0.0, 495e3, 0.0, -100.0, 3.7e6), (100, 100))
-AT_60_NORTH = Lattice(WGS84, (0.002, 0.0, 179.9, 0.0, -0.001, 60.05), (100, 100))
+UTM = MapGrid("EPSG:32611", (100.0, 0.0, 495e3, 0.0, -100.0, 3.7e6), (100, 100))
+AT_60_NORTH = MapGrid(WGS84, (0.002, 0.0, 179.9, 0.0, -0.001, 60.05), (100, 100))
 # On the meridian of 90 E, north points to the pole, which is to the left.
-POLAR = Lattice("EPSG:32661", (100.0, 0.0, 2.4e6, 0.0, -100.0, 2.005e6), (100, 100))
+POLAR = MapGrid("EPSG:32661", (100.0, 0.0, 2.4e6, 0.0, -100.0, 2.005e6), (100, 100))
 
 
 def plotted(grid, values=None, pixels=(700, 600), **tags):
@@ -108,7 +108,7 @@ def test_a_run_s_map_plots_itself_lit_from_the_north_west(tmp_path):
 
 
 def test_a_rotated_map_is_drawn_where_it_lies():
-    grid = Lattice("EPSG:32611", (80.0, 60.0, 5e5, 60.0, -80.0, 3.7e6), (40, 60))
+    grid = MapGrid("EPSG:32611", (80.0, 60.0, 5e5, 60.0, -80.0, 3.7e6), (40, 60))
     values = np.zeros(grid.shape)
     values[5:10, 45:50] = 1
     axes = plotted(grid, values)

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pinon.io.direct import DirectRaster, reserve
+from pinon.io.hdf5 import DirectRaster, reserve
 
 KEYS = [np.s_[:], np.s_[2:5], np.s_[1:4, 3:6], np.s_[5:99, -3:], np.s_[3:3, 1:2], np.s_[2], np.s_[::2, 1:4]]
 

@@ -5,15 +5,15 @@ import pytest
 import rasterio
 
 from pinon.errors import InputError
-from pinon.geometry.lattice import Lattice
-from pinon.io import tiff
+from pinon.geometry.map_grid import MapGrid
+from pinon.io import cog
 from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, create_map, read_display, read_map, write_map
 
 LAYER = Layer(unit="m", meaning='Up & "away" <é>')
-GRID = Lattice("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), (1101, 701))
+GRID = MapGrid("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), (1101, 701))
 EVEN = GRID.window(slice(0, 1100), slice(0, 700))
-SMALL = Lattice("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 2.0), (2, 2))
+SMALL = MapGrid("EPSG:4326", (1.0, 0.0, 179.0, 0.0, -1.0, 2.0), (2, 2))
 
 
 def test_a_map_is_a_cloud_optimised_geotiff(tmp_path):
@@ -34,7 +34,7 @@ def test_a_map_is_a_cloud_optimised_geotiff(tmp_path):
 @pytest.mark.parametrize("is_big", [False, True])
 @pytest.mark.parametrize("kind", ["value", "label"])
 def test_gdal_reads_every_bit_of_every_level(tmp_path, monkeypatch, is_big, kind):
-    monkeypatch.setattr(tiff, "LARGEST_CLASSIC_BYTES", 0 if is_big else tiff.LARGEST_CLASSIC_BYTES)
+    monkeypatch.setattr(cog, "LARGEST_CLASSIC_BYTES", 0 if is_big else cog.LARGEST_CLASSIC_BYTES)
     rng, shape = np.random.default_rng(0), EVEN.shape
     values = rng.normal(size=shape).astype(np.float32) if kind == "value" else rng.integers(0, 2**16, shape, np.uint16)
     values[:512, 512:] = np.nan if kind == "value" else 0

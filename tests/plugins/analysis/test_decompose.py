@@ -6,7 +6,7 @@ import pytest
 from pinon.errors import InputError
 from pinon.products.maps import read_map
 from pinon_plugins.analysis.decomposition import AXES, decompose
-from pinon_plugins.analysis.vectors import solve_vectors
+from pinon_plugins.analysis.observations import solve_vectors
 from support.drawn_runs import ASCENDING, AZIMUTH_SIGMA_M, DESCENDING, LOS_SIGMA_M, draw_run, motion
 from support.geodesy import SITE
 

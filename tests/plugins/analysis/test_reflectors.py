@@ -7,8 +7,7 @@ import pytest
 import pinon
 from pinon.errors import InputError
 from pinon_plugins.analysis.point_target import measure_point
-from pinon_plugins.analysis.reflector_measurement import read_reflectors
-from pinon_plugins.analysis.reflector_search import Peak, identify
+from pinon_plugins.analysis.reflector_measurement import Peak, identify, read_reflectors
 from pinon_plugins.analysis.reflectors import measure_reflectors
 from support.scenes import SMALL_FBD, scene_folder
 

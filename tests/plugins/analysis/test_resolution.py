@@ -8,9 +8,8 @@ from scipy import signal
 import pinon
 from pinon.products.layers import open_layers
 from pinon.products.terrain import open_terrain
-from pinon_plugins.analysis.gradient_stack import stack_gradients
-from pinon_plugins.analysis.gradients import phase_gradient
-from pinon_plugins.analysis.spectra import cross_spectrum
+from pinon_plugins.analysis.gradients import phase_gradient, stack_gradients
+from pinon_plugins.analysis.resolution import cross_spectrum
 from support.scenes import SMALL_FBD, scene_folder
 
 START = datetime(2007, 1, 5, 18)

@@ -12,8 +12,8 @@ from pinon.errors import InputError
 from pinon.io.layout import NETWORK
 from pinon.products.store import load_model
 from pinon_plugins import analysis
+from pinon_plugins.planning.network import Network
 from pinon_plugins.report.scene import baseline_of
-from pinon_plugins.stack.network import Network
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, stack_run
 

@@ -6,14 +6,14 @@ import pytest
 
 import pinon
 from pinon.errors import InputError
-from pinon_plugins.align.aligners import CombinedAligner
+from pinon_plugins.coregistration.aligners import CombinedAligner
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
-from pinon_plugins.corrections.plane import PlaneCorrection
-from pinon_plugins.focus.range_doppler import RangeDopplerFocuser
+from pinon_plugins.corrections.ramp import PlaneCorrection
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
-from pinon_plugins.mocomp.sch import SchCompensator
 from pinon_plugins.orbit.header import HeaderOrbit
-from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
+from pinon_plugins.slc.motion_compensation import SchCompensator
+from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
+from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper
 from pinon_sensors.alos.sensor import AlosSensor
 from support.pairs import job_of
 from support.scenes import SMALL_FBD

@@ -15,9 +15,9 @@ from pinon.io.layout import TOP
 from pinon.products.layers import open_layers
 from pinon.products.maps import read_map
 from pinon_plugins.analysis import measure_registration
+from pinon_plugins.corrections.apply import correct
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
-from pinon_plugins.corrections.plane import PlaneCorrection
-from pinon_plugins.corrections.step import correct
+from pinon_plugins.corrections.ramp import PlaneCorrection
 from support.scenes import SMALL_FBD, scene_folder
 
 RUPTURE = SMALL_FBD.but(

@@ -3,9 +3,9 @@ import pytest
 from scipy import ndimage
 
 from pinon.products.alignment import Alignment
-from pinon_plugins.registration.findings import Registration, Shift
-from pinon_plugins.registration.matching import BORDER, SEARCH, correlate
-from pinon_plugins.registration.step import _in_pixels
+from pinon_plugins.coregistration.by_date import _in_pixels
+from pinon_plugins.coregistration.findings import Registration, Shift
+from pinon_plugins.coregistration.shading import BORDER, SEARCH, correlate
 
 
 def test_a_patchwork_of_fields_does_not_hide_the_hills():

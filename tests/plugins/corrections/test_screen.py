@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from pinon_plugins.corrections.ionosphere.correction import estimate_screen
 from pinon_plugins.corrections.ionosphere.cycles import torn_nodes
-from pinon_plugins.corrections.ionosphere.estimate import estimate_screen
 
 CYCLE_M, SPACING_M = 0.059, (500.0, 600.0)
 

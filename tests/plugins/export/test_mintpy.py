@@ -8,7 +8,7 @@ import pytest
 
 import pinon
 from pinon.cli import main
-from pinon_plugins.export.still_ground import reference_pixel
+from pinon_plugins.export.mintpy import reference_pixel
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, REGION, Truth, products, scatter, stack_job, stack_run
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.io import loadmat
 
 import pinon
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon_plugins.analysis import export_gbis, export_kite, export_text
-from pinon_plugins.export.line_of_sight import LineOfSight
+from pinon_plugins.export.modelling import LineOfSight
 from support.drawn_runs import ASCENDING, DESCENDING, draw_run, motion
 from support.geodesy import FBS
 from support.plugged import pinon_command  # noqa: F401
@@ -67,7 +67,7 @@ def test_text_is_downsampled_without_mixing_components(tmp_path, pinon_command):
 
 
 def test_a_projected_map_is_turned_to_north_for_kite():
-    utm = Lattice("EPSG:32611", (30.0, 0.0, 7.5e5, 0.0, -30.0, 6.7e6), (60, 80))
+    utm = MapGrid("EPSG:32611", (30.0, 0.0, 7.5e5, 0.0, -30.0, 6.7e6), (60, 80))
     places = np.stack(utm.lat_lon(*np.indices(utm.shape))) - np.array([60, -113])[:, None, None]
     turned = LineOfSight(utm, np.ones(utm.shape, np.uint16), places.astype(np.float32)).in_degrees()
     lon, lat, *found = turned.points().T

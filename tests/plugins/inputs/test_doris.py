@@ -12,7 +12,7 @@ from pinon import journal, testing
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon_plugins.orbit.doris import DorisOrbit
-from pinon_sensors.simulation.files.doris import doris_file
+from pinon_sensors.simulation.files.precise_orbits import doris_file
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
 from support import raw

@@ -65,14 +65,14 @@ def test_an_ambiguity_is_resolved_whether_expected_or_not(tmp_path, year, centro
 
 
 def test_an_oblique_edge_is_not_taken_for_an_ambiguity_at_l_band(monkeypatch):
-    monkeypatch.setattr("pinon_plugins.inputs.ambiguity._best", lambda scores: (13, 9.0))  # as a narrow strip gave
+    monkeypatch.setattr("pinon_plugins.inputs.doppler._best", lambda scores: (13, 9.0))  # as a narrow strip gave
     white = noise(257, 600)
     echoes = InMemory(white[1:] + 0.1j * white[:-1])
     assert doppler_centroid(echoes, echoes.track, "pass") == pytest.approx(echoes.acquisition.prf_hz / 4, abs=30)
 
 
 def test_a_sure_walk_that_is_not_believed_is_a_warning(monkeypatch):
-    monkeypatch.setattr("pinon_plugins.inputs.ambiguity._best", lambda scores: (13, 9.0))
+    monkeypatch.setattr("pinon_plugins.inputs.doppler._best", lambda scores: (13, 9.0))
     monkeypatch.setattr("pinon_plugins.inputs.doppler.centroid_from_dispersion", lambda *_: (9000.0, 10.0))
     white = noise(257, 600)
     echoes = InMemory(white[1:] + 0.1j * white[:-1])

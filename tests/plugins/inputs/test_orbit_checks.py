@@ -11,8 +11,8 @@ from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm
 from pinon.geometry.trajectory import Trajectory
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
+from pinon_plugins.orbit.dynamics import check_dynamics, without_stray
 from pinon_plugins.orbit.odr import OdrOrbit
-from pinon_plugins.orbit.physics import check_dynamics, without_stray
 from pinon_plugins.orbit.prc import PrcOrbit
 from pinon_sensors.simulation.files.ceos import state_vectors
 from support import radarsat, raw

@@ -14,8 +14,8 @@ from pinon.io.files import DiskFile
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.orbit.odr import OdrOrbit
 from pinon_plugins.orbit.prc import PrcOrbit
-from pinon_sensors.ceos.records import Leader
-from pinon_sensors.ceos.vectors import header_trajectory
+from pinon_sensors.formats.ceos.records import Leader
+from pinon_sensors.formats.ceos.vectors import header_trajectory
 from pinon_sensors.simulation.files.precise_orbits import orbit_file
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass

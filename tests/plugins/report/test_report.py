@@ -23,8 +23,7 @@ from pinon.products.maps import read_map
 from pinon.products.store import save_model
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
 from pinon_plugins.report import gallery
-from pinon_plugins.report.page import refresh_report
-from pinon_plugins.report.step import report
+from pinon_plugins.report.page import refresh_report, report
 from support.maps import Site, circular_pass
 
 ODD_NAME = '<script>é</script> & "$x^$" \x07'

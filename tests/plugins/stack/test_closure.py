@@ -9,8 +9,8 @@ import pytest
 
 from pinon import journal
 from pinon.products.layers import LayerSet, create_layers
-from pinon_plugins.stack import closure
-from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS
+from pinon_plugins.timeseries import closure
+from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS
 from support.maps import RADAR, Site
 from support.stacks import stack_run
 

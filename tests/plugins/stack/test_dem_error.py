@@ -12,9 +12,9 @@ from pinon.products.layers import LayerSet, create_layers, open_layers
 from pinon.products.maps import read_map
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
-from pinon_plugins.stack.dem_error import dem_error
-from pinon_plugins.stack.refined_dem import refine_dem
-from pinon_plugins.unwrap.step import UNWRAPPED_LAYERS
+from pinon_plugins.timeseries.dem_error import dem_error
+from pinon_plugins.timeseries.refined_dem import refine_dem
+from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, Truth, stack_run
 

@@ -7,8 +7,8 @@ from pinon import journal
 from pinon.errors import InputError
 from pinon.io.layout import NETWORK
 from pinon.products.store import load_model
-from pinon_plugins.stack import network as module
-from pinon_plugins.stack.network import Network, groups, network
+from pinon_plugins.planning import network as module
+from pinon_plugins.planning.network import Network, groups, network
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, Truth, stack_run
 

@@ -11,7 +11,7 @@ from pinon.io import layout
 from pinon.io.disk import link_or_copy
 from pinon.products.maps import read_map
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
-from pinon_plugins.geocode.step import geocode
+from pinon_plugins.geocode.maps import geocode
 from support.stacks import stack_run
 
 

@@ -105,7 +105,7 @@ def test_what_is_left_out_is_named_and_a_bad_product_fails_alone(tmp_path, capsy
 
 
 def test_a_date_that_fails_in_focus_takes_only_its_own_pairs(tmp_path, monkeypatch):
-    from pinon_plugins.focus import step
+    from pinon_plugins.slc import focus as step
 
     def describe_all_but_one(radar_pass, *others, describe=step.describe_slc):
         if radar_pass.acquisition.epoch.year == 2008:

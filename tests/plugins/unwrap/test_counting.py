@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from pinon_plugins.unwrap.counting import count_cycles, hidden_steps_m, with_honest_sigmas
-from pinon_plugins.unwrap.envelope import Patches
+from pinon_plugins.unwrap.range_split_spectrum import Patches, count_cycles, hidden_steps_m, rescale_sigmas
 
 WAVELENGTH_M = 0.236
 PLACES_M = 1000.0 * np.indices((24, 16)).reshape(2, -1).T
@@ -12,7 +11,7 @@ SIDE = np.where(PLACES_M[:, 0] > 14_000 - 0.3 * PLACES_M[:, 1], 2, 1)
 def patches_with(cycles, sigma_m, seed=0, ionosphere_m=0.0, components=SIDE, claimed=1.0):
     noise_m = sigma_m * np.random.default_rng(seed).standard_normal(len(SIDE))
     excess_m = (SIDE == 2) * cycles * WAVELENGTH_M / 2 + ionosphere_m + noise_m + 3.0
-    return with_honest_sigmas(Patches(components, PLACES_M, excess_m, np.full(len(SIDE), claimed * sigma_m)))
+    return rescale_sigmas(Patches(components, PLACES_M, excess_m, np.full(len(SIDE), claimed * sigma_m)))
 
 
 @pytest.mark.parametrize("cycles", [0, -1, 9])

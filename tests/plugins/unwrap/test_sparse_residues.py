@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pinon_plugins.unwrap.mcf import _flow
 from pinon_plugins.unwrap.sparse_residues import unwrap_around_residues
+from pinon_plugins.unwrap.unwrappers import _flow
 
 LINES, SAMPLES = np.indices((300, 320))
 COHERENCE = np.full(LINES.shape, 0.8, np.float32)

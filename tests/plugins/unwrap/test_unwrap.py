@@ -11,12 +11,12 @@ from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.store import save_model
-from pinon_plugins.unwrap import mosaic, snaphu
+from pinon_plugins.unwrap import mosaic
+from pinon_plugins.unwrap import unwrappers as snaphu
 from pinon_plugins.unwrap.branch_cuts import branch_cuts, residues
-from pinon_plugins.unwrap.goldstein import GoldsteinUnwrapper
+from pinon_plugins.unwrap.displacement import unwrap
 from pinon_plugins.unwrap.guide import goldstein_werner
-from pinon_plugins.unwrap.mcf import McfUnwrapper
-from pinon_plugins.unwrap.step import unwrap
+from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper, McfUnwrapper
 from support.geodesy import FBS, make_grid, make_pass, noisy_interferogram
 
 both = pytest.mark.parametrize("unwrapper", [McfUnwrapper(), GoldsteinUnwrapper()], ids=lambda u: u.name)
@@ -30,7 +30,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(mosaic, "_TILE_SIDE", 90)
 
 
-def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=0.5, **settings):
+def run_step(folder, unwrapper, interferogram, coherence, looks, goldstein_alpha=0.5, **settings):
     """The phase and components that the step stores."""
     radar_pass = make_pass()
     save_model(folder / "pass.json", radar_pass)
@@ -49,7 +49,7 @@ def run_step(folder, unwrapper, interferogram, coherence, looks, guide_strength=
         interferogram=folder / "in.h5",
         reference=folder / "pass.json",
         unwrapper=unwrapper,
-        guide_strength=guide_strength,
+        goldstein_alpha=goldstein_alpha,
         memory_gb=2,
         **settings,
     )
@@ -221,17 +221,17 @@ def wrong_within_components(phase, components, truth):
     return np.average(shares, weights=np.bincount(components.ravel())[labels])
 
 
-@pytest.mark.parametrize("guide_strength", [0, 0.5])
+@pytest.mark.parametrize("goldstein_alpha", [0, 0.5])
 @pytest.mark.parametrize("unwrapper", [McfUnwrapper(), GoldsteinUnwrapper(), RowUnwrapper()], ids=lambda u: u.name)
 @pytest.mark.parametrize("ground_coherence", [0.5, 0.85])
-def test_the_sides_of_a_broken_trace_are_labelled_apart(tmp_path, unwrapper, guide_strength, ground_coherence):
+def test_the_sides_of_a_broken_trace_are_labelled_apart(tmp_path, unwrapper, goldstein_alpha, ground_coherence):
     across = LINE - 110 - 0.3 * SAMPLE
     truth = 0.05 * SAMPLE + (across > 0) * (6 * np.pi + 0.01 * (SAMPLE - 100))
     # Where the step is whole cycles, a bridge of coherent ground makes the phase look unbroken.
     trace = (abs(across) < 3.5) & (abs(SAMPLE - 100) > 8)
     with journal.recording() as said:
         inputs = noisy_interferogram(truth, ground_coherence * ~trace)
-        phase, components = run_step(tmp_path, unwrapper, *inputs, guide_strength)
+        phase, components = run_step(tmp_path, unwrapper, *inputs, goldstein_alpha)
     assert not {*components[across < -12].tolist()} & {*components[across > 12].tolist()} - {0}
     assert wrong_within_components(phase, components, truth) < 0.01
     assert (components[~trace] > 0).mean() > 0.9

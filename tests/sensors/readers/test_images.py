@@ -13,8 +13,8 @@ from pinon.components.sensor import Sensor, identify, open_image
 from pinon.errors import InputError
 from pinon.io.files import DiskFile
 from pinon_sensors.alos.sensor import AlosSensor
-from pinon_sensors.ceos.records import Leader
-from pinon_sensors.ceos.vectors import header_trajectory
+from pinon_sensors.formats.ceos.records import Leader
+from pinon_sensors.formats.ceos.vectors import header_trajectory
 from support import focused, raw
 
 SUMMARY_AT = 720

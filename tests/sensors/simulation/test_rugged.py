@@ -5,10 +5,10 @@ import pytest
 import rasterio
 from scipy import ndimage
 
-from pinon_sensors.simulation import fault
+from pinon_sensors.simulation import ground as fault
 from pinon_sensors.simulation.ground import Ground
+from pinon_sensors.simulation.overpass import Troposphere
 from pinon_sensors.simulation.scene import Earthquake, Weather
-from pinon_sensors.simulation.weather import Troposphere
 from support.pairs import job_of
 from support.scenes import SMALL_CUT_IN_TWO, SMALL_RUGGED, scene_folder
 from support.scores import Compared, run_and_score_rugged

@@ -16,7 +16,7 @@ from pinon.arrays import Float32
 from pinon.errors import InputError
 from pinon.geometry.dem.datum import DatumClaim, claim_by_name
 from pinon.geometry.dem.tile import Tile
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io import vrt
 from pinon.io.gdal_errors import is_gdal_error
 from pinon.io.raster import offline, open_dataset
@@ -96,7 +96,7 @@ def _check_content(dataset: Any, shown: str) -> None:
         journal.note(f"{shown} has {dataset.count} bands: the first is taken for the height.")
 
 
-def _lattice(dataset: Any, crs: pyproj.CRS | None, shown: str) -> Lattice:
+def _lattice(dataset: Any, crs: pyproj.CRS | None, shown: str) -> MapGrid:
     place = dataset.transform
     if place.is_identity or place.is_degenerate or not np.isfinite(place[:6]).all():
         raise InputError(f"{shown} does not say where its pixels lie. Give a georeferenced DEM.")
@@ -106,7 +106,7 @@ def _lattice(dataset: Any, crs: pyproj.CRS | None, shown: str) -> Lattice:
             raise InputError(f"{shown} names no coordinate system. Set it with `gdal_translate -a_srs`.")
         journal.note("The DEM names no coordinate system: latitude and longitude on WGS84 are assumed.")
     is_wgs84 = crs is None or crs.to_2d().equals(WGS84, ignore_axis_order=True)
-    lattice = Lattice(WGS84 if crs is None or is_wgs84 else crs.to_2d().to_wkt(), place[:6], dataset.shape)
+    lattice = MapGrid(WGS84 if crs is None or is_wgs84 else crs.to_2d().to_wkt(), place[:6], dataset.shape)
     if not (lattice.row_spacing_m > 0.01 and abs(lattice.lat_lon(*np.divide(dataset.shape, 2))[0]) <= 90):
         raise InputError(f"{shown} lies nowhere on Earth in the coordinate system that it names. Correct that.")
     return lattice

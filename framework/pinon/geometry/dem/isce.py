@@ -19,7 +19,7 @@ from pinon.geometry.dem import gdal
 from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
 from pinon.geometry.dem.files import read_header
 from pinon.geometry.dem.tile import Tile
-from pinon.geometry.lattice import WGS84, Lattice
+from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io import vrt
 from pinon.io.files import DiskFile, ProductFile
 
@@ -95,7 +95,7 @@ def _from_xml(data: ProductFile, root: Element) -> Tile:
         with np.errstate(over="ignore", invalid="ignore"):
             return stored.reshape(len(starts), -1).astype(np.float32)
 
-    lattice = _moved_to_centres(Lattice(WGS84, (lon_step, 0.0, west, 0.0, lat_step, north), shape))
+    lattice = _moved_to_centres(MapGrid(WGS84, (lon_step, 0.0, west, 0.0, lat_step, north), shape))
     return Tile(data.name, lattice, _datum_claim(data.name, image.get("reference", "")), read)
 
 
@@ -108,7 +108,7 @@ def _properties(parent: Element) -> dict[str, str]:
     }
 
 
-def _moved_to_centres(lattice: Lattice) -> Lattice:
+def _moved_to_centres(lattice: MapGrid) -> MapGrid:
     a, b, c, d, e, f = lattice.transform
     return replace(lattice, transform=(a, b, c - a / 2, d, e, f - e / 2))
 

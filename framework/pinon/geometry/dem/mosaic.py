@@ -9,14 +9,13 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Array, Bool, Float32
+from pinon.geometry.dem.gaps import SEA_SWITCH, AbsentTiles, fill_voids, off_shore
 from pinon.geometry.dem.overlaps import Overlaps
 from pinon.geometry.dem.patch import Dem, DemPatch
-from pinon.geometry.dem.sea import SEA_SWITCH, AbsentTiles, off_shore
 from pinon.geometry.dem.stitch import sea_level_m, stitch
 from pinon.geometry.dem.tile import Tile
-from pinon.geometry.dem.voids import fill_voids
 from pinon.geometry.geoid import Geoid
-from pinon.geometry.lattice import METRES_PER_DEGREE
+from pinon.geometry.map_grid import METRES_PER_DEGREE
 from pinon.geometry.region import Box
 from pinon.signal.blocks import split
 

@@ -8,7 +8,7 @@ import numpy as np
 from pinon.errors import InputError
 from pinon.geometry.dem.stitch import stitch
 from pinon.geometry.dem.tile import Tile
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.region import Box
 
 _EDGE_PIXELS = 2
@@ -78,7 +78,7 @@ def difference_m(one: Tile, other: Tile, box: Box) -> float:
     return float(np.percentile(shared, 75)) if shared.size >= _FEWEST_PIXELS else np.nan
 
 
-def _inner_box(lattice: Lattice) -> Box:
+def _inner_box(lattice: MapGrid) -> Box:
     rows, columns = (np.linspace(_EDGE_PIXELS, size - 1 - _EDGE_PIXELS, 5) for size in lattice.shape)
     lat, lon = lattice.lat_lon(*np.meshgrid(rows, columns))
     if lattice.is_geographic:  # It may go all round the globe.

@@ -12,7 +12,7 @@ from pinon.arrays import Float32, Float64
 from pinon.geometry.region import Box
 
 if TYPE_CHECKING:
-    from pinon.geometry.lattice import Lattice
+    from pinon.geometry.map_grid import MapGrid
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class DemPatch:
 
     heights_m: Float32
     """Above the WGS84 ellipsoid, with voids and sea filled. NaN where the DEM does not cover the ground."""
-    lattice: Lattice
+    lattice: MapGrid
 
     def pixel_at(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> tuple[Float64, Float64]:
         """Row and column. Whole numbers are pixel centres, and there is no jump at 180 degrees."""

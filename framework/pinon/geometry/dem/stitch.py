@@ -11,7 +11,7 @@ from pinon.arrays import Bool, Float32
 from pinon.errors import InputError
 from pinon.geometry.dem.tile import Tile
 from pinon.geometry.geoid import Geoid, geoid_height_m
-from pinon.geometry.lattice import Lattice
+from pinon.geometry.map_grid import MapGrid
 from pinon.signal.bicubic import bicubic_at
 
 _LOWEST_LAND_M, _HIGHEST_LAND_M = -500, 9000
@@ -20,7 +20,7 @@ _ALIGNED_PIXELS = 1e-3
 _GEOID_NODE_PIXELS = 16
 
 
-def stitch(tiles: Sequence[Tile], onto: Lattice) -> tuple[Float32, Bool]:
+def stitch(tiles: Sequence[Tile], onto: MapGrid) -> tuple[Float32, Bool]:
     """The heights, from the first tile that has one, and which pixels lie within some tile."""
     heights, within = np.full(onto.shape, np.nan, np.float32), np.zeros(onto.shape, bool)
     geoid = cache(lambda model: sea_level_m(onto, model))
@@ -33,7 +33,7 @@ def stitch(tiles: Sequence[Tile], onto: Lattice) -> tuple[Float32, Bool]:
     return heights, within
 
 
-def sea_level_m(lattice: Lattice, model: Geoid) -> Float32:
+def sea_level_m(lattice: MapGrid, model: Geoid) -> Float32:
     """The geoid at every pixel. It is smooth, so it is evaluated at nodes and is linear between them."""
     rows, columns = (np.arange(size) / _GEOID_NODE_PIXELS for size in lattice.shape)
     i, j = rows.astype(int), columns.astype(int)
@@ -42,7 +42,7 @@ def sea_level_m(lattice: Lattice, model: Geoid) -> Float32:
     return np.asarray(across[i] + (rows - i).astype(np.float32)[:, None] * np.diff(across, axis=0)[i])
 
 
-def _pieces(tile: Tile, onto: Lattice) -> Iterator[tuple[tuple[slice, slice], Float32, Bool | bool]]:
+def _pieces(tile: Tile, onto: MapGrid) -> Iterator[tuple[tuple[slice, slice], Float32, Bool | bool]]:
     """The tile's heights where they fall. A tile may fall twice, if it goes round the globe."""
     if tile.lattice.crs != onto.crs:
         yield from _resampled(tile, onto, lambda row, column: tile.lattice.pixel_at(*onto.lat_lon(row, column)))
@@ -51,7 +51,7 @@ def _pieces(tile: Tile, onto: Lattice) -> Iterator[tuple[tuple[slice, slice], Fl
     for turn in (0, -360, 360) if onto.is_geographic else (0,):
         turned = replace(onto, transform=(a, b, c + turn, d, e, f))
 
-        def in_tile(row: np.ndarray, column: np.ndarray, turned: Lattice = turned) -> tuple[np.ndarray, ...]:
+        def in_tile(row: np.ndarray, column: np.ndarray, turned: MapGrid = turned) -> tuple[np.ndarray, ...]:
             return tile.lattice.index(*turned.xy(row, column))
 
         corners = np.array([[0, 0, onto.shape[0]], [0, onto.shape[1], 0]])
@@ -63,7 +63,7 @@ def _pieces(tile: Tile, onto: Lattice) -> Iterator[tuple[tuple[slice, slice], Fl
             yield from _resampled(tile, onto, in_tile)
 
 
-def _copied(tile: Tile, onto: Lattice, shift: np.ndarray) -> Iterator[tuple[tuple[slice, slice], Float32, bool]]:
+def _copied(tile: Tile, onto: MapGrid, shift: np.ndarray) -> Iterator[tuple[tuple[slice, slice], Float32, bool]]:
     start, stop = np.maximum(shift, 0), np.minimum(shift + onto.shape, tile.lattice.shape)
     if (start < stop).all():
         rows, columns = map(slice, start - shift, stop - shift)
@@ -71,7 +71,7 @@ def _copied(tile: Tile, onto: Lattice, shift: np.ndarray) -> Iterator[tuple[tupl
 
 
 def _resampled(
-    tile: Tile, onto: Lattice, in_tile: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+    tile: Tile, onto: MapGrid, in_tile: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 ) -> Iterator[tuple[tuple[slice, slice], Float32, Bool]]:
     """Bicubic, for a tile with other pixels than the mosaic's. Its edge is carried on for one pixel."""
     size = np.array(tile.lattice.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinon.arrays import Float32
 from pinon.geometry.dem.datum import DatumClaim
-from pinon.geometry.lattice import METRES_PER_DEGREE, WGS84, Lattice
+from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
 
 _LEVEL_STEP_DEG = 1 / 1200
 
@@ -18,7 +18,7 @@ class Tile:
 
     name: str
     """The file, for messages."""
-    lattice: Lattice
+    lattice: MapGrid
     vertical: DatumClaim
     read: Callable[[slice, slice], Float32]
     """A new array of metres above the datum, with NaN for no data. The slices lie within the lattice."""
@@ -39,7 +39,7 @@ def level_globe(height_m: float) -> Tile:
     shape = round(182 / _LEVEL_STEP_DEG), round(360 / _LEVEL_STEP_DEG)
     return Tile(
         "level ground",
-        Lattice(WGS84, (_LEVEL_STEP_DEG, 0.0, -180.0, 0.0, -_LEVEL_STEP_DEG, 91.0), shape),
+        MapGrid(WGS84, (_LEVEL_STEP_DEG, 0.0, -180.0, 0.0, -_LEVEL_STEP_DEG, 91.0), shape),
         DatumClaim("ellipsoid", "the job says so"),
         lambda rows, columns: np.full((rows.stop - rows.start, columns.stop - columns.start), height_m, np.float32),
     )

@@ -1,1 +1,0 @@
-"""Coregistration: the secondary's offsets from the reference."""

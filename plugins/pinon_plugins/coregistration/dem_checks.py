@@ -1,0 +1,201 @@
+"""Checks of the DEM, which change no result: is it plausible, is it fine enough, and does it fit the phase?"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pinon import journal
+from pinon.geometry.grid import Looks
+from pinon.insar.baselines import Baseline, pair_baseline
+from pinon.insar.pair import Pair, open_pair
+from pinon.products.alignment import Alignment
+from pinon.products.store import load_model
+from pinon.products.terrain import Terrain, View
+from pinon.signal.blocks import map_blocks
+from pinon.signal.multilook import multilook
+from pinon_plugins.coregistration.chips import Corner, coherent_corners
+from pinon_plugins.coregistration.residual_phase import (
+    CELL_M,
+    CHIP_CELLS,
+    OFFSET,
+    SCALE,
+    Chip,
+    ResidualFit,
+    fit_residual,
+)
+from pinon_plugins.coregistration.timing import TimingError
+from pinon_plugins.interferometry.coarse_grids import centres
+
+CHECK = "Phase against DEM"
+
+MOST_ERROR_M = 0.002
+"""The rms false displacement that a DEM may cause. A sound 30 m DEM leaves about this much at a usual baseline."""
+
+# About 60 square kilometres, whatever the scene's size.
+_CHIPS = 64
+# The chips' errors are not normal, so the margin is wide.
+_LEAST_SIGMAS = 5.0
+# Of delay for each metre of height. The troposphere's layering seldom differs by more between two dates.
+_STRATIFICATION = 50e-6
+# A DEM's own noise is in the phase in full, so on a plain it passes for a wrong scale. Over a chip, the global DEMs'
+# noise is below this rms.
+_DEM_NOISE_M = 6.0
+# The registration leaves or brings an offset of up to this much, as it cannot be sure of less.
+_LEAST_OFFSET_M = 12.0
+
+
+# Ground lies over where it faces the radar more steeply than the incidence, 23 degrees for ERS. On an island of
+# cliffs that is 3% of an ERS image, so this leaves room for the highest mountains.
+_MOST_HIDDEN_SHARE = 0.4
+# The global DEMs have pixels of 30 m, so a DEM up to this coarse is as good as most users can find.
+_USUAL_SPACING_M = 45.0
+# Relief is about self-similar, so what falls between pixels is about this share of what falls between every other one.
+_UNRESOLVED_SHARE = 0.5
+# The terrain is sampled on this many lines, at this many ranges.
+_LINES, _RANGES = 48, 256
+
+
+def check_phase(pair: Pair, baseline: Baseline) -> None:
+    """Record whether the residual phase follows the DEM's heights or slopes."""
+    chips = read_chips(pair)
+    fit = fit_residual(chips)
+    range_per_height = baseline.range_shift_m_per_km / 1000
+    if fit is None or not range_per_height:
+        journal.check(CHECK, "not measurable", "There is too little coherent ground in clear view, or no baseline.")
+        return
+    range_per_radian = pair.reference.description.wavelength_m / (4 * np.pi)
+    height_per_radian = range_per_radian / range_per_height
+    effects = fit.coefficients * range_per_radian
+    scale, along_m, across_m = (fit.coefficients * height_per_radian).tolist()
+    has_offset = fit.sigmas_from_zero(OFFSET) > _LEAST_SIGMAS
+    is_displaced = has_offset and fit.least_offset() * abs(height_per_radian) > _LEAST_OFFSET_M
+    heights_m, *slopes = np.concatenate([chip.terms[:, chip.interferogram != 0] for chip in chips], axis=1)
+
+    error_m, finding = 0.0, ""
+    excess = beyond_stratification(fit, range_per_radian)
+    if excess and abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
+        error_m = excess * heights_m.std()
+        finding = _wrong_heights(scale)
+    if error_m <= MOST_ERROR_M and is_displaced:
+        error_m = np.std(effects[OFFSET] @ slopes)
+        sigma_m = np.sqrt(np.trace(fit.covariance[OFFSET, OFFSET])) * abs(height_per_radian)
+        finding = _wrong_place(pair, baseline, along_m, across_m, sigma_m)
+    outcome: journal.CheckOutcome = "failed"
+    if error_m <= MOST_ERROR_M:
+        outcome, finding = "passed", "No harmful part of the phase is seen to follow the DEM's heights or slopes."
+    journal.check(CHECK, outcome, finding, figure=1e3 * error_m, limit=1e3 * MOST_ERROR_M, unit="mm")
+
+
+def read_chips(pair: Pair) -> list[Chip]:
+    """Spread over the image. They are read from the SLCs, so the job's looks and filters have no say."""
+    lines, samples = (max(round(CELL_M / pixel_m), 1) for pixel_m in pair.grid.ground_spacing_m)
+    size = CHIP_CELLS * lines, CHIP_CELLS * samples
+
+    def read(corner: Corner) -> Chip:
+        window = slice(corner[0], corner[0] + size[0]), slice(corner[1], corner[1] + size[1])
+        block, cells = pair.read(*window), pair.grid.window(*window).looked(Looks(azimuth=lines, range=samples))
+        heights_m = pair.terrain.heights(*centres(cells)).astype(np.float64)
+        terms = np.array([heights_m, *np.gradient(-heights_m, *cells.ground_spacing_m)])
+        clear = (pair.terrain.views(*centres(cells)) == View.CLEAR) & np.isfinite(terms).all(axis=0)
+        return Chip(multilook(block.reference * block.secondary.conj(), (lines, samples)) * clear, np.nan_to_num(terms))
+
+    return map_blocks(read, coherent_corners(pair, size, _CHIPS))
+
+
+def beyond_stratification(fit: ResidualFit, range_per_radian: float) -> float:
+    """The range that follows each metre of height, less what the troposphere can give. 0 unless that excess is sure."""
+    excess = abs(fit.coefficients[SCALE].item()) * range_per_radian - _STRATIFICATION
+    sigma = np.sqrt(fit.covariance[SCALE, SCALE].item()) * range_per_radian
+    return float(excess) if excess > _LEAST_SIGMAS * sigma else 0.0
+
+
+def _local_relief_m(chips: Sequence[Chip]) -> float:
+    """The rms of the heights about each chip's own plane."""
+    lines, samples = np.indices((CHIP_CELLS, CHIP_CELLS))
+    plane, left_m = np.stack([np.ones_like(lines), lines, samples], axis=-1), []
+    for chip in chips:
+        known = chip.interferogram != 0
+        heights_m = chip.terms[0, known]
+        left_m.append(heights_m - plane[known] @ np.linalg.lstsq(plane[known], heights_m)[0])
+    return float(np.concatenate(left_m).std())
+
+
+def _wrong_heights(scale: float) -> str:
+    amount = f"the ground had {max(1 + scale, 0):.0%} of its relief"
+    return (
+        f"The phase follows the DEM's heights, as if {amount}, so the maps show topography as motion. The heights may "
+        "be in feet or otherwise scaled, or the raster of another place or quantity. Check the DEM, or give another."
+    )
+
+
+def _wrong_place(pair: Pair, baseline: Baseline, along_m: float, across_m: float, sigma_m: float) -> str:
+    line_m, sample_m = pair.grid.ground_spacing_m
+    error = TimingError.of(pair.reference.description, along_m / line_m, across_m / sample_m)
+    height_m = error.long_m / np.cos(np.radians(baseline.incidence_deg))
+    return (
+        f"The phase follows the DEM's slopes, as if the images lay {along_m:+z.0f} m along the track and "
+        f"{across_m:+z.0f} m in ground range from the DEM, give or take {2 * sigma_m:.0f} m. The maps show "
+        f"topography as motion. Heights that are {abs(height_m):.0f} m too {'high' if height_m > 0 else 'low'} would "
+        'give the part in range. Check the "vertical_datum", unit and position of the DEM. If it is right, add about '
+        f"{error.biases()} of both passes."
+    )
+
+
+def check_layover(terrain: Terrain) -> None:
+    grid = terrain.layers.grid
+    views = terrain.layers["layover_shadow"][:: max(grid.lines // _LINES, 1)]
+    covered = views[views != View.NO_DEM]
+    share = float(np.mean(covered != View.CLEAR)) if covered.size else 0.0
+    finding = f"The DEM puts {share:.0%} of the image in layover or shadow."
+    outcome: journal.CheckOutcome = "passed"
+    if share > _MOST_HIDDEN_SHARE:
+        outcome = "failed"
+        finding += (
+            " Hardly any real ground is so steep. The heights may be in feet or otherwise scaled, or the raster "
+            "of another quantity. Check the DEM, or give another."
+        )
+    journal.check("DEM's layover", outcome, finding, figure=100 * share, limit=100 * _MOST_HIDDEN_SHARE, unit="%")
+
+
+def check_resolution(terrain: Terrain, baseline: Baseline) -> None:
+    """Record the false displacement that the relief between the DEM's pixels would cause (Sandwell 2008, eq. 3)."""
+    name, spacing_m = "DEM's resolution", terrain.layers.description.figures.get("dem_spacing_m")
+    if spacing_m is None:
+        return
+    if spacing_m <= _USUAL_SPACING_M:
+        journal.check(name, "passed", f"The DEM's pixels of {spacing_m:.0f} m are as fine as the global DEMs'.")
+        return
+    missed_m = _unresolved_relief_m(terrain, spacing_m)
+    error_m = missed_m * baseline.dem_error_factor
+    finding = (
+        f"The DEM's pixels of {spacing_m:.0f} m miss about {missed_m:.1f} m rms of relief, which at a baseline of "
+        f"{abs(baseline.perpendicular_m):.0f} m looks like {1e3 * error_m:.1f} mm of motion."
+    )
+    outcome: journal.CheckOutcome = "passed"
+    if error_m > MOST_ERROR_M:
+        outcome = "failed"
+        finding += " The DEM is too coarse for this pair: give one of 30 m, as `pinon dem` makes."
+    journal.check(name, outcome, finding, figure=1e3 * error_m, limit=1e3 * MOST_ERROR_M, unit="mm")
+
+
+def _unresolved_relief_m(terrain: Terrain, spacing_m: float) -> float:
+    """From how far the heights stand off the line between their neighbours, a pixel to each side along the track."""
+    grid = terrain.layers.grid
+    first_m, last_m = grid.s_at([0, grid.lines - 1])
+    step_m = min(spacing_m, (last_m - first_m) / 2)
+    ranges_m = grid.range_at(np.linspace(0, grid.samples - 1, _RANGES))
+    triples_m = np.linspace(first_m + step_m, last_m - step_m, _LINES)[:, None] + [-step_m, 0, step_m]
+    bends_m = np.array([np.diff(terrain.heights(s_m, ranges_m), 2, axis=0) / 2 for s_m in triples_m])
+    known_m = bends_m[np.isfinite(bends_m)]
+    return _UNRESOLVED_SHARE * float(np.sqrt(np.mean(known_m**2))) if known_m.size else 0.0
+
+
+def check_dem(into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path) -> None:
+    """Check that the DEM is plausible, is fine enough, and takes the topographic phase out. Nothing is stored."""
+    with open_pair(reference, secondary, terrain) as unaligned:
+        pair = unaligned.aligned(load_model(alignment, Alignment))
+        baseline = pair_baseline(pair.reference.description.radar_pass, pair.secondary.description.radar_pass)
+        check_layover(pair.terrain)
+        check_resolution(pair.terrain, baseline)
+        check_phase(pair, baseline)

@@ -1,1 +1,0 @@
-"""Echoes to single-look complex images."""

@@ -1,0 +1,200 @@
+"""The step that turns layers in radar coordinates into maps."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pinon.arrays import Array
+from pinon.components.geocoder import Geocoder
+from pinon.errors import InputError
+from pinon.geometry.dem import DemInput, open_dem
+from pinon.geometry.ellipsoid import enu_axes, to_geodetic
+from pinon.geometry.grid import Looks, RadarGrid
+from pinon.geometry.map_grid import MapGrid
+from pinon.geometry.region import Box
+from pinon.io import layout
+from pinon.io.disk import link_or_copy
+from pinon.io.layout import TOP, Section
+from pinon.products.layers import open_layers
+from pinon.products.maps import create_map, reference_tags
+from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model
+from pinon.signal.blocks import map_blocks
+from pinon_plugins.geocode.grid import default_posting_m, footprint, map_grid
+
+if TYPE_CHECKING:
+    from pinon_plugins.geocode.lookup import Mapper
+
+GEOMETRY_MAPS = "height", "los_enu"
+"""What is mapped beside the layers. Only the first has a quick look."""
+SHARED_GEOMETRY = {
+    "lookup": layout.LOOKUP,
+    "picture": layout.quick_look(layout.shared_map("height")),
+    **{name: layout.shared_map(name) for name in GEOMETRY_MAPS},
+}
+"""The files that `share_geometry` writes."""
+
+TileSlices = tuple[slice, slice]
+"""The rows and columns of one tile of a map."""
+
+_BANDS = {"los_enu": ("east", "north", "up")}
+
+
+def geocode(
+    into: Path,
+    *,
+    layer_files: list[Path],
+    reference: Path,
+    plan: Path,
+    dem: DemInput,
+    geocoder: Geocoder,
+    posting_m: float | None,
+    region: Box | None,
+    section: Section = TOP,
+    secondary: Path | None = None,
+    shared: Mapping[str, Path] | None = None,
+) -> dict[str, Any]:
+    """Map every `mapped` layer of the files, with the terrain's height and the line of sight.
+
+    The first file sets the footprint and the default posting. `secondary` adds its date to the tags.
+    `shared` has a stack's SHARED_GEOMETRY.
+    """
+    from pinon_plugins.geocode.lookup import ComputedLookup, Lookup, Mapper, open_lookup
+
+    planned, radar_pass = load_model(plan, Plan), load_model(reference, RadarPass)
+    with ExitStack() as files:
+        layers = [files.enter_context(open_layers(path)) for path in layer_files]
+        cells = layers[0].grid
+        posting_m = posting_m or default_posting_m(cells)
+        grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
+        tags = _track_tags(cells, radar_pass) | _date_tags("reference", radar_pass)
+        tags |= _date_tags("secondary", load_model(secondary, RadarPass)) if secondary else {}
+        for each in layers:
+            tags |= reference_tags(each.description.figures)
+        lookup: Lookup
+        if shared:
+            lookup = files.enter_context(open_lookup(shared["lookup"], grid, radar_pass))
+        else:
+            lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
+        mapper = Mapper(layers, lookup, geocoder)
+        paths = {name: into / section.map(name) for name in mapper.layers}
+        figures = _write_maps(paths, mapper, planned, posting_m, tags)
+    if shared:
+        for name in set(GEOMETRY_MAPS).difference(paths):
+            link_or_copy(shared[name], into / section.map(name))
+        link_or_copy(shared["picture"], into / layout.quick_look(section.map("height")))
+    _draw(paths, into / section.map("height"))
+    return figures
+
+
+def share_geometry(
+    into: Path,
+    *,
+    plan: Path,
+    looks: Looks,
+    radar_pass: RadarPass,
+    dem: DemInput,
+    geocoder: Geocoder,
+    posting_m: float | None,
+    region: Box | None,
+) -> dict[str, Any]:
+    """Store the geocoding lookup, the heights and this pass's look vectors, for all the pairs of a stack."""
+    from pinon_plugins.geocode.lookup import ComputedLookup, Mapper, create_lookup
+
+    planned = load_model(plan, Plan)
+    cells = planned.grid.looked(looks)
+    posting_m = posting_m or default_posting_m(cells)
+    grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
+    lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
+    paths, tags = {name: into / SHARED_GEOMETRY[name] for name in GEOMETRY_MAPS}, _track_tags(cells, radar_pass)
+    with create_lookup(into / layout.LOOKUP, lookup) as stored:
+        figures = _write_maps(paths, Mapper([], lookup, geocoder), planned, posting_m, tags, stored.write)
+    _draw(paths, paths["height"])
+    return figures
+
+
+def _write_maps(
+    paths: Mapping[str, Path],
+    mapper: "Mapper",
+    planned: Plan,
+    posting_m: float,
+    tags: Mapping[str, str],
+    also: Callable[[slice, slice, Mapping[str, Array]], None] | None = None,
+) -> dict[str, Any]:
+    """Returns the step's figures. `also` is given each tile that has data."""
+    from pinon_plugins.geocode.lookup import LINE
+
+    grid = mapper.lookup.grid
+    with ExitStack() as files:
+        writers = {
+            name: files.enter_context(create_map(paths[name], grid, layer, tags, _BANDS.get(name, ())))
+            for name, layer in mapper.layers.items()
+        }
+
+        def map_tile(tile: TileSlices) -> int:
+            if not (maps := mapper.map(*tile)):
+                return 0
+            for name in writers.keys() & maps.keys():
+                writers[name].write(*tile, maps[name])
+            if also:
+                also(*tile, maps)
+            return int(np.isfinite(maps[LINE]).sum())
+
+        tiles = next(iter(writers.values())).tiles
+        tiles = _touching_image(tiles, grid, mapper.lookup.cells, planned.height_bounds_m)
+        pixels = sum(map_blocks(map_tile, tiles, progress=(0.0, 0.7)))
+        # Backwards, so that los_enu, which takes longest, is not left to finish alone.
+        map_blocks(lambda writer: writer.finish(), [*writers.values()][::-1], progress=(0.7, 0.85))
+    if pixels == 0:
+        raise InputError(
+            f"No pixel of the maps lies both in the image and on the DEM, at a posting of {posting_m:g} m. "
+            'Check "dem", "region" and "posting".'
+        )
+    return {
+        "crs": grid.crs,
+        "posting_m": posting_m,
+        "rows": grid.shape[0],
+        "columns": grid.shape[1],
+        "mapped_area_km2": round(pixels * posting_m**2 / 1e6, 1),
+    }
+
+
+def _draw(paths: Mapping[str, Path], height_path: Path) -> None:
+    from pinon_plugins.plotting.quick_look import save_quick_look
+
+    pictured = [path for name, path in paths.items() if name not in _BANDS]
+    map_blocks(lambda path: save_quick_look(path, height_path), pictured, progress=(0.85, 1.0))
+
+
+def _touching_image(
+    tiles: list[TileSlices], grid: MapGrid, radar: RadarGrid, heights_m: tuple[float, float]
+) -> list[TileSlices]:
+    """The tiles that the image can reach. The rest stay empty, and cost no geometry."""
+    import shapely
+
+    outlines = np.stack(grid.pixel_at(*footprint(radar, heights_m)), axis=-1)
+    image = shapely.multipoints(outlines.reshape(-1, 2)).convex_hull
+    edges = np.array([(rows.start, columns.start, rows.stop, columns.stop) for rows, columns in tiles]) - 0.5
+    return [tile for tile, touches in zip(tiles, image.intersects(shapely.box(*edges.T)), strict=True) if touches]
+
+
+def _track_tags(radar: RadarGrid, reference: RadarPass) -> dict[str, str]:
+    acquisition = reference.acquisition
+    centre = radar.to_ground(radar.lines / 2, radar.samples / 2, 0.0)
+    here, ahead = radar.orbit.position(radar.s_at(radar.lines / 2 + np.array([0, 1])))
+    east, north, _ = enu_axes(*to_geodetic(centre)[:2]) @ (ahead - here)
+    return {
+        "mission": acquisition.mission,
+        "wavelength_m": f"{acquisition.radar.wavelength_m:.9g}",
+        "heading_deg": f"{np.degrees(np.arctan2(east, north)) % 360:.3f}",
+        "look_side": acquisition.radar.look_side,
+    }
+
+
+def _date_tags(role: str, radar_pass: RadarPass) -> dict[str, str]:
+    time = radar_pass.acquisition.utc(radar_pass.acquisition.middle_s)
+    return {f"{role}_date": f"{time:%Y-%m-%d}", f"{role}_time_utc": f"{time:%H:%M:%S}"}

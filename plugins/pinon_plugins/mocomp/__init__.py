@@ -1,1 +1,0 @@
-"""Motion compensation to the reference orbit."""

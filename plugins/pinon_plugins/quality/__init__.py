@@ -1,1 +1,0 @@
-"""Checks of a pair against its DEM, which change no result."""

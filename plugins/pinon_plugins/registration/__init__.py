@@ -1,1 +1,0 @@
-"""Registration to the DEM: the offset of an image from the amplitude that its DEM predicts."""

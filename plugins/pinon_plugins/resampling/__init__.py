@@ -1,1 +1,0 @@
-"""Focused images to single-look complex images on the common grid."""

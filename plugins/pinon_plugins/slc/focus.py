@@ -1,0 +1,123 @@
+"""The step that makes one pass's SLC on the common grid, by focusing its echoes or resampling its image."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinon import journal
+from pinon.components.focuser import Focuser
+from pinon.components.motion_compensator import MotionCompensator
+from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.track import RangeParabola
+from pinon.io.spool import release_spools
+from pinon.products.doppler import Doppler
+from pinon.products.image import ImageAcquisition
+from pinon.products.plan import Plan
+from pinon.products.radar_pass import RadarPass
+from pinon.products.slc import SlcDescription, create_slc
+from pinon.products.store import load_model
+from pinon.products.terrain import open_terrain
+from pinon_plugins.inputs.compatibility import label
+from pinon_plugins.inputs.frames import ImageStrip
+from pinon_plugins.inputs.passes import PassInput, open_pass
+from pinon_plugins.planning.coverage import Coverage, overlap, whole
+from pinon_plugins.plotting.slc_quick_look import save_quick_look
+from pinon_plugins.slc.deweighting import WIDEST_BAND
+
+# A pass whose Doppler centroid is within this share of the PRF takes the common one, and loses nothing to a second cut.
+_NEAR_COMMON_CENTROID = 0.08
+# An image whose centroid spans less than this share of the line rate keeps 99% of its band about one centroid.
+_IMAGE_DOPPLER_SPAN = 0.016
+# What the interpreter, the libraries and the blocks in flight take.
+_OVERHEAD_GB = 0.7
+
+
+def describe_slc(
+    radar_pass: RadarPass, plan: Plan, doppler_band: float, follows_doppler: bool = False
+) -> SlcDescription:
+    """The bands and the part of the grid that a pass will fill. The last two arguments are the Focuser's."""
+    grid, acquisition = plan.grid, radar_pass.acquisition
+    coverage = Coverage.of(radar_pass, grid.orbit, doppler_band)
+    window = overlap(coverage.on(grid), whole(grid))
+    if window is None:
+        raise InputError(f"{label(radar_pass)} does not cover the scene. Choose a pass of the same frame and beam.")
+    if coverage.aperture_share < 1:
+        journal.warn(
+            f"{label(radar_pass)} holds only {coverage.aperture_share:.0%} of one synthetic aperture, so its "
+            f"azimuth resolution is {1 / coverage.aperture_share:.1f} times coarser than nominal."
+        )
+    line_rate_hz, radar = coverage.line_rate_hz(grid), acquisition.radar
+    range_band, centroid_hz = radar.bandwidth_hz / radar.sampling_rate_hz, coverage.centroid_on(grid)
+    if isinstance(acquisition, ImageAcquisition):
+        band_hz = min(acquisition.azimuth_band.width_hz, WIDEST_BAND * min(acquisition.prf_hz, line_rate_hz))
+        azimuth_band, range_band = band_hz / line_rate_hz, min(range_band, WIDEST_BAND)
+        doppler = _if_varying(coverage.doppler_on(grid), _IMAGE_DOPPLER_SPAN * line_rate_hz)
+    else:
+        azimuth_band = doppler_band * min(acquisition.prf_hz / line_rate_hz, 1)
+        doppler = _drift_along(coverage, grid) if follows_doppler and radar_pass.doppler_table else None
+        if doppler is None and abs(centroid_hz - plan.doppler_centroid_hz) < _NEAR_COMMON_CENTROID * acquisition.prf_hz:
+            centroid_hz = plan.doppler_centroid_hz
+    return SlcDescription(
+        grid=grid,
+        radar_pass=radar_pass,
+        azimuth_carrier=centroid_hz / line_rate_hz,
+        azimuth_band=azimuth_band,
+        range_band=range_band * min(grid.range_spacing_m / radar.range_spacing_m, 1),
+        valid_lines=(window[0].start, window[0].stop),
+        valid_samples=(window[1].start, window[1].stop),
+        doppler=doppler,
+    )
+
+
+def _drift_along(coverage: Coverage, grid: RadarGrid) -> Doppler | None:
+    """The centroid along the middle of the swath, unless one value serves. A patch has one for all its ranges."""
+    table = coverage.doppler_on(grid)
+    along = Doppler.sampled(table.at, table.times_s, grid.range_at(grid.samples / 2))
+    return _if_varying(along, _NEAR_COMMON_CENTROID * coverage.radar_pass.acquisition.prf_hz)
+
+
+def _if_varying(doppler: Doppler, least_span_hz: float) -> Doppler | None:
+    return doppler if np.ptp(doppler.centroids_hz) > least_span_hz else None
+
+
+def focus(
+    into: Path,
+    *,
+    radar_pass: Path,
+    plan: Path,
+    terrain: Path,
+    source: PassInput,
+    compensator: MotionCompensator,
+    focuser: Focuser,
+    memory_gb: float,
+    output: str,
+) -> dict[str, float]:
+    """Focus a pass's echoes, or resample its image, into an SLC with a quick look.
+
+    The figures are the Doppler centroid and band that were processed, and the real track's FM rate and effective
+    speed in the middle of the image.
+    """
+    inspected = load_model(radar_pass, RadarPass)
+    description = describe_slc(inspected, load_model(plan, Plan), focuser.doppler_band, focuser.follows_doppler)
+    with journal.recording():  # Inspection has already reported what was irregular.
+        opened = open_pass(source)
+    with open_terrain(terrain) as ground, create_slc(into / output, description) as slc:
+        if isinstance(opened, ImageStrip):
+            from pinon_plugins.slc.resampler import resample  # loads the compiler
+
+            resample(opened, ground, slc)
+        else:
+            focuser.focus(opened, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
+        save_quick_look(slc, (into / output).with_suffix(".png"))
+    release_spools(source.sources)
+
+    grid, track = description.grid, description.track
+    s, slant = grid.s_at(sum(description.valid_lines) / 2), grid.range_at(grid.samples / 2)
+    parabola = RangeParabola.fit(track.trajectory, grid.orbit.to_ground(s, slant, 0.0), track.middle_s)
+    return {
+        "processed_centroid_hz": description.azimuth_carrier * description.line_rate_hz,
+        "processed_band_hz": description.azimuth_band * description.line_rate_hz,
+        "doppler_rate_hz_s": parabola.doppler_rate_hz_s(description.wavelength_m),
+        "effective_speed_m_s": parabola.effective_speed_m_s,
+    }

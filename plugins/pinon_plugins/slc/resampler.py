@@ -1,0 +1,244 @@
+"""Resamples a focused image onto the common grid, once, with the places and phases of an SLC that Pinon focused.
+
+Each block is interpolated in range, moved to zero Doppler, interpolated in azimuth, and given back its Doppler
+centroid together with the phase that motion compensation would have given it.
+"""
+
+import threading
+from functools import partial
+from itertools import pairwise
+from math import ceil, floor
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from pinon import journal
+from pinon.arrays import Complex64, Float32, Float64
+from pinon.geometry.trajectory import Trajectory
+from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon.products.slc import Slc, SlcDescription
+from pinon.products.terrain import Terrain
+from pinon.signal.blocks import map_blocks, split
+from pinon.signal.fields import between_rows, nodes_over, rotate
+from pinon.signal.fir import filter_lines, filter_samples
+from pinon.signal.simd import BUNDLE
+from pinon.signal.taps import TAPS, interpolator
+from pinon_plugins.inputs.frames import ImageStrip
+from pinon_plugins.inputs.spectra import range_centre
+from pinon_plugins.slc.deweighting import WIDEST_BAND, deweighting_interpolator
+
+# Cubic splines through nodes this far apart follow a baseline's ranges to far under a millimetre.
+_NODE_LINES, _NODE_SAMPLES = 1024, 128
+# Height moves a pixel only through the squint, and so little that a straight line through two heights is exact.
+_HEIGHT_STEP_M = 1000.0
+# A centroid that drifts by a third of the FM rate still converges to `_CONVERGED_S` in these rounds.
+_MOST_ROUNDS, _CONVERGED_S = 16, 1e-7
+
+
+# Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
+_BLOCK_LINES = 256
+_TERRAIN_LINES = 16
+# Small enough to stay in the cache. A tile is whole bundles of the image at any upsampling up to 4.
+_TILE_SAMPLES, _READ_LINES = 384, 32
+# A bundle's samples share one shift in azimuth. An error of up to this many lines in it costs 0.1% of coherence.
+_MOST_SHEAR_LINES = 0.05
+
+
+class Places(NamedTuple):
+    """For some lines and samples of the grid."""
+
+    line: Float64
+    sample: Float64
+    """Both are the image's own."""
+    cycles: Float64
+    """The phase to add, which takes that of the image's range to that of the grid's."""
+
+
+class Mapping:
+    """From a window of the grid to one frame."""
+
+    def __init__(self, slc: SlcDescription, image: ImageAcquisition, lines: slice, samples: slice) -> None:
+        node_lines, node_samples = (
+            np.linspace(axis.start, axis.stop, (axis.stop - axis.start) // step + 4)
+            for axis, step in ((lines, _NODE_LINES), (samples, _NODE_SAMPLES))
+        )
+        grid_range_m, heights_m = slc.grid.range_at(node_samples), np.array([0.0, _HEIGHT_STEP_M])[:, None, None]
+        ground_m = slc.track.focused_at(slc.grid.s_at(node_lines)[:, None], grid_range_m, heights_m)
+        time_s, peak_m, closest_m = place_in_image(image, slc.radar_pass.trajectory, ground_m)
+        fields = Places(
+            line=(time_s - image.first_pulse_s) * image.prf_hz,
+            sample=(peak_m - image.near_range_m) / image.radar.range_spacing_m,
+            cycles=2 * ((peak_m if image.phase_range == "peak" else closest_m) - grid_range_m) / slc.wavelength_m,
+        )
+        self._on_sphere = [RectBivariateSpline(node_lines, node_samples, low) for low, _ in fields]
+        self._per_metre = [
+            RectBivariateSpline(node_lines, node_samples, (high - low) / _HEIGHT_STEP_M) for low, high in fields
+        ]
+
+    def on_sphere(self, lines: Float64, samples: Float64) -> Places:
+        """At every crossing of these lines and samples, for ground on the sphere."""
+        return Places(*(spline(lines, samples) for spline in self._on_sphere))
+
+    def per_metre(self, line: float, samples: Float64) -> Places:
+        """What each metre of height above the sphere adds, along one line."""
+        return Places(*(spline([line], samples)[0] for spline in self._per_metre))
+
+
+def place_in_image(image: ImageAcquisition, trajectory: Trajectory, xyz_m: Float64) -> tuple[Float64, Float64, Float64]:
+    """The time and range at which Earth-fixed points peak in an image, and their closest range."""
+    time_s, closest_m = trajectory.to_radar(xyz_m, image.middle_s)
+    peak_m = closest_m
+    for _ in range(_MOST_ROUNDS if image.geometry == "skewed" else 0):
+        before_s, range_rate_m_s = time_s, -image.radar.wavelength_m * image.doppler.at(time_s, peak_m) / 2
+        time_s, peak_m = trajectory.to_radar(xyz_m, image.middle_s, range_rate_m_s)
+        if np.abs(time_s - before_s).max() < _CONVERGED_S:
+            break
+    return time_s, peak_m, closest_m
+
+
+def resample(strip: ImageStrip, terrain: Terrain, slc: Slc) -> None:
+    """Write the valid lines of `slc.pixels`. Only the part of each frame that they need is read."""
+    description = slc.description
+    first, stop = description.valid_lines
+    for frame, lines in zip(strip.frames, _share_lines(strip, description), strict=True):
+        if lines.start < lines.stop:
+            store = partial(_store, _FrameResampler(frame, description, terrain, lines), slc)
+            done = (lines.start - first) / (stop - first), (lines.stop - first) / (stop - first)
+            map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=done)
+
+
+def _store(resampler: "_FrameResampler", slc: Slc, lines: slice) -> None:
+    slc.pixels[lines, slice(*slc.description.valid_samples)] = resampler.block(lines)
+
+
+def _share_lines(strip: ImageStrip, slc: SlcDescription) -> list[slice]:
+    """The lines of the grid that each frame fills. They meet in the middle of the ground that two frames share."""
+
+    def line_at(image: ImageAcquisition, time_s: float) -> float:
+        frame_pass = slc.radar_pass.model_copy(update={"acquisition": image, "doppler_table": image.doppler})
+        return float(slc.locate(frame_pass.beam_centre(time_s, image.mid_range_m))[0])
+
+    first, stop = slc.valid_lines
+    seams = [
+        (line_at(before, before.first_pulse_s + before.duration_s) + line_at(after, after.first_pulse_s)) / 2
+        for before, after in pairwise(frame.acquisition for frame in strip.frames)
+    ]
+    return [slice(*ends) for ends in pairwise([first, *(min(max(round(seam), first), stop) for seam in seams), stop])]
+
+
+class _FrameResampler:
+    """Threads may share it."""
+
+    def __init__(self, frame: FocusedImage, slc: SlcDescription, terrain: Terrain, lines: slice) -> None:
+        self._frame, self._slc, self._terrain = frame, slc, terrain
+        self._of_thread = threading.local()
+        image, checked, grid = frame.acquisition, slc.radar_pass.acquisition, slc.grid
+        assert isinstance(checked, ImageAcquisition)  # Its bands are those that inspection found in the spectra.
+
+        # An image that is coarser than the grid gives several of the grid's samples for each of its own.
+        self._upsampling = round(image.radar.range_spacing_m / grid.range_spacing_m)
+        first, stop = slc.valid_samples
+        self._width = stop - first
+        padded = slice(first, stop + -self._width % (BUNDLE * self._upsampling))
+        self._samples = np.arange(padded.start, padded.stop, dtype=np.float64)
+        self._mapping = Mapping(slc, image, lines, padded)
+
+        sampling_hz, range_band = image.radar.sampling_rate_hz, checked.radar.range_band
+        kept_hz = slc.range_band * sampling_hz * image.radar.range_spacing_m / grid.range_spacing_m
+        self._range_table = deweighting_interpolator(range_band, sampling_hz, kept_hz, range_centre(slc.radar_pass))
+        kept_hz = min(slc.azimuth_band * slc.line_rate_hz, WIDEST_BAND * image.prf_hz)
+        self._azimuth_table = deweighting_interpolator(checked.azimuth_band, image.prf_hz, kept_hz)
+        self._shear_table = interpolator(min(checked.azimuth_band.width_hz / image.prf_hz, WIDEST_BAND))
+
+    def block(self, lines: slice) -> Complex64:
+        """The finished pixels of some lines of the grid. The thread's next block overwrites them."""
+        image, grid, count = self._frame.acquisition, self._slc.grid, lines.stop - lines.start
+        ends = self._mapping.on_sphere(np.array([lines.start, lines.stop], np.float64), self._samples)
+        per_metre = self._mapping.per_metre(lines.start + count / 2, self._samples)
+        nodes = nodes_over(lines, _TERRAIN_LINES)
+        heights_m = np.nan_to_num(self._terrain.heights(grid.s_at(nodes), grid.range_at(self._samples)), copy=False)
+
+        def at_every_line(at_ends: Float64, of_height: Float32) -> Float32:
+            on_nodes = between_rows(at_ends, (nodes - lines.start) / count) + of_height
+            return between_rows(on_nodes, (np.arange(lines.start, lines.stop) - nodes[0]) / _TERRAIN_LINES)
+
+        # `rows` is each bundle's line in the image, from `origin`, and `shear` what each column's differs by.
+        bundle_lines, origin = _by_bundle(ends.line), floor(ends.line.min())
+        rows = at_every_line(bundle_lines - origin, (_by_bundle(per_metre.line) * _by_bundle(heights_m)).astype("f4"))
+        shear = (ends.line - np.repeat(bundle_lines, BUNDLE, axis=1)).mean(axis=0)
+        is_sheared = bool(np.abs(shear).max() > _MOST_SHEAR_LINES)
+        reach = self._azimuth_table.shape[2] // 2 + 1 + is_sheared * (TAPS // 2 + ceil(np.abs(shear).max()))
+        aside = self._range_table.shape[2] // 2 + BUNDLE
+        top, left = origin + floor(rows.min()) - reach, floor(ends.sample.min()) - aside
+        window = self._read(slice(top, origin + ceil(rows.max()) + reach), slice(left, ceil(ends.sample.max()) + aside))
+
+        time_s = image.first_pulse_s + ends.line.mean(axis=0) / image.prf_hz
+        range_m = image.near_range_m + ends.sample.mean(axis=0) * image.radar.range_spacing_m
+        centroid = self._slc.radar_pass.doppler.at(time_s, range_m) / image.prf_hz
+        cycles_per_m = (per_metre.cycles + centroid * per_metre.line).astype(np.float32)
+
+        out = self._scratch("out", count, len(self._samples))
+        for tile in split(len(self._samples), _TILE_SAMPLES):
+            own_rows = rows[:, tile.start // BUNDLE : tile.stop // BUNDLE]
+            first, stop = origin + floor(own_rows.min()) - reach, origin + ceil(own_rows.max()) + reach
+            places = ends.line[:, tile] - first, ends.sample[:, tile] - left
+            source = self._in_range(window[first - top : stop - top], *places)
+            rotate(source, np.outer(np.arange(len(source), dtype=np.float32), (-centroid[tile] % 1).astype(np.float32)))
+            if is_sheared:
+                source = self._shift_columns(source, shear[tile])
+            pixels = np.empty((count, source.shape[1]), np.complex64)
+            shift = own_rows - np.arange(count, dtype=np.float32)[:, None]
+            filter_lines(source, self._azimuth_table, shift, 0, pixels, origin - first)
+            cycles = ends.cycles[:, tile] + centroid[tile] * places[0]
+            rotate(pixels, at_every_line(cycles - np.rint(cycles[0]), cycles_per_m[tile] * heights_m[:, tile]))
+            out[:, tile] = pixels
+        return out[:, : self._width]
+
+    def _in_range(self, source: Complex64, end_rows: Float64, end_columns: Float64) -> Complex64:
+        """Every row of the source at some samples of the grid, whose places in it are known on two lines."""
+        parts = []
+        for phase in range(self._upsampling):
+            row, column = (field[:, phase :: self._upsampling] for field in (end_rows, end_columns))
+            row, shift = _by_bundle(row), _by_bundle(column - np.arange(column.shape[1]))
+            share = (np.arange(len(source))[:, None] - row[0]) / (row[1] - row[0])
+            part = np.empty((len(source), column.shape[1]), np.complex64)
+            parts.append(filter_samples(source, self._range_table, shift[0] + share * (shift[1] - shift[0]), 0, part))
+        return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1).reshape(len(source), -1)
+
+    def _shift_columns(self, source: Complex64, shift_lines: Float64) -> Complex64:
+        # Zeros at the ends keep the filter on its fast path.
+        columns = np.zeros((source.shape[1], len(source) + 2 * TAPS + BUNDLE), np.complex64)
+        columns[:, TAPS : TAPS + len(source)] = source.T
+        moved = np.empty((len(columns), len(source) + -len(source) % BUNDLE), np.complex64)
+        filter_samples(columns, self._shear_table, TAPS + shift_lines[:, None], 0, moved)
+        return np.ascontiguousarray(moved[:, : len(source)].T)
+
+    def _read(self, lines: slice, samples: slice) -> Complex64:
+        """A window that may reach beyond the frame, where it is zero."""
+        image = self._frame.acquisition
+        window = self._scratch("window", lines.stop - lines.start, samples.stop - samples.start)
+        window.fill(0)
+        columns = slice(max(samples.start, 0), min(samples.stop, image.samples))
+        if columns.start >= columns.stop:
+            return window
+        inside = window[:, columns.start - samples.start : columns.stop - samples.start]
+        for part in split(min(lines.stop, image.lines), _READ_LINES, max(lines.start, 0)):
+            pixels = self._frame.read(part, columns)
+            if not np.isfinite(np.ascontiguousarray(pixels).view(np.float32)).all():
+                journal.warn(f"The image of {self._slc.radar_pass.day} has pixels that are no numbers, taken as zero.")
+                pixels[~np.isfinite(pixels)] = 0
+            inside[part.start - lines.start : part.stop - lines.start] = pixels
+        return window
+
+    def _scratch(self, name: str, lines: int, samples: int) -> Complex64:
+        """An array that the thread reuses. Fresh memory of this size costs more than the filters do."""
+        kept: dict[str, Complex64] = vars(self._of_thread)
+        if name not in kept or kept[name].size < lines * samples:
+            kept[name] = np.empty((lines + TAPS) * samples, np.complex64)
+        return kept[name][: lines * samples].reshape(lines, samples)
+
+
+def _by_bundle(field: Float64 | Float32) -> Float64:
+    """The mean over each bundle of the last axis."""
+    return np.asarray(field.reshape(*field.shape[:-1], -1, BUNDLE).mean(axis=-1))

@@ -1,0 +1,1 @@
+"""What a stack's pairs show together: the closure of triplets, and the DEM's error."""

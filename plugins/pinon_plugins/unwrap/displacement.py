@@ -1,0 +1,127 @@
+"""The step from wrapped phase to line-of-sight displacement."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from pinon import journal
+from pinon.components.unwrapper import Unwrapper
+from pinon.geometry.area import Area, Lines
+from pinon.geometry.grid import RadarGrid
+from pinon.insar.pair import open_pair
+from pinon.io.layout import TOP, Section
+from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.products.alignment import Alignment
+from pinon.products.data_take import Instrument
+from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
+from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model
+from pinon.products.terrain import open_terrain
+from pinon_plugins.unwrap.exclusion import Exclusion, MaskRaster
+from pinon_plugins.unwrap.sigma import write_sigma
+
+_DISPLAY = Display(title="Line-of-sight displacement", rank=10)
+UNWRAPPED_LAYERS = {
+    "los_displacement": Layer(
+        unit="m",
+        meaning="Motion from the reference date to the secondary, positive toward the satellite",
+        display=_DISPLAY,
+    ),
+    "los_displacement_sigma": Layer(
+        unit="m",
+        meaning="Standard error of los_displacement, from noise alone",
+        display=_DISPLAY.of_uncertainty("los_displacement"),
+    ),
+    "components": Layer(
+        kind="label",
+        unit="1",
+        meaning="Regions within which the cycles are sure: 1 is the largest, 0 is not unwrapped",
+        divides=True,
+        display=Display(title="Connected components", rank=60, supporting=True),
+    ),
+}
+
+# The mean of 25 estimates of noise's squared coherence scatters by a fifth, far less than the mask's margin.
+_ESTIMATES_PER_WINDOW = 25
+
+
+def unwrap(
+    into: Path,
+    *,
+    interferogram: Path,
+    reference: Path,
+    unwrapper: Unwrapper,
+    goldstein_alpha: float,
+    memory_gb: float,
+    section: Section = TOP,
+    terrain: Path | None = None,
+    slcs: Sequence[Path] = (),
+    alignment: Path | None = None,
+    masks: Sequence[Area | MaskRaster] = (),
+    faults: Sequence[Lines] = (),
+    coherence_threshold: float = 0.0,
+    tiled: bool = True,
+) -> dict[str, float]:
+    """Unwrap the phase, and write `los_displacement`, its standard error and the `components`.
+
+    `goldstein_alpha` is the Goldstein filter's alpha, for the copy that the unwrapper is shown. Masks and faults need
+    the `terrain`. With the two `slcs` and their `alignment` as well, range offsets count the cycles between components.
+    """
+    from pinon_plugins.unwrap import checks
+    from pinon_plugins.unwrap.guide import GuidedUnwrapper
+    from pinon_plugins.unwrap.mosaic import unwrap_tiles
+
+    radar = load_model(reference, RadarPass).acquisition.radar
+    with ExitStack() as files:
+        wrapped = files.enter_context(open_layers(interferogram))
+        grid, figures = wrapped.grid, wrapped.description.figures
+        looks, exclusion, pair = figures["independent_looks"], None, None
+        if terrain and (masks or faults):
+            exclusion = Exclusion(grid, files.enter_context(open_terrain(terrain)), masks, faults)
+        if terrain and slcs and alignment:
+            pair = files.enter_context(open_pair(slcs[0], slcs[1], terrain)).aligned(load_model(alignment, Alignment))
+        description = LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
+        unwrapped = files.enter_context(create_layers(into / section.unwrapped, description))
+        outputs = unwrapped["los_displacement"], unwrapped["components"]
+        mosaic = unwrap_tiles(
+            GuidedUnwrapper(unwrapper, goldstein_alpha, looks, _noise_window(grid, radar, looks), coherence_threshold),
+            (wrapped["wrapped_phase"], wrapped["coherence"]),
+            outputs,
+            left_out=exclusion,
+            tiled=tiled,
+            memory_gb=memory_gb,
+        )
+        if exclusion:
+            exclusion.note_misses()
+        if mosaic.sizes.size:
+            checks.check_second_solution(mosaic)
+            tied = checks.check_offsets(mosaic, pair, grid)
+            # A fault that the user drew parts the labels of its sides, even once their cycles are counted.
+            if exclusion and exclusion.met_fault:
+                checks.warn_if_apart(mosaic, tied)
+            else:
+                mosaic.join(tied)
+                checks.warn_if_apart(mosaic)
+        else:
+            journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(masks or coherence_threshold)))
+        mosaic.finish(outputs, scale=-radar.wavelength_m / (4 * np.pi))
+        write_sigma(wrapped, unwrapped, radar.wavelength_m, mosaic.window)
+    sizes, cells = mosaic.sizes, grid.lines * grid.samples
+    return {
+        "components": len(sizes),
+        "unwrapped_share": float(sizes.sum() / cells),
+        "largest_component_share": float(sizes.max(initial=0) / cells),
+    }
+
+
+def _noise_window(grid: RadarGrid, radar: Instrument, looks: float) -> tuple[int, int]:
+    """A square of ground with enough independent estimates of coherence to tell signal from noise."""
+    from pinon_plugins.unwrap.guide import FEWEST_WINDOW_CELLS
+
+    along_m, across_m = grid.ground_spacing_m
+    ground_resolution_m = SPEED_OF_LIGHT_M_S / (2 * radar.bandwidth_hz) * across_m / grid.range_spacing_m
+    side_m = np.sqrt(_ESTIMATES_PER_WINDOW * looks * ground_resolution_m * radar.antenna_length_m / 2)
+    lines, samples = (max(int(side_m / cell_m) | 1, FEWEST_WINDOW_CELLS) for cell_m in (along_m, across_m))
+    return lines, samples
