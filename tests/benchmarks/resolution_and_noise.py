@@ -12,7 +12,7 @@ import pinon
 from pinon.terminal import print_table
 from pinon_plugins.analysis.noise import measure_noise
 from pinon_plugins.analysis.resolution import measure_resolution
-from pinon_plugins.report.findings import format_number
+from pinon_plugins.findings import format_number
 from pinon_sensors.simulation.scene import Pass, Scene, Terrain
 from pinon_sensors.simulation.write import simulate
 

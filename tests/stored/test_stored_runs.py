@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pinon
+from pinon.plotting.colours import Colouring
 from pinon_plugins import analysis
 from pinon_plugins.report.page import refresh_report
 from support.scenes import SMALL_FBD, SMALL_STACK, scene_folder
@@ -75,7 +76,7 @@ def test_a_pair_is_analysed(pair):
 
 def test_its_maps_and_layers_are_shown_as_they_were(pair):
     run = pinon.open_run(pair)
-    coherence, sigma = run.map("coherence").colouring(), run.map("azimuth_displacement_sigma").display
+    coherence, sigma = Colouring.of_map(run.map("coherence")), run.map("azimuth_displacement_sigma").display
     assert (coherence.low, coherence.high) == (0, 1)
     assert (sigma.title, sigma.supporting) == ("Along-track displacement: uncertainty", True)
     layers = run.displacement.description.layers

@@ -1,1 +1,1 @@
-"""Drawing with matplotlib, which is imported only when something is drawn."""
+"""All drawing. It uses matplotlib, which is imported only when something is drawn."""

@@ -1,19 +1,18 @@
 """Colour scales, alike in a quick look, an analysis and Google Earth."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from pinon.arrays import Array
+from pinon.products.layers import Scale
+from pinon.products.maps import Map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
-
-Scale = Literal["signed", "span", "fraction", "brightness"]
-"""Centred on zero; from the lowest value to the highest; from 0 to 1; or greys from 0."""
 
 NO_DATA_COLOUR = "#cdd2d8"
 BARE_GROUND_RGBA = 160, 163, 168, 255
@@ -63,6 +62,15 @@ class Colouring:
             return cls("viridis", low, high if high - low > _LEAST_SPAN * abs(high) else low + (abs(low) or 1))
         reach = max(-low, high) or 1
         return cls("RdBu_r", -reach, reach)
+
+    @classmethod
+    def of_map(cls, shown: Map) -> Self:
+        """The colours that suit a map's kind, its display and its values."""
+        if shown.kind == "label":
+            return cls.of_labels(shown.values)
+        if shown.kind == "phasor":
+            return cls.of_phase()
+        return cls.of_values(shown.values, shown.display.colour_scale)
 
     def mappable(self) -> "ScalarMappable":
         """The colours and their limits, as matplotlib takes them."""

@@ -1,23 +1,91 @@
-"""Drawing a raster: thinning it, and placing a map on axes of its own coordinates."""
+"""Drawing a raster: cropping and thinning it, shading it by the terrain, and placing it on axes."""
 
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pinon.arrays import Array, Raster
+from pinon.arrays import Array, Bool, Float32, Raster
 from pinon.geometry.map_grid import MapGrid
 from pinon.plotting.colours import BARE_GROUND_RGBA, NO_DATA_COLOUR, Colouring
-from pinon.plotting.relief import lit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# Gentler terrain than this is left faint, so that the noise of a plain's DEM is not drawn as hills.
+_LEAST_FULL_SLOPE = 0.1
+# How far the steepest slopes go toward black and toward white. More would be read as a change in the map's value.
+_DARKEST, _LIGHTEST = 0.32, 0.15
+
+
+_SEARCHED_SIDE = 400
+# A patch with under this share of the largest one's area is a speck, such as noise that passed for signal.
+_SPECK_SHARE = 0.01
+# If the crop would lose more than this share of the data, the specks are the data.
+_MOST_LOST = 0.05
+_MARGIN = 0.02
+
 
 PANEL_SIDE = 600
 """In pixels: as much as one panel of a plot can show."""
 
 # Along each axis, over the room that matplotlib allows a tick's label: three letters' heights across, and two up.
 _X_TICK_ROOM, _Y_TICK_ROOM = 2.4, 2.6
+
+
+def hillshade(height_m: Array, east_step_m: float, north_step_m: float) -> Float32:
+    """From -1 on slopes that face away from a light in the north-west, through 0 on the mean slope, to 1.
+
+    The steps are the distances east from column to column and north from row to row. NaN where there is no height.
+    """
+    known = np.isfinite(height_m)
+    if min(height_m.shape) < 2 or not known.any():
+        return np.where(known, np.float32(0), np.float32(np.nan))
+    north_slope, east_slope = np.gradient(height_m.astype(np.float32), north_step_m, east_step_m)
+    facing = np.nan_to_num((east_slope - north_slope) * np.float32(0.5**0.5))
+    facing -= facing[known].mean()  # A tilt of the whole map would only darken it.
+    full_slope = max(2 * float(facing[known].std()), _LEAST_FULL_SLOPE)
+    return np.where(known, np.tanh(facing / full_slope), np.float32(np.nan))
+
+
+def lit(palette: Array, shades: Array, light: Array) -> Array:
+    """The colours of a palette's shades on a hillshade, as bytes of red, green, blue and opacity."""
+    half = 15  # Each colour is worked out at 31 lights, and then only looked up.
+    lights = np.linspace(-1, 1, 2 * half + 1)[:, None, None]
+    # Level ground is dimmed a little, or sunlit slopes could not stand out where the colour is white.
+    dimmed = palette * (1 - _DARKEST * ((1 - lights) / 2) ** 1.7)
+    table = dimmed + _LIGHTEST * np.maximum(lights, 0) * (255 - dimmed)
+    table[..., 3] = palette[:, 3]
+    level = np.rint(half * (np.nan_to_num(light) + 1)).astype(np.intp)
+    rgba: Array = np.rint(table).astype(np.uint8).reshape(-1, 4).take(level * len(palette) + shades, axis=0)
+    return rgba
+
+
+def data_window(has_data: Bool) -> tuple[slice, slice]:
+    """The rows and columns around the data, stray specks apart. All of them if there are none."""
+    from scipy import ndimage
+
+    step = -(-max(has_data.shape) // _SEARCHED_SIDE)
+    coarse = has_data[::step, ::step]
+    if not coarse.any():
+        return slice(0, has_data.shape[0]), slice(0, has_data.shape[1])
+    patches, _ = ndimage.label(coarse, np.ones((3, 3)))
+    areas = np.bincount(patches[coarse])
+    box = _around((areas >= _SPECK_SHARE * areas.max())[patches])
+    if coarse[box].sum() < (1 - _MOST_LOST) * coarse.sum():
+        box = _around(coarse)
+    margin = step + round(_MARGIN * step * max(part.stop - part.start for part in box))
+    rows, columns = (
+        slice(max(step * part.start - margin, 0), min(step * part.stop + margin, size))
+        for part, size in zip(box, has_data.shape, strict=True)
+    )
+    return rows, columns
+
+
+def _around(chosen: Bool) -> tuple[slice, slice]:
+    rows, columns = (np.flatnonzero(chosen.any(axis=axis)).tolist() for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
 def thinning_step(shape: tuple[int, ...], longest_side: int) -> int:
@@ -60,7 +128,7 @@ def plot_map(axes: "Axes", grid: MapGrid, values: Array, colouring: Colouring, l
 
 def label_coordinates(axes: "Axes", is_geographic: bool = True) -> None:
     """Tick the axes in degrees or kilometres, and make a kilometre as long across as it is up."""
-    from pinon.plotting.labels import AngleFormatter, RoomyLocator
+    from pinon.plotting.marks import AngleFormatter, RoomyLocator
 
     axes.set_aspect(north_stretch(float(np.mean(axes.get_ylim()))) if is_geographic else 1)
     for axis, room, label in (axes.xaxis, _X_TICK_ROOM, longitude_label), (axes.yaxis, _Y_TICK_ROOM, latitude_label):

@@ -12,8 +12,10 @@ from pydantic import Field
 from pinon.arrays import Raster
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
-from pinon.plotting.colours import Scale
 from pinon.products.store import create_hdf5, describe_raster, load_hdf5, open_hdf5
+
+Scale = Literal["signed", "span", "fraction", "brightness"]
+"""Centred on zero; from the lowest value to the highest; from 0 to 1; or greys from 0."""
 
 
 class Display(Model):

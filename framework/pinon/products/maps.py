@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +12,9 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Array, Float64
 from pinon.errors import InputError
 from pinon.geometry.map_grid import MapGrid
-from pinon.plotting.colours import Colouring
-from pinon.plotting.rasters import PANEL_SIDE, thinned, thinning_step
-from pinon.products import map_plots
 from pinon.products.layers import Display, Layer
 from pinon.products.migrations import FORMAT_VERSION, format_1_display
+from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,12 +42,14 @@ class Map:
             span = f"{float(known.min()):.4g} to {float(known.max()):.4g}" + ("" if unit in ("", "1") else f" {unit}")
         size = " x ".join(map(str, self.values.shape))
         crs = self.grid.crs if self.grid.crs.startswith("EPSG:") else ""
-        facts = self.display.title, map_plots.dates_of(self), f"{size} pixels", crs, span
+        facts = self.display.title, dates_of(self), f"{size} pixels", crs, span
         return f"<Map: {', '.join(filter(None, facts))}>"
 
     def _repr_png_(self) -> bytes | None:
         """A notebook shows a map of one band as its quick look."""
-        return map_plots.quick_look_png(self) if self.values.ndim == 2 else None
+        from pinon.plotting.maps import quick_look_png
+
+        return quick_look_png(self) if self.values.ndim == 2 else None
 
     @property
     def kind(self) -> str:
@@ -66,36 +65,19 @@ class Map:
         """The latitude and longitude around which the displacement was set to zero, if it was."""
         return reference_point_in(self.tags)
 
-    def colouring(self) -> Colouring:
-        """The colours that suit its kind, its display and its values."""
-        if self.kind == "label":
-            return Colouring.of_labels(self.values)
-        if self.kind == "phasor":
-            return Colouring.of_phase()
-        return Colouring.of_values(self.values, self.display.colour_scale)
-
-    def thinned(self, longest_side: int = PANEL_SIDE) -> "Map":
-        """Every few pixels of a map of one band: enough to draw."""
-        grid = self.grid.coarsened(thinning_step(self.grid.shape, longest_side))
-        return replace(self, grid=grid, values=thinned(self.values, longest_side))
-
     def plot(self, axes: "Axes | None" = None, *, band: int | None = None) -> "Axes":
         """Draw it as its quick look is drawn, on these axes or on a new pyplot figure, and return the axes.
 
         Their x and y are the grid's: longitude and latitude, or metres. Of several bands, choose one, counted from 1.
         """
+        from pinon.plotting.maps import plot
+
         bands = self.values.reshape(-1, *self.grid.shape)
         if band is None and len(bands) == 1:
             band = 1
         if band is None or not 1 <= band <= len(bands):
             raise InputError(f"Choose one of this map's bands, from 1 to {len(bands)}, as in plot(band=1).")
-        return map_plots.plot(replace(self, values=bands[band - 1]), axes)
-
-    def heights(self) -> "Map | None":
-        """As much of the terrain as a plot needs, or None if it has none or the file has since gone."""
-        if self.height_path is None or not self.height_path.is_file():
-            return None
-        return _read_heights(self.height_path, self.height_path.stat().st_mtime_ns)
+        return plot(replace(self, values=bands[band - 1]), axes)
 
     def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike, *, components: "Map | None" = None) -> Float64:
         """The values at points: bilinear, but the nearest for labels, and round the circle for phase.
@@ -126,12 +108,9 @@ class Map:
         return np.where(inside, self.values[..., i, j].astype(np.float64), np.nan)
 
 
-@lru_cache(maxsize=1)
-def _read_heights(path: Path, _changed_ns: int) -> Map:
-    """Kept for the run's next map, until the file changes."""
-    heights = read_map(path, map_plots.DRAWN_SIDE)
-    heights.values.setflags(write=False)
-    return heights
+def dates_of(shown: Map) -> str:
+    """The dates that a map spans, as words for a title."""
+    return printable(" to ".join(shown.tags[key] for key in ("reference_date", "secondary_date") if key in shown.tags))
 
 
 def reference_tags(figures: Mapping[str, float]) -> dict[str, str]:

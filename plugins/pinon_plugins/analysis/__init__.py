@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     from pinon_plugins.export.modelling import export_gbis as export_gbis
     from pinon_plugins.export.modelling import export_kite as export_kite
     from pinon_plugins.export.modelling import export_text as export_text
+    from pinon_plugins.findings import Findings as Findings
     from pinon_plugins.offsets.findings import read_offsets as read_offsets
-    from pinon_plugins.report.findings import Findings as Findings
 
 _HOMES = {
     "list_baselines": "analysis.baseline_table",
     "decompose": "analysis.decomposition",
-    "Findings": "report.findings",
+    "Findings": "findings",
     "compare_gps": "analysis.gps",
     "stack_gradients": "analysis.gradients",
     "measure_noise": "analysis.noise",

@@ -13,10 +13,10 @@ from pinon.errors import InputError
 from pinon.insar.baselines import Baseline, pair_baseline, run_baseline
 from pinon.io import layout
 from pinon.model import StrPaths, as_paths
+from pinon.plotting.panels import draw_network
 from pinon.products.radar_pass import RadarPass
 from pinon.products.run_folder import RunFolder, holds_run, open_run
-from pinon_plugins.plotting.drawing import draw_network
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from pinon.io.layout import TOP
 from pinon.terminal import print_table, say, tell
 
 if TYPE_CHECKING:
-    from pinon_plugins.report.findings import Findings
+    from pinon_plugins.findings import Findings
 
 
 RunPath = Annotated[Path, Argument(metavar="RUN", help="A folder that `pinon run` wrote, or a pair's in it.")]

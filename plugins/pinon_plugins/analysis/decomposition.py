@@ -16,6 +16,8 @@ from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
 from pinon.model import StrPath, StrPaths, as_paths
+from pinon.plotting.panels import draw_map_panel, panel_colouring
+from pinon.plotting.rasters import thinned
 from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, write_map
 from pinon.products.run_folder import RunFolder, open_run
@@ -31,8 +33,7 @@ from pinon_plugins.analysis.observations import (
     observe,
     solve_vectors,
 )
-from pinon_plugins.plotting.drawing import draw_map_panel, panel_colouring
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +106,7 @@ class Decomposition(Findings):
     def draw(self, figure: "Figure") -> None:
         figure.set_size_inches(5 * len(self.components), 8.5)
         # One scale for all directions, so that they can be compared.
-        colouring = panel_colouring(np.stack([self.maps[axis].thinned().values for axis in self.components]))
+        colouring = panel_colouring(np.stack([thinned(self.maps[axis].values) for axis in self.components]))
         panels = figure.subplots(2, len(self.components), squeeze=False)
         for (top, bottom), axis in zip(panels.T, self.components, strict=True):
             draw_map_panel(top, self.maps[axis], axis.capitalize(), colouring)

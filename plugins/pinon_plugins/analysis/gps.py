@@ -12,11 +12,11 @@ from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
 from pinon.insar.baselines import flight_direction
 from pinon.model import StrPath, StrPaths, as_paths
+from pinon.plotting.panels import name_points
 from pinon.products.maps import Map
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
-from pinon_plugins.plotting.drawing import name_points
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,15 +16,15 @@ from pinon.insar.baselines import baseline_components, pair_baseline, run_baseli
 from pinon.insar.pair import Pair
 from pinon.io.layout import TOP
 from pinon.model import StrPaths, as_paths
+from pinon.plotting.panels import draw_image
 from pinon.plotting.rasters import thinned
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.products.run_folder import RunFolder, open_run
 from pinon.signal.blocks import map_blocks, split
 from pinon.signal.fields import between_nodes
 from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH, gaussian_taps, smooth_over_gaps
+from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.interferometry.interferogram import topographic_cycles
-from pinon_plugins.plotting.drawing import draw_image
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
 from pinon_plugins.unwrap.guide import above_noise
 
 if TYPE_CHECKING:

@@ -12,14 +12,14 @@ from pinon.geometry.places import check_box, in_box, pixel_size_m
 from pinon.geometry.region import Box
 from pinon.insar.baselines import run_baseline
 from pinon.model import StrPath
+from pinon.plotting.maps import cropped, place_on
+from pinon.plotting.panels import draw_map_panel
 from pinon.plotting.rasters import PANEL_SIDE
-from pinon.products.map_plots import cropped, place_on
 from pinon.products.maps import Map
 from pinon.products.run_folder import open_run
 from pinon.signal.gaussian import half_gain_taps, smooth_over_gaps
 from pinon_plugins.analysis.observations import NOTABLE_SHARE
-from pinon_plugins.plotting.drawing import draw_map_panel
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,16 +16,16 @@ from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io import layout
 from pinon.io.tables import write_table
 from pinon.model import StrPath, StrPaths, as_paths
-from pinon.plotting.colours import Scale
+from pinon.plotting.maps import cropped, place_on
+from pinon.plotting.panels import draw_map_panel, name_points, short
 from pinon.plotting.rasters import PANEL_SIDE
-from pinon.products.map_plots import cropped, place_on
+from pinon.products.layers import Scale
 from pinon.products.maps import Map, read_map
 from pinon.products.run_folder import RunFolder, holds_run, open_run
 from pinon_plugins.analysis.gps import Direction, components_of, project
 from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
-from pinon_plugins.plotting.drawing import draw_map_panel, name_points, short
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,7 +21,7 @@ from pinon.io.tables import read_table
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon_plugins.analysis.point_target import SIDELOBE_RESOLUTIONS, Cut, PointResponse, measure_point
-from pinon_plugins.report.findings import Record
+from pinon_plugins.findings import Record
 
 FAINTEST_DB = 15.0
 """Over the clutter. The brightest speckle in a search's million pixels reaches about 12 dB."""

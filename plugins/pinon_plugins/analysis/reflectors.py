@@ -8,10 +8,10 @@ import numpy as np
 
 from pinon.errors import InputError
 from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
+from pinon.plotting.panels import name_points
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.reflector_measurement import ReflectorMeasurement, measure_in_image, read_reflectors
-from pinon_plugins.plotting.drawing import name_points
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
+from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,8 +15,8 @@ from pinon.geometry.region import Box
 from pinon.model import StrPath
 from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.gradients import read_gradients
+from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.inputs.compatibility import SAME_PASS_S
-from pinon_plugins.report.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, nam
 from pinon.io.tables import Row, read_table
 from pinon.io.text import read_text
 from pinon.model import StrPaths, as_paths
-from pinon_plugins.report.findings import Record
+from pinon_plugins.findings import Record
 
 WINDOW_DAYS = 7
 """Either side of a date. Fifteen daily positions outvote a bad day, and are short beside a repeat cycle."""

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
-from pinon_plugins.report.findings import KeptFindings, Record, Table, format_number
+from pinon_plugins.findings import KeptFindings, Record, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from pinon.arrays import Array
 from pinon.geometry.area import Area
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.unwrapped_pair import Pixels, about_component_means
-from pinon_plugins.plotting.drawing import draw_radar, panel_colouring
-from pinon_plugins.report.findings import KeptFindings, Table, format_number
+from pinon.plotting.panels import draw_radar, panel_colouring
+from pinon_plugins.findings import KeptFindings, Table, format_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -164,7 +164,7 @@ def _write_maps(
 
 
 def _draw(paths: Mapping[str, Path], height_path: Path) -> None:
-    from pinon_plugins.plotting.quick_look import save_quick_look
+    from pinon.plotting.maps import save_quick_look
 
     pictured = [path for name, path in paths.items() if name not in _BANDS]
     map_blocks(lambda path: save_quick_look(path, height_path), pictured, progress=(0.85, 1.0))

@@ -9,14 +9,13 @@ from pinon.errors import InputError
 from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import run_baseline
 from pinon.io import layout
-from pinon.plotting.canvas import as_png, new_figure
+from pinon.plotting.canvas import as_png, new_figure, overlay_png
 from pinon.plotting.colours import Colouring
+from pinon.plotting.maps import colour_bar_png, cropped, thinned_map
+from pinon.plotting.panels import draw_network
 from pinon.products.layers import Display
-from pinon.products.map_plots import cropped, dates_of
-from pinon.products.maps import Map, read_display
+from pinon.products.maps import Map, dates_of, read_display
 from pinon.products.run_folder import RunFolder
-from pinon_plugins.plotting.drawing import draw_network
-from pinon_plugins.plotting.quick_look import colour_bar_png, overlay_png
 from pinon_plugins.report.markup import Content, picture, tag
 
 COHERENT = 0.3
@@ -84,7 +83,7 @@ def _thumbnail(phase: Map) -> Content:
 def _mean_coherences(pairs: list[RunFolder]) -> dict[tuple[str, str], float]:
     """Over the same ground for all, which is where any of them is coherent, so that sea does not count."""
     maps = {
-        pair.section.pass_names: pair.map("coherence", _THUMBNAIL_SIDE).thinned(_THUMBNAIL_SIDE)
+        pair.section.pass_names: thinned_map(pair.map("coherence", _THUMBNAIL_SIDE), _THUMBNAIL_SIDE)
         for pair in pairs
         if pair.has_map("coherence")
     }

@@ -12,9 +12,10 @@ import numpy as np
 from pinon.arrays import Float64
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.region import Box
-from pinon.products.map_plots import dates_of
-from pinon.products.maps import Map, read_map
-from pinon_plugins.plotting.quick_look import colour_bar_png, overlay_png
+from pinon.plotting.canvas import overlay_png
+from pinon.plotting.colours import Colouring
+from pinon.plotting.maps import colour_bar_png
+from pinon.products.maps import Map, dates_of, read_map
 from pinon_plugins.report.markup import Markup, join, tag
 
 # Larger textures are beyond some graphics cards. Many overlays share the pixels of eight such.
@@ -27,7 +28,7 @@ def save_kmz(path: Path, title: str, maps: Sequence[Path]) -> None:
     pictures, folders = {}, []
     for number, source in enumerate(maps):
         shown = _in_degrees(read_map(source, longest_side))
-        colouring, name = shown.colouring(), f"files/{number}"
+        colouring, name = Colouring.of_map(shown), f"files/{number}"
         pictures[f"{name}.png"] = overlay_png(shown.values, colouring)
         pictures[f"{name}_key.png"] = colour_bar_png(shown, colouring)
         folders.append(_folder(f"{shown.display.title} {dates_of(shown)}", name, shown, number == 0))

@@ -10,8 +10,8 @@ from pinon.io import layout
 from pinon.io.output_folder import writing
 from pinon.products.run_folder import RunFolder
 from pinon.products.summary import RunSummary, load_summary
+from pinon_plugins.findings import Article, ArticleTable
 from pinon_plugins.report import gallery, record, scene
-from pinon_plugins.report.findings import Article, ArticleTable
 from pinon_plugins.report.markup import Content, Markup, join, picture, table, tag
 from pinon_plugins.report.record import checks, key_figures
 from pinon_plugins.report.scene import alignment

@@ -11,6 +11,7 @@ from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.track import RangeParabola
 from pinon.io.spool import release_spools
+from pinon.plotting.panels import save_slc_quick_look
 from pinon.products.doppler import Doppler
 from pinon.products.image import ImageAcquisition
 from pinon.products.plan import Plan
@@ -22,7 +23,6 @@ from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.passes import PassInput, open_pass
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
-from pinon_plugins.plotting.slc_quick_look import save_quick_look
 from pinon_plugins.slc.deweighting import WIDEST_BAND
 
 # A pass whose Doppler centroid is within this share of the PRF takes the common one, and loses nothing to a second cut.
@@ -109,7 +109,7 @@ def focus(
             resample(opened, ground, slc)
         else:
             focuser.focus(opened, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
-        save_quick_look(slc, (into / output).with_suffix(".png"))
+        save_slc_quick_look(slc, (into / output).with_suffix(".png"))
     release_spools(source.sources)
 
     grid, track = description.grid, description.track

@@ -9,7 +9,7 @@ from pinon.arrays import Bool, Float64
 from pinon.geometry.map_grid import MapGrid
 from pinon.io.raster import open_raster
 from pinon.plotting.canvas import as_png, new_figure
-from pinon.products.map_plots import Key, cropped, draw_map
+from pinon.plotting.maps import Key, cropped, draw_map
 from pinon.products.run_folder import RunFolder, open_run
 
 _PICTURE_WIDTH, _PICTURE_HEIGHT = 1440, 470

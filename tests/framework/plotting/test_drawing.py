@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from pinon.geometry.map_grid import MapGrid
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
+from pinon.plotting.maps import thinned_map
 from pinon.plotting.rasters import plot_map
 from pinon.products.maps import Map
 
@@ -38,7 +39,7 @@ def test_a_colour_bar_has_the_colours_of_the_labels():
 @pytest.mark.parametrize("shape", [(1, 5000), (601, 7), (1803, 1800), (3, 3)])
 def test_a_thinned_map_keeps_each_value_in_its_own_pixel(shape):
     grid = MapGrid("EPSG:32611", (30.0, 0.0, 5e5, 0.0, -30.0, 3.7e6), shape)
-    rows, columns = (Map(grid, index, {}).thinned(600) for index in np.indices(shape))
+    rows, columns = (thinned_map(Map(grid, index, {}), 600) for index in np.indices(shape))
     assert max(rows.grid.shape) <= 600
     assert np.array_equal(np.rint(rows.grid.index(*grid.xy(rows.values, columns.values))), np.indices(rows.grid.shape))
 

@@ -10,13 +10,12 @@ from PIL import Image
 import pinon
 from pinon.errors import InputError
 from pinon.geometry.map_grid import WGS84, MapGrid
-from pinon.plotting.canvas import as_png, new_figure
-from pinon.plotting.extent import data_window
-from pinon.plotting.palette import to_palette
+from pinon.plotting.canvas import as_png, new_figure, to_palette
+from pinon.plotting.maps import Key, place_on
+from pinon.plotting.panels import name_points
+from pinon.plotting.rasters import data_window
 from pinon.products.layers import Layer
-from pinon.products.map_plots import Key, place_on
 from pinon.products.maps import Map, write_map
-from pinon_plugins.plotting.drawing import name_points
 from support.drawn_runs import draw_run
 from support.plots import drawn_texts, overprinted
 
@@ -101,10 +100,15 @@ def test_a_run_s_map_plots_itself_lit_from_the_north_west(tmp_path):
     with pytest.raises(InputError, match="from 1 to 3"):
         run.map("los_enu").plot(axes)
 
+    def reds():
+        axes = shown.plot()
+        plt.close(axes.figure)
+        return axes.images[0].get_array()[::-1][[50, 80], [60, 90], 0]
+
     write_map(run.height_path, shown.grid, np.zeros(shown.grid.shape), Layer(unit="m", meaning="Level"))
-    assert shown.heights().values.max() == 0
+    assert np.ptp(reds()) == 0
     run.height_path.unlink()
-    assert shown.heights() is None
+    assert np.ptp(reds()) == 0
 
 
 def test_a_rotated_map_is_drawn_where_it_lies():

@@ -7,6 +7,7 @@ import rasterio
 from pinon.errors import InputError
 from pinon.geometry.map_grid import MapGrid
 from pinon.io import cog
+from pinon.plotting.colours import Colouring
 from pinon.products.layers import Display, Layer
 from pinon.products.maps import Map, create_map, read_display, read_map, write_map
 
@@ -61,7 +62,7 @@ def test_a_map_carries_its_display_whatever_its_name(tmp_path):
     write_map(tmp_path / "coherence.tif", SMALL, values, Layer(unit="m/s", meaning="", display=display))
     write_map(tmp_path / "amplitude_sigma.tif", SMALL, values, LAYER)
     assert read_display(tmp_path / "coherence.tif") == display
-    assert read_map(tmp_path / "coherence.tif").colouring().low == pytest.approx(2, abs=0.01)
+    assert Colouring.of_map(read_map(tmp_path / "coherence.tif")).low == pytest.approx(2, abs=0.01)
     assert read_display(tmp_path / "amplitude_sigma.tif") == Display(title="Amplitude sigma")
 
 

@@ -6,10 +6,10 @@ from matplotlib.colors import to_hex
 
 import pinon
 from pinon.plotting.canvas import new_figure
+from pinon.plotting.panels import draw_network
 from pinon_plugins.analysis.gradients import GradientStack
 from pinon_plugins.corrections.effect import Effect
 from pinon_plugins.interferometry.interferogram import interferogram_layers
-from pinon_plugins.plotting.drawing import draw_network
 from pinon_plugins.report.record import key_figures
 from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS
 from support.drawn_runs import draw_run

@@ -8,9 +8,9 @@ from pydantic import Field
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.model import StrPath
+from pinon.plotting.panels import draw_radar
 from pinon.products.layers import Layers
-from pinon_plugins.plotting.drawing import draw_radar
-from pinon_plugins.report.findings import KeptFindings, Table, format_number, made_by_key
+from pinon_plugins.findings import KeptFindings, Table, format_number, made_by_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,28 +1,57 @@
-"""Pieces that several plots share."""
+"""The panels that several plots share, and an SLC's quick look."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
-from pinon.plotting.colours import NO_DATA_COLOUR, Colouring, Scale
+from pinon.plotting.canvas import overlay_png
+from pinon.plotting.colours import NO_DATA_COLOUR, Colouring
+from pinon.plotting.maps import Key, cropped, draw_map
 from pinon.plotting.rasters import PANEL_SIDE
-from pinon.products.map_plots import Key, cropped, draw_map
+from pinon.products.layers import Scale
 from pinon.products.maps import Map
+from pinon.products.slc import Slc
 from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_LONGEST_SLC_SIDE = 900
+# Averaging every line would mean reading the whole image again.
+_PIXELS_READ = 12_000_000
+# The greys span these percentiles, so that neither water nor a few bright targets take the scale.
+_SHOWN_PERCENTILES = 1, 99.7
+
 
 _MOST_LABELS = 60
 # On a shorter axis the ticks would be hours apart, and repeat their date.
 _FEWEST_DAYS = 6
 # More than a quick look clips: these panels show unfiltered estimates, whose outliers would take the whole scale.
 _CLIPPED_PERCENT = 0.5
+
+
+def save_slc_quick_look(slc: Slc, path: Path) -> None:
+    """Intensity in decibels, multilooked to square cells. Near range is on the left, and the first line on top."""
+    grid = slc.description.grid
+    spacing_m = np.array(grid.ground_spacing_m)
+    cell_m = max(*(spacing_m * grid.shape / _LONGEST_SLC_SIDE), 2 * spacing_m.max())
+    lines, samples = np.minimum(np.rint(cell_m / spacing_m).astype(int), grid.shape)
+    rows, columns = grid.lines // lines, grid.samples // samples
+    read = int(np.clip(_PIXELS_READ // (rows * grid.samples), 1, lines))
+    power = np.empty((rows, columns))
+    for row in range(rows):
+        intensity = np.abs(slc.pixels[row * lines : row * lines + read, : columns * samples]) ** 2
+        power[row] = intensity.mean(axis=0).reshape(columns, samples).mean(axis=1)
+    level_db = 10 * np.log10(np.maximum(power, 1e-30))
+    darkest, brightest = np.percentile(level_db[power > 0], _SHOWN_PERCENTILES) if power.any() else (0.0, 1.0)
+    path.write_bytes(overlay_png(np.interp(level_db, [darkest, brightest], [0, 1]), Colouring("gray", 0, 1)))
 
 
 def panel_colouring(values: Array, scale: Scale = "signed") -> Colouring:
@@ -101,7 +130,7 @@ def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> Non
     """In their order, leaving out a name that finds no room beside its point."""
     from matplotlib.patheffects import withStroke
 
-    from pinon.plotting.labels import PointName
+    from pinon.plotting.marks import PointName
 
     names: list[PointName] = []
     halo = [withStroke(linewidth=2, foreground="white")]

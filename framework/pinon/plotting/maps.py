@@ -2,6 +2,8 @@
 
 import textwrap
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,17 +11,15 @@ import numpy as np
 from pinon.arrays import Array, Float64
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.places import pixel_size_m
+from pinon.io import layout
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.colours import Colouring
-from pinon.plotting.extent import data_window
-from pinon.plotting.rasters import plot_map
-from pinon.plotting.relief import hillshade
+from pinon.plotting.rasters import PANEL_SIDE, data_window, hillshade, plot_map, thinned, thinning_step
+from pinon.products.maps import Map, dates_of, read_map
 from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pinon.products.maps import Map
 
 DRAWN_SIDE = 1350
 """In pixels: as much of a map as is read and drawn."""
@@ -48,9 +48,9 @@ class Key:
     """From the map's unit to the bar's."""
 
     @classmethod
-    def of(cls, shown: "Map", colouring: Colouring | None = None) -> Self:
+    def of(cls, shown: Map, colouring: Colouring | None = None) -> Self:
         """Metres become millimetres or centimetres where the values are small."""
-        colouring, unit = colouring or shown.colouring(), shown.tags.get("unit", "")
+        colouring, unit = colouring or Colouring.of_map(shown), shown.tags.get("unit", "")
         if unit == "m":
             for largest_m, small_unit, factor in _SMALL_UNITS:
                 if max(-colouring.low, colouring.high) < largest_m:
@@ -63,16 +63,22 @@ class Key:
         return replace(self.colouring, low=self.factor * self.colouring.low, high=self.factor * self.colouring.high)
 
 
-def cropped(shown: "Map", longest_side: int = DRAWN_SIDE) -> "Map":
+def cropped(shown: Map, longest_side: int = DRAWN_SIDE) -> Map:
     """The part of a map of one band that has data, north up, and thinned to as much as can be drawn."""
     shown = _upright(shown)
     rows, columns = data_window(shown.values > 0 if shown.kind == "label" else np.isfinite(shown.values))
-    return replace(shown, grid=shown.grid.window(rows, columns), values=shown.values[rows, columns]).thinned(
-        longest_side
+    return thinned_map(
+        replace(shown, grid=shown.grid.window(rows, columns), values=shown.values[rows, columns]), longest_side
     )
 
 
-def draw_map(axes: "Axes", shown: "Map", colouring: Colouring) -> None:
+def thinned_map(shown: Map, longest_side: int = PANEL_SIDE) -> Map:
+    """Every few pixels of a map of one band: enough to draw."""
+    grid = shown.grid.coarsened(thinning_step(shown.grid.shape, longest_side))
+    return replace(shown, grid=grid, values=thinned(shown.values, longest_side))
+
+
+def draw_map(axes: "Axes", shown: Map, colouring: Colouring) -> None:
     """A map from `cropped` over its hillshade, with its marks. The axes' units become the grid's."""
     from pinon.plotting import marks
 
@@ -98,7 +104,7 @@ def place_on(grid: MapGrid, lat_deg: Any, lon_deg: Any) -> tuple[Float64, Float6
     return grid.xy(*grid.pixel_at(lat_deg, lon_deg))
 
 
-def plot(shown: "Map", axes: "Axes | None") -> "Axes":
+def plot(shown: Map, axes: "Axes | None") -> "Axes":
     """What `Map.plot` does."""
     if axes is None:
         from matplotlib import pyplot as plt
@@ -112,7 +118,7 @@ def plot(shown: "Map", axes: "Axes | None") -> "Axes":
     return axes
 
 
-def quick_look_png(shown: "Map") -> bytes:
+def quick_look_png(shown: Map) -> bytes:
     """A map of one band on a page of its own, with its title, dates, meaning and colour bar."""
     shown = cropped(shown)
     frame_m = _frame_m(shown.grid)
@@ -144,8 +150,19 @@ def quick_look_png(shown: "Map") -> bytes:
         return as_png(figure)
 
 
-def dates_of(shown: "Map") -> str:
-    return printable(" to ".join(shown.tags[key] for key in ("reference_date", "secondary_date") if key in shown.tags))
+def save_quick_look(path: Path, height_path: Path | None = None) -> None:
+    """Draw a map, from one of its overviews, as a PNG beside it. The map of heights gives its hillshade."""
+    shown = replace(read_map(path, DRAWN_SIDE), height_path=height_path)
+    Path(layout.quick_look(path.as_posix())).write_bytes(quick_look_png(shown))
+
+
+def colour_bar_png(shown: Map, colouring: Colouring) -> bytes:
+    """The key to a map's overlay."""
+    with new_figure(380, 96) as figure:
+        figure.text(0.5, 0.78, printable(shown.display.title), ha="center", size=10)
+        key = Key.of(shown, colouring)
+        key.bar.draw_level_bar(figure, (30, 48, 320, 14), key.unit)
+        return as_png(figure)
 
 
 def _frame_m(grid: MapGrid) -> Float64:
@@ -163,7 +180,7 @@ def _projection_name(grid: MapGrid) -> str:
     return f"{name} ({grid.crs})" if grid.crs.startswith("EPSG:") else name
 
 
-def _flight_on_page(shown: "Map") -> Float64 | None:
+def _flight_on_page(shown: Map) -> Float64 | None:
     """The change in x and y for each metre flown, or None if the tags do not say. A projection's north is not up."""
     try:
         heading_rad = np.radians(float(shown.tags["heading_deg"]))
@@ -180,10 +197,12 @@ def _flight_on_page(shown: "Map") -> Float64 | None:
     return np.asarray(np.diff(grid.xy(rows, columns))[:, 0] / length_m)
 
 
-def _light(shown: "Map") -> Array | None:
+def _light(shown: Map) -> Array | None:
     """The hillshade at the map's pixels, if it has heights in its own projection."""
-    heights = shown.heights()
-    if heights is None or heights.grid.crs != shown.grid.crs:
+    if shown.height_path is None or not shown.height_path.is_file():
+        return None
+    heights = _read_heights(shown.height_path, shown.height_path.stat().st_mtime_ns)
+    if heights.grid.crs != shown.grid.crs:
         return None
     grid, (row_m, column_m) = shown.grid, pixel_size_m(heights.grid)
     rows = heights.grid.index(*grid.xy(np.arange(grid.shape[0]), 0))[0]
@@ -194,7 +213,15 @@ def _light(shown: "Map") -> Array | None:
     return light
 
 
-def _upright(shown: "Map") -> "Map":
+@lru_cache(maxsize=1)
+def _read_heights(path: Path, _changed_ns: int) -> Map:
+    """Kept for the run's next map, until the file changes."""
+    heights = read_map(path, DRAWN_SIDE)
+    heights.values.setflags(write=False)
+    return heights
+
+
+def _upright(shown: Map) -> Map:
     """Another program's map may be rotated. It is resampled, by nearest pixel, to rows that run east."""
     grid = shown.grid
     a, b, _, d, e, _ = grid.transform

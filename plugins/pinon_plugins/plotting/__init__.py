@@ -1,1 +1,0 @@
-"""Quick looks, and the pieces that the plots of analyses and of the report share."""
