@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pinon.components.application import Application
     from pinon.components.base import Component
     from pinon.components.step import Step
+    from pinon.io.layout import Scope
 
 hookspec = pluggy.HookspecMarker("pinon")
 hookimpl = pluggy.HookimplMarker("pinon")
@@ -91,8 +92,11 @@ def pinon_commands() -> Iterable[Command]:
 
 
 @hookspec
-def pinon_steps(application: Application) -> Iterable[Step]:
-    """Steps to add to this job. Each runs as soon as the job's own steps have made all its inputs."""
+def pinon_steps(application: Application, scope: Scope) -> Iterable[Step]:
+    """Steps to add to this job. Each runs as soon as its inputs exist.
+
+    A hook that takes `scope` is called for the stack and for each date, pair and block. Any other is called once.
+    """
     return ()
 
 

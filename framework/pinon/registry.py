@@ -68,10 +68,15 @@ class Registry:
             self.packages[key] = package
             self._named.clear()
 
-    def collect(self, hook: str, **arguments: object) -> list[Offer]:
-        """All that the plugins return from a hook. Each is called alone, so that one cannot stop another."""
+    def collect(self, hook: str, taking: str | None = None, **arguments: object) -> list[Offer]:
+        """All that the plugins return from a hook. Each is called alone, so that one cannot stop another.
+
+        With `taking`, only the plugins that take that argument are called.
+        """
         offers = []
         for implementation in getattr(self.manager.hook, hook).get_hookimpls():
+            if taking and taking not in implementation.argnames:
+                continue
             package = self.packages[implementation.plugin_name]
             with self.blaming(package, f"failed in {hook}"):
                 items = implementation.function(*(arguments[name] for name in implementation.argnames))

@@ -39,3 +39,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     else:
         for line in Console(width=10_000).render_lines(table, pad=False):
             print("".join(segment.text for segment in line).rstrip())
+
+
+def first_few(names: Sequence[str], most: int = 3) -> str:
+    """A list for a message, cut short with a count of the rest."""
+    return ", ".join(names) if len(names) <= most + 1 else f"{', '.join(names[:most])} and {len(names) - most} more"

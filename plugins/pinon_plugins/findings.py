@@ -96,9 +96,9 @@ class Findings(Record):
         """Write `analysis/<name>.json` and `.png` in a folder, and refresh its report. Returns the PNG."""
         from pinon_plugins.report.page import refresh_report
 
-        root, section = layout.locate(Path(folder))
+        root, scope = layout.locate(Path(folder))
         with pinon.writing(root) as into:
-            (file := into / section.analysis(self.name)).parent.mkdir(parents=True)
+            (file := into / scope.analysis(self.name)).parent.mkdir(parents=True)
             self.write_files(file.with_suffix(""))
         refresh_report(root)
         return Path(folder, layout.TOP.analysis(self.name, ".png"))

@@ -33,8 +33,12 @@ class Application(Component):
 
     @abstractmethod
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
-        """Yield batches of independent steps.
+        """Yield batches of steps. Each step starts as soon as its inputs exist, which others of its batch may make.
 
         A batch is finished before the next is asked for, so later batches may be planned from the small
         outputs that earlier ones left in `folder`. Only steps write there.
         """
+
+    def mapping_step(self, folder: Path, step: Step) -> Step | None:
+        """The step that maps the layers which a plugin's step writes, or None if it has none to map."""
+        return None

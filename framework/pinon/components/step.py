@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pinon.components.base import component_files
+from pinon.io.layout import TOP, Scope
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Step:
     function: Callable[..., Mapping[str, Any] | None]
     """A module-level function, so that a worker can import it."""
     inputs: Mapping[str, str | Sequence[str] | Mapping[str, str]] = field(default_factory=dict)
-    """Outputs of earlier steps, relative to the run's folder. They arrive as paths, or lists or dicts of paths."""
+    """Outputs of other steps, relative to the run's folder. They arrive as paths, or lists or dicts of paths."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Small values: models, components, paths, numbers, text, and lists of those."""
     sources: Sequence[Path] = ()
@@ -43,7 +44,14 @@ class Step:
     limits: Mapping[str, Any] = field(default_factory=dict)
     """Arguments that bound its use of the machine, such as memory, and not its result. A change redoes nothing."""
     prepare: Callable[[], object] | None = None
-    """In a local run, called before any step of its batch, to start slow reading early. It must change no result."""
+    """In a local run, called as soon as it is due, to start slow reading early. It must change no result."""
+    scope: Scope = TOP
+    """What it works on. Plugins are asked for their steps at each scope that an application's steps have."""
+    wants_earlier: bool = False
+    """Whether the function also takes `earlier`, the run's folder, to read what it wrote there the last time.
+
+    That is None if any input has changed since then. Inputs may have been added or removed.
+    """
 
     @property
     def stage(self) -> str:

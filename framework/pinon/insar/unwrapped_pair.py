@@ -49,7 +49,7 @@ class UnwrappedPair:
             reference, secondary = map(run.slc, run.passes)
             return Pair(reference, secondary, run.terrain).aligned(run.alignment)
 
-        unwrapped, region = load_layers(run.file(run.section.unwrapped)), run.job.get("region")
+        unwrapped, region = load_layers(run.file(run.scope.unwrapped)), run.job.get("region")
         return cls(*run.pair, unwrapped, run.interferogram, run.terrain, open_images, Box(*region) if region else None)
 
     @property

@@ -5,7 +5,7 @@ Steps write to these paths, and `RunFolder` reads them.
 
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import Literal, Self
 
 SUMMARY = "run.json"
 REPORT = "report.html"
@@ -56,11 +56,16 @@ def quick_look(file: str) -> str:
 
 
 @dataclass(frozen=True)
-class Section:
-    """A part of a run with radar layers, maps and analyses of its own: the top, or one pair of a stack."""
+class Scope:
+    """What a step works on: the whole stack, one date, one pair, or one block of rows on all dates.
 
-    dates: tuple[str, str] | None = None
-    """Those of a stack's pair, the earlier first."""
+    Each scope has a folder for its radar layers, maps and analyses. A lone pair's is the top of the run.
+    """
+
+    dates: tuple[str, ...] = ()
+    """The name of a date's pass, or those of a pair's reference and secondary."""
+    rows: tuple[int, int] | None = None
+    """The start and stop of a block's rows, in cells."""
 
     @classmethod
     def in_folder(cls, name: str) -> Self | None:
@@ -69,21 +74,28 @@ class Section:
         return cls((first, second)) if first.isdecimal() and second.isdecimal() else None
 
     @property
+    def kind(self) -> Literal["stack", "date", "pair", "block"]:
+        return "block" if self.rows else "stack" if not self.dates else "date" if len(self.dates) == 1 else "pair"
+
+    @property
     def name(self) -> str:
-        """Such as `20070228_20070531`, and empty for the top."""
-        return "_".join(self.dates or ())
+        """Such as `20070228_20070531`. It is empty for the stack and for a lone pair."""
+        if self.rows:
+            return f"rows_{self.rows[0]:06}"
+        return "" if self.dates == (REFERENCE, SECONDARY) else "_".join(self.dates)
 
     @property
     def folder(self) -> str:
-        return f"{PAIRS}/{self.name}/" if self.dates else ""
+        return f"{self.kind}s/{self.name}/" if self.name else ""
 
     @property
     def pass_names(self) -> tuple[str, str]:
         """If it is a pair: the reference and the secondary."""
-        return self.dates or (REFERENCE, SECONDARY)
+        reference, secondary = self.dates or (REFERENCE, SECONDARY)
+        return reference, secondary
 
     def step_name(self, stage: str) -> str:
-        return f"{stage}:{self.name}" if self.dates else stage
+        return f"{stage}:{self.name}" if self.name else stage
 
     def layers(self, name: str) -> str:
         """A file of layers in radar coordinates."""
@@ -101,6 +113,7 @@ class Section:
 
     @property
     def alignment(self) -> str:
+        """A pair's coregistration, or a date's warp onto the stack's grid."""
         return f"{self.folder}radar/alignment.json"
 
     @property
@@ -121,7 +134,7 @@ class Section:
         return self.layers("offsets")
 
 
-TOP = Section()
+TOP = Scope()
 AMPLITUDE = TOP.layers("amplitude")
 DEM_ERROR = TOP.layers("dem_error")
 
@@ -135,12 +148,12 @@ def is_run(folder: Path) -> bool:
         return False
 
 
-def locate(folder: Path) -> tuple[Path, Section]:
+def locate(folder: Path) -> tuple[Path, Scope]:
     """The top of the stack if `folder` is one of its pairs, and which. Any other folder is its own top."""
     above = folder.resolve().parent
-    section = Section.in_folder(folder.resolve().name)
-    if section and above.name == PAIRS and (above.parent / NETWORK).is_file():
-        return above.parent, section
+    scope = Scope.in_folder(folder.resolve().name)
+    if scope and above.name == PAIRS and (above.parent / NETWORK).is_file():
+        return above.parent, scope
     return folder, TOP
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pinon.errors import InputError, suggest
 from pinon.io import layout
-from pinon.io.layout import TOP, Section
+from pinon.io.layout import TOP, Scope
 from pinon.model import StrPath
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layers, load_layers
@@ -35,10 +35,10 @@ class RunFolder:
     What an earlier job left in the folder does not count. Asking for something that the run lacks raises InputError.
     """
 
-    def __init__(self, summary: RunSummary, section: Section = TOP) -> None:
+    def __init__(self, summary: RunSummary, scope: Scope = TOP) -> None:
         self.summary = summary
         """Of the whole run, even if this is one pair of a stack."""
-        self.section = section
+        self.scope = scope
 
     def __str__(self) -> str:
         return str(self.path)
@@ -48,7 +48,7 @@ class RunFolder:
         missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
         days = " to ".join(dict.fromkeys(each.day for each in (*passes[:1], *passes[-1:])))
         size = f"{len(passes)} dates, {len(self.pairs)} pairs" if self.pairs and not self.is_pair else ""
-        warnings = len({*self.summary.warnings, *(text for step in self.summary.steps for text in step.warnings)})
+        warnings = sum(remark.label == "Warning" for remark in self.summary.remarks())
         counts = {"warning": warnings, "failed step": len(self.summary.failures)}
         trouble = [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
         facts = ", ".join(filter(None, (missions, days, size, self.summary.status, *trouble)))
@@ -58,7 +58,7 @@ class RunFolder:
     @property
     def name(self) -> str:
         """A pair's dates, such as `20070228_20070531`."""
-        return self.section.name or "_".join(f"{time:%Y%m%d}" for time in self.times)
+        return self.scope.name or "_".join(f"{time:%Y%m%d}" for time in self.times)
 
     @property
     def root(self) -> Path:
@@ -68,7 +68,7 @@ class RunFolder:
     @property
     def path(self) -> Path:
         """The top of the run, or the folder of a stack's pair."""
-        return self.root / self.section.folder
+        return self.root / self.scope.folder
 
     @property
     def job(self) -> dict[str, Any]:
@@ -79,7 +79,7 @@ class RunFolder:
     def passes(self) -> dict[str, RadarPass]:
         """By name: `reference` and `secondary`, or a stack's dates in order. There may be none yet."""
         stored = self.names_in(layout.radar_pass("*"))
-        paired = [name for name in self.section.pass_names if name in stored]
+        paired = [name for name in self.scope.pass_names if name in stored]
         return {name: load_model(self.root / layout.radar_pass(name), RadarPass) for name in paired or stored}
 
     @cached_property
@@ -105,16 +105,16 @@ class RunFolder:
 
     @property
     def is_pair(self) -> bool:
-        return tuple(self.passes) == self.section.pass_names
+        return tuple(self.passes) == self.scope.pass_names
 
     @cached_property
     def pairs(self) -> list["RunFolder"]:
         """A stack's pairs that have any result, in order of date. A lone pair is its own only one."""
         if self.is_pair:
             return [self]
-        sections = (Section.in_folder(folder.name) for folder in sorted(self.root.glob(f"{layout.PAIRS}/*")))
-        pairs = (RunFolder(self.summary, section) for section in sections if section)
-        return [pair for pair in pairs if pair.is_pair and pair.names_in(f"{pair.section.folder}*/*")]
+        scopes = (Scope.in_folder(folder.name) for folder in sorted(self.root.glob(f"{layout.PAIRS}/*")))
+        pairs = (RunFolder(self.summary, scope) for scope in scopes if scope)
+        return [pair for pair in pairs if pair.is_pair and pair.names_in(f"{pair.scope.folder}*/*")]
 
     def check_pair(self) -> None:
         if not self.is_pair:
@@ -136,26 +136,26 @@ class RunFolder:
     @property
     def alignment(self) -> Alignment:
         """A pair's coregistration, with its registration to the DEM."""
-        return load_model(self.file(self.section.alignment), Alignment)
+        return load_model(self.file(self.scope.alignment), Alignment)
 
     @property
     def layer_names(self) -> list[str]:
-        return self.names_in(self.section.layers("*"))
+        return self.names_in(self.scope.layers("*"))
 
     def layers(self, name: str, remedy: str = _FINISH) -> Layers:
         """Rasters in radar coordinates, read on demand: `run.layers("interferogram")["coherence"][:]`."""
-        return load_layers(self.file(self.section.layers(name), remedy))
+        return load_layers(self.file(self.scope.layers(name), remedy))
 
     @property
     def interferogram(self) -> Layers:
         """A pair's `wrapped_phase`, `coherence`, `amplitude` and `layover_shadow`, multilooked."""
-        return load_layers(self.file(self.section.interferogram))
+        return load_layers(self.file(self.scope.interferogram))
 
     @property
     def displacement(self) -> Layers:
         """A pair's `los_displacement` and `components` in radar coordinates, after all its corrections."""
-        corrected = [name for name in self._outputs if fnmatchcase(name, self.section.corrected("*"))]
-        last = corrected[-1] if corrected else self.section.unwrapped
+        corrected = [name for name in self._outputs if fnmatchcase(name, self.scope.corrected("*"))]
+        last = corrected[-1] if corrected else self.scope.unwrapped
         return load_layers(self.file(last, "Run a pair to its end, with an unwrapper."))
 
     @property
@@ -166,14 +166,14 @@ class RunFolder:
 
     @property
     def map_names(self) -> list[str]:
-        return self.names_in(self.section.map("*"))
+        return self.names_in(self.scope.map("*"))
 
     def has_map(self, name: str) -> bool:
-        return self.has(self.section.map(name))
+        return self.has(self.scope.map(name))
 
     def map_path(self, name: str) -> Path:
         """A map's GeoTIFF."""
-        return self.file(self.section.map(name), "Run a pair to its end, with an unwrapper.")
+        return self.file(self.scope.map(name), "Run a pair to its end, with an unwrapper.")
 
     @property
     def height_path(self) -> Path | None:
@@ -239,8 +239,8 @@ class RunFolder:
 
 def open_run(path: StrPath) -> RunFolder:
     """The run in a folder that `pinon run` wrote, or one pair of a stack, given its folder in the stack's."""
-    root, section = layout.locate(Path(path).expanduser())
-    return RunFolder(load_summary(root), section)
+    root, scope = layout.locate(Path(path).expanduser())
+    return RunFolder(load_summary(root), scope)
 
 
 def holds_run(folder: Path) -> bool:

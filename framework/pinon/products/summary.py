@@ -1,9 +1,10 @@
 """`run.json`: what a run was asked to do, and what came of it."""
 
 import json
+import re
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import AwareDatetime, Field
 
@@ -14,6 +15,9 @@ from pinon.model import Model
 from pinon.products.migrations import FORMAT_VERSION, migrated
 
 RunStatus = Literal["running", "finished", "partial", "stopped"]
+
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_MOST_LISTED_ALIKE = 2
 
 
 class StepSummary(Model):
@@ -36,6 +40,16 @@ class StepSummary(Model):
     """Why it failed."""
     traceback: str | None = None
     """If the cause was a fault in Pinon or a plugin, and not bad input."""
+
+
+class Remark(NamedTuple):
+    """A note, a warning or a failure, or all those that differ only in their numbers."""
+
+    label: str
+    """`Note`, `Warning` or `Failed`."""
+    text: str
+    steps: list[str]
+    """Those that gave it, the worst case first. There are none if it is about the job."""
 
 
 class RunSummary(Model):
@@ -64,6 +78,32 @@ class RunSummary(Model):
     def figures(self, step_name: str) -> dict[str, Any]:
         """A step's figures, or none if the run has no such step."""
         return next((step.figures for step in self.steps if step.name == step_name), {})
+
+    def remarks(self) -> list[Remark]:
+        """What the run has to say, with one entry for each kind of message that many of its steps gave."""
+        found = []
+        for label, field in ("Note", "notes"), ("Warning", "warnings"):
+            found += [Remark(label, text, []) for text in getattr(self, field)]
+            kinds: dict[str, list[tuple[float, str, str]]] = {}
+            for step in self.steps:
+                figures = {check.finding: abs(check.figure or 0.0) for check in step.checks}
+                for text in (text for text in getattr(step, field) if text not in getattr(self, field)):
+                    kinds.setdefault(_NUMBER.sub("", text), []).append((figures.get(text, 0.0), step.name, text))
+            for cases in kinds.values():
+                found += _of_one_kind(label, sorted(cases, key=lambda case: -case[0]))
+        return found + [Remark("Failed", step.error or "The step failed.", [step.name]) for step in self.failures]
+
+
+def _of_one_kind(label: str, cases: list[tuple[float, str, str]]) -> list[Remark]:
+    """`cases` has each one's figure, step and text."""
+    speakers: dict[str, list[str]] = {}
+    for _, step, text in cases:
+        speakers.setdefault(text, []).append(step)
+    if len(speakers) <= _MOST_LISTED_ALIKE:
+        return [Remark(label, text, steps) for text, steps in speakers.items()]
+    which = "the worst" if cases[0][0] else "the first"
+    text = f"{cases[0][2]} (This is {which} of {len(cases)} such messages, which are all in {SUMMARY}.)"
+    return [Remark(label, text, list(dict.fromkeys(step for _, step, _ in cases)))]
 
 
 def load_summary(folder: str | PathLike[str]) -> RunSummary:

@@ -13,8 +13,8 @@ from pinon.runner.receipts import Receipts, freed_text
 
 def free_slcs(run: Path, *, force: bool = False) -> list[int]:
     """Returns the size of each, in bytes. Unless forced, it refuses if one could not be made again."""
-    top, section = layout.locate(run.expanduser())
-    if section.dates:
+    top, scope = layout.locate(run.expanduser())
+    if scope.dates:
         raise InputError(f"{run} is one pair of a stack, whose pairs share their SLCs. Clean the stack: {top}")
     summary = load_summary(top)
     with open_folder(top.resolve()) as folder:

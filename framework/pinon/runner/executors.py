@@ -1,5 +1,6 @@
 """Doing steps, here or on a worker. Only the runner moves their outputs into place."""
 
+import heapq
 import json
 import shutil
 import time
@@ -42,6 +43,10 @@ class Task:
     folder: Path
     drafts: Path
     summary: RunSummary | None
+    position: int
+    """Its place among the run's steps."""
+    earlier_inputs: Mapping[str, str] | None = None
+    """The versions of the inputs behind its earlier outputs, if it may build on those."""
 
     @property
     def source_names(self) -> list[str]:
@@ -51,7 +56,8 @@ class Task:
         """The keyword arguments of the step's function."""
         paths = {key: self._located(names) for key, names in self.step.inputs.items()}
         summary = {"summary": self.summary} if self.summary else {}
-        return {**paths, **self.step.settings, **self.step.limits, **summary}
+        earlier = {"earlier": self.folder if self.earlier_inputs else None} if self.step.wants_earlier else {}
+        return {**paths, **self.step.settings, **self.step.limits, **summary, **earlier}
 
     def _located(self, names: str | Sequence[str] | Mapping[str, str]) -> Path | list[Path] | dict[str, Path]:
         if isinstance(names, str):
@@ -71,20 +77,31 @@ class Outcome:
 
 
 class Executor(Protocol):
-    def __call__(self, tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
-        """Perform independent tasks, yielding each as it ends."""
+    def submit(self, task: Task) -> None:
+        """Queue a task whose inputs exist."""
+
+    def next_ended(self, display: Display) -> tuple[Task, Outcome] | None:
+        """Wait for a task to end. None if there is none."""
 
 
-def run_locally(tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
-    """One at a time, since each step uses all the cores."""
-    for task in tasks:
+class LocalExecutor:
+    """One task at a time, in the order of the run, since each step uses all the cores."""
+
+    def __init__(self) -> None:
+        self._queue: list[tuple[int, Task]] = []
+
+    def submit(self, task: Task) -> None:
         if task.step.prepare:
             with suppress(Exception), journal.recording():  # The step itself will meet what went wrong.
                 task.step.prepare()
-    for task in tasks:
+        heapq.heappush(self._queue, (task.position, task))
+
+    def next_ended(self, display: Display) -> tuple[Task, Outcome] | None:
+        if not self._queue:
+            return None
+        _, task = heapq.heappop(self._queue)
         with display.bar(task.step.name) as on_progress:
-            outcome = perform(task, on_progress)
-        yield task, outcome
+            return task, perform(task, on_progress)
 
 
 @contextmanager
@@ -101,30 +118,41 @@ def cluster_executor(address: str) -> Iterator[Executor]:
             f"No dask scheduler answers at {address} ({error}). Start one, or correct the address."
         ) from None
     with client:
-        yield partial(_run_on_cluster, client)
+        yield _ClusterExecutor(client)
 
 
-def _run_on_cluster(client: Any, tasks: Sequence[Task], display: Display) -> Iterator[tuple[Task, Outcome]]:
-    from distributed import KilledWorker, as_completed
+class _ClusterExecutor:
+    def __init__(self, client: Any) -> None:
+        from distributed import as_completed
 
-    if not client.nthreads():
-        display.line("The scheduler has no workers yet. Waiting for one.")
-    # Dask would look inside a bare Task for work of its own; a partial is opaque to it.
-    calls = [partial(_perform_on_worker, task, version("pinon")) for task in tasks]
-    futures = {client.submit(call, pure=False): task for call, task in zip(calls, tasks, strict=True)}
-    with display.bar(tasks[0].step.stage) as on_progress:
-        for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
-            task = futures[future]
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                reason = f"Every worker that tried {task.step.name} died. Give the workers more memory or time."
-                if not task.step.optional:
-                    raise InputError(reason) from None
-                outcome = failure(task.step, reason)
-            future.release()  # Or the scheduler would do it again if its worker died later.
-            on_progress(done / len(tasks))
-            yield task, outcome
+        self._client, self._ended = client, as_completed(loop=client.loop)
+        self._tasks: dict[Any, Task] = {}
+
+    def submit(self, task: Task) -> None:
+        # Dask would look inside a bare Task for work of its own; a partial is opaque to it.
+        future = self._client.submit(partial(_perform_on_worker, task, version("pinon")), pure=False)
+        self._tasks[future] = task
+        self._ended.add(future)
+
+    def next_ended(self, display: Display) -> tuple[Task, Outcome] | None:
+        from distributed import KilledWorker
+
+        if not self._tasks:
+            return None
+        if not self._client.nthreads():
+            display.line("The scheduler has no workers yet. Waiting for one.")
+        with display.bar(f"{len(self._tasks)} steps on the cluster"):
+            future = next(self._ended)
+        task = self._tasks.pop(future)
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            reason = f"Every worker that tried {task.step.name} died. Give the workers more memory or time."
+            if not task.step.optional:
+                raise InputError(reason) from None
+            outcome = failure(task.step, reason)
+        future.release()  # Or the scheduler would do it again if its worker died later.
+        return task, outcome
 
 
 def _perform_on_worker(task: Task, pinon_version: str) -> Outcome:

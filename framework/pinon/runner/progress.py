@@ -1,23 +1,35 @@
 """What the user sees of a run: bars and finished steps on stderr, then the summary on stdout."""
 
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
+from pinon.components.step import Step
 from pinon.products.summary import RunSummary, StepSummary
-from pinon.terminal import printable, say, tell
+from pinon.terminal import first_few, printable, say, tell
 
 _ENDINGS = {"finished": "Finished", "partial": "Ended early, as asked"}
 
 
-@dataclass(frozen=True)
+# A stage of more steps than this gets one line for all of them, and a line now and then while it lasts.
+_MOST_LISTED_STEPS, _TALLY_EVERY_S = 8, 30.0
+
+
 class Display:
-    quiet: bool
+    def __init__(self, quiet: bool) -> None:
+        self.quiet, self._told_s = quiet, time.monotonic()
+        self._expected: Counter[str] = Counter()
+        self._ended: dict[str, list[StepSummary]] = {}
+
+    def expect(self, batch: Sequence[Step]) -> None:
+        self._expected, self._ended = Counter(step.stage for step in batch), {}
 
     def line(self, text: str) -> None:
         if not self.quiet:
             tell(text)
+            self._told_s = time.monotonic()
 
     @contextmanager
     def bar(self, label: str) -> Iterator[Callable[[float], None]]:
@@ -35,27 +47,29 @@ class Display:
             yield lambda fraction_done: bars.update(bar, total=1, completed=fraction_done)
 
     def step(self, step: StepSummary) -> None:
-        outcome = {"done": f"{step.seconds:.1f} s", "reused": "up to date", "failed": "FAILED"}[step.status]
-        self.line(f"{step.name:<32} {outcome:>10}")
-        for line in (step.traceback or "").splitlines():
-            self.line(line)
+        stage = step.name.partition(":")[0]
+        ended, expected = self._ended.setdefault(stage, []), self._expected[stage]
+        ended.append(step)
+        if expected <= _MOST_LISTED_STEPS or step.status == "failed":
+            self._outcome(step.name, [step])
+            for line in (step.traceback or "").splitlines():
+                self.line(line)
+        if expected > _MOST_LISTED_STEPS and (
+            len(ended) == expected or time.monotonic() > self._told_s + _TALLY_EVERY_S
+        ):
+            self._outcome(f"{stage}, {len(ended)} of {expected} steps", ended)
+
+    def _outcome(self, label: str, steps: Sequence[StepSummary]) -> None:
+        statuses = {step.status for step in steps}
+        outcome = f"{sum(step.seconds for step in steps if step.status == 'done'):.1f} s"
+        outcome = outcome if "done" in statuses else "up to date" if "reused" in statuses else "FAILED"
+        self.line(f"{label:<32} {outcome:>10}")
 
     def summary(self, summary: RunSummary) -> None:
         if self.quiet:
             return
-        for label, text in _remarks(summary):
-            say(f"{label}: {text}")
+        for label, text, steps in summary.remarks():
+            say(f"{label} ({first_few(steps)}): {text}" if steps else f"{label}: {text}")
         if summary.status in _ENDINGS:
             failed = f", but {len(summary.failures)} of its steps failed" if summary.failures else ""
             say(f"{_ENDINGS[summary.status]}{failed}. The results are in {summary.folder}")
-
-
-def _remarks(summary: RunSummary) -> Iterator[tuple[str, str]]:
-    """Each note, warning and failure once, under the first step that gave it."""
-    for label, field in ("Note", "notes"), ("Warning", "warnings"):
-        labels = dict.fromkeys(getattr(summary, field), label)
-        for step in summary.steps:
-            for text in getattr(step, field):
-                labels.setdefault(text, f"{label} ({step.name})")
-        yield from ((label, text) for text, label in labels.items())
-    yield from ((f"Failed ({step.name})", step.error or "") for step in summary.failures)

@@ -6,6 +6,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from pydantic import Field
+
 from pinon.io.layout import SUMMARY, freed, is_run
 from pinon.io.ledger import Stamp, is_inside
 from pinon.io.output_folder import OutputFolder
@@ -22,6 +24,8 @@ class Receipt(Model):
     versions: dict[str, str]
     """Of each output."""
     summary: StepSummary
+    inputs: dict[str, str] = Field(default_factory=dict)
+    """Of a step that builds on its earlier work: the version of each input that went into that."""
 
 
 def freed_text(version: str) -> str:

@@ -10,7 +10,7 @@ from pinon.errors import InputError
 from pinon.io.output_folder import OutputFolder, open_folder
 from pinon.io.spool import spooling
 from pinon.products.summary import RunSummary
-from pinon.runner.executors import cluster_executor, run_locally
+from pinon.runner.executors import LocalExecutor, cluster_executor
 from pinon.runner.progress import Display
 from pinon.runner.runner import Runner
 from pinon.runner.schedule import Schedule
@@ -40,11 +40,11 @@ def run(
         application = application.model_copy(update={"output": folder, "scheduler": scheduler})
         schedule = Schedule(application, start, end)
         job_files = [Path(job).resolve()] if isinstance(job, str | PathLike) else []
-        executor = cluster_executor(scheduler) if scheduler else nullcontext(run_locally)
+        executor = cluster_executor(scheduler) if scheduler else nullcontext(LocalExecutor())
         with open_folder(folder) as locked, executor as execute, _spooling(locked, scheduler):
-            runner = Runner(application, schedule, locked, display, said, job_files)
+            runner = Runner(application, schedule, locked, execute, display, said, job_files)
             try:
-                summary = runner.run(execute)
+                summary = runner.run()
             except InputError:
                 display.summary(runner.summary("stopped"))  # Its remarks may explain the refusal.
                 raise

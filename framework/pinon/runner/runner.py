@@ -1,6 +1,8 @@
 """Does the steps that are due, and keeps the run's folder true to its job."""
 
 import json
+import time
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,9 +22,12 @@ from pinon.runner.fingerprint import Fingerprints, software_versions
 from pinon.runner.progress import Display
 from pinon.runner.receipts import Receipt, Receipts
 from pinon.runner.schedule import Schedule
+from pinon.terminal import first_few
 
 _LIGHT_WORK_BYTES = 2**20
 """Descriptions stay below this and rasters do not. A new run that is refused with less leaves no folder."""
+_SAVE_EVERY_S = 5.0
+"""A large stack's summary takes too long to write after every step."""
 
 
 class Runner:
@@ -33,13 +38,14 @@ class Runner:
         application: Application,
         schedule: Schedule,
         folder: OutputFolder,
+        executor: Executor,
         display: Display,
         said: journal.Journal,
         job_files: Collection[Path],
     ) -> None:
         self._job, self._versions = application.as_job(), software_versions()
         self._schedule, self._folder, self._display, self._said = schedule, folder, display, said
-        self._receipts = Receipts(folder)
+        self._executor, self._receipts = executor, Receipts(folder)
         self._fingerprints = Fingerprints(folder, job_files)
         self._earlier_outputs = {
             folder.path / name for step in self._receipts.by_step for name in self._receipts.outputs(step)
@@ -49,24 +55,23 @@ class Runner:
         """The version of each output that is known to belong to this job."""
         self._freed: dict[str, Task] = {}
         """The task that would make each of those again, if `pinon clean` has freed it."""
-        self._has_written = False
+        self._positions: dict[str, int] = {}
+        self._waiting: dict[str, list[Step]] = defaultdict(list)
+        """By the first input that each lacks."""
+        self._ready: deque[Step] = deque()
+        self._has_written, self._saved_s = False, 0.0
         self._failed_before = _failures_of_last_run(folder.path) if schedule.before_start else {}
         self._traceback: str | None = None
 
-    def run(self, execute: Executor) -> RunSummary:
+    def run(self) -> RunSummary:
         """Do each batch's due steps, and save the summary as they end."""
         self._folder.check_replaceable([SUMMARY])
         try:
-            for batch in self._schedule.batches(self._folder.path, self._outputs):
-                self._look_ahead(self._schedule.foreseen(batch))
-                for step in batch:
-                    self._admit(step)
-                tasks = self._due(batch)
-                if makers := self._recall_makers(tasks):
-                    self._perform(makers, execute)
-                    tasks = self._due([task.step for task in tasks])  # One of the makers may have failed.
-                if tasks:
-                    self._perform(tasks, execute)
+            for batch in self._schedule.batches(self._folder.path):
+                self._do(batch)
+            for name, steps in () if self._schedule.ended_early else self._waiting.items():
+                for step in steps:
+                    journal.note(f"A plugin's step {step.name} was left out, since this job makes no {name}.")
             self._settle_leftovers()
         except BaseException as error:
             self._traceback = fault_traceback(error)
@@ -91,18 +96,68 @@ class Runner:
             traceback=self._traceback,
         )
 
-    def _perform(self, tasks: Sequence[Task], execute: Executor) -> None:
-        self._make_room(tasks)
-        for task, outcome in execute(tasks, self._display):
-            self._accept(task.step, outcome, task.fingerprint)
-        self._save("running")
+    def _do(self, batch: Sequence[Step]) -> None:
+        """Do a batch, and the plugins' steps that it makes possible."""
+        self._look_ahead(self._schedule.foreseen(batch))
+        self._display.expect(batch)
+        failed_before, own = len(self._failures()), {step.name for step in batch}
+        so_far = self.summary("running") if any(step.wants_summary for step in batch) else None
+        for step in batch:
+            self._admit(step)
+        self._ready += [*batch, *self._schedule.added_steps(batch)]
+        # A plugin's step that reads the summary waits for the batch, or what it saw would depend on the workers' pace.
+        while held := self._drain(so_far, own):
+            so_far, own = self.summary("running"), own | {step.name for step in held}
+            self._ready += held
+        self._give_up(batch, causes=self._failures()[failed_before:])
+        if self._has_written:
+            self._save("running")
 
-    def _recall_makers(self, tasks: Sequence[Task]) -> list[Task]:
-        """The tasks that make the freed inputs of these. Their outputs leave the run until they are done."""
-        needed = {name: task.step.name for task in tasks for name in task.step.input_names if name in self._freed}
+    def _drain(self, so_far: RunSummary | None, may_read: Collection[str]) -> list[Step]:
+        """Start each step when its inputs exist, until none can start. Gives those that wait for a later summary."""
+        held = []
+        while True:
+            tasks = []
+            while self._ready:
+                step = self._ready.popleft()
+                if missing := next((name for name in step.input_names if name not in self._outputs), None):
+                    self._waiting[missing].append(step)
+                elif step.wants_summary and step.name not in may_read:
+                    held.append(step)
+                else:
+                    tasks += self._due(step, so_far if step.wants_summary else None)
+            self._make_room(tasks)
+            for task in tasks:
+                self._executor.submit(task)
+            if (ended := self._executor.next_ended(self._display)) is None:
+                return held
+            self._accept(*ended)
+            if time.monotonic() > self._saved_s + _SAVE_EVERY_S:
+                self._save("running")
+
+    def _give_up(self, batch: Sequence[Step], causes: Sequence[StepSummary]) -> None:
+        """Account for the batch's steps whose inputs never came. `causes` are its steps that failed."""
+        lacking = {step.name: name for name, steps in self._waiting.items() for step in steps}
+        stranded = [step for step in batch if step.name in lacking]
+        for step in stranded:
+            self._waiting[lacking[step.name]].remove(step)
+            reason = f"{step.name} needs {lacking[step.name]}, which no earlier step has made."
+            if not step.optional:
+                raise InputError("\n".join([reason, *(f"{each.name}: {each.error}" for each in self._failures())]))
+            if causes:
+                self._set_aside(step.name)
+            else:
+                self._fail(failure(step, reason).summary)
+        if stranded and causes:
+            left_out, failed = (first_few([step.name for step in steps]) for steps in (stranded, causes))
+            journal.warn(f"Left out: {left_out}, for lack of the outputs of {failed}.")
+
+    def _recall_makers(self, step: Step) -> list[Task]:
+        """The tasks that make the step's freed inputs. Their outputs leave the run until they are done."""
+        needed = [name for name in step.input_names if name in self._freed]
         makers = {self._freed[name].step.name: self._freed[name] for name in needed}
-        for name, user in needed.items():
-            journal.note(f"{name} was freed by `pinon clean`, and is made again for {user}.")
+        for name in needed:
+            journal.note(f"{name} was freed by `pinon clean`, and is made again for {step.name}.")
         for name in (name for maker in makers for name in self._receipts.outputs(maker)):
             self._outputs.pop(name, None)
             self._freed.pop(name, None)
@@ -118,34 +173,42 @@ class Runner:
         if needed > (free := self._free_bytes(needed)):
             raise self._no_room("The run", needed, free)
 
-    def _due(self, batch: Sequence[Step]) -> list[Task]:
-        """Account for the steps that need not or cannot be done, and return the rest."""
-        so_far = self.summary("running") if any(step.wants_summary for step in batch) else None
-        tasks = []
-        for step in batch:
-            if missing := [name for name in step.input_names if name not in self._outputs]:
-                reason = f"{step.name} needs {missing[0]}, which no earlier step has made."
-                if not step.optional:
-                    failures = [f"{each.name}: {each.error}" for each in self._failures()]
-                    raise InputError("\n".join([reason, *failures]))
-                self._fail(failure(step, reason).summary)
-                continue
-            summary = so_far if step.wants_summary else None
-            # Whether a step was done or reused is no reason to rewrite a report.
-            content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
-            fingerprint = self._fingerprints.of(step, self._outputs, content)
-            receipt = self._receipts.current(step.name, fingerprint)
-            # A worker is sent no more than it needs.
-            task = Task(replace(step, ahead=()), fingerprint, self._folder.path, self._folder.drafts, summary)
-            if receipt and not self._schedule.forces(step):
-                reused = receipt.summary.model_copy(update={"status": "reused", "sources": task.source_names})
-                self._record(reused, receipt.versions)
-                self._freed |= {name: task for name in receipt.versions if not (self._folder.path / name).exists()}
-            elif step.stage in self._schedule.before_start:
-                self._pass_over(step)
-            else:
-                tasks.append(task)
-        return tasks
+    def _due(self, step: Step, summary: RunSummary | None) -> list[Task]:
+        """Account for a step that need not be done. Otherwise give its task, or first those of its freed inputs."""
+        if step.name not in self._steps:
+            self._look_ahead([step])
+            self._admit(step)
+            self._ready += filter(None, [self._schedule.mapping_step(self._folder.path, step)])
+        # Whether a step was done or reused is no reason to rewrite a report.
+        content = summary and summary.model_dump(exclude={"steps": {"__all__": {"status"}}})
+        fingerprint = self._fingerprints.of(step, self._outputs, content)
+        receipt, folder = self._receipts.current(step.name, fingerprint), self._folder
+        # A worker is sent no more than it needs.
+        task = Task(
+            replace(step, ahead=()), fingerprint, folder.path, folder.drafts, summary, self._positions[step.name]
+        )
+        if receipt and not self._schedule.forces(step):
+            self._freed |= {name: task for name in receipt.versions if not (folder.path / name).exists()}
+            reused = receipt.summary.model_copy(update={"status": "reused", "sources": task.source_names})
+            self._record(reused, receipt.versions)
+        elif step.stage in self._schedule.before_start:
+            self._pass_over(step)
+        elif makers := self._recall_makers(step):
+            self._ready.append(step)
+            return makers
+        else:
+            return [replace(task, earlier_inputs=self._earlier_inputs(step))]
+        return []
+
+    def _earlier_inputs(self, step: Step) -> dict[str, str] | None:
+        """What went into the step's earlier outputs, if it may build on those."""
+        receipt = self._receipts.by_step.get(step.name)
+        if not (step.wants_earlier and receipt and self._receipts.current(step.name, receipt.fingerprint)):
+            return None
+        has_changed = any(
+            receipt.inputs[name] != self._outputs[name] for name in receipt.inputs.keys() & step.input_names
+        )
+        return None if has_changed or self._schedule.forces(step) else receipt.inputs
 
     def _pass_over(self, step: Step) -> None:
         """Refuse a step before `--start` that is not up to date, unless the last run went on without it too."""
@@ -162,6 +225,7 @@ class Runner:
         if step.name in self._steps:
             raise ValueError(f"Two steps are named {step.name}")
         self._steps[step.name] = None  # Holds its place, in whatever order the steps end.
+        self._positions[step.name] = len(self._positions)
         for source in self._earlier_outputs.intersection(step.all_sources):
             raise InputError(
                 f"{source} is an input of this job, but also a result that it may replace. "
@@ -169,7 +233,7 @@ class Runner:
             )
 
     def _make_room(self, tasks: Sequence[Task]) -> None:
-        """Check the space for a batch. Outdated outputs go first only if their room is needed."""
+        """Check the space for these tasks. Outdated outputs go first only if their room is needed."""
         needed = sum(task.step.disk_bytes for task in tasks)
         if needed <= (free := self._free_bytes(needed)):
             return
@@ -191,8 +255,9 @@ class Runner:
             f"{free_bytes / 1e6:,.0f} MB. Free some space, or choose another output folder."
         )
 
-    def _accept(self, step: Step, outcome: Outcome, fingerprint: str) -> None:
+    def _accept(self, task: Task, outcome: Outcome) -> None:
         """Put a step's outputs in place of those that it made before."""
+        step = task.step
         if outcome.draft is None:
             self._begin_writing()
             self._fail(outcome.summary)
@@ -203,18 +268,26 @@ class Runner:
         self._folder.check_replaceable(versions)
         self._begin_writing()
         self._remove(name for name in self._receipts.outputs(step.name) if name not in versions)
-        self._receipts.save(Receipt(fingerprint=fingerprint, versions=versions, summary=outcome.summary))
+        inputs = {name: self._outputs[name] for name in step.input_names if step.wants_earlier}
+        inputs |= task.earlier_inputs or {}
+        self._receipts.save(
+            Receipt(fingerprint=task.fingerprint, versions=versions, summary=outcome.summary, inputs=inputs)
+        )
         self._folder.publish(outcome.draft, outcome.stamps)
         self._record(outcome.summary, versions)
 
     def _fail(self, step: StepSummary) -> None:
-        """Its earlier work is kept for a later run, but out of sight: applications plan from the files that exist."""
-        self._folder.set_aside(name for name in self._receipts.outputs(step.name) if name not in self._outputs)
+        self._set_aside(step.name)
         self._record(step, {})
+
+    def _set_aside(self, step_name: str) -> None:
+        """Its earlier work is kept for a later run, but out of sight: applications plan from the files that exist."""
+        self._folder.set_aside(name for name in self._receipts.outputs(step_name) if name not in self._outputs)
 
     def _record(self, step: StepSummary, versions: dict[str, str]) -> None:
         self._steps[step.name] = step
         self._outputs.update(versions)
+        self._ready += [waiting for name in versions for waiting in self._waiting.pop(name, ())]
         self._display.step(step)
 
     def _remove(self, names: Iterable[str]) -> None:
@@ -267,6 +340,7 @@ class Runner:
         text = json.dumps(summary.model_dump(), indent=1, default=lambda time: time.isoformat())
         (draft / SUMMARY).write_text(text + "\n", "ascii")
         self._folder.publish(draft, stamp_files(draft))
+        self._saved_s = time.monotonic()
         return summary
 
 

@@ -1,12 +1,14 @@
 """Which steps a run has: the application's and the plugins', between `--start` and `--end`."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from pinon import journal, registry
+from pinon import registry
 from pinon.components.application import Application
 from pinon.components.step import Step
 from pinon.errors import InputError, suggest
+from pinon.io.layout import TOP, Scope
 
 
 class Schedule:
@@ -27,6 +29,8 @@ class Schedule:
         """The stages that must be up to date already."""
         self._has_start = start is not None
         self.ended_early = False
+        self._scopes: set[Scope] = set()
+        self._added_names: set[str] = set()
 
     def forces(self, step: Step) -> bool:
         """Whether the step is done even if it is up to date."""
@@ -36,30 +40,30 @@ class Schedule:
         """A batch, and the steps that are known to follow it in this run."""
         return [*batch, *(later for step in batch for later in step.ahead if later.stage not in self._after_end)]
 
-    def batches(self, folder: Path, outputs: Container[str]) -> Iterator[Sequence[Step]]:
-        """The batches to do. The caller adds to `outputs` as it does them."""
-        added = self._added_steps()
+    def batches(self, folder: Path) -> Iterator[Sequence[Step]]:
+        """The application's batches, up to `--end`."""
         for batch in self._application.steps(folder):
             wanted = [step for step in batch if step.stage not in self._after_end]
             yield wanted
-            while ready := [step for step in added if all(name in outputs for name in step.input_names)]:
-                added = [step for step in added if step not in ready]
-                yield ready
             if len(wanted) < len(batch):
                 self.ended_early = True
                 return
-        for step in added:
-            missing = ", ".join(name for name in step.input_names if name not in outputs)
-            journal.note(f"A plugin's step {step.name} was left out, since this job makes no {missing}.")
 
-    def _added_steps(self) -> list[Step]:
+    def added_steps(self, batch: Sequence[Step]) -> Iterator[Step]:
+        """The plugins' steps for the scopes that this batch is the first to have."""
         plugins = registry.installed()
-        steps: list[Step] = []
-        for step, package in plugins.collect("pinon_steps", application=self._application):
-            if not isinstance(step, Step):
-                plugins.report(package, f"returned {step!r} from pinon_steps. Return Steps.")
-            elif step.stage in self._application.job_stages() or any(step.name == other.name for other in steps):
-                plugins.report(package, f"reuses the step name '{step.name}'. Rename it.")
-            else:
-                steps.append(step)
-        return steps
+        for scope in dict.fromkeys(each for each in (TOP, *(step.scope for step in batch)) if each not in self._scopes):
+            self._scopes.add(scope)
+            taking = None if scope == TOP else "scope"
+            for step, package in plugins.collect("pinon_steps", taking, application=self._application, scope=scope):
+                if not isinstance(step, Step):
+                    plugins.report(package, f"returned {step!r} from pinon_steps. Return Steps.")
+                elif step.stage in self._application.job_stages() or step.name in self._added_names:
+                    plugins.report(package, f"reuses the step name '{step.name}'. Rename it.")
+                else:
+                    self._added_names.add(step.name)
+                    yield replace(step, scope=scope)
+
+    def mapping_step(self, folder: Path, step: Step) -> Step | None:
+        """The step that maps the layers of a plugin's step."""
+        return self._application.mapping_step(folder, step) if step.name in self._added_names else None

@@ -53,7 +53,7 @@ def register(run: RunPath, json: Json = False, output: Output = None) -> None:
 
     found = measure_registration(run)
     source = open_run(run)
-    plot = source.section.analysis(found.name, ".png")
+    plot = source.scope.analysis(found.name, ".png")
     if source.has(plot) and any(plot in step.outputs for step in source.summary.steps):
         _show_kept(found, run, json, output)
     else:

@@ -18,7 +18,7 @@ from pinon.geometry.area import AreaBounds
 from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.io import layout
-from pinon.io.layout import TOP, Section
+from pinon.io.layout import TOP, Scope
 from pinon.model import Model
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
@@ -152,17 +152,17 @@ class ImagingApplication(Application):
         dem: DemInput,
         passes: Sequence[str],
         layer_files: Sequence[str],
-        section: Section = TOP,
+        scope: Scope = TOP,
         maps: Sequence[str] = (),
     ) -> Step:
         """`maps` names those that the files are sure to give."""
-        *pictured, look_vectors = map(section.map, (*maps, *GEOMETRY_MAPS))
+        *pictured, look_vectors = map(scope.map, (*maps, *GEOMETRY_MAPS))
         roles = dict(zip(("reference", "secondary"), map(layout.radar_pass, passes), strict=False))
         return Step(
             name,
             geocode,
             inputs={"layer_files": layer_files, "plan": layout.PLAN, **roles},
-            settings={**self.map_settings(dem), "section": section},
+            settings={**self.map_settings(dem), "scope": scope},
             sources=dem.sources,
             disk_bytes=15 * len(layer_files) * self.map_pixels(planned),
             outputs=[*pictured, *map(layout.quick_look, pictured), look_vectors],

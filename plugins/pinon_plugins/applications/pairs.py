@@ -14,7 +14,7 @@ from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.places import Place
 from pinon.io import layout
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
@@ -160,63 +160,63 @@ class PairApplication(ImagingApplication):
         for correction in self.all_corrections:
             correction.check_times(times)
 
-    def pair_steps(self, planned: Plan, dem: DemInput, section: Section) -> Iterator[Step]:
+    def pair_steps(self, planned: Plan, dem: DemInput, scope: Scope) -> Iterator[Step]:
         """One pair's steps, in order."""
         looks = self.chosen_looks(planned)
-        grid, pair = planned.grid.looked(looks), {**_images(section), "alignment": section.alignment}
-        layer_files, maps = [section.interferogram], list(interferogram_layers())
+        grid, pair = planned.grid.looked(looks), {**_images(scope), "alignment": scope.alignment}
+        layer_files, maps = [scope.interferogram], list(interferogram_layers())
 
-        yield from self._alignment_steps(section)
+        yield from self._alignment_steps(scope)
         if self.remove_topography and dem.flat_height_m is None:
-            yield Step(section.step_name("dem_check"), check_dem, pair)
+            yield Step(scope.step_name("dem_check"), check_dem, pair)
         settings = {
             "looks": looks,
             "filter_wavelength_m": self.filter_wavelength,
             "adaptive_filter": self.adaptive_filter,
             "remove_topography": self.remove_topography,
             "common_band": self.common_band,
-            "section": section,
+            "scope": scope,
         }
         disk_bytes = stored_bytes(interferogram_layers(adaptive_filter=self.adaptive_filter).values(), grid)
-        yield Step(section.step_name("interferogram"), interferogram, pair, settings, disk_bytes=disk_bytes)
+        yield Step(scope.step_name("interferogram"), interferogram, pair, settings, disk_bytes=disk_bytes)
         if self.unwrapper is not None:
-            yield self._unwrap_step(section, grid)
-            yield from self._correction_steps(section, grid)
+            yield self._unwrap_step(scope, grid)
+            yield from self._correction_steps(scope, grid)
             if self.reference_point is None:
-                layer_files.append(self.displacement_file(section))
+                layer_files.append(self.displacement_file(scope))
             else:
-                yield self._reference_step(section, grid)
-                layer_files.append(section.corrected(REFERENCE_STAGE))
+                yield self._reference_step(scope, grid)
+                layer_files.append(scope.corrected(REFERENCE_STAGE))
             maps += [*UNWRAPPED_LAYERS, *(correction.name for correction in self.all_corrections)]
         if self.azimuth_offsets:
-            settings = {"filter_wavelength_m": self.offsets_filter_wavelength, "section": section}
-            yield Step(section.step_name("offsets"), offsets, pair, settings)
-            layer_files.append(section.offsets)
+            settings = {"filter_wavelength_m": self.offsets_filter_wavelength, "scope": scope}
+            yield Step(scope.step_name("offsets"), offsets, pair, settings)
+            layer_files.append(scope.offsets)
             maps += OFFSET_MAPS
-        name = section.step_name("geocode")
-        yield self.geocode_step(name, planned, dem, section.pass_names, layer_files, section, maps)
+        name = scope.step_name("geocode")
+        yield self.geocode_step(name, planned, dem, scope.pass_names, layer_files, scope, maps)
 
-    def displacement_file(self, section: Section) -> str:
+    def displacement_file(self, scope: Scope) -> str:
         """Each correction copies the layers of the step before it, so the last file has them all."""
-        return section.corrected(self.all_corrections[-1].name) if self.all_corrections else section.unwrapped
+        return scope.corrected(self.all_corrections[-1].name) if self.all_corrections else scope.unwrapped
 
-    def _alignment_steps(self, section: Section) -> Iterator[Step]:
-        images = _images(section)
-        aligned = section.unregistered_alignment if self.register_to_dem else section.alignment
+    def _alignment_steps(self, scope: Scope) -> Iterator[Step]:
+        images = _images(scope)
+        aligned = scope.unregistered_alignment if self.register_to_dem else scope.alignment
         settings = {"aligner": self.aligner, "output": aligned, "is_final": not self.register_to_dem}
-        yield Step(section.step_name("align"), align, images, settings)
+        yield Step(scope.step_name("align"), align, images, settings)
         if self.register_to_dem:
-            settings = {"always": self.register_to_dem is True, "section": section}
-            yield Step(section.step_name("register"), register, {**images, "alignment": aligned}, settings)
+            settings = {"always": self.register_to_dem is True, "scope": scope}
+            yield Step(scope.step_name("register"), register, {**images, "alignment": aligned}, settings)
 
-    def _unwrap_step(self, section: Section, grid: RadarGrid) -> Step:
-        images = {"slcs": [layout.slc(name) for name in section.pass_names], "alignment": section.alignment}
+    def _unwrap_step(self, scope: Scope, grid: RadarGrid) -> Step:
+        images = {"slcs": [layout.slc(name) for name in scope.pass_names], "alignment": scope.alignment}
         return Step(
-            section.step_name("unwrap"),
+            scope.step_name("unwrap"),
             unwrap,
             inputs={
-                "interferogram": section.interferogram,
-                "reference": layout.radar_pass(section.pass_names[0]),
+                "interferogram": scope.interferogram,
+                "reference": layout.radar_pass(scope.pass_names[0]),
                 "terrain": layout.TERRAIN,
                 # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
                 **(images if self.remove_topography else {}),
@@ -228,47 +228,47 @@ class PairApplication(ImagingApplication):
                 "faults": self.faults,
                 "coherence_threshold": self.coherence_threshold,
                 "tiled": self.unwrap_in_tiles,
-                "section": section,
+                "scope": scope,
             },
             sources=[path for each in (*self.mask, *self.faults) for path in each.sources],
             disk_bytes=stored_bytes(UNWRAPPED_LAYERS.values(), grid),
             limits={"memory_gb": self.memory_gb},
         )
 
-    def _reference_step(self, section: Section, grid: RadarGrid) -> Step:
+    def _reference_step(self, scope: Scope, grid: RadarGrid) -> Step:
         return Step(
-            section.step_name(REFERENCE_STAGE),
+            scope.step_name(REFERENCE_STAGE),
             subtract_reference_point,
-            inputs={"displacement": self.displacement_file(section), **_around_displacement(section)},
-            settings={"place": self.reference_point, "region": self.region, "section": section},
+            inputs={"displacement": self.displacement_file(scope), **_around_displacement(scope)},
+            settings={"place": self.reference_point, "region": self.region, "scope": scope},
             disk_bytes=stored_bytes([*UNWRAPPED_LAYERS.values(), *[SCREEN] * 2 * len(self.all_corrections)], grid),
         )
 
-    def _correction_steps(self, section: Section, grid: RadarGrid) -> Iterator[Step]:
-        displacement, layers = section.unwrapped, list(UNWRAPPED_LAYERS.values())
-        images = {"slcs": [layout.slc(name) for name in section.pass_names], "alignment": section.alignment}
+    def _correction_steps(self, scope: Scope, grid: RadarGrid) -> Iterator[Step]:
+        displacement, layers = scope.unwrapped, list(UNWRAPPED_LAYERS.values())
+        images = {"slcs": [layout.slc(name) for name in scope.pass_names], "alignment": scope.alignment}
         for correction in self.all_corrections:
             layers += [SCREEN, SCREEN]  # With its standard error.
             yield Step(
-                section.step_name(correction.name),
+                scope.step_name(correction.name),
                 correct,
                 inputs={
                     "displacement": displacement,
-                    **_around_displacement(section),
+                    **_around_displacement(scope),
                     **(images if correction.reads_images else {}),
                 },
-                settings={"correction": correction, "region": self.region, "section": section},
+                settings={"correction": correction, "region": self.region, "scope": scope},
                 disk_bytes=stored_bytes(layers, grid),
             )
-            displacement = section.corrected(correction.name)
+            displacement = scope.corrected(correction.name)
 
 
-def _around_displacement(section: Section) -> dict[str, str | list[str]]:
+def _around_displacement(scope: Scope) -> dict[str, str | list[str]]:
     """The other inputs that an UnwrappedPair is made of."""
-    passes = [layout.radar_pass(name) for name in section.pass_names]
-    return {"interferogram": section.interferogram, "terrain": layout.TERRAIN, "passes": passes}
+    passes = [layout.radar_pass(name) for name in scope.pass_names]
+    return {"interferogram": scope.interferogram, "terrain": layout.TERRAIN, "passes": passes}
 
 
-def _images(section: Section) -> dict[str, str]:
-    reference, secondary = map(layout.slc, section.pass_names)
+def _images(scope: Scope) -> dict[str, str]:
+    reference, secondary = map(layout.slc, scope.pass_names)
     return {"reference": reference, "secondary": secondary, "terrain": layout.TERRAIN}

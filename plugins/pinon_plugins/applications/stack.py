@@ -14,7 +14,7 @@ from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.io import layout
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
@@ -91,7 +91,7 @@ class StackApplication(PairApplication):
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         job = self.for_passes(passes[date] for date in dates)
         chains = {
-            link: list(map(_sharing_geometry, job.pair_steps(planned, self.dem, Section(link.dates))))
+            link: list(map(_sharing_geometry, job.pair_steps(planned, self.dem, Scope(link.dates))))
             for link in load_model(folder / layout.NETWORK, Network).links
         }
         self.check_correction_inputs(passes[date] for date in dates if any(date in link.dates for link in chains))
@@ -162,7 +162,7 @@ class StackApplication(PairApplication):
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
             return
         dates = sorted({date for pair in pairs for date in pair})
-        displacements = [self.displacement_file(Section(pair)) for pair in pairs]
+        displacements = [self.displacement_file(Scope(pair)) for pair in pairs]
         yield Step(
             "dem_error",
             dem_error,
@@ -190,7 +190,7 @@ def _sharing_geometry(step: Step) -> Step:
 
 
 def _closure_step(pairs: Sequence[DatePair]) -> Step:
-    unwrapped = [Section(pair).unwrapped for pair in pairs]
+    unwrapped = [Scope(pair).unwrapped for pair in pairs]
     inputs = {"unwrapped": unwrapped, "reference": layout.radar_pass(pairs[0][0])}
     return Step("closure", closure, inputs, {"pairs": pairs}, optional=True)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinon.components.aligner import Aligner
 from pinon.insar.pair import Pair, open_pair
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment, Plane
 from pinon.products.slc import Slc, open_slc
 from pinon.products.store import load_model, save_model
@@ -59,7 +59,7 @@ def align(
 
 
 def register(
-    into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path, always: bool, section: Section
+    into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path, always: bool, scope: Scope
 ) -> dict[str, float]:
     """Check the images against the DEM, and write the alignment again with the warp that both share, if any.
 
@@ -76,13 +76,13 @@ def register(
             by_secondary = measure(pair.secondary, pair.terrain)
             found = of_reference(by_secondary, pair.alignment) if by_secondary.measurable else found
         if found.measurable:
-            registered, figures = _by_brightness(pair, found, always, in_stack=section.dates is not None)
+            registered, figures = _by_brightness(pair, found, always, in_stack=bool(scope.name))
         else:
             registered, figures = _by_phase(pair, is_mistimed), {}
             check_unmeasurable(found)
-    save_model(into / section.alignment, registered)
+    save_model(into / scope.alignment, registered)
     if always or figures:
-        found.model_copy(update={"applied": bool(figures)}).keep(into / section.analysis(found.name))
+        found.model_copy(update={"applied": bool(figures)}).keep(into / scope.analysis(found.name))
     return figures
 
 

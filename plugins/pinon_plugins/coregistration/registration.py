@@ -46,7 +46,7 @@ def measure_registration(run: StrPath) -> Registration:
     """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
     source = open_run(run)
     found = register_image(source.slc(next(iter(source.passes))), source.terrain)
-    alignments = [pair.alignment for pair in source.pairs if pair.has(pair.section.alignment)]
+    alignments = [pair.alignment for pair in source.pairs if pair.has(pair.scope.alignment)]
     is_moved = any(any(each.shared_line_warp + each.shared_sample_warp) for each in alignments)
     return found.model_copy(update={"applied": found.measurable and is_moved})
 

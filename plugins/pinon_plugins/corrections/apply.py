@@ -13,7 +13,7 @@ from pinon.errors import InputError
 from pinon.geometry.region import Box
 from pinon.insar.pair import Pair
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Layer, Layers, create_layers, load_layers, open_layers
 from pinon.products.radar_pass import RadarPass
@@ -33,7 +33,7 @@ def correct(
     into: Path,
     *,
     correction: Correction,
-    section: Section,
+    scope: Scope,
     displacement: Path,
     interferogram: Path,
     terrain: Path,
@@ -55,13 +55,13 @@ def correct(
         reference, secondary = (load_model(path, RadarPass) for path in passes)
         pair = UnwrappedPair(reference, secondary, before, wrapped, ground, open_images, region)
         screen = correction.estimate(pair)
-        _subtract(name, screen, pair, into / section.corrected(name))
+        _subtract(name, screen, pair, into / scope.corrected(name))
         effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview), screen.excluded)
-    effect.keep(into / section.analysis(effect.name))
+    effect.keep(into / scope.analysis(effect.name))
     if screen.layers:
-        _store(screen.layers, into / section.layers(name))
+        _store(screen.layers, into / scope.layers(name))
     if screen.write_analysis:
-        screen.write_analysis(into / section.analysis(name, suffix=""))
+        screen.write_analysis(into / scope.analysis(name, suffix=""))
     return {"scatter_before_m": effect.scatter_before_m, "scatter_after_m": effect.scatter_after_m, **screen.figures}
 
 

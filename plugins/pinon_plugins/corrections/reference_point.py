@@ -15,7 +15,7 @@ from pinon.geometry.places import Place, east_north_m, in_box
 from pinon.geometry.region import Box
 from pinon.insar.pair import Pair
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.layers import create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -52,7 +52,7 @@ def subtract_reference_point(
     *,
     place: Place,
     region: Box | None,
-    section: Section,
+    scope: Scope,
     displacement: Path,
     interferogram: Path,
     terrain: Path,
@@ -72,7 +72,7 @@ def subtract_reference_point(
             "reference_component": patch.component,
         }
         description = before.description.model_copy(update={"figures": before.description.figures | figures})
-        with create_layers(into / section.corrected(REFERENCE_STAGE), description) as out:
+        with create_layers(into / scope.corrected(REFERENCE_STAGE), description) as out:
 
             def fill(lines: slice) -> None:
                 for name in before.rasters:

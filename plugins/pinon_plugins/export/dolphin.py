@@ -38,7 +38,7 @@ def export_dolphin(folder: StrPath, output: StrPath) -> tuple[int, float]:
     if len(slcs) < 2:
         raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
     dates = distinct_dates(run)
-    alignments = {pair.section.pass_names: pair.alignment for pair in run.pairs if pair.has(pair.section.alignment)}
+    alignments = {pair.scope.pass_names: pair.alignment for pair in run.pairs if pair.has(pair.scope.alignment)}
     warps, grid, terrain = warps_by_pass(slcs, alignments), run.plan.grid, run.terrain
     wavelength_m = run.passes[slcs[0]].acquisition.radar.wavelength_m
     with writing(output) as into:

@@ -154,7 +154,7 @@ def _export(
     component: int | None,
 ) -> list[str]:
     run = open_run(folder)
-    pairs = run.pairs if run.section.dates else open_whole_run(folder).pairs
+    pairs = run.pairs if run.scope.dates else open_whole_run(folder).pairs
     if not (pairs := [pair for pair in pairs if pair.has_map("los_displacement")]):
         raise InputError(f"{folder} has no los_displacement.tif. Run a pair or a stack to its end, with an unwrapper.")
     ending = "" if component is None else f"_component_{component}"

@@ -12,7 +12,7 @@ from pinon.products.run_folder import RunFolder, open_run
 def open_whole_run(folder: StrPath) -> RunFolder:
     """A run that broke off is refused, since a time series would silently lack its other dates."""
     run = open_run(folder)
-    if run.section.dates:
+    if run.scope.dates:
         raise InputError(f"{folder} is one pair of a stack. Export the stack: {run.root}.")
     if run.summary.status in ("running", "stopped"):
         raise InputError(f"The run in {folder} has not finished. Run its job to the end first.")

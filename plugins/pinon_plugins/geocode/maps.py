@@ -17,7 +17,7 @@ from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.region import Box
 from pinon.io import layout
 from pinon.io.disk import link_or_copy
-from pinon.io.layout import TOP, Section
+from pinon.io.layout import TOP, Scope
 from pinon.products.layers import open_layers
 from pinon.products.maps import create_map, reference_tags
 from pinon.products.plan import Plan
@@ -54,7 +54,7 @@ def geocode(
     geocoder: Geocoder,
     posting_m: float | None,
     region: Box | None,
-    section: Section = TOP,
+    scope: Scope = TOP,
     secondary: Path | None = None,
     shared: Mapping[str, Path] | None = None,
 ) -> dict[str, Any]:
@@ -81,13 +81,13 @@ def geocode(
         else:
             lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
         mapper = Mapper(layers, lookup, geocoder)
-        paths = {name: into / section.map(name) for name in mapper.layers}
+        paths = {name: into / scope.map(name) for name in mapper.layers}
         figures = _write_maps(paths, mapper, planned, posting_m, tags)
     if shared:
         for name in set(GEOMETRY_MAPS).difference(paths):
-            link_or_copy(shared[name], into / section.map(name))
-        link_or_copy(shared["picture"], into / layout.quick_look(section.map("height")))
-    _draw(paths, into / section.map("height"))
+            link_or_copy(shared[name], into / scope.map(name))
+        link_or_copy(shared["picture"], into / layout.quick_look(scope.map("height")))
+    _draw(paths, into / scope.map("height"))
     return figures
 
 

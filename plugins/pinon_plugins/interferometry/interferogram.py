@@ -10,7 +10,7 @@ from pinon.errors import InputError
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.flattened import Flattener
 from pinon.insar.pair import Pair, open_pair
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers
 from pinon.products.slc import open_slc
@@ -107,7 +107,7 @@ def interferogram(
     filter_wavelength_m: float,
     remove_topography: bool,
     common_band: bool,
-    section: Section,
+    scope: Scope,
     adaptive_filter: bool = False,
 ) -> dict[str, float]:
     """Store the wrapped phase, coherence, amplitude and layover mask of the coregistered pair.
@@ -126,7 +126,7 @@ def interferogram(
         )
         # At least 8 chunks to share among the cores, unless their halos would add over a quarter to the work.
         chunk = max(min(_CHUNK_CELLS // writer.grid.samples, writer.grid.lines // 8), 8 * writer.halo, 1)
-        with create_layers(into / section.interferogram, description) as out:
+        with create_layers(into / scope.interferogram, description) as out:
             tallies = map_blocks(lambda rows: writer.write(rows, out), split(writer.grid.lines, chunk))
     cells, coherence, hidden = np.sum(tallies, axis=0)
     if not cells:

@@ -7,7 +7,7 @@ import numpy as np
 from pinon.arrays import Bool, Complex64, Float32
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.pair import Pair, open_pair
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment
 from pinon.products.layers import Display, Layer, LayerSet, create_layers, load_layers
 from pinon.products.store import load_model
@@ -50,7 +50,7 @@ def offsets(
     terrain: Path,
     alignment: Path,
     filter_wavelength_m: float,
-    section: Section,
+    scope: Scope,
 ) -> dict[str, float]:
     """Write each of the three displacements, and its standard error as `<name>_sigma`."""
     with open_pair(reference, secondary, terrain) as unaligned:
@@ -86,9 +86,9 @@ def offsets(
         "azimuth_offset": _in_metres(lines, along_m),
         "range_offset": _in_metres(samples, -pair.grid.range_spacing_m),
     }
-    _store(into / section.offsets, nodes, maps, imaged, figures)
-    found = describe_offsets(load_layers(into / section.offsets))
-    found.keep(into / section.analysis("offsets"))
+    _store(into / scope.offsets, nodes, maps, imaged, figures)
+    found = describe_offsets(load_layers(into / scope.offsets))
+    found.keep(into / scope.analysis("offsets"))
     return figures | {"median_sigma_m": found.maps["azimuth_displacement"].median_sigma_m}
 
 

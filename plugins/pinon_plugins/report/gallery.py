@@ -30,7 +30,7 @@ _RADAR_CAPTION = "Amplitude in radar coordinates: time runs downward, and range 
 
 def pictured_maps(run: RunFolder) -> dict[str, Display]:
     """The maps that have quick looks, by name: results by their rank, and then the supporting maps."""
-    names = [name for name in run.map_names if run.has(layout.quick_look(run.section.map(name)))]
+    names = [name for name in run.map_names if run.has(layout.quick_look(run.scope.map(name)))]
     displays = {name: read_display(run.map_path(name)) for name in names}
     return dict(sorted(displays.items(), key=lambda item: (item[1].supporting, item[1].rank)))
 
@@ -44,7 +44,7 @@ def maps(run: RunFolder) -> Content:
     """The quick looks: results two abreast, and then the supporting maps, smaller."""
     rows: dict[str, list[Content]] = {}
     for name, display in pictured_maps(run).items():
-        file = run.section.map(name)
+        file = run.scope.map(name)
         png = run.file(layout.quick_look(file)).read_bytes()
         figure = tag("figure", picture(png, display.title), tag("figcaption", tag("code", file)))
         rows.setdefault("thirds" if display.supporting else "halves", []).append(figure)
@@ -83,7 +83,7 @@ def _thumbnail(phase: Map) -> Content:
 def _mean_coherences(pairs: list[RunFolder]) -> dict[tuple[str, str], float]:
     """Over the same ground for all, which is where any of them is coherent, so that sea does not count."""
     maps = {
-        pair.section.pass_names: thinned_map(pair.map("coherence", _THUMBNAIL_SIDE), _THUMBNAIL_SIDE)
+        pair.scope.pass_names: thinned_map(pair.map("coherence", _THUMBNAIL_SIDE), _THUMBNAIL_SIDE)
         for pair in pairs
         if pair.has_map("coherence")
     }
@@ -105,7 +105,7 @@ def _network_png(run: RunFolder, pairs: list[RunFolder]) -> bytes:
     for name, radar_pass in run.passes.items():
         with suppress(InputError):  # A pass on another track has no place here. Its step says so.
             places[name] = radar_pass.time, run_baseline(run, first, radar_pass).perpendicular_m
-    links = [pair.section.pass_names for pair in pairs if places.keys() >= {*pair.section.pass_names}]
+    links = [pair.scope.pass_names for pair in pairs if places.keys() >= {*pair.scope.pass_names}]
     days = {name: radar_pass.day for name, radar_pass in run.passes.items()}
     with new_figure(1060, 420, layout="constrained") as figure:
         axes = figure.subplots()

@@ -39,13 +39,13 @@ def analyses(run: RunFolder) -> Content:
 
 def _analyses_in(part: RunFolder) -> list[tuple[RunFolder, str]]:
     """Those of commands too, which `part.has` does not count while a run is under way."""
-    paths = sorted(part.root.glob(part.section.analysis("*")))
-    return [(part, part.section.analysis(path.stem)) for path in paths if path.is_file()]
+    paths = sorted(part.root.glob(part.scope.analysis("*")))
+    return [(part, part.scope.analysis(path.stem)) for path in paths if path.is_file()]
 
 
 def _last_change(run: RunFolder) -> float:
     """When a step last wrote an SLC or one of the run's own maps."""
-    files = {*map(run.section.map, run.map_names), *filter(run.has, map(layout.slc, run.slc_names))}
+    files = {*map(run.scope.map, run.map_names), *filter(run.has, map(layout.slc, run.slc_names))}
     written = files.intersection(file for step in run.summary.steps for file in step.outputs)
     return max((run.file(file).stat().st_mtime for file in written), default=0.0)
 
@@ -60,7 +60,7 @@ def _article(part: RunFolder, file: str, is_stale: bool) -> Content:
     listed = article.table or ArticleTable()
     return tag(
         "article",
-        tag("h3", article.title, f", {part.section.name}" if part.section.dates else None),
+        tag("h3", article.title, f", {part.scope.name}" if part.scope.dates else None),
         (tag("p", sentence) for sentence in article.summary),
         tag("ul", (tag("li", text, class_="warning") for text in warnings), class_="messages") if warnings else None,
         tag("figure", picture(plot.read_bytes(), article.title)) if plot.is_file() else None,
@@ -137,7 +137,7 @@ def save_page(into: Path, run: RunFolder) -> None:
 
 
 def _built(build: Callable[[RunFolder], Content], run: RunFolder) -> Markup:
-    """A file that cannot be read costs its own section, not the page."""
+    """A file that cannot be read costs its own scope, not the page."""
     try:
         return join(build(run))
     except InputError as error:

@@ -16,6 +16,7 @@ from pinon.io import layout
 from pinon.journal import Check, CheckOutcome
 from pinon.products.run_folder import RunFolder
 from pinon.products.summary import StepSummary
+from pinon.terminal import first_few
 from pinon_plugins.report import scene
 from pinon_plugins.report.gallery import COHERENT, mapped_pairs
 from pinon_plugins.report.markup import Content, facts, table, tag
@@ -28,6 +29,7 @@ _READ_SIDE = 1000
 
 
 _MOST_STEPS = 24
+_STYLES = {"Failed": "failure", "Warning": "warning", "Note": "note"}
 
 
 def checks(run: RunFolder) -> Content:
@@ -38,17 +40,24 @@ def checks(run: RunFolder) -> Content:
             made.setdefault(check.name, []).append((step.name, check))
     if not made:
         return None
-    worst = {name: max((check for _, check in each), key=_severity) for name, each in made.items()}
-    names = sorted(made, key=lambda name: -_severity(worst[name])[0])
-    counts = Counter(worst[name].outcome for name in names)
+    shown = {name: _telling(each)[1] for name, each in made.items()}
+    names = sorted(made, key=lambda name: -_severity(shown[name])[0])
+    counts = Counter(shown[name].outcome for name in names)
     return [
         tag("p", ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) + "."),
         tag("div", table(_COLUMNS, (_line(made[name]) for name in names)), class_="checks"),
     ]
 
 
+def _telling(made: list[tuple[str, Check]]) -> tuple[str, Check]:
+    """The worst case. But a check has not passed if most of its steps could not make it."""
+    worst = max(made, key=lambda each: _severity(each[1]))
+    unmeasured = [each for each in made if each[1].outcome == "not measurable"]
+    return unmeasured[0] if worst[1].outcome == "passed" and 2 * len(unmeasured) > len(made) else worst
+
+
 def _line(made: list[tuple[str, Check]]) -> list[Content]:
-    step, worst = max(made, key=lambda each: _severity(each[1]))
+    step, worst = _telling(made)
     alike = sum(check.outcome == worst.outcome for _, check in made)
     outcome = worst.outcome + f" in {alike} of {len(made)}" * (alike < len(made))
     figure = None if worst.figure is None else _quantity(worst.figure, worst.unit)
@@ -109,25 +118,14 @@ def _area(area_km2: float) -> str:
 
 def messages(run: RunFolder) -> Content:
     """Failures, warnings and notes. What several steps said is listed once."""
-    summary = run.summary
-    said: dict[tuple[str, str], list[str]] = {}
-    for step in summary.failures:
-        said.setdefault(("failure", step.error or "The step failed."), []).append(step.name)
-    for kind in "warning", "note":
-        for speaker in summary, *summary.steps:
-            for text in getattr(speaker, f"{kind}s"):
-                said.setdefault((kind, text), []).append(getattr(speaker, "name", "job"))
-    if not said:
+    remarks = sorted(run.summary.remarks(), key=lambda remark: list(_STYLES).index(remark.label))
+    if not remarks:
         return tag("p", "Nothing was irregular, and nothing had to be assumed.")
     items = (
-        tag("li", tag("b", kind.capitalize()), tag("span", text), tag("small", _first_few(steps)), class_=kind)
-        for (kind, text), steps in said.items()
+        tag("li", tag("b", kind.capitalize()), tag("span", text), tag("small", first_few(steps) or "job"), class_=kind)
+        for kind, text, steps in ((_STYLES[label], text, steps) for label, text, steps in remarks)
     )
     return tag("ul", items, class_="messages")
-
-
-def _first_few(names: list[str]) -> str:
-    return ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"
 
 
 def timings(run: RunFolder) -> Content:

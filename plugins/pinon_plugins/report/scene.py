@@ -27,7 +27,7 @@ _BEAM_STYLES = ("C0", "solid"), ("C1", "dashed")
 
 def alignment(run: RunFolder) -> Content:
     """A lone pair's residuals, and the warps that were fitted."""
-    if not run.has(run.section.alignment):
+    if not run.has(run.scope.alignment):
         return None
     fit = run.alignment
     if not fit.matches:

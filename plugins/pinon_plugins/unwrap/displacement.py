@@ -11,7 +11,7 @@ from pinon.components.unwrapper import Unwrapper
 from pinon.geometry.area import Area, Lines
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import open_pair
-from pinon.io.layout import TOP, Section
+from pinon.io.layout import TOP, Scope
 from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.alignment import Alignment
 from pinon.products.data_take import Instrument
@@ -55,7 +55,7 @@ def unwrap(
     unwrapper: Unwrapper,
     goldstein_alpha: float,
     memory_gb: float,
-    section: Section = TOP,
+    scope: Scope = TOP,
     terrain: Path | None = None,
     slcs: Sequence[Path] = (),
     alignment: Path | None = None,
@@ -83,7 +83,7 @@ def unwrap(
         if terrain and slcs and alignment:
             pair = files.enter_context(open_pair(slcs[0], slcs[1], terrain)).aligned(load_model(alignment, Alignment))
         description = LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
-        unwrapped = files.enter_context(create_layers(into / section.unwrapped, description))
+        unwrapped = files.enter_context(create_layers(into / scope.unwrapped, description))
         outputs = unwrapped["los_displacement"], unwrapped["components"]
         mosaic = unwrap_tiles(
             GuidedUnwrapper(unwrapper, goldstein_alpha, looks, _noise_window(grid, radar, looks), coherence_threshold),

@@ -46,7 +46,7 @@ def test_reused_steps_keep_their_notes_and_warnings(job, pinon_command):
     answer = pinon_command("run", job())
     assert answer.err.count("up to date") == len(EVERYTHING)
     assert "Note (read:b): b.txt was stripped" in answer.out
-    assert "Warning (repeat:a): It is long" in answer.out
+    assert "Warning (repeat:a, repeat:b): It is long" in answer.out
 
 
 def test_a_change_redoes_only_what_depends_on_it(job, tmp_path):

@@ -129,7 +129,7 @@ def corrected(run, correction, displacement, into):
     return correct(
         into,
         correction=correction,
-        section=TOP,
+        scope=TOP,
         displacement=displacement,
         interferogram=run / "radar/interferogram.h5",
         terrain=run / "radar/terrain.h5",

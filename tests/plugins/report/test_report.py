@@ -17,7 +17,7 @@ import pinon
 from pinon import journal
 from pinon.components.application import Application
 from pinon.components.step import Step
-from pinon.io.layout import Section
+from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment, Match
 from pinon.products.maps import read_map
 from pinon.products.store import save_model
@@ -53,7 +53,7 @@ def make_products(into, *, kind, projection):
                 product,
                 reference=reference,
                 secondary=secondary,
-                section=Section((f"200703{first}", f"200703{second}")),
+                scope=Scope((f"200703{first}", f"200703{second}")),
             )
         return None
     figures = site.geocode(product, geocoder=geocoder)

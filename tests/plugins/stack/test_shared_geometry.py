@@ -17,12 +17,12 @@ from support.stacks import stack_run
 
 def test_each_pair_has_the_maps_that_it_would_make_alone(tmp_path):
     run, shares_look_vectors = pinon.open_run(stack_run().folder), set()
-    for pair in {pair.section.pass_names[0]: pair for pair in run.pairs}.values():
+    for pair in {pair.scope.pass_names[0]: pair for pair in run.pairs}.values():
         alone = tmp_path / pair.name
         geocode(
             alone,
-            layer_files=[run.file(pair.section.unwrapped)],
-            reference=run.file(layout.radar_pass(pair.section.pass_names[0])),
+            layer_files=[run.file(pair.scope.unwrapped)],
+            reference=run.file(layout.radar_pass(pair.scope.pass_names[0])),
             plan=run.file(layout.PLAN),
             dem=DemInput(**run.job["dem"]),
             geocoder=BilinearGeocoder(),
