@@ -16,17 +16,22 @@ from support.stored import unpacked
 FIRST_PAIR = "pairs/20070531_20070716"
 
 
-@pytest.fixture
-def pair(tmp_path):
-    return unpacked("pair", tmp_path)
+@pytest.fixture(params=[1, 2], ids="version-{}".format)
+def version(request):
+    return request.param
 
 
 @pytest.fixture
-def stack(tmp_path):
-    return unpacked("stack", tmp_path)
+def pair(tmp_path, version):
+    return unpacked("pair", tmp_path, version)
 
 
-def test_a_pair_opens_whole(pair):
+@pytest.fixture
+def stack(tmp_path, version):
+    return unpacked("stack", tmp_path, version)
+
+
+def test_a_pair_opens_whole(pair, version):
     run = pinon.open_run(pair)
     assert (list(run.passes), run.pairs, run.slc_names) == (["reference", "secondary"], [run], list(run.passes))
     assert [time.month for time in run.times] == [2, 7]
@@ -36,7 +41,7 @@ def test_a_pair_opens_whole(pair):
         layers = run.layers(name)
         assert all(raster[:].shape == layers.grid.shape for raster in layers.rasters.values())
     assert {"ionosphere", "plane"} < set(run.displacement.rasters)
-    assert len(run.map_names) == 17
+    assert len(run.map_names) == {1: 17, 2: 18}[version]
     assert len({run.map(name).grid for name in run.map_names}) == 1
     assert run.alignment.follows_elevation
 
@@ -61,13 +66,14 @@ def test_an_image_is_read_only(pair):
     assert np.asarray(slc).any()
 
 
-def test_a_pair_is_analysed(pair):
+def test_a_pair_is_analysed(pair, version):
+    sigma_m, slope_m_per_km = {1: (0.0163, -0.00094), 2: (0.0142, -0.00076)}[version]
     summary = pinon.load_summary(pair)
     assert analysis.list_baselines(str(pair)).pairs[0].perpendicular_m == pytest.approx(400, abs=2)
-    assert analysis.read_ionosphere(pair).median_sigma_m == pytest.approx(0.0163, abs=1e-4)
+    assert analysis.read_ionosphere(pair).median_sigma_m == pytest.approx(sigma_m, abs=1e-4)
     assert analysis.read_offsets(pair).maps["azimuth_displacement"].coverage > 0.5
     assert not analysis.measure_registration(pair).significant
-    assert summary.figures("plane")["along_track_m_per_km"] == pytest.approx(-0.00094, abs=1e-5)
+    assert summary.figures("plane")["along_track_m_per_km"] == pytest.approx(slope_m_per_km, abs=1e-5)
     analysis.extract_profile(pair, (33.607, -116.464), (33.613, -116.456)).save(pair)
     page = (pair / "report.html").read_text()
     assert "Profile" in page
@@ -94,8 +100,8 @@ def test_a_stack_is_analysed(stack):
 
 
 @pytest.mark.parametrize(("kind", "dates", "pairs"), [("pair", 2, 1), ("stack", 4, 4)])
-def test_it_is_exported(tmp_path, kind, dates, pairs):
-    run = unpacked(kind, tmp_path)
+def test_it_is_exported(tmp_path, version, kind, dates, pairs):
+    run = unpacked(kind, tmp_path, version)
     assert analysis.export_mintpy(run, tmp_path / "mintpy") == pairs
     with h5py.File(next((tmp_path / "mintpy").rglob("ifgramStack.h5"))) as file:
         assert np.count_nonzero(file["unwrapPhase"]) > 0.5 * file["unwrapPhase"].size
@@ -110,8 +116,8 @@ def motion_with_its_plane(folder):
 
 
 @pytest.mark.parametrize(("kind", "scene", "part"), [("pair", SMALL_FBD, "."), ("stack", SMALL_STACK, FIRST_PAIR)])
-def test_it_resumes_with_the_same_files_and_the_same_motion(tmp_path, kind, scene, part):
-    run = unpacked(kind, tmp_path)
+def test_it_resumes_with_the_same_files_and_the_same_motion(tmp_path, version, kind, scene, part):
+    run = unpacked(kind, tmp_path, version)
     stored, (grid, motion_m) = pinon.load_summary(run), motion_with_its_plane(run / part)
     job = json.loads(json.dumps(stored.job).replace(f"/tmp/project/{kind}/", f"{scene_folder(scene)}/"))
     resumed = pinon.run(job, run, quiet=True)
