@@ -5,6 +5,7 @@ centroid together with the phase that motion compensation would have given it.
 """
 
 import threading
+from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from math import ceil, floor
@@ -136,8 +137,9 @@ class _FrameResampler:
         image, checked, grid = frame.acquisition, slc.radar_pass.acquisition, slc.grid
         assert isinstance(checked, ImageAcquisition)  # Its bands are those that inspection found in the spectra.
 
-        # An image that is coarser than the grid gives several of the grid's samples for each of its own.
-        self._upsampling = round(image.radar.range_spacing_m / grid.range_spacing_m)
+        # A stack keeps its grid, so a later date may be finer than that, as well as coarser.
+        ratio = Fraction(image.radar.range_spacing_m / grid.range_spacing_m).limit_denominator(4)
+        self._upsampling, self._decimation = ratio.as_integer_ratio()
         first, stop = slc.valid_samples
         self._width = stop - first
         padded = slice(first, stop + -self._width % (BUNDLE * self._upsampling))
@@ -197,14 +199,15 @@ class _FrameResampler:
 
     def _in_range(self, source: Complex64, end_rows: Float64, end_columns: Float64) -> Complex64:
         """Every row of the source at some samples of the grid, whose places in it are known on two lines."""
-        parts = []
+        parts, step = [], self._decimation
         for phase in range(self._upsampling):
             row, column = (field[:, phase :: self._upsampling] for field in (end_rows, end_columns))
-            row, shift = _by_bundle(row), _by_bundle(column - np.arange(column.shape[1]))
+            row, shift = _by_bundle(row), _by_bundle(column - step * np.arange(column.shape[1]))
             share = (np.arange(len(source))[:, None] - row[0]) / (row[1] - row[0])
-            part = np.empty((len(source), column.shape[1]), np.complex64)
-            parts.append(filter_samples(source, self._range_table, shift[0] + share * (shift[1] - shift[0]), 0, part))
-        return parts[0] if len(parts) == 1 else np.stack(parts, axis=-1).reshape(len(source), -1)
+            shift = np.repeat(shift[0] + share * (shift[1] - shift[0]), step, axis=1)
+            part = np.empty((len(source), step * column.shape[1]), np.complex64)
+            parts.append(filter_samples(source, self._range_table, shift, 0, part)[:, ::step])
+        return parts[0] if len(parts) == step == 1 else np.stack(parts, axis=-1).reshape(len(source), -1)
 
     def _shift_columns(self, source: Complex64, shift_lines: Float64) -> Complex64:
         # Zeros at the ends keep the filter on its fast path.

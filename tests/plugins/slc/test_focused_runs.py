@@ -9,11 +9,15 @@ import pinon
 from pinon.geometry.trajectory import Trajectory
 from pinon.insar.baselines import run_baseline
 from pinon.io.layout import slc
-from pinon.products.image import ImageAcquisition
-from pinon.products.slc import load_slc
+from pinon.products.image import Band, ImageAcquisition
+from pinon.products.slc import create_slc, load_slc
+from pinon.products.terrain import open_terrain
 from pinon_plugins.analysis.reflectors import measure_reflectors
 from pinon_plugins.export.dolphin import export_dolphin
 from pinon_plugins.export.mintpy import export_mintpy
+from pinon_plugins.inputs.passes import PassInput, inspect_pass, open_pass
+from pinon_plugins.slc.focus import describe_slc
+from pinon_plugins.slc.resampler import resample
 from pinon_sensors.simulation.image import Focusing, SimulatedImage, focused_image
 from support.images import images_of, write_image
 from support.pairs import job_of, score
@@ -148,3 +152,48 @@ def test_a_stack_takes_images(tmp_path):
     assert [type(each.acquisition) for each in run.passes.values()] == [ImageAcquisition] * 3
     assert export_mintpy(tmp_path / "run", tmp_path / "mintpy") >= 2
     assert export_dolphin(tmp_path / "run", tmp_path / "dolphin")[0] == 3
+
+
+@pytest.mark.parametrize("finer", [2, 3, 4])
+def test_an_image_finer_than_the_grid_keeps_the_band_that_fits(tmp_path, finer):
+    """The grid is that of a coarse copy of the image, as when an FBS date joins a stack of FBD."""
+    scene = SMALL_MIXED.but(length_km=0.8, width_km=2.4, passes=SMALL_MIXED.passes[:1])
+    (fine,) = images_of(scene, tmp_path, Focusing())
+    radar, samples = fine.acquisition.radar, fine.acquisition.samples // finer
+    band = Band(width_hz=radar.bandwidth_hz / finer)
+    radar = radar.model_copy(update={"sampling_rate_hz": radar.sampling_rate_hz / finer, "range_band": band})
+    kept = np.abs(np.fft.fftfreq(fine.acquisition.samples)) * finer < band.width_hz / radar.sampling_rate_hz / 2
+    pixels = np.fft.ifft(np.fft.fft(fine.pixels) * kept)[:, : samples * finer : finer].astype(np.complex64)
+    coarse = SimulatedImage(fine.acquisition.model_copy(update={"radar": radar, "samples": samples}), pixels)
+    job = {"application": "focus", "dem": {"path": tmp_path / "dem.tif"}}
+    run = pinon.run(job | {"reference": write_image(tmp_path / "coarse", coarse)}, tmp_path / "run", quiet=True).folder
+    expected = load_slc(run / slc("reference"))
+
+    source = PassInput(**write_image(tmp_path / "fine", fine))
+    description = describe_slc(inspect_pass(source), pinon.open_run(run).plan, 0.8)
+    with open_terrain(run / "radar/terrain.h5") as terrain, create_slc(tmp_path / "fine.h5", description) as made:
+        resample(open_pass(source), terrain, made)
+        found, expected = (np.array(each)[20:-20, 20:-20] for each in (made, expected))
+    product = np.vdot(expected, found) / np.linalg.norm(expected) / np.linalg.norm(found)
+    assert abs(product) > 0.97
+    assert abs(np.angle(product)) < 0.01
+    assert np.linalg.norm(found) == pytest.approx(np.linalg.norm(expected), rel=0.05)
+
+
+def test_an_fbs_image_joins_a_stack_of_fbd(tmp_path):
+    scene = SMALL_STACK.but(length_km=1.0, width_km=1.0, passes=SMALL_STACK.passes[:3])
+    images = images_of(scene, tmp_path, *[Focusing()] * 3)
+    entries = [write_image(tmp_path / name, image) for name, image in zip(scene.pass_names, images, strict=True)]
+    job = {"application": "stack", "dem": {"path": tmp_path / "dem.tif"}}
+    pinon.run(job | {"acquisitions": entries[:2]}, tmp_path / "later", quiet=True)
+    later, together = (
+        pinon.open_run(pinon.run(job | {"acquisitions": entries}, tmp_path / name, quiet=True).folder)
+        for name in ("later", "together")
+    )
+    assert later.plan.grid.range_spacing_m == pytest.approx(2 * together.plan.grid.range_spacing_m)
+    truth = Compared(tmp_path, later.pairs[-1].path)
+    found_m, expected_m = (
+        run.pairs[-1].map("los_displacement").sample(truth.lat, truth.lon) for run in (later, together)
+    )
+    assert np.isfinite(found_m).mean() > 0.95
+    assert np.sqrt(np.nanmean((found_m - expected_m) ** 2)) < 0.001
