@@ -1,7 +1,7 @@
 """The Unwrapper kind."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from pinon.arrays import Array, Complex64, Float32
 from pinon.components.base import Component
@@ -19,3 +19,10 @@ class Unwrapper(Component):
         No data is 0 in both inputs; `looks` is the number of independent looks behind the coherence.
         Where the label is above 0, the phase differs from the input's by whole cycles. Elsewhere it is NaN.
         """
+
+    def split_seed(self, shape: tuple[int, ...]) -> tuple[Self, tuple[int, int] | None]:
+        """The unwrapper for each tile of an interferogram of this shape, and any cell that keeps its wrapped phase.
+
+        A tile has its own lines and samples, so such a seed is applied once the tiles are joined.
+        """
+        return self, None

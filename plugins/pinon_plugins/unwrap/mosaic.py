@@ -13,7 +13,6 @@ from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.guide import GuidedUnwrapper
 from pinon_plugins.unwrap.stitch import Groups, all_votes
 from pinon_plugins.unwrap.tiles import LeftOut, Slices, Tile, lay_tiles, rank_by_size, unwrap_tile
-from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper
 
 # Small tiles are quickest, since a network solver's time grows faster than its area.
 _TILE_SIDE = 448
@@ -143,12 +142,9 @@ def unwrap_tiles(
     memory_gb: float = 2.0,
 ) -> UnwrappedTiles:
     """From an interferogram and its coherence. `scratch` holds the tiles' phase and basins if memory cannot."""
-    shape, seed = inputs[0].shape, None
-    if isinstance(solve.unwrapper, GoldsteinUnwrapper):
-        # Where a flood starts changes only a constant, so the seed is applied after stitching.
-        solve.unwrapper.check_seed(shape)
-        seed = solve.unwrapper.seed
-        solve = replace(solve, unwrapper=solve.unwrapper.model_copy(update={"seed": None}))
+    shape = inputs[0].shape
+    unwrapper, seed = solve.unwrapper.split_seed(shape)
+    solve = replace(solve, unwrapper=unwrapper)
     cores, halo = lay_tiles(shape, _TILE_SIDE if tiled else max(shape)), max(_TILE_SIDE // 14, *solve.window)
     tile_bytes = _BYTES_PER_CELL * (cores[0][0].stop + 2 * halo) * (cores[0][1].stop + 2 * halo)
     if not tiled and tile_bytes > 1e9 * memory_gb:

@@ -32,20 +32,20 @@ class GoldsteinUnwrapper(Unwrapper):
     """Line and sample of the multilooked interferogram, from 0, where no cycle is added to the phase.
     By default the flood starts at the most coherent pixel."""
 
-    def check_seed(self, shape: tuple[int, ...]) -> None:
+    def split_seed(self, shape: tuple[int, ...]) -> tuple[Self, tuple[int, int] | None]:
         if self.seed is not None and (self.seed[0] >= shape[0] or self.seed[1] >= shape[1]):
             raise InputError(
                 f"The unwrapper's seed {list(self.seed)} is outside the interferogram, which has {shape[0]} "
                 f"lines of {shape[1]} samples. Give a line and a sample inside it, or leave the seed out."
             )
+        return self.model_copy(update={"seed": None}), self.seed
 
     def unwrap(self, interferogram: Complex64, coherence: Float32, looks: float) -> tuple[Float32, Array]:
         from pinon_plugins.unwrap.branch_cuts import branch_cuts
         from pinon_plugins.unwrap.flood import flood_fill
 
-        self.check_seed(interferogram.shape)
         wrapped, valid = np.angle(interferogram), interferogram != 0
-        seed = self.seed or divmod(int(np.argmax(coherence)), coherence.shape[1])
+        seed = self.split_seed(coherence.shape)[1] or divmod(int(np.argmax(coherence)), coherence.shape[1])
         return flood_fill(wrapped, valid, branch_cuts(wrapped, valid, coherence), seed)
 
 
