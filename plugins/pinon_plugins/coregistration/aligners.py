@@ -49,6 +49,8 @@ _MOST_SCATTER = 5.0
 _CHIP, _WIDE_CHIP = (128, 64), (512, 256)
 # Wide chips cost 16 times as much, and only their median is used, so few are taken.
 _WIDE_CHIPS = 36
+# Even at full coherence, a chip with a shorter side seldom has a clear peak.
+_SHORTEST_CHIP_SIDE = 32
 
 
 def far_offsets(pair: Pair) -> Iterator[tuple[float, float]]:
@@ -118,6 +120,18 @@ def fit_warp(matches: Sequence[Match], shape: tuple[int, int], follows_elevation
     )
 
 
+def fitted_chip(shape: tuple[int, int]) -> tuple[int, int]:
+    """The usual chip, or a smaller one where the image would hold too few for a warp."""
+    lines, samples = np.clip(shape, _SHORTEST_CHIP_SIDE, _CHIP).tolist()
+    while _chips_in(shape, (lines, samples)) <= FEWEST_MATCHES and max(lines, samples) >= 2 * _SHORTEST_CHIP_SIDE:
+        lines, samples = (lines // 2, samples) if lines > samples else (lines, samples // 2)
+    return lines, samples
+
+
+def _chips_in(shape: tuple[int, int], chip: tuple[int, int]) -> int:
+    return (shape[0] // chip[0]) * (shape[1] // chip[1])
+
+
 class GeometricAligner(Aligner):
     """Orbits and the DEM alone, with the elevation-dependent range shift of Sandwell 2008."""
 
@@ -143,16 +157,21 @@ class AffineAligner(Aligner):
             if fitted := self._fit(pair.aligned(moved)):
                 return fitted
         duration_s = min(pair.grid.lines, STRIP_LINES) / pair.reference.description.line_rate_hz
+        cause = (
+            "The scene may be water or incoherent. If it is not, a clock may be further off than that: set "
+            '"time_bias_s", or leave any "region" out to search the whole frame.'
+            if _chips_in(pair.grid.shape, _CHIP) > FEWEST_MATCHES
+            else f"They have only {pair.grid.lines} lines of {pair.grid.samples} samples. Take more ground, if you can."
+        )
         journal.warn(
             f"Cross-correlation found fewer than {FEWEST_MATCHES} places that agree, in a search over "
-            f"{duration_s:.1f} s of track, so the images are aligned by geometry alone. The scene may be water or "
-            'incoherent. If it is not, a clock may be further off than that: set "time_bias_s", or leave any "region" '
-            "out to search the whole frame."
+            f"{duration_s:.1f} s of track, so the images are aligned by geometry alone. {cause}"
         )
         return Alignment()
 
     def _fit(self, pair: Pair) -> Alignment | None:
-        return fit_warp(match_chips(pair, _CHIP, self.chips), pair.grid.shape, self.follows_elevation)
+        shape = pair.grid.shape
+        return fit_warp(match_chips(pair, fitted_chip(shape), self.chips), shape, self.follows_elevation)
 
 
 class CombinedAligner(AffineAligner):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pinon.products.alignment import Match
-from pinon_plugins.coregistration.aligners import fit_warp
+from pinon_plugins.coregistration.aligners import fit_warp, fitted_chip
 from pinon_plugins.coregistration.chips import _filled_part
 
 
@@ -13,6 +13,20 @@ def test_a_chip_at_the_edge_of_the_data_is_cut_to_fit_unless_little_is_left():
     filled[:30] = False
     assert _filled_part(filled) is None
     assert _filled_part(np.zeros((128, 64), bool)) is None
+
+
+@pytest.mark.parametrize(
+    ("shape", "chip"),
+    [
+        ((9000, 5000), (128, 64)),
+        ((90, 400), (90, 64)),
+        ((140, 140), (64, 64)),
+        ((70, 70), (35, 32)),
+        ((9, 9), (32, 32)),
+    ],
+)
+def test_chips_shrink_until_four_fit_but_not_without_end(shape, chip):
+    assert fitted_chip(shape) == chip
 
 
 def matches(places, offsets):
