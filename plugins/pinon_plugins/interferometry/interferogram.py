@@ -12,6 +12,7 @@ from pinon.insar.flattened import Flattener
 from pinon.insar.pair import Pair, open_pair
 from pinon.io.layout import Scope
 from pinon.products.alignment import Alignment
+from pinon.products.image import ImageAcquisition
 from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers
 from pinon.products.slc import open_slc
 from pinon.products.store import load_model
@@ -122,7 +123,7 @@ def interferogram(
         description = LayerSet(
             grid=writer.grid,
             layers=interferogram_layers(remove_topography, adaptive_filter),
-            figures={"independent_looks": writer.independent_looks},
+            figures={"independent_looks": writer.independent_looks, "cells_per_estimate": writer.cells_per_estimate},
         )
         # At least 8 chunks to share among the cores, unless their halos would add over a quarter to the work.
         chunk = max(min(_CHUNK_CELLS // writer.grid.samples, writer.grid.lines // 8), 8 * writer.halo, 1)
@@ -144,6 +145,19 @@ def interferogram(
     }
 
 
+def _equivalent_azimuth_band(pair: Pair) -> float:
+    """The flat band that gives as many looks. Resampling undoes a stated window, but an unknown one is measured."""
+    takes = [slc.description.radar_pass.acquisition for slc in (pair.reference, pair.secondary)]
+    if not any(isinstance(take, ImageAcquisition) and take.azimuth_band.window is None for take in takes):
+        return pair.azimuth_band
+    powers, samples = np.zeros((2, BLOCK_LINES)), slice(pair.grid.samples // 4, 3 * pair.grid.samples // 4 + 1)
+    for line in np.linspace(0, pair.grid.lines - BLOCK_LINES, 5)[1:-1].astype(int).tolist():
+        block = pair.read(slice(line, line + BLOCK_LINES), samples)
+        powers += (np.abs(np.fft.fft([block.reference, block.secondary], axis=1)) ** 2).sum(axis=2, dtype=np.float64)
+    overlap = powers.prod(axis=0).mean()
+    return min(float(powers.mean(axis=1).prod() / overlap), pair.azimuth_band) if overlap else pair.azimuth_band
+
+
 class _InterferogramWriter:
     """Multilooks and filters a pair, some rows at a time."""
 
@@ -152,13 +166,14 @@ class _InterferogramWriter:
     ) -> None:
         self._pair, self._looks, self._remove_topography = pair, looks, remove_topography
         self.grid = pair.grid.looked(looks)
-        counts, bands = (looks.azimuth, looks.range), (pair.azimuth_band, pair.range_band)
+        counts, bands = (looks.azimuth, looks.range), (_equivalent_azimuth_band(pair), pair.range_band)
         self._taps = [
             half_gain_taps(filter_wavelength_m, pixel_m, count)
             for pixel_m, count in zip(pair.grid.ground_spacing_m, counts, strict=True)
         ]
         self.halo = len(self._taps[0]) // 2
         self.independent_looks = float(np.prod(list(map(independent_looks, self._taps, counts, bands))))
+        self.cells_per_estimate = self.independent_looks / float(np.prod([*counts, *bands]))
         cell_looks = float(np.prod(list(map(independent_looks, np.ones((2, 1)), counts, bands))))
         self._adaptive = AdaptiveFilter(cell_looks, self.independent_looks) if adaptive else None
         if self._adaptive:

@@ -12,9 +12,7 @@ from pinon.geometry.area import Area, Lines
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import open_pair
 from pinon.io.layout import TOP, Scope
-from pinon.model import SPEED_OF_LIGHT_M_S
 from pinon.products.alignment import Alignment
-from pinon.products.data_take import Instrument
 from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -78,6 +76,7 @@ def unwrap(
         wrapped = files.enter_context(open_layers(interferogram))
         grid, figures = wrapped.grid, wrapped.description.figures
         looks, exclusion, pair = figures["independent_looks"], None, None
+        window = _noise_window(grid, figures.get("cells_per_estimate", 1.0))
         if terrain and (masks or faults):
             exclusion = Exclusion(grid, files.enter_context(open_terrain(terrain)), masks, faults)
         if terrain and slcs and alignment:
@@ -86,7 +85,7 @@ def unwrap(
         unwrapped = files.enter_context(create_layers(into / scope.unwrapped, description))
         outputs = unwrapped["los_displacement"], unwrapped["components"]
         mosaic = unwrap_tiles(
-            GuidedUnwrapper(unwrapper, goldstein_alpha, looks, _noise_window(grid, radar, looks), coherence_threshold),
+            GuidedUnwrapper(unwrapper, goldstein_alpha, looks, window, coherence_threshold),
             (wrapped["wrapped_phase"], wrapped["coherence"]),
             outputs,
             left_out=exclusion,
@@ -116,12 +115,10 @@ def unwrap(
     }
 
 
-def _noise_window(grid: RadarGrid, radar: Instrument, looks: float) -> tuple[int, int]:
+def _noise_window(grid: RadarGrid, cells_per_estimate: float) -> tuple[int, int]:
     """A square of ground with enough independent estimates of coherence to tell signal from noise."""
     from pinon_plugins.unwrap.guide import FEWEST_WINDOW_CELLS
 
-    along_m, across_m = grid.ground_spacing_m
-    ground_resolution_m = SPEED_OF_LIGHT_M_S / (2 * radar.bandwidth_hz) * across_m / grid.range_spacing_m
-    side_m = np.sqrt(_ESTIMATES_PER_WINDOW * looks * ground_resolution_m * radar.antenna_length_m / 2)
-    lines, samples = (max(int(side_m / cell_m) | 1, FEWEST_WINDOW_CELLS) for cell_m in (along_m, across_m))
+    side_m = np.sqrt(_ESTIMATES_PER_WINDOW * cells_per_estimate * np.prod(grid.ground_spacing_m))
+    lines, samples = (max(int(side_m / cell_m) | 1, FEWEST_WINDOW_CELLS) for cell_m in grid.ground_spacing_m)
     return lines, samples
