@@ -33,12 +33,17 @@ class _Border:
     """Between two groups. `votes` are by the cycles that the group with the lower number is ahead."""
 
     length: float = 0.0
+    level: float = 0.0
     votes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
 
     def best(self) -> tuple[int, float]:
         """The cycles with the most votes, and by how many those outnumber all the others."""
         ahead = max(self.votes, key=self.votes.__getitem__)
         return ahead, 2 * self.votes[ahead] - sum(self.votes.values())
+
+    @property
+    def is_agreed(self) -> bool:
+        return self.best()[1] >= _ENCLOSED_SHARE * sum(self.votes.values())
 
 
 class Groups:
@@ -48,8 +53,8 @@ class Groups:
         self._window, self._sizes, self._reliability = window, sizes.tolist(), reliability.tolist()
         self._joins: list[tuple[int, int, int]] = []
         self._borders: list[dict[int, _Border]] = [{} for _ in sizes]
-        for one, other, ahead, cells, sure, near in votes[votes["one"] != votes["other"]].tolist():
-            self._vote(one, other, {ahead: sure + _GUESS_WEIGHT * (near + _GUESS_WEIGHT * cells)}, near)
+        for one, other, ahead, cells, sure, near, level in votes[votes["one"] != votes["other"]].tolist():
+            self._vote(one, other, {ahead: sure + _GUESS_WEIGHT * (near + _GUESS_WEIGHT * cells)}, near, level)
 
     def join_sure(self) -> None:
         self._join_while(self._is_sure)
@@ -62,8 +67,7 @@ class Groups:
             if self._sizes[patch] >= smallest:
                 return False
             outline = sum(each.length for each in self._borders[patch].values())
-            is_agreed = border.best()[1] >= _ENCLOSED_SHARE * sum(border.votes.values())
-            return is_agreed and border.length > _ENCLOSED_SHARE * outline
+            return border.is_agreed and border.length > _ENCLOSED_SHARE * outline
 
         self._join_while(is_enclosed)
 
@@ -78,12 +82,13 @@ class Groups:
             group[gone], cycles[gone] = group[kept], cycles[kept] + added
         return np.array(group), np.array(cycles)
 
-    def _vote(self, one: int, other: int, votes: dict[int, float], length: float) -> None:
+    def _vote(self, one: int, other: int, votes: dict[int, float], length: float, level: float) -> None:
         """Add votes on how many cycles `one` is ahead of `other`."""
         if other not in self._borders[one]:
             self._borders[one][other] = self._borders[other][one] = _Border()
         border, sign = self._borders[one][other], 1 if one < other else -1
         border.length += length
+        border.level += level
         for ahead, weight in votes.items():
             border.votes[sign * ahead] += weight
 
@@ -93,7 +98,11 @@ class Groups:
 
     def _is_sure(self, one: int, other: int, strength: float) -> bool:
         poorer = min(self._reliability[group] / self._sizes[group] for group in (one, other))
-        return bool(strength >= _SURE_SHARE * max(poorer, _LEAST_RELIABILITY))
+        # In patchy ground, as in a town, even a true border runs from one patch of noise to the next and gets few
+        # votes. Banks that are level for longer than a window tell it from a rupture.
+        border = self._borders[one][other]
+        is_level = border.level > self._window and border.is_agreed
+        return is_level or bool(strength >= _SURE_SHARE * max(poorer, _LEAST_RELIABILITY))
 
     def _join_while(self, accept: Callable[[int, int, float], bool]) -> None:
         queue = [
@@ -122,7 +131,7 @@ class Groups:
             del self._borders[neighbour][gone]
             sign = 1 if gone < neighbour else -1
             votes = {sign * ahead + added: weight for ahead, weight in border.votes.items()}
-            self._vote(kept, neighbour, votes, border.length)
+            self._vote(kept, neighbour, votes, border.length, border.level)
         self._sizes[kept] += self._sizes[gone]
         self._reliability[kept] += self._reliability[gone]
         self._joins.append((kept, gone, added))

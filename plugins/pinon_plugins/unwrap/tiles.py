@@ -5,23 +5,30 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from pinon.arrays import Array, Bool, Float32, Raster
 from pinon.signal.blocks import with_halo
+from pinon.signal.boxcar import boxcar
 from pinon_plugins.unwrap.basins import find_basins, nearest_cells
 from pinon_plugins.unwrap.flood import CYCLE_RAD
-from pinon_plugins.unwrap.guide import GuidedUnwrapper
+from pinon_plugins.unwrap.guide import GuidedUnwrapper, Window
 
 Slices = tuple[slice, slice]
 LeftOut = Callable[[Slices], Bool]
 
-SIDE = np.dtype([("basin", "i4"), ("label", "i4"), ("phase", "f4"), ("reliability", "f4"), ("is_near", "?")])
-"""A cell as one side of a border. In a gap it has the nearest ground's values, but no reliability."""
-VOTE = np.dtype([("one", "i8"), ("other", "i8"), ("ahead", "i8"), ("cells", "f8"), ("sure", "f8"), ("near", "f8")])
+SIDE = np.dtype({"names": ["basin", "label", "phase", "bank", "reliability", "is_near"], "formats": [*"iifff?"]})
+"""A cell as one side of a border. In a gap it has the nearest ground's values, but no reliability. `bank` is the
+mean phase of its basin's reliable ground within a window."""
+VOTE = np.dtype({"names": ["one", "other", "ahead", "cells", "sure", "near", "level"], "formats": [*"qqqdddd"]})
 """Cells of a border that put one basin `ahead` of the other by some cycles: all of them, the sum of their
-reliability, and those that are on ground or in a narrow gap."""
+reliability, those that are on ground or in a narrow gap, and by how many of those the level banks outweigh the rest."""
 
 _SMALLEST_BASIN = 16  # cells; a speck that jumps set apart from all around it is noise
+# Noise and weather part the banks of unbroken ground by a few tenths of a radian. Slip seldom stays so near to whole
+# cycles all along a rupture. A larger step counts against the border, up to as much as three level cells do for it.
+_LEVEL_RAD, _MOST_AGAINST = 0.5, 3.0
+_LEAST_BANK = 0.04  # of a window, which is one independent estimate
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ def unwrap_tile(
     basins = rank_by_size(np.bincount(basins.ravel()), _SMALLEST_BASIN)[basins]
     outputs[0][core], outputs[1][core] = phase, basins
 
-    sides = _sides(basins, labels, guided, reliability, max(solve.window))
+    sides = _sides(basins, labels, guided, reliability, solve.window)
     votes = [count_votes(sides[:-1], sides[1:], same_tile=True), count_votes(sides[:, :-1], sides[:, 1:], True)]
     return Tile(
         core,
@@ -85,14 +92,26 @@ def unwrap_tile(
     )
 
 
-def _sides(basins: Array, labels: Array, guided: Float32, reliability: Float32, narrow: int) -> Array:
+def _sides(basins: Array, labels: Array, guided: Float32, reliability: Float32, window: Window) -> Array:
     sides = np.zeros(basins.shape, SIDE)
     if basins.any():
         source, steps = nearest_cells(basins > 0)
-        for name, values in ("basin", basins), ("label", labels), ("phase", guided):
+        banks = _banks(basins, guided, reliability, window)
+        for name, values in ("basin", basins), ("label", labels), ("phase", guided), ("bank", banks):
             sides[name] = values.ravel()[source]
-        sides["reliability"], sides["is_near"] = reliability * (steps == 0), steps <= narrow
+        sides["reliability"], sides["is_near"] = reliability * (steps == 0), steps <= max(window)
     return sides
+
+
+def _banks(basins: Array, phase: Float32, reliability: Float32, window: Window) -> Float32:
+    """NaN where the window holds too little reliable ground of the basin."""
+    banks = np.full(phase.shape, np.nan, np.float32)
+    for basin, box in enumerate(ndimage.find_objects(basins), 1):
+        inside = basins[box] == basin
+        weight = boxcar(reliability[box] * inside, window)
+        total = boxcar(np.where(inside, reliability[box] * phase[box], 0), window)
+        np.divide(total, weight, out=banks[box], where=inside & (weight > _LEAST_BANK))
+    return banks
 
 
 def count_votes(ones: Array, others: Array, same_tile: bool) -> Array:
@@ -102,13 +121,17 @@ def count_votes(ones: Array, others: Array, same_tile: bool) -> Array:
     if same_tile:
         telling &= (ones["basin"] != others["basin"]) | (np.abs(step) > np.pi)
     ones, others, ahead = ones[telling], others[telling], np.rint(step[telling] / CYCLE_RAD).astype(np.int64)
-    sure = np.minimum(ones["reliability"], others["reliability"])
+    sure, near = np.minimum(ones["reliability"], others["reliability"]), ones["is_near"] & others["is_near"]
+    misfit_rad = ones["bank"] - others["bank"] - CYCLE_RAD * ahead
+    # What the unwrapper itself sets apart stays in doubt. Across a seam its labels say nothing.
+    linked = (ones["label"] == others["label"]) & same_tile
+    level = near * np.nan_to_num(np.clip(1 - (misfit_rad / _LEVEL_RAD) ** 2, -_MOST_AGAINST, linked))
     if same_tile:
-        sure *= ones["label"] == others["label"]  # What the unwrapper itself sets apart stays in doubt.
+        sure *= linked
     keys = (ahead << 32) + (ones["basin"].astype(np.int64) << 16) + others["basin"]
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     votes = np.empty(len(first), VOTE)
     votes["one"], votes["other"], votes["ahead"] = ones["basin"][first], others["basin"][first], ahead[first]
-    for name, weights in ("cells", None), ("sure", sure), ("near", ones["is_near"] & others["is_near"]):
+    for name, weights in ("cells", None), ("sure", sure), ("near", near), ("level", level):
         votes[name] = np.bincount(which, weights, len(first))
     return votes

@@ -147,6 +147,16 @@ def test_a_subclass_with_a_seed_is_called_with_its_own_options(tmp_path):
     assert phase[170, 150] == pytest.approx(np.angle(inputs[0][170, 150]), abs=1e-4)
 
 
+def test_any_unwrapper_may_name_a_seed(tmp_path):
+    class Seeded(McfUnwrapper):
+        def split_seed(self, shape):
+            return self, (170, 150)
+
+    inputs = noisy_interferogram(BOWL, 0.8)
+    phase, _ = run_step(tmp_path, Seeded(), *inputs)
+    assert phase[170, 150] == pytest.approx(np.angle(inputs[0][170, 150]), abs=1e-4)
+
+
 def test_a_cut_joins_two_residues_by_the_shortest_way():
     line, sample = LINE[:40, :40], SAMPLE[:40, :40]
     place = sample + 1j * line
@@ -236,6 +246,16 @@ def test_the_sides_of_a_broken_trace_are_labelled_apart(tmp_path, unwrapper, gol
     assert wrong_within_components(phase, components, truth) < 0.01
     assert (components[~trace] > 0).mean() > 0.9
     assert "separate components" in said.warnings[-1]
+
+
+@pytest.mark.parametrize(("slip_rad", "parts"), [(0, 1), (6 * np.pi + 0.04 * SAMPLE, 2)], ids=["unbroken", "ruptured"])
+def test_a_chain_of_noisy_patches_parts_the_ground_only_if_its_banks_differ(tmp_path, slip_rad, parts):
+    truth, patches = 0.01 * LINE + (LINE > 130) * slip_rad, (abs(LINE - 130) < 3) & (SAMPLE % 26 > 3)
+    with journal.recording() as said:
+        phase, components = run_step(tmp_path, McfUnwrapper(), *noisy_interferogram(truth, 0.7 * ~patches))
+    assert components.max() == parts
+    assert len(said.warnings) == parts - 1
+    assert wrong_within_components(phase, components, truth) < 0.005
 
 
 def test_a_cut_through_unbroken_ground_is_mended_and_noted(tmp_path):
