@@ -250,7 +250,7 @@ def test_the_sides_of_a_broken_trace_are_labelled_apart(tmp_path, unwrapper, gol
 
 @pytest.mark.parametrize(("slip_rad", "parts"), [(0, 1), (6 * np.pi + 0.04 * SAMPLE, 2)], ids=["unbroken", "ruptured"])
 def test_a_chain_of_noisy_patches_parts_the_ground_only_if_its_banks_differ(tmp_path, slip_rad, parts):
-    truth, patches = 0.01 * LINE + (LINE > 130) * slip_rad, (abs(LINE - 130) < 3) & (SAMPLE % 26 > 3)
+    truth, patches = 0.01 * LINE + (LINE > 130) * slip_rad, (abs(LINE - 130) < 4) & (SAMPLE % 26 > 1)
     with journal.recording() as said:
         phase, components = run_step(tmp_path, McfUnwrapper(), *noisy_interferogram(truth, 0.7 * ~patches))
     assert components.max() == parts
