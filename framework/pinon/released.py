@@ -1,9 +1,11 @@
-"""Keeps the module paths that a released manual showed importable, after their code has moved."""
+"""Offers public names without importing them, and keeps released module paths importable after their code has moved."""
 
+import ast
 import sys
 from collections.abc import Mapping
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -32,3 +34,19 @@ class _MovedModules:
 def keep_importable(package: str, moved: Mapping[str, str]) -> None:
     """`moved` has each old module's new home, both relative to the package. Modules that exist are found first."""
     sys.meta_path.append(_MovedModules({f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()}))
+
+
+def offer_lazily(module_name: str) -> None:
+    """Offer what a module imports under `if TYPE_CHECKING`, each name when first used, to keep start-up quick."""
+    module = sys.modules[module_name]
+    [block] = (node for node in ast.parse(Path(str(module.__file__)).read_bytes()).body if isinstance(node, ast.If))
+    homes = {
+        each.name: str(line.module) for line in block.body if isinstance(line, ast.ImportFrom) for each in line.names
+    }
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module '{module_name}' has no attribute '{name}'")
+        return getattr(import_module(homes[name]), name)
+
+    vars(module).update(__all__=sorted(homes), __getattr__=find, __dir__=lambda: sorted(homes))

@@ -13,6 +13,7 @@ from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.geometry.trajectory import Trajectory
+from pinon.io.layout import TOP
 from pinon.products.echoes import Acquisition, Radar
 from pinon.products.layers import Display, Layer, LayerSet, create_layers
 from pinon.products.maps import read_map
@@ -21,7 +22,8 @@ from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
-from pinon_plugins.geocode.maps import geocode
+from pinon_plugins.geocode.grid import default_posting_m, map_grid
+from pinon_plugins.geocode.maps import MapSettings, geocode
 
 RADAR = Radar(
     wavelength_m=0.236, sampling_rate_hz=32e6, chirp_rate_hz_s=-1.037e12, pulse_length_s=27e-6, antenna_length_m=8.9
@@ -128,17 +130,12 @@ class Site:
                 file[name][:] = values
         return path
 
-    def geocode(self, *products, **settings):
-        defaults = {
-            "reference": self.folder / "passes/reference.json",
-            "secondary": self.folder / "passes/secondary.json",
-            "plan": self.folder / "plan.json",
-            "dem": self.dem,
-            "geocoder": BilinearGeocoder(),
-            "posting_m": None,
-            "region": None,
-        }
-        return geocode(self.folder, layer_files=list(products), **defaults | settings)
+    def geocode(self, *products, dem=None, geocoder=None, posting_m=None, region=None, scope=TOP):
+        geocoder, posting_m = geocoder or BilinearGeocoder(), posting_m or default_posting_m(self.grid)
+        grid = map_grid(self.grid, (700, 1300), geocoder.projection, posting_m, region)
+        maps = MapSettings(grid, posting_m, self.grid, dem or self.dem, geocoder)
+        passes, plan = [self.folder / f"passes/{name}.json" for name in scope.pass_names], self.folder / "plan.json"
+        return geocode(self.folder, layer_files=list(products), passes=passes, plan=plan, maps=maps, scope=scope)
 
     def map(self, name):
         return read_map(self.folder / "geo" / f"{name}.tif")

@@ -2,7 +2,8 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
@@ -47,6 +48,13 @@ class Component(Model):
         those, or to leave out a path that it only writes to.
         """
         return files_named(dict(self))
+
+    def sources_at(self, times: Sequence[datetime]) -> list[list[Path]]:
+        """The part of `sources` that it reads for a pass at each time.
+
+        Override it if it has a file for each date, so that a new date's file redoes nothing of the other dates.
+        """
+        return [files_named(self)] * len(times)
 
     @model_validator(mode="wrap")
     @classmethod

@@ -52,6 +52,8 @@ class Step:
 
     That is None if any input has changed since then. Inputs may have been added or removed.
     """
+    lists_all_sources: bool = False
+    """Whether `sources` is complete, and so stands in for those of the components in `settings`."""
 
     @property
     def stage(self) -> str:
@@ -60,7 +62,7 @@ class Step:
     @property
     def all_sources(self) -> list[Path]:
         """Its own `sources`, and those of the components in its settings."""
-        return list(dict.fromkeys([*self.sources, *component_files(self.settings)]))
+        return list(dict.fromkeys([*self.sources, *component_files(() if self.lists_all_sources else self.settings)]))
 
     @property
     def input_names(self) -> list[str]:

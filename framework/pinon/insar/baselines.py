@@ -154,6 +154,14 @@ def range_per_height(radar_pass: RadarPass, plan: Plan, lines: ArrayLike, sample
     return _range_per_height(grid.orbit.position(s_m), forward, _abeam(radar_pass, points)[0], points)
 
 
+def baseline_from_reference_orbit_m(radar_pass: RadarPass, plan: Plan) -> float:
+    """A pass's perpendicular baseline in the middle of the grid, or as near to that as it was recorded."""
+    grid, point = plan.grid, pair_centre(radar_pass, radar_pass, plan)
+    s_m = grid.orbit.frame.to_sch(point)[0]
+    position, forward = grid.orbit.position(s_m), grid.orbit.position(s_m + 1) - grid.orbit.position(s_m - 1)
+    return float(dot(_abeam(radar_pass, point)[0] - position, _perpendicular_axis(position, forward, point)))
+
+
 def critical_baseline_m(wavelength_m: float, bandwidth_hz: float, range_m: float, incidence_deg: float) -> float:
     """Table I of Sandwell 2008 has the look angle in place of the incidence, and is 13 to 26% smaller."""
     return float(wavelength_m * range_m * np.tan(np.radians(incidence_deg)) * bandwidth_hz / SPEED_OF_LIGHT_M_S)

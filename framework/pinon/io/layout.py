@@ -17,6 +17,11 @@ FOUNDATION = "foundation.json"
 REFINED_DEM = "refined_dem.tif"
 PAIRS = "pairs"
 LOOKUP = "geometry/lookup.h5"
+CELLS = "geometry/cells.h5"
+EXCLUDED = "geometry/excluded.h5"
+COREGISTRATION = "coregistration/dates.json"
+REFERENCE_PAIR = "coregistration/reference_pair.json"
+DEM_SHIFT = "coregistration/dem_shift.json"
 
 REFERENCE, SECONDARY = "reference", "secondary"
 """The names of a lone pair's passes. A stack's passes are named by their dates, as YYYYMMDD."""
@@ -43,6 +48,11 @@ def is_made(folder: Path, file: str) -> bool:
 def preview(key: str) -> str:
     """The headers of one of a stack's products."""
     return f"catalogue/{key}.json"
+
+
+def measured_link(dates: tuple[str, str]) -> str:
+    """The offsets that were measured between two dates."""
+    return f"coregistration/{'_'.join(dates)}.json"
 
 
 def shared_map(name: str) -> str:
@@ -118,7 +128,7 @@ class Scope:
 
     @property
     def unregistered_alignment(self) -> str:
-        """The coregistration alone, before the pair is registered to the DEM."""
+        """The coregistration alone, before the images are registered to the DEM."""
         return f"{self.folder}radar/unregistered_alignment.json"
 
     @property
@@ -135,6 +145,7 @@ class Scope:
 
 
 TOP = Scope()
+LONE_PAIR = Scope((REFERENCE, SECONDARY))
 AMPLITUDE = TOP.layers("amplitude")
 DEM_ERROR = TOP.layers("dem_error")
 

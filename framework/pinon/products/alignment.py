@@ -1,4 +1,6 @@
-"""How the secondary is laid on the reference, stored as `radar/alignment.json`."""
+"""How a secondary is laid on its reference, or a date on the stack's grid. Stored as `radar/alignment.json`."""
+
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +35,27 @@ class Alignment(Model):
     """Moves both images, to register them to the DEM."""
     shared_sample_warp: Plane = (0.0, 0.0, 0.0)
     matches: tuple[Match, ...] = ()
+
+    @classmethod
+    def of_terms(cls, terms: ArrayLike, shared_terms: ArrayLike = (0.0,) * 6) -> Self:
+        """The inverse of `terms` and `shared_terms`."""
+        planes = map(tuple, (np.reshape([terms, shared_terms], (4, 3)) + 0.0).tolist())
+        names = "line_warp", "sample_warp", "shared_line_warp", "shared_sample_warp"
+        return cls.model_validate(dict(zip(names, planes, strict=True)))
+
+    @property
+    def terms(self) -> Float64:
+        """The six parameters of the warp. Warps are small, so they add as these do."""
+        return np.array(self.line_warp + self.sample_warp)
+
+    @property
+    def shared_terms(self) -> Float64:
+        return np.array(self.shared_line_warp + self.shared_sample_warp)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it holds anything but geometry."""
+        return bool(self.matches or self.terms.any())
 
     def offsets(self, line: ArrayLike, sample: ArrayLike) -> tuple[Float64, Float64]:
         """How many lines and samples further on the secondary shows what the reference does."""

@@ -52,6 +52,8 @@ class Layer(Model):
     divides: bool = False
     """For a `label`: the file's other layers jump from one label to the next, and are never blended across."""
     display: Display = Display()
+    by_date: bool = False
+    """Whether it has a first axis, along the `dates` of its file. Its map then has a band for each."""
 
 
 class LayerSet(Model):
@@ -61,6 +63,8 @@ class LayerSet(Model):
     layers: dict[str, Layer]
     figures: dict[str, float] = Field(default_factory=dict)
     """Numbers that later steps need, such as `independent_looks`."""
+    dates: tuple[str, ...] = ()
+    """As YYYYMMDD, for the layers that are `by_date`."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,10 @@ def create_layers(path: Path, description: LayerSet) -> Iterator[Layers]:
     """A new file, in which the caller must write every pixel."""
     with create_hdf5(path, description) as file:
         for name, layer in description.layers.items():
-            data_set = file.create_dataset(name, description.grid.shape, _DATA_TYPES[layer.kind])
-            describe_raster(data_set, description.grid, layer.unit, layer.meaning)
+            dates = description.dates if layer.by_date else ()
+            shape = (len(dates),) * layer.by_date + description.grid.shape
+            data_set = file.create_dataset(name, shape, _DATA_TYPES[layer.kind])
+            describe_raster(data_set, description.grid, layer.unit, layer.meaning, dates)
         yield _layers_in(file, description)
 
 

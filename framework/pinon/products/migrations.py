@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from pinon.model import models_in
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Migration = Callable[[dict[str, Any]], dict[str, Any]]
 """From a model's keys in one format to its keys in the next."""

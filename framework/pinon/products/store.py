@@ -1,7 +1,7 @@
 """Stored products: JSON for descriptions and HDF5 for rasters, each with a format version and no pickles."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -61,17 +61,16 @@ def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
         yield file
 
 
-def describe_raster(data_set: Any, grid: RadarGrid, unit: str, meaning: str) -> None:
+def describe_raster(data_set: Any, grid: RadarGrid, unit: str, meaning: str, dates: Sequence[str] = ()) -> None:
     """Give a data set its unit and named dimensions, which netCDF's readers understand. A file has one grid."""
     data_set.attrs.update(units=unit, long_name=meaning)
-    axes = {
-        "along_track": (grid.s_at(range(grid.lines)), "s of the SCH frame, at zero Doppler"),
-        "slant_range": (grid.range_at(range(grid.samples)), "Range from the reference orbit"),
-    }
-    for dimension, (name, (values_m, words)) in zip(data_set.dims, axes.items(), strict=True):
+    axes: dict[str, tuple[Any, str, str]] = {"date": (list(map(int, dates)), "1", "YYYYMMDD")} if dates else {}
+    axes["along_track"] = grid.s_at(range(grid.lines)), "m", "s of the SCH frame, at zero Doppler"
+    axes["slant_range"] = grid.range_at(range(grid.samples)), "m", "Range from the reference orbit"
+    for dimension, (name, (values, units, words)) in zip(data_set.dims, axes.items(), strict=True):
         if name not in data_set.file:
-            scale = data_set.file.create_dataset(name, data=values_m)
-            scale.attrs.update(units="m", long_name=words)
+            scale = data_set.file.create_dataset(name, data=values)
+            scale.attrs.update(units=units, long_name=words)
             scale.make_scale(name)
         dimension.attach_scale(data_set.file[name])
         dimension.label = name

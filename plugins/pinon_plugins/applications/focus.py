@@ -14,7 +14,7 @@ from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP, ImagingApplication
-from pinon_plugins.coregistration.by_date import check_position
+from pinon_plugins.coregistration.onto_dem import check_position
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.interferometry.interferogram import AMPLITUDE_LAYERS, amplitude
 from pinon_plugins.planning.terrain import FOR_FOCUS_M
@@ -37,12 +37,12 @@ class FocusApplication(ImagingApplication):
         yield [self.inspect_step(layout.REFERENCE, self.reference)]
         yield [self.plan_step([layout.REFERENCE], dem)]
         planned = load_model(folder / layout.PLAN, Plan)
-        mapping = self._mapping_steps(planned, self.dem) if self.dem else ()
-        later = [self.focus_step(planned, layout.REFERENCE, self.reference), *mapping, REPORT_STEP]
-        yield [replace(self.terrain_step(planned, dem, FOR_FOCUS_M), ahead=later)]
-        yield from ([step] for step in later)
+        mapping = self._mapping_steps(planned) if self.dem else ()
+        later = [self.focus_step(planned, layout.REFERENCE, self.reference), *mapping]
+        yield [replace(self.terrain_step(planned, dem, FOR_FOCUS_M), ahead=[REPORT_STEP]), *later]
+        yield [REPORT_STEP]
 
-    def _mapping_steps(self, planned: Plan, dem: DemInput) -> Iterator[Step]:
+    def _mapping_steps(self, planned: Plan) -> Iterator[Step]:
         looks = self.chosen_looks(planned)
         image = {"reference": layout.slc(layout.REFERENCE), "terrain": layout.TERRAIN}
         yield Step("register", check_position, image)
@@ -53,4 +53,4 @@ class FocusApplication(ImagingApplication):
             settings={"looks": looks, "output": layout.AMPLITUDE},
             disk_bytes=stored_bytes(AMPLITUDE_LAYERS.values(), planned.grid.looked(looks)),
         )
-        yield self.geocode_step("geocode", planned, dem, [layout.REFERENCE], [layout.AMPLITUDE], maps=["amplitude"])
+        yield self.geocode_step(self.map_settings(planned), [layout.REFERENCE], [layout.AMPLITUDE], maps=["amplitude"])

@@ -1,9 +1,12 @@
 """The job keys and steps that every built-in application has: from products to SLCs, and from layers to maps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import partial
 from math import prod
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
@@ -22,8 +25,9 @@ from pinon.io.layout import TOP, Scope
 from pinon.model import Model
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
-from pinon_plugins.geocode.grid import map_grid
-from pinon_plugins.geocode.maps import GEOMETRY_MAPS, geocode
+from pinon.products.store import load_model
+from pinon_plugins.geocode.grid import default_posting_m, map_grid
+from pinon_plugins.geocode.maps import GEOMETRY_MAPS, SHARED_GEOMETRY, MapSettings, geocode
 from pinon_plugins.inputs.passes import PassInput, start_inflating, with_recognised_sensor
 from pinon_plugins.planning.plan import inspect, plan
 from pinon_plugins.planning.terrain import TERRAIN_LAYERS, terrain, terrain_grid
@@ -64,6 +68,9 @@ class WantedLooks(Model):
 class ImagingApplication(Application):
     """Focuses passes on one grid, and maps what is made from them."""
 
+    stores_lookup: ClassVar[bool] = False
+    """Whether its maps are so many that they share one stored geocoding lookup."""
+
     dem: DemInput | None = Field(None, examples=[{"path": "dem.tif"}])
     """The elevation model."""
     region: AreaBounds | None = None
@@ -85,7 +92,8 @@ class ImagingApplication(Application):
         recognised = with_recognised_sensor(source)
         settings = {"source": recognised, "output": layout.radar_pass(name)}
         prepare = partial(start_inflating, recognised)
-        return Step(f"inspect:{name}", inspect, settings=settings, sources=source.sources, prepare=prepare)
+        scope = Scope((name,))
+        return Step(scope.step_name("inspect"), inspect, {}, settings, source.sources, prepare=prepare, scope=scope)
 
     def plan_step(self, names: Sequence[str], dem: DemInput | None) -> Step:
         return Step(
@@ -117,7 +125,7 @@ class ImagingApplication(Application):
             focus,
             inputs={"radar_pass": layout.radar_pass(name), "plan": layout.PLAN, "terrain": layout.TERRAIN},
             settings={
-                "source": with_recognised_sensor(source),
+                "source": with_recognised_sensor(source).without_orbit(),
                 "compensator": self.motion_compensator,
                 "focuser": self.focuser,
                 "output": layout.slc(name),
@@ -126,6 +134,7 @@ class ImagingApplication(Application):
             disk_bytes=8 * prod(planned.grid.shape),
             outputs=[layout.slc(name)],
             limits={"memory_gb": self.memory_gb},
+            scope=Scope((name,)),
         )
 
     def chosen_looks(self, planned: Plan) -> Looks:
@@ -137,19 +146,17 @@ class ImagingApplication(Application):
             )
         return looks
 
-    def map_pixels(self, planned: Plan) -> int:
-        """The size of a map. Raises InputError if it is beyond the limit, so ask before heavy work."""
+    def map_settings(self, planned: Plan) -> MapSettings:
+        """Raises InputError if the maps would be beyond the limit, so ask before heavy work."""
+        assert self.dem is not None, "planning refuses a job with no DEM"
         cells, heights_m = planned.grid.looked(self.chosen_looks(planned)), (planned.lowest_m, planned.highest_m)
-        return prod(map_grid(cells, heights_m, self.geocoder.projection, self.posting, self.region).shape)
-
-    def map_settings(self, dem: DemInput) -> dict[str, Any]:
-        return {"dem": dem, "geocoder": self.geocoder, "posting_m": self.posting, "region": self.region}
+        posting_m = self.posting or default_posting_m(cells)
+        grid = map_grid(cells, heights_m, self.geocoder.projection, posting_m, self.region)
+        return MapSettings(grid, posting_m, cells, self.dem, self.geocoder)
 
     def geocode_step(
         self,
-        name: str,
-        planned: Plan,
-        dem: DemInput,
+        settings: MapSettings,
         passes: Sequence[str],
         layer_files: Sequence[str],
         scope: Scope = TOP,
@@ -157,13 +164,35 @@ class ImagingApplication(Application):
     ) -> Step:
         """`maps` names those that the files are sure to give."""
         *pictured, look_vectors = map(scope.map, (*maps, *GEOMETRY_MAPS))
-        roles = dict(zip(("reference", "secondary"), map(layout.radar_pass, passes), strict=False))
+        inputs: dict[str, Any] = {
+            "layer_files": layer_files,
+            "passes": [*map(layout.radar_pass, passes)],
+            "plan": layout.PLAN,
+        }
         return Step(
-            name,
+            scope.step_name("geocode"),
             geocode,
-            inputs={"layer_files": layer_files, "plan": layout.PLAN, **roles},
-            settings={**self.map_settings(dem), "scope": scope},
-            sources=dem.sources,
-            disk_bytes=15 * len(layer_files) * self.map_pixels(planned),
+            inputs=inputs | {"shared": SHARED_GEOMETRY} if self.stores_lookup else inputs,
+            settings={"maps": settings, "scope": scope},
+            sources=settings.dem.sources,
+            disk_bytes=15 * len(layer_files) * prod(settings.grid.shape),
             outputs=[*pictured, *map(layout.quick_look, pictured), look_vectors],
+            scope=scope,
+        )
+
+    def mapping_step(self, folder: Path, step: Step) -> Step | None:
+        files = [name for name in step.outputs if fnmatchcase(name, step.scope.layers("*"))]
+        if not (files and self.dem and (folder / layout.PLAN).is_file()):
+            return None
+        passes = step.scope.dates or [min((folder / layout.radar_pass("*")).parent.glob("*.json")).stem]
+        mapping = self.geocode_step(
+            self.map_settings(load_model(folder / layout.PLAN, Plan)), passes, files, step.scope
+        )
+        height = layout.shared_map("height") if self.stores_lookup else TOP.map("height")
+        return replace(
+            mapping,
+            name=f"{step.name}:map",
+            inputs={**mapping.inputs, "height": height},
+            outputs=(),
+            optional=step.optional,
         )

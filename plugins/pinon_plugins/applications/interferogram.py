@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pinon.components.step import Step
 from pinon.io import layout
-from pinon.io.layout import TOP
+from pinon.io.layout import LONE_PAIR
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
@@ -36,11 +36,14 @@ class InterferogramApplication(PairApplication):
         yield [self.plan_step(list(sources), self.dem)]
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
-        passes = [load_model(folder / layout.radar_pass(name), RadarPass) for name in sources]
-        self.check_correction_inputs(passes)
+        passes = {name: load_model(folder / layout.radar_pass(name), RadarPass) for name in sources}
+        job, pairs = self.for_passes(passes.values()), [LONE_PAIR.pass_names]
+        job.check_correction_inputs(passes.values())
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
+        later = job.pair_steps(planned, passes, pairs, passes[layout.REFERENCE])
         focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]
-        later = [*self.for_passes(passes).pair_steps(planned, self.dem, TOP), REPORT_STEP]
-        yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*focusing, *later])]
-        yield focusing
-        yield from ([step] for step in later)
+        terrain = replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*later, REPORT_STEP])
+        yield [terrain, *focusing, self.link_step(pairs[0])]
+        yield from self.coregistration_batches(folder, list(sources), pairs, pairs)
+        yield later
+        yield [REPORT_STEP]

@@ -1,6 +1,8 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from math import prod
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
@@ -10,31 +12,35 @@ from pinon.components.base import Choice
 from pinon.components.correction import Correction
 from pinon.components.step import Step
 from pinon.components.unwrapper import Unwrapper
-from pinon.geometry.dem import DemInput
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.places import Place
+from pinon.insar.cells import CELL_LAYERS
 from pinon.io import layout
 from pinon.io.layout import Scope
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
+from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import ImagingApplication
-from pinon_plugins.coregistration.by_date import align, register
-from pinon_plugins.coregistration.dem_checks import check_dem
-from pinon_plugins.corrections.apply import SCREEN, correct
+from pinon_plugins.coregistration.by_date import Coregistration, align, move_onto_dem, solve_dates
+from pinon_plugins.coregistration.dem_checks import check_dem, check_layover
+from pinon_plugins.coregistration.onto_dem import register
+from pinon_plugins.corrections.apply import SCREEN, correct, store_cells, store_date_screen
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.oscillator import OscillatorCorrection, stated_drift_per_year
 from pinon_plugins.corrections.ramp import PlaneCorrection
 from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, subtract_reference_point
-from pinon_plugins.geocode.maps import GEOMETRY_MAPS
+from pinon_plugins.geocode.maps import GEOMETRY_MAPS, SHARED_GEOMETRY, MapSettings, share_geometry
 from pinon_plugins.interferometry.interferogram import interferogram, interferogram_layers
 from pinon_plugins.offsets.tracking import OFFSET_MAPS, offsets
 from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS, unwrap
-from pinon_plugins.unwrap.exclusion import Faults, Masks
+from pinon_plugins.unwrap.exclusion import Faults, Masks, store_excluded
 
 PAIR_STAGES = ("align", "register", "dem_check", "interferogram", "unwrap", "ionosphere", "plane", "offsets", "geocode")
 
 _SHORTHAND_STAGES = IonosphereCorrection.name, PlaneCorrection.name
+_Sources = Mapping[str, Mapping[str, Sequence[Path]]]
+"""The user's files that each correction reads for each date."""
 
 
 class PairApplication(ImagingApplication):
@@ -160,115 +166,177 @@ class PairApplication(ImagingApplication):
         for correction in self.all_corrections:
             correction.check_times(times)
 
-    def pair_steps(self, planned: Plan, dem: DemInput, scope: Scope) -> Iterator[Step]:
-        """One pair's steps, in order."""
-        looks = self.chosen_looks(planned)
-        grid, pair = planned.grid.looked(looks), {**_images(scope), "alignment": scope.alignment}
-        layer_files, maps = [scope.interferogram], list(interferogram_layers())
+    def link_step(self, dates: tuple[str, str]) -> Step:
+        """Measures the offsets between two dates."""
+        scope = Scope(dates)
+        return Step(scope.step_name("align"), align, _images(dates), {"aligner": self.aligner, "scope": scope})
 
-        yield from self._alignment_steps(scope)
-        if self.remove_topography and dem.flat_height_m is None:
-            yield Step(scope.step_name("dem_check"), check_dem, pair)
-        settings = {
-            "looks": looks,
-            "filter_wavelength_m": self.filter_wavelength,
-            "adaptive_filter": self.adaptive_filter,
-            "remove_topography": self.remove_topography,
-            "common_band": self.common_band,
-            "scope": scope,
+    def coregistration_batches(
+        self, folder: Path, dates: Sequence[str], links: Sequence[tuple[str, str]], pairs: Sequence[tuple[str, str]]
+    ) -> Iterator[Sequence[Step]]:
+        """From the links that were measured to the warp of each date, and the alignment of each pair."""
+        inputs: dict[str, Any] = {
+            "links": [*map(layout.measured_link, links)],
+            "passes": {date: layout.radar_pass(date) for date in dates},
+            "plan": layout.PLAN,
         }
-        disk_bytes = stored_bytes(interferogram_layers(adaptive_filter=self.adaptive_filter).values(), grid)
-        yield Step(scope.step_name("interferogram"), interferogram, pair, settings, disk_bytes=disk_bytes)
-        if self.unwrapper is not None:
-            yield self._unwrap_step(scope, grid)
-            yield from self._correction_steps(scope, grid)
-            if self.reference_point is None:
-                layer_files.append(self.displacement_file(scope))
-            else:
-                yield self._reference_step(scope, grid)
-                layer_files.append(scope.corrected(REFERENCE_STAGE))
-            maps += [*UNWRAPPED_LAYERS, *(correction.name for correction in self.all_corrections)]
-        if self.azimuth_offsets:
-            settings = {"filter_wavelength_m": self.offsets_filter_wavelength, "scope": scope}
-            yield Step(scope.step_name("offsets"), offsets, pair, settings)
-            layer_files.append(scope.offsets)
-            maps += OFFSET_MAPS
-        name = scope.step_name("geocode")
-        yield self.geocode_step(name, planned, dem, scope.pass_names, layer_files, scope, maps)
+        settings = {"pairs": pairs, "is_final": not self.register_to_dem}
+        yield [Step("align:dates", solve_dates, inputs, settings, wants_earlier=True)]
+        if not self.register_to_dem:
+            return
+        solved = load_model(folder / layout.COREGISTRATION, Coregistration)
+        inputs = {**_images((solved.reference, solved.partner)), "alignment": layout.REFERENCE_PAIR}
+        settings = {"always": self.register_to_dem is True, "in_stack": self.stores_lookup}
+        scopes = [*(Scope((date,)) for date in dates), *map(Scope, pairs)]
+        unregistered = {"shift": layout.DEM_SHIFT, "unregistered": [scope.unregistered_alignment for scope in scopes]}
+        yield [
+            Step("register", register, inputs, {**settings}),
+            Step("register:dates", move_onto_dem, {**unregistered}, {"scopes": scopes}),
+        ]
+
+    def pair_steps(
+        self, planned: Plan, passes: Mapping[str, RadarPass], pairs: Sequence[tuple[str, str]], typical: RadarPass
+    ) -> list[Step]:
+        """From the coregistered images to the maps, in the order of the stages. `typical` gives the look vectors."""
+        maps = self.map_settings(planned)
+        paired = {date: passes[date] for date in passes if any(date in pair for pair in pairs)}
+        times = [each.time for each in paired.values()]
+        sources = {each.name: dict(zip(paired, each.sources_at(times), strict=True)) for each in self.all_corrections}
+        steps = [
+            *self._stack_steps(maps, typical),
+            *(step for date in paired for step in self._date_steps(maps.cells, Scope((date,)), sources)),
+            *(step for pair in pairs for step in self._one_pair_steps(planned, maps, Scope(pair), sources)),
+        ]
+        stages = self.job_stages()
+        return sorted(steps, key=lambda step: stages.index(step.stage))
 
     def displacement_file(self, scope: Scope) -> str:
         """Each correction copies the layers of the step before it, so the last file has them all."""
         return scope.corrected(self.all_corrections[-1].name) if self.all_corrections else scope.unwrapped
 
-    def _alignment_steps(self, scope: Scope) -> Iterator[Step]:
-        images = _images(scope)
-        aligned = scope.unregistered_alignment if self.register_to_dem else scope.alignment
-        settings = {"aligner": self.aligner, "output": aligned, "is_final": not self.register_to_dem}
-        yield Step(scope.step_name("align"), align, images, settings)
-        if self.register_to_dem:
-            settings = {"always": self.register_to_dem is True, "scope": scope}
-            yield Step(scope.step_name("register"), register, {**images, "alignment": aligned}, settings)
+    @property
+    def _checks_dem(self) -> bool:
+        return self.remove_topography and self.dem is not None and self.dem.flat_height_m is None
 
-    def _unwrap_step(self, scope: Scope, grid: RadarGrid) -> Step:
-        images = {"slcs": [layout.slc(name) for name in scope.pass_names], "alignment": scope.alignment}
-        return Step(
-            scope.step_name("unwrap"),
-            unwrap,
-            inputs={
-                "interferogram": scope.interferogram,
-                "reference": layout.radar_pass(scope.pass_names[0]),
-                "terrain": layout.TERRAIN,
-                # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
-                **(images if self.remove_topography else {}),
-            },
-            settings={
-                "unwrapper": self.unwrapper,
-                "goldstein_alpha": self.goldstein_alpha,
-                "masks": self.mask,
-                "faults": self.faults,
-                "coherence_threshold": self.coherence_threshold,
-                "tiled": self.unwrap_in_tiles,
-                "scope": scope,
-            },
-            sources=[path for each in (*self.mask, *self.faults) for path in each.sources],
-            disk_bytes=stored_bytes(UNWRAPPED_LAYERS.values(), grid),
-            limits={"memory_gb": self.memory_gb},
-        )
+    def _stack_steps(self, maps: MapSettings, typical: RadarPass) -> Iterator[Step]:
+        """What holds for all dates and pairs."""
+        terrain, grid = {"terrain": layout.TERRAIN}, maps.cells
+        if self._checks_dem:
+            yield Step("dem_check:layover", check_layover, terrain)
+        if self.unwrapper is not None and (self.mask or self.faults):
+            settings = {"grid": grid, "masks": self.mask, "faults": self.faults}
+            sources = [path for each in (*self.mask, *self.faults) for path in each.sources]
+            yield Step("unwrap:mask", store_excluded, terrain, settings, sources)
+        if self.all_corrections:
+            disk_bytes = stored_bytes(CELL_LAYERS.values(), grid)
+            yield Step("unwrap:cells", store_cells, terrain, {"grid": grid, "radar_pass": typical}, (), disk_bytes)
+        if self.stores_lookup:
+            yield Step(
+                "geocode:geometry",
+                share_geometry,
+                inputs={"plan": layout.PLAN},
+                settings={"radar_pass": typical, "maps": maps},
+                sources=maps.dem.sources,
+                disk_bytes=15 * prod(maps.grid.shape),
+                outputs=list(SHARED_GEOMETRY.values()),
+            )
 
-    def _reference_step(self, scope: Scope, grid: RadarGrid) -> Step:
-        return Step(
-            scope.step_name(REFERENCE_STAGE),
-            subtract_reference_point,
-            inputs={"displacement": self.displacement_file(scope), **_around_displacement(scope)},
-            settings={"place": self.reference_point, "region": self.region, "scope": scope},
-            disk_bytes=stored_bytes([*UNWRAPPED_LAYERS.values(), *[SCREEN] * 2 * len(self.all_corrections)], grid),
-        )
-
-    def _correction_steps(self, scope: Scope, grid: RadarGrid) -> Iterator[Step]:
-        displacement, layers = scope.unwrapped, list(UNWRAPPED_LAYERS.values())
-        images = {"slcs": [layout.slc(name) for name in scope.pass_names], "alignment": scope.alignment}
-        for correction in self.all_corrections:
-            layers += [SCREEN, SCREEN]  # With its standard error.
+    def _date_steps(self, grid: RadarGrid, scope: Scope, sources: _Sources) -> Iterator[Step]:
+        inputs = {"radar_pass": layout.radar_pass(scope.name), "terrain": layout.TERRAIN, "cells": layout.CELLS}
+        for correction in (each for each in self.all_corrections if each.is_by_date):
             yield Step(
                 scope.step_name(correction.name),
-                correct,
-                inputs={
-                    "displacement": displacement,
-                    **_around_displacement(scope),
-                    **(images if correction.reads_images else {}),
-                },
+                store_date_screen,
+                inputs,
                 settings={"correction": correction, "region": self.region, "scope": scope},
+                sources=sources[correction.name][scope.name],
+                lists_all_sources=True,
+                disk_bytes=stored_bytes([SCREEN], grid),
+                scope=scope,
+            )
+
+    def _one_pair_steps(self, planned: Plan, maps: MapSettings, scope: Scope, sources: _Sources) -> Iterator[Step]:
+        grid, pair = maps.cells, {**_images(scope.pass_names), "alignment": scope.alignment}
+        layer_files, names = [scope.interferogram], list(interferogram_layers())
+
+        if self._checks_dem:
+            yield Step(scope.step_name("dem_check"), check_dem, pair, scope=scope)
+        settings = {
+            "looks": self.chosen_looks(planned),
+            "filter_wavelength_m": self.filter_wavelength,
+            "adaptive_filter": self.adaptive_filter,
+            "remove_topography": self.remove_topography,
+            "common_band": self.common_band,
+        }
+        disk_bytes = stored_bytes(interferogram_layers(adaptive_filter=self.adaptive_filter).values(), grid)
+        yield _step_at(scope, "interferogram", interferogram, pair, settings, disk_bytes=disk_bytes)
+        if self.unwrapper is not None:
+            yield self._unwrap_step(scope, grid)
+            yield from self._correction_steps(scope, grid, sources)
+            layer_files.append(
+                scope.corrected(REFERENCE_STAGE) if self.reference_point else self.displacement_file(scope)
+            )
+            names += [*UNWRAPPED_LAYERS, *(correction.name for correction in self.all_corrections)]
+        if self.azimuth_offsets:
+            yield _step_at(scope, "offsets", offsets, pair, {"filter_wavelength_m": self.offsets_filter_wavelength})
+            layer_files.append(scope.offsets)
+            names += OFFSET_MAPS
+        yield self.geocode_step(maps, scope.dates, layer_files, scope, names)
+
+    def _unwrap_step(self, scope: Scope, grid: RadarGrid) -> Step:
+        inputs = {
+            "interferogram": scope.interferogram,
+            "reference": layout.radar_pass(scope.dates[0]),
+            **({"excluded": layout.EXCLUDED} if self.mask or self.faults else {}),
+            # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
+            **({"terrain": layout.TERRAIN, **_aligned_slcs(scope)} if self.remove_topography else {}),
+        }
+        settings = {
+            "unwrapper": self.unwrapper,
+            "goldstein_alpha": self.goldstein_alpha,
+            "coherence_threshold": self.coherence_threshold,
+            "tiled": self.unwrap_in_tiles,
+        }
+        disk_bytes, limits = stored_bytes(UNWRAPPED_LAYERS.values(), grid), {"memory_gb": self.memory_gb}
+        return _step_at(scope, "unwrap", unwrap, inputs, settings, disk_bytes=disk_bytes, limits=limits)
+
+    def _correction_steps(self, scope: Scope, grid: RadarGrid, sources: _Sources) -> Iterator[Step]:
+        """The corrections in order, and then the reference point."""
+        layers, passes = list(UNWRAPPED_LAYERS.values()), [*map(layout.radar_pass, scope.dates)]
+        pair: dict[str, Any] = {"interferogram": scope.interferogram, "terrain": layout.TERRAIN, "passes": passes}
+        pair["displacement"] = scope.unwrapped
+        for correction in self.all_corrections:
+            name = correction.name
+            layers += [SCREEN, SCREEN]  # With its standard error.
+            screens = [Scope((date,)).layers(name) for date in scope.dates if correction.is_by_date]
+            images = _aligned_slcs(scope) if correction.reads_images else {}
+            yield _step_at(
+                scope,
+                name,
+                correct,
+                {**pair, "cells": layout.CELLS, "date_screens": screens, **images},
+                {"correction": correction, "region": self.region},
+                sources=[path for date in scope.dates for path in sources[name][date]],
+                lists_all_sources=True,
                 disk_bytes=stored_bytes(layers, grid),
             )
-            displacement = scope.corrected(correction.name)
+            pair["displacement"] = scope.corrected(name)
+        if self.reference_point is not None:
+            settings = {"place": self.reference_point, "region": self.region}
+            disk_bytes = stored_bytes(layers, grid)
+            yield _step_at(scope, REFERENCE_STAGE, subtract_reference_point, pair, settings, disk_bytes=disk_bytes)
 
 
-def _around_displacement(scope: Scope) -> dict[str, str | list[str]]:
-    """The other inputs that an UnwrappedPair is made of."""
-    passes = [layout.radar_pass(name) for name in scope.pass_names]
-    return {"interferogram": scope.interferogram, "terrain": layout.TERRAIN, "passes": passes}
+def _step_at(
+    scope: Scope, stage: str, function: Callable[..., Any], inputs: Any, settings: Mapping[str, Any], **fields: Any
+) -> Step:
+    """A step whose function is told its scope."""
+    return Step(scope.step_name(stage), function, inputs, {**settings, "scope": scope}, scope=scope, **fields)
 
 
-def _images(scope: Scope) -> dict[str, str]:
-    reference, secondary = map(layout.slc, scope.pass_names)
-    return {"reference": reference, "secondary": secondary, "terrain": layout.TERRAIN}
+def _images(dates: tuple[str, str]) -> dict[str, str]:
+    return {"reference": layout.slc(dates[0]), "secondary": layout.slc(dates[1]), "terrain": layout.TERRAIN}
+
+
+def _aligned_slcs(scope: Scope) -> dict[str, Any]:
+    return {"slcs": [*map(layout.slc, scope.dates)], "alignment": scope.alignment}

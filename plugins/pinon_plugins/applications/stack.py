@@ -14,19 +14,19 @@ from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.io import layout
-from pinon.io.layout import Scope
+from pinon.io.layout import TOP, Scope
 from pinon.products.layers import stored_bytes
 from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
+from pinon.terminal import first_few
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
-from pinon_plugins.geocode.maps import SHARED_GEOMETRY, geocode, share_geometry
 from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
 from pinon_plugins.inputs.dates import sort_into_dates, track_mismatch
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
-from pinon_plugins.planning.network import DatePair, Link, Network, network, warn_if_disconnected
+from pinon_plugins.planning.network import DatePair, Network, network, warn_if_disconnected
 from pinon_plugins.planning.stack_reference import Geometry, StackReference, dates_on_grid, inspect_date, plan
 from pinon_plugins.planning.terrain import FOR_PHASE_M
 from pinon_plugins.timeseries.closure import closure, triplets
@@ -47,6 +47,7 @@ class StackApplication(PairApplication):
         *PAIR_STAGES,
         *("closure", "dem_error", "report"),
     )
+    stores_lookup: ClassVar[bool] = True
 
     acquisitions: tuple[PassInput, ...] = Field(min_length=1, examples=[[{"path": "products"}]])
     """The products, in any order. A `path` may also be a folder of many, which then share its options."""
@@ -71,43 +72,48 @@ class StackApplication(PairApplication):
 
     def steps(self, folder: Path) -> Iterator[Sequence[Step]]:
         geometry = Geometry(dem=self.dem, region=self.region, doppler_band=self.focuser.doppler_band)
-        foundation = StackReference.stored(folder, geometry)
+        reference = StackReference.stored(folder, geometry)
         products = self.products(folder)
         frames, lost = yield from _catalogue(folder, products)
-        sources = sort_into_dates([*frames, *lost], foundation.passes[:1] if foundation else ())
+        sources = sort_into_dates([*frames, *lost], reference.passes[:1] if reference else ())
         sources = _without_lost(sources, lost)
         _two_or_more(list(sources), products)
         if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
             self._check_listed(list(sources))
-        passes = yield from self._inspect(folder, sources)
-        if foundation is None or track_mismatch(foundation.passes[:1], list(passes.values())):
-            foundation = StackReference.choose(list(passes.values()), geometry)
-        yield [Step("plan", plan, settings={"foundation": foundation}, sources=self.dem.sources if self.dem else ())]
+        passes = yield from self._inspect(folder, sources, frames)
+        if reference is None or track_mismatch(reference.passes[:1], list(passes.values())):
+            reference = StackReference.choose(list(passes.values()), geometry)
+        yield [Step("plan", plan, settings={"reference": reference}, sources=self.dem.sources if self.dem else ())]
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
-        dates = dates_on_grid(passes, planned, foundation)
+        dates = dates_on_grid(passes, planned, reference)
         yield [self._network_step(_two_or_more(dates, list(sources.values())))]
 
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
-        job = self.for_passes(passes[date] for date in dates)
-        chains = {
-            link: list(map(_sharing_geometry, job.pair_steps(planned, self.dem, Scope(link.dates))))
-            for link in load_model(folder / layout.NETWORK, Network).links
-        }
-        self.check_correction_inputs(passes[date] for date in dates if any(date in link.dates for link in chains))
-        focusing = [replace(self.focus_step(planned, date, sources[date]), optional=True) for date in dates]
-        geometry_step = self._geometry_step(planned, self.dem, foundation.passes[0])
-        ahead = [*focusing, geometry_step, *(step for chain in chains.values() for step in chain), REPORT_STEP]
-        yield [replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=ahead)]
-        yield focusing
-        mapped = yield from _side_by_side(folder, chains, geometry_step)
-        if len(mapped) < len(chains):
-            focused = [date for date in dates if layout.is_made(folder, layout.slc(date))]
-            warn_if_disconnected((link.dates for link in mapped), focused)
-        pairs = [link.dates for link in mapped]
-        if self.unwrapper is not None and triplets(pairs):
-            yield [_closure_step(pairs)]
-        yield from ([replace(step, optional=True)] for step in job._dem_error_steps(planned, self.dem, mapped))
+        job, chosen = self.for_passes(passes[date] for date in dates), load_model(folder / layout.NETWORK, Network)
+        pairs = [link.dates for link in chosen.links]
+        job.check_correction_inputs(passes[date] for date in dates if any(date in pair for pair in pairs))
+        later = job.pair_steps(planned, passes, pairs, reference.passes[0])
+        measuring = [
+            *(self.focus_step(planned, date, sources[date]) for date in dates),
+            *map(self.link_step, chosen.ties),
+        ]
+        terrain = replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*later, REPORT_STEP])
+        yield [terrain, *(replace(step, optional=True) for step in measuring)]
+
+        dates = _two_or_more([date for date in dates if layout.is_made(folder, layout.slc(date))], [*sources.values()])
+        if lost_pairs := ["_".join(pair) for pair in pairs if not {*dates} >= {*pair}]:
+            journal.warn(f"Left out: the pairs of a date that failed, {first_few(lost_pairs)}.")
+            pairs = [pair for pair in pairs if {*dates} >= {*pair}]
+            later = job.pair_steps(planned, passes, pairs, reference.passes[0])
+        links = [tie for tie in chosen.ties if (folder / layout.measured_link(tie)).is_file()]
+        yield from self.coregistration_batches(folder, dates, links, pairs)
+        yield [replace(step, optional=step.scope != TOP) for step in later]
+
+        pairs = [pair for pair in pairs if (folder / Scope(pair).map("wrapped_phase")).is_file()]
+        if len(pairs) < len(chosen.links):
+            warn_if_disconnected(pairs, dates)
+        yield [replace(step, optional=True) for step in job._network_checks(planned, self.dem, pairs)]
         yield [REPORT_STEP]
 
     def products(self, folder: Path) -> list[PassInput]:
@@ -119,13 +125,23 @@ class StackApplication(PairApplication):
         for date in sorted({date for pair in self.pairs or () for date in pair} - set(dates)):
             raise InputError(f'"pairs" names {date}, which is not a date of the stack. Use: {", ".join(dates)}.')
 
-    def _inspect(self, folder: Path, sources: Mapping[str, PassInput]) -> Batches[dict[str, RadarPass]]:
+    def _inspect(
+        self, folder: Path, sources: Mapping[str, PassInput], frames: Sequence[Frame]
+    ) -> Batches[dict[str, RadarPass]]:
         """Inspect every date, and give the passes of those that did not fail."""
-        steps = [self.inspect_step(date, source) for date, source in sources.items()]
-        band = {"doppler_band": self.focuser.doppler_band}
-        yield [
-            replace(step, function=inspect_date, settings={**step.settings, **band}, optional=True) for step in steps
-        ]
+        times = {frame.source.paths[0]: frame.preview.time for frame in frames}
+        steps, band = {}, {"doppler_band": self.focuser.doppler_band}
+        for orbit in [each.orbit for each in self.acquisitions]:
+            its_own = {date: source for date, source in sources.items() if source.orbit == orbit and date not in steps}
+            orbit_files = orbit.sources_at([times[source.paths[0]] for source in its_own.values()]) if its_own else []
+            for (date, source), files in zip(its_own.items(), orbit_files, strict=True):
+                step = self.inspect_step(date, source)
+                files = [*step.sources, *component_files(step.settings["source"].without_orbit()), *files]
+                settings = {**step.settings, **band}
+                steps[date] = replace(
+                    step, function=inspect_date, settings=settings, sources=files, lists_all_sources=True
+                )
+        yield [replace(steps[date], optional=True) for date in sources]
         dates = _two_or_more(
             [date for date in sources if (folder / layout.radar_pass(date)).exists()], list(sources.values())
         )
@@ -144,20 +160,16 @@ class StackApplication(PairApplication):
             },
         )
 
-    def _geometry_step(self, planned: Plan, dem: DemInput, radar_pass: RadarPass) -> Step:
-        return Step(
-            "geocode:geometry",
-            share_geometry,
-            inputs={"plan": layout.PLAN},
-            settings={"looks": self.chosen_looks(planned), "radar_pass": radar_pass, **self.map_settings(dem)},
-            sources=dem.sources,
-            disk_bytes=15 * self.map_pixels(planned),
-            outputs=list(SHARED_GEOMETRY.values()),
-        )
-
-    def _dem_error_steps(self, planned: Plan, dem: DemInput, chains: Mapping[Link, Sequence[Step]]) -> Iterator[Step]:
-        """Estimate the DEM's error from the pairs that were mapped, map it, and add it to the DEM."""
-        pairs = [link.dates for link in chains]
+    def _network_checks(self, planned: Plan, dem: DemInput, pairs: Sequence[DatePair]) -> Iterator[Step]:
+        """Close the triplets. Then estimate the DEM's error from the pairs, map it, and add it to the DEM."""
+        if self.unwrapper is not None and triplets(pairs):
+            unwrapped = [Scope(pair).unwrapped for pair in pairs]
+            yield Step(
+                "closure",
+                closure,
+                {"unwrapped": unwrapped, "reference": layout.radar_pass(pairs[0][0])},
+                {"pairs": pairs},
+            )
         if self.unwrapper is None or dem.path is None or not self.remove_topography or degrees_of_freedom(pairs) < 1:
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
             return
@@ -174,8 +186,8 @@ class StackApplication(PairApplication):
             settings={"pairs": pairs},
             disk_bytes=stored_bytes(DEM_ERROR_LAYERS.values(), planned.grid.looked(self.chosen_looks(planned))),
         )
-        mapping = self.geocode_step("dem_error:map", planned, dem, [dates[0], dates[-1]], [layout.DEM_ERROR])
-        yield _sharing_geometry(mapping)
+        mapping = self.geocode_step(self.map_settings(planned), [dates[0], dates[-1]], [layout.DEM_ERROR])
+        yield replace(mapping, name="dem_error:map")
         yield Step(
             "dem_error:refine",
             refine_dem,
@@ -183,16 +195,6 @@ class StackApplication(PairApplication):
             {"dem": dem},
             dem.sources,
         )
-
-
-def _sharing_geometry(step: Step) -> Step:
-    return replace(step, inputs={**step.inputs, "shared": SHARED_GEOMETRY}) if step.function is geocode else step
-
-
-def _closure_step(pairs: Sequence[DatePair]) -> Step:
-    unwrapped = [Scope(pair).unwrapped for pair in pairs]
-    inputs = {"unwrapped": unwrapped, "reference": layout.radar_pass(pairs[0][0])}
-    return Step("closure", closure, inputs, {"pairs": pairs}, optional=True)
 
 
 def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[tuple[list[Frame], list[Frame]]]:
@@ -222,20 +224,6 @@ def _without_lost(sources: Mapping[str, PassInput], lost: Sequence[Frame]) -> di
         else:
             whole[date] = source
     return whole
-
-
-def _side_by_side(folder: Path, chains: Mapping[Link, list[Step]], geometry: Step) -> Batches[dict[Link, list[Step]]]:
-    """Each stage of all pairs as one batch. A pair drops out when a failure leaves it without an input."""
-    alive = dict(chains)
-    for position in range(len(next(iter(chains.values())))):
-        if any(chain[position].function is geocode for chain in alive.values()):
-            yield [geometry]
-        for link, chain in list(alive.items()):
-            if missing := [name for name in chain[position].input_names if not layout.is_made(folder, name)]:
-                journal.warn(f"Left out: the pair {link.name}, as the step that makes {missing[0]} failed.")
-                del alive[link]
-        yield [replace(chain[position], optional=True) for chain in alive.values()]
-    return {link: chain for link, chain in alive.items() if all((folder / name).exists() for name in chain[-1].outputs)}
 
 
 def _two_or_more(dates: list[str], products: Sequence[PassInput]) -> list[str]:

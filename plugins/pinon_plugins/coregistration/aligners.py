@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import Field
 from scipy import fft
 
-from pinon import journal
-from pinon.arrays import Bool, Float32
-from pinon.components.aligner import Aligner
-from pinon.insar.pair import Pair
-from pinon.products.alignment import Alignment, Match
-from pinon.products.slc import Slc
-from pinon.signal.affine_fit import SIGMA_PER_MEDIAN, fit_affine, planes_in_pixels
-from pinon.signal.blocks import split
-from pinon.signal.gaussian import gaussian_taps, smooth_over_gaps
-from pinon.signal.multilook import multilook
+from pinon import Aligner, Alignment, Match, Pair, Slc, warn
+from pinon.kit import (
+    SIGMA_PER_MEDIAN,
+    Bool,
+    Float32,
+    fit_affine,
+    gaussian_taps,
+    multilook,
+    planes_in_pixels,
+    smooth_over_gaps,
+    split,
+)
 from pinon_plugins.coregistration.chips import match_chips
 
 # Lines and samples. Speckle still correlates after so few looks, and a small chip reaches 8 such cells.
@@ -163,7 +165,7 @@ class AffineAligner(Aligner):
             if _chips_in(pair.grid.shape, _CHIP) > FEWEST_MATCHES
             else f"They have only {pair.grid.lines} lines of {pair.grid.samples} samples. Take more ground, if you can."
         )
-        journal.warn(
+        warn(
             f"Cross-correlation found fewer than {FEWEST_MATCHES} places that agree, in a search over "
             f"{duration_s:.1f} s of track, so the images are aligned by geometry alone. {cause}"
         )

@@ -3,12 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool
-from pinon.insar.pair import Pair
-from pinon.products.alignment import Match
-from pinon.products.slc import Slc
-from pinon.signal.blocks import map_blocks
-from pinon.signal.correlate import correlate_chips
+from pinon import Match, Pair, Slc
+from pinon.kit import Array, Bool, correlate_chips, map_blocks
 
 Corner = tuple[int, int]
 

@@ -10,6 +10,7 @@ from pinon.geometry.grid import Looks
 from pinon.insar.baselines import Baseline, pair_baseline
 from pinon.insar.pair import Pair, open_pair
 from pinon.products.alignment import Alignment
+from pinon.products.layers import open_layers
 from pinon.products.store import load_model
 from pinon.products.terrain import Terrain, View
 from pinon.signal.blocks import map_blocks
@@ -131,7 +132,7 @@ def _wrong_heights(scale: float) -> str:
 
 def _wrong_place(pair: Pair, baseline: Baseline, along_m: float, across_m: float, sigma_m: float) -> str:
     line_m, sample_m = pair.grid.ground_spacing_m
-    error = TimingError.of(pair.reference.description, along_m / line_m, across_m / sample_m)
+    error = TimingError.of(pair.reference.description.radar_pass, pair.grid, along_m / line_m, across_m / sample_m)
     height_m = error.long_m / np.cos(np.radians(baseline.incidence_deg))
     return (
         f"The phase follows the DEM's slopes, as if the images lay {along_m:+z.0f} m along the track and "
@@ -142,9 +143,10 @@ def _wrong_place(pair: Pair, baseline: Baseline, along_m: float, across_m: float
     )
 
 
-def check_layover(terrain: Terrain) -> None:
-    grid = terrain.layers.grid
-    views = terrain.layers["layover_shadow"][:: max(grid.lines // _LINES, 1)]
+def check_layover(into: Path, *, terrain: Path) -> None:
+    """Check that the DEM is no steeper than real ground. Nothing is stored."""
+    with open_layers(terrain) as layers:
+        views = layers["layover_shadow"][:: max(layers.grid.lines // _LINES, 1)]
     covered = views[views != View.NO_DEM]
     share = float(np.mean(covered != View.CLEAR)) if covered.size else 0.0
     finding = f"The DEM puts {share:.0%} of the image in layover or shadow."
@@ -192,10 +194,9 @@ def _unresolved_relief_m(terrain: Terrain, spacing_m: float) -> float:
 
 
 def check_dem(into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path) -> None:
-    """Check that the DEM is plausible, is fine enough, and takes the topographic phase out. Nothing is stored."""
+    """Check that the DEM is fine enough for a pair, and takes the topographic phase out. Nothing is stored."""
     with open_pair(reference, secondary, terrain) as unaligned:
         pair = unaligned.aligned(load_model(alignment, Alignment))
         baseline = pair_baseline(pair.reference.description.radar_pass, pair.secondary.description.radar_pass)
-        check_layover(pair.terrain)
         check_resolution(pair.terrain, baseline)
         check_phase(pair, baseline)

@@ -8,10 +8,12 @@ from pinon.arrays import Array, Float64
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic
 from pinon.geometry.grid import Looks, RadarGrid
 from pinon.insar.flattened import Flattener
+from pinon.io.layout import DEM_SHIFT
 from pinon.model import StrPath
 from pinon.products.alignment import Alignment
 from pinon.products.run_folder import open_run
 from pinon.products.slc import Slc
+from pinon.products.store import load_model
 from pinon.products.terrain import Terrain
 from pinon.signal.affine_fit import fit_affine
 from pinon.signal.blocks import map_blocks, split
@@ -46,8 +48,11 @@ def measure_registration(run: StrPath) -> Registration:
     """The offset and stretch of a run's reference image, or of a stack's first, before any registration."""
     source = open_run(run)
     found = register_image(source.slc(next(iter(source.passes))), source.terrain)
-    alignments = [pair.alignment for pair in source.pairs if pair.has(pair.scope.alignment)]
-    is_moved = any(any(each.shared_line_warp + each.shared_sample_warp) for each in alignments)
+    if source.has(DEM_SHIFT):
+        is_moved = load_model(source.file(DEM_SHIFT), Alignment).is_measured
+    else:  # Before format 3, each pair was registered alone.
+        pairs = (pair for pair in source.pairs if pair.has(pair.scope.unregistered_alignment))
+        is_moved = any(pair.has(pair.scope.alignment) and pair.alignment.shared_terms.any() for pair in pairs)
     return found.model_copy(update={"applied": found.measurable and is_moved})
 
 

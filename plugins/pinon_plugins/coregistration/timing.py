@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from pinon import journal
+from pinon.geometry.grid import RadarGrid
+from pinon.geometry.track import Track
 from pinon.insar.pair import Pair
 from pinon.products.alignment import Alignment
 from pinon.products.data_take import DataTake
-from pinon.products.slc import SlcDescription
+from pinon.products.radar_pass import RadarPass
 from pinon.signal.blocks import map_blocks
 from pinon.signal.multilook import multilook
 from pinon_plugins.coregistration.chips import Corner, coherent_corners
@@ -29,8 +31,7 @@ CHECK = "Offsets against orbits"
 
 def trusting_secondary(alignment: Alignment) -> Alignment:
     """Both images moved to where the secondary's headers put the ground."""
-    lines, samples = (tuple(-term for term in plane) for plane in (alignment.line_warp, alignment.sample_warp))
-    return alignment.model_copy(update={"shared_line_warp": lines, "shared_sample_warp": samples})
+    return Alignment.of_terms(alignment.terms, -alignment.terms)
 
 
 def is_reference_wrong(pair: Pair) -> bool | None:
@@ -74,8 +75,10 @@ class TimingError:
     """In slant range."""
 
     @classmethod
-    def of(cls, image: SlcDescription, lines: float, samples: float) -> Self:
-        return cls(lines / image.line_rate_hz, samples * image.grid.range_spacing_m)
+    def of(cls, radar_pass: RadarPass, grid: RadarGrid, lines: float, samples: float) -> Self:
+        middle_s = radar_pass.acquisition.middle_s
+        speed_m_s = float(Track(grid.orbit, radar_pass.trajectory, middle_s).s_speed(middle_s))
+        return cls(lines * grid.line_spacing_m / speed_m_s, samples * grid.range_spacing_m)
 
     @classmethod
     def allowed(cls, *acquisitions: DataTake) -> Self:
@@ -103,47 +106,62 @@ class TimingError:
         return f'{-self.late_s:+z.4f} to "time_bias_s" and {-self.long_m:+z.1f} to "range_bias_m"'
 
 
-def timing_between(pair: Pair) -> TimingError:
-    """The secondary's error less the reference's, by the warp in the middle of the image."""
-    lines, samples = pair.alignment.offsets(pair.grid.lines / 2, pair.grid.samples / 2)
-    return TimingError.of(pair.secondary.description, float(lines), float(samples))
+@dataclass(frozen=True)
+class Timing:
+    """The offset that was measured between two passes, read as an error of their clocks and near ranges."""
 
+    reference: RadarPass
+    secondary: RadarPass
+    grid: RadarGrid
+    alignment: Alignment
 
-def allowed_between(pair: Pair) -> TimingError:
-    return TimingError.allowed(*(slc.description.radar_pass.acquisition for slc in (pair.reference, pair.secondary)))
+    @classmethod
+    def of(cls, pair: Pair) -> Self:
+        reference, secondary = (slc.description.radar_pass for slc in (pair.reference, pair.secondary))
+        return cls(reference, secondary, pair.grid, pair.alignment)
 
+    @property
+    def between(self) -> TimingError:
+        """The secondary's error less the reference's, by the warp in the middle of the image."""
+        lines, samples = self.alignment.offsets(self.grid.lines / 2, self.grid.samples / 2)
+        return TimingError.of(self.secondary, self.grid, float(lines), float(samples))
 
-def check_timing(pair: Pair, is_reference_wrong: bool | None = None) -> None:
-    """Record the check for an aligned pair. `is_reference_wrong` is None unless the DEM has told which pass is."""
-    between, allowed = timing_between(pair), allowed_between(pair)
-    if not (pair.alignment.matches or between.late_s or between.long_m):
-        journal.check(CHECK, "not measurable", "The images are aligned by geometry alone.")
-        return
-    if abs(between.late_s) / allowed.late_s >= abs(between.long_m) / allowed.long_m:
-        figure, limit, unit = 1e3 * abs(between.late_s), 1e3 * allowed.late_s, "ms"
-    else:
-        figure, limit, unit = abs(between.long_m), allowed.long_m, "m"
-    finding = f"The secondary lies {between} from where the orbits put it on the reference."
-    if figure <= limit:
-        journal.check(CHECK, "passed", finding, figure=figure, limit=limit, unit=unit)
-        return
-    finding += f" Sound products differ by at most {limit:.0f} {unit}, so a clock, a near range or an orbit is wrong. "
-    finding += _remedy(pair, between, is_reference_wrong)
-    journal.check(CHECK, "failed", finding, figure=figure, limit=limit, unit=unit)
+    @property
+    def allowed(self) -> TimingError:
+        return TimingError.allowed(self.reference.acquisition, self.secondary.acquisition)
 
+    @property
+    def excess(self) -> float:
+        """Over 1 if two sound products cannot differ so much."""
+        return self.between.share_of(self.allowed)
 
-def _remedy(pair: Pair, between: TimingError, is_reference_wrong: bool | None) -> str:
-    reference, secondary = (
-        f"the {role} ({slc.description.radar_pass.day})"
-        for role, slc in (("reference", pair.reference), ("secondary", pair.secondary))
-    )
-    if is_reference_wrong is None:
-        return (
-            f"Either add {between.biases()} of {secondary}, or add the opposite to those of {reference}. "
-            "With the wrong choice, the maps are misplaced by as much and keep some topographic phase."
+    def check(self, is_measured: bool, is_reference_wrong: bool | None = None, witness: str = "the DEM") -> None:
+        """Record the check. `is_reference_wrong` is None unless the `witness` has told which pass is."""
+        if not is_measured:
+            journal.check(CHECK, "not measurable", "The images are aligned by geometry alone.")
+            return
+        between, allowed = self.between, self.allowed
+        if abs(between.late_s) / allowed.late_s >= abs(between.long_m) / allowed.long_m:
+            figure, limit, unit = 1e3 * abs(between.late_s), 1e3 * allowed.late_s, "ms"
+        else:
+            figure, limit, unit = abs(between.long_m), allowed.long_m, "m"
+        reference, secondary = f"the reference ({self.reference.day})", f"the secondary ({self.secondary.day})"
+        finding = f"{secondary.capitalize()} lies {between} from where the orbits put it on the reference."
+        if figure <= limit:
+            journal.check(CHECK, "passed", finding, figure=figure, limit=limit, unit=unit)
+            return
+        finding += (
+            f" Sound products differ by at most {limit:.0f} {unit}, so a clock, a near range or an orbit is wrong. "
         )
-    name, error = (reference, -between) if is_reference_wrong else (secondary, between)
-    return (
-        f"By the DEM it is that of {name}, whose image was moved to make up for it. It was focused with that error, "
-        f"which can leave a ramp in the phase: add {error.biases()} of that pass, and run again."
-    )
+        if is_reference_wrong is None:
+            finding += (
+                f"Either add {between.biases()} of {secondary}, or add the opposite to those of {reference}. "
+                "With the wrong choice, the maps are misplaced by as much and keep some topographic phase."
+            )
+        else:
+            name, error = (reference, -between) if is_reference_wrong else (secondary, between)
+            finding += (
+                f"By {witness} it is that of {name}, whose image was moved to make up for it. It was focused with that "
+                f"error, which can leave a ramp in the phase: add {error.biases()} of that pass, and run again."
+            )
+        journal.check(CHECK, "failed", finding, figure=figure, limit=limit, unit=unit)

@@ -1,59 +1,96 @@
-"""The step that applies any correction: it subtracts the screen, stores it and reports on it."""
+"""The steps that apply any correction: they work out the screen, subtract it, store it and report on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinon import journal
 from pinon.arrays import Array
-from pinon.components.correction import Correction, Screen
+from pinon.components.correction import Correction, DateCorrection, Screen
 from pinon.errors import InputError
+from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
+from pinon.insar.cells import Ground
 from pinon.insar.pair import Pair
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
-from pinon.io.layout import Scope
+from pinon.io.layout import CELLS, Scope
 from pinon.products.alignment import Alignment
-from pinon.products.layers import Layer, Layers, create_layers, load_layers, open_layers
+from pinon.products.layers import Layer, Layers, LayerSet, create_layers, load_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.slc import load_slc
 from pinon.products.store import load_model
 from pinon.products.terrain import Terrain, open_terrain
-from pinon.signal.blocks import map_blocks, split
+from pinon.signal.blocks import map_blocks
 from pinon_plugins.corrections.effect import Effect
 
 SCREEN = Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite")
 
+_DATE_SCREEN = Layer(unit="m", meaning="Apparent motion toward the satellite, from an arbitrary level", mapped=False)
 _SIGMA_MEANING = "Standard error of what was removed from los_displacement"
-_BLOCK_PIXELS = 250_000
 
 
-def correct(
+def store_cells(into: Path, *, terrain: Path, grid: RadarGrid, radar_pass: RadarPass) -> None:
+    """Store each cell's place, and its look vector to this pass, for all the corrections of all dates and pairs."""
+    with open_terrain(terrain) as heights:
+        Ground(grid, heights, radar_pass).store(into / CELLS)
+
+
+def store_date_screen(
     into: Path,
     *,
-    correction: Correction,
+    correction: DateCorrection,
     scope: Scope,
+    radar_pass: Path,
+    terrain: Path,
+    cells: Path,
+    region: Box | None,
+) -> None:
+    """Store what a correction puts down to one date."""
+    name, date = correction.name, load_model(radar_pass, RadarPass)
+    with open_layers(cells) as stored, open_terrain(terrain) as heights:
+        ground = Ground(stored.grid, heights, date, region, stored)
+        screen = correction.date_screen(date, ground.cells(*ground.overview_window))
+        with create_layers(into / scope.layers(name), LayerSet(grid=ground.grid, layers={name: _DATE_SCREEN})) as out:
+
+            def fill(rows: slice) -> None:
+                block = ground.cells(rows)
+                out[name][rows] = np.broadcast_to(screen(block), block.grid.shape).astype(np.float32)
+
+            map_blocks(fill, ground.row_blocks)
+
+
+@contextmanager
+def open_unwrapped_pair(
     displacement: Path,
     interferogram: Path,
     terrain: Path,
-    passes: list[Path],
-    slcs: list[Path] | None = None,
-    alignment: Path | None = None,
+    passes: Sequence[Path],
     region: Box | None = None,
-) -> dict[str, float]:
-    """Write the layers of `displacement` again, with the correction's screen subtracted and stored beside them."""
-    name = correction.name
-
+    cells: Path | None = None,
+    date_screens: Sequence[Path] = (),
+    slcs: Sequence[Path] = (),
+    alignment: Path | None = None,
+) -> Iterator[UnwrappedPair]:
     def open_images() -> Pair:
-        if slcs is None or alignment is None:
-            raise InputError(f"The correction '{name}' opens the images, so its class must set `reads_images = True`.")
+        if alignment is None:
+            raise InputError("The correction opens the images, so its class must set `reads_images = True`.")
         reference, secondary = map(load_slc, slcs)
         return Pair(reference, secondary, Terrain(load_layers(terrain))).aligned(load_model(alignment, Alignment))
 
     with open_layers(displacement) as before, open_layers(interferogram) as wrapped, open_terrain(terrain) as ground:
         reference, secondary = (load_model(path, RadarPass) for path in passes)
-        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, open_images, region)
+        stored, screens = load_layers(cells) if cells else None, [*map(load_layers, date_screens)]
+        yield UnwrappedPair(reference, secondary, before, wrapped, ground, open_images, region, stored, screens)
+
+
+def correct(into: Path, *, correction: Correction, scope: Scope, **pair_files: Any) -> dict[str, float]:
+    """Write the pair's layers again, with the correction's screen subtracted and stored beside them."""
+    name = correction.name
+    with open_unwrapped_pair(**pair_files) as pair:
         screen = correction.estimate(pair)
         _subtract(name, screen, pair, into / scope.corrected(name))
         effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview), screen.excluded)
@@ -66,7 +103,7 @@ def correct(
 
 
 def _subtract(name: str, screen: Screen, pair: UnwrappedPair, path: Path) -> None:
-    source, grid = pair.displacement, pair.grid
+    source = pair.displacement
     added = {name: (SCREEN, screen.displacement_m)}
     if screen.sigma_m:
         sigma = Layer(unit="m", meaning=_SIGMA_MEANING, display=SCREEN.display.of_uncertainty(name))
@@ -87,8 +124,7 @@ def _subtract(name: str, screen: Screen, pair: UnwrappedPair, path: Path) -> Non
                 lost &= pixels.in_region
             return int(lost.sum()), int(np.isfinite(pixels.displacement_m).sum())
 
-        blocks = split(grid.lines, max(_BLOCK_PIXELS // grid.samples, 1))
-        lost, known = np.sum(map_blocks(fill, blocks, progress=(0.9, 1.0)), axis=0)
+        lost, known = np.sum(map_blocks(fill, pair.ground.row_blocks, progress=(0.9, 1.0)), axis=0)
     if lost:
         journal.warn(
             f"The correction '{name}' has no value on {lost / known:.2%} of the unwrapped ground, "

@@ -5,11 +5,10 @@ from datetime import timedelta
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from pinon import Correction, Pixels, Screen, UnwrappedPair, note, warn
-from pinon.arrays import Float64
-from pinon.products.radar_pass import RadarPass
+from pinon import Correction, Pixels, RadarPass, Screen, UnwrappedPair, note, warn
 
 _YEAR = timedelta(days=365.25)
 
@@ -34,7 +33,7 @@ class OscillatorCorrection(Correction):
         slope = drift * ((pair.times[1] - pair.times[0]) / _YEAR)
         middle_m = pair.grid.range_at(pair.grid.samples / 2)
 
-        def toward_satellite_m(pixels: Pixels) -> Float64:
+        def toward_satellite_m(pixels: Pixels) -> ArrayLike:
             beyond_m = pixels.grid.range_at(np.arange(pixels.grid.samples)) - middle_m
             return np.broadcast_to(slope * beyond_m, pixels.grid.shape)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -12,15 +13,11 @@ from pinon.arrays import Bool, Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm, to_xyz
 from pinon.geometry.places import Place, east_north_m, in_box
-from pinon.geometry.region import Box
-from pinon.insar.pair import Pair
 from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
 from pinon.io.layout import Scope
-from pinon.products.layers import create_layers, open_layers
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
-from pinon.products.terrain import open_terrain
-from pinon.signal.blocks import map_blocks, split
+from pinon.products.layers import create_layers
+from pinon.signal.blocks import map_blocks
+from pinon_plugins.corrections.apply import open_unwrapped_pair
 
 REFERENCE_STAGE = "reference_point"
 
@@ -34,7 +31,6 @@ _LEAST_GOOD_SHARE = 0.5
 _OFFERED_GOOD_SHARE, _MOST_OFFERS_TRIED = 0.9, 20
 # Slopes that face away from the radar pack several cells into the ground that one would cover on the flat.
 _WINDOW_RADII = 4
-_BLOCK_PIXELS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -47,21 +43,10 @@ class Patch:
     displacement_m: float
 
 
-def subtract_reference_point(
-    into: Path,
-    *,
-    place: Place,
-    region: Box | None,
-    scope: Scope,
-    displacement: Path,
-    interferogram: Path,
-    terrain: Path,
-    passes: list[Path],
-) -> dict[str, float]:
-    """Write the layers of `displacement` again, less the median of the patch around the place."""
-    with open_layers(displacement) as before, open_layers(interferogram) as wrapped, open_terrain(terrain) as ground:
-        reference, secondary = (load_model(path, RadarPass) for path in passes)
-        pair = UnwrappedPair(reference, secondary, before, wrapped, ground, _no_images, region)
+def subtract_reference_point(into: Path, *, place: Place, scope: Scope, **pair_files: Any) -> dict[str, float]:
+    """Write the pair's layers again, less the median of the patch around the place."""
+    with open_unwrapped_pair(**pair_files) as pair:
+        before = pair.displacement
         patch = good_patch(pair, place)
         _tell_of_other_components(pair.overview, patch)
         figures = {
@@ -79,7 +64,7 @@ def subtract_reference_point(
                     values = before[name][lines]
                     out[name][lines] = values - patch.displacement_m if name == "los_displacement" else values
 
-            map_blocks(fill, split(pair.grid.lines, max(_BLOCK_PIXELS // pair.grid.samples, 1)))
+            map_blocks(fill, pair.ground.row_blocks)
     return figures
 
 
@@ -165,7 +150,3 @@ def _is_good(pixels: Pixels) -> Bool:
 
 def _distances_m(pixels: Pixels, place: Place) -> Float64:
     return norm(to_xyz(pixels.latitude_deg, pixels.longitude_deg, 0.0) - to_xyz(*place, 0.0))
-
-
-def _no_images() -> Pair:
-    raise NotImplementedError("a reference point needs no images")

@@ -1,5 +1,6 @@
 """Removes the solid Earth tide: the degree-2 terms of the IERS Conventions, with the correction for the K1 wave."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar, Self
@@ -8,7 +9,7 @@ import erfa
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pinon import Correction, Pixels, Screen, UnwrappedPair
+from pinon import Cells, DateCorrection, RadarPass
 
 _EARTH_RADIUS_M = 6_378_136.6
 _ECCENTRICITY_SQUARED = 0.00669438
@@ -21,19 +22,14 @@ _TT_MINUS_UTC_S = 65.0
 _JULIAN_DATE_OF_1970 = 2_440_587.5
 
 
-class TidesCorrection(Correction):
+class TidesCorrection(DateCorrection):
     """Removes the solid Earth tide. The loading by ocean tides stays."""
 
     name: ClassVar[str] = "tides"
 
-    def estimate(self, pair: UnwrappedPair) -> Screen:
-        before, after = map(Tide.at, pair.times)
-
-        def toward_satellite_m(pixels: Pixels) -> NDArray[np.float64]:
-            place = pixels.latitude_deg, pixels.longitude_deg
-            return np.asarray(np.sum((after.enu_m(*place) - before.enu_m(*place)) * pixels.look_enu, axis=0))
-
-        return Screen(toward_satellite_m)
+    def date_screen(self, radar_pass: RadarPass, overview: Cells) -> Callable[[Cells], ArrayLike]:
+        tide = Tide.at(radar_pass.time)
+        return lambda cells: np.sum(tide.enu_m(cells.latitude_deg, cells.longitude_deg) * cells.look_enu, axis=0)
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,23 @@
 """Removes the troposphere's delay, as a weather model gives it for each date."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from pinon import Correction, InputError, JobPaths, Pixels, Screen, UnwrappedPair, note, warn
-from pinon_plugins.corrections.zenith_delays import DelayFile, ZenithDelay, find_delays, with_headers
+from pinon import Cells, DateCorrection, InputError, JobPaths, RadarPass, Screen, UnwrappedPair, note, warn
+from pinon_plugins.corrections.zenith_delays import find_delays, with_headers
 
 # Every tenth pixel of the overview each way is enough to place the window that is read.
 _EVERY = np.s_[::10, ::10]
 
 
-class TroposphereCorrection(Correction):
+class TroposphereCorrection(DateCorrection):
     """Removes the difference between the two dates' zenith delays, such as GACOS gives, along the line of sight."""
 
     name: ClassVar[str] = "troposphere"
@@ -32,35 +33,35 @@ class TroposphereCorrection(Correction):
     def sources(self) -> list[Path]:
         return with_headers(self._paths)
 
+    def sources_at(self, times: Sequence[datetime]) -> list[list[Path]]:
+        return [list(delay.origins) for delay in find_delays(self._paths, times)]
+
     def check_times(self, times: Sequence[datetime]) -> None:
         find_delays(self._paths, times)
 
-    def estimate(self, pair: UnwrappedPair) -> Screen:
-        files = find_delays(self._paths, pair.times)
-        before, after = (_covering(file, pair.overview) for file in files)
-        if any(file.hour_utc is None for file in files):
+    def date_screen(self, radar_pass: RadarPass, overview: Cells) -> Callable[[Cells], ArrayLike]:
+        [source] = find_delays(self._paths, [radar_pass.time])
+        if source.hour_utc is None:
             note("The zenith delays do not state their time of day, so it was not checked against the passes'.")
+        delay = source.read(overview.latitude_deg[_EVERY], overview.longitude_deg[_EVERY])
+        lat, lon = (each[overview.in_region] for each in (overview.latitude_deg, overview.longitude_deg))
+        if np.isnan(delay.at(lat, lon)).all():
+            raise InputError(f"{source.file.name} covers none of the scene. {_remedy(lat, lon)}")
+        # A longer delay looks like motion away from the satellite.
+        return lambda cells: -delay.at(cells.latitude_deg, cells.longitude_deg) / cells.look_enu[2]
 
-        def toward_satellite_m(pixels: Pixels) -> NDArray[np.float64]:
-            """A longer delay on the second date looks like motion away from the satellite."""
-            place = pixels.latitude_deg, pixels.longitude_deg
-            return np.asarray((before.at(*place) - after.at(*place)) / pixels.look_enu[2])
+    def estimate(self, pair: UnwrappedPair) -> Screen:
+        pixels, names = pair.overview, [each.file.name for each in find_delays(self._paths, pair.times)]
+        mapped = (pixels.components > 0) & pixels.in_region
+        for name, screen in zip(names, self.screens_of(pair), strict=True):
+            if (is_missing := np.isnan(screen(pixels))[mapped]).any():
+                remedy = _remedy(pixels.latitude_deg[mapped], pixels.longitude_deg[mapped])
+                warn(f"{name} does not cover {is_missing.mean():.2%} of the unwrapped ground. {remedy}")
+        return replace(super().estimate(pair), figures={"files": [Path(name).name for name in names]})
 
-        return Screen(toward_satellite_m, figures={"files": [Path(each.file.name).name for each in files]})
 
-
-def _covering(source: DelayFile, pixels: Pixels) -> ZenithDelay:
-    delay = source.read(pixels.latitude_deg[_EVERY], pixels.longitude_deg[_EVERY])
-    lat, lon = (
-        each[(pixels.components > 0) & pixels.in_region] for each in (pixels.latitude_deg, pixels.longitude_deg)
+def _remedy(lat_deg: ArrayLike, lon_deg: ArrayLike) -> str:
+    return (
+        f"Give delays that cover latitudes {np.min(lat_deg):.2f} to {np.max(lat_deg):.2f} "
+        f"and longitudes {np.min(lon_deg):.2f} to {np.max(lon_deg):.2f}."
     )
-    is_missing = np.isnan(delay.at(lat, lon))
-    if is_missing.any():
-        remedy = (
-            f"Give delays that cover latitudes {lat.min():.2f} to {lat.max():.2f} "
-            f"and longitudes {lon.min():.2f} to {lon.max():.2f}."
-        )
-        if is_missing.all():
-            raise InputError(f"{source.file.name} covers none of the scene. {remedy}")
-        warn(f"{source.file.name} does not cover {is_missing.mean():.2%} of the unwrapped ground. {remedy}")
-    return delay

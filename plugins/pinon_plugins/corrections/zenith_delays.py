@@ -58,6 +58,8 @@ class DelayFile:
     file: ProductFile
     header: Mapping[str, str]
     """The keys of the `.rsc` beside it, if there is one."""
+    origins: tuple[Path, ...]
+    """The user's files, or archives, that hold the two."""
 
     @property
     def hour_utc(self) -> float | None:
@@ -128,7 +130,8 @@ def find_delays(paths: Sequence[Path], times: Sequence[datetime]) -> list[DelayF
         is_twin = base.startswith(".") or (base.endswith(".ztd.tif") and name[: -len(".tif")] in files)
         if len(days) == 1 and base.endswith((".ztd", ".tif", ".tiff")) and not is_twin:
             header = files.get(f"{name}.rsc") or files.get(f"{name.rpartition('.')[0]}.rsc")
-            by_day.setdefault("".join(days[0]), []).append(DelayFile(file, _keys_of(header) if header else {}))
+            origins = tuple(each.origin for each in (file, header) if each)
+            by_day.setdefault("".join(days[0]), []).append(DelayFile(file, _keys_of(header) if header else {}, origins))
     if missing := [f"{time:%Y%m%d at %H:%M} UTC" for time in times if f"{time:%Y%m%d}" not in by_day]:
         raise InputError(
             f"{', '.join(map(str, paths[:3]))} has no zenith delay for {', '.join(missing)}. It has "

@@ -13,14 +13,11 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.grid import RadarGrid
-from pinon.insar.flattened import Flattener
+from pinon.insar.slc_stack import SlcStack
 from pinon.io.output_folder import writing
 from pinon.model import StrPath
-from pinon.products.alignment import Alignment
-from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain, View
 from pinon.signal.blocks import map_blocks, split
-from pinon_plugins.export.coregistration import warps_by_pass
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 
 # dolphin cannot fit a mask to a strided grid unless the files have a CRS. This one says nothing of their place.
@@ -38,19 +35,18 @@ def export_dolphin(folder: StrPath, output: StrPath) -> tuple[int, float]:
     if len(slcs) < 2:
         raise InputError(f"{folder} has fewer than two SLCs. Run an interferogram or a stack at least to 'focus'.")
     dates = distinct_dates(run)
-    alignments = {pair.scope.pass_names: pair.alignment for pair in run.pairs if pair.has(pair.scope.alignment)}
-    warps, grid, terrain = warps_by_pass(slcs, alignments), run.plan.grid, run.terrain
+    stack = SlcStack.of(run)
     wavelength_m = run.passes[slcs[0]].acquisition.radar.wavelength_m
     with writing(output) as into:
-        check_room(into, (8 * len(slcs) + 9) * prod(grid.shape))
+        check_room(into, (8 * len(slcs) + 9) * prod(stack.grid.shape))
         for name in slcs:
-            _write_slc(into / "slc" / f"{dates[name]}.tif", run.slc(name), terrain, warps[name])
-        _write_geometry(into / "geometry", grid, terrain)
+            _write_slc(into / "slc" / f"{dates[name]}.tif", stack, name)
+        _write_geometry(into / "geometry", stack.grid, stack.terrain)
     return len(slcs), wavelength_m
 
 
-def _write_slc(path: Path, slc: Slc, terrain: Terrain, warp: Alignment) -> None:
-    grid, scene, flattener = slc.description.grid, slc.description.radar_pass.acquisition, Flattener(slc, terrain)
+def _write_slc(path: Path, stack: SlcStack, name: str) -> None:
+    grid, scene = stack.grid, stack.slcs[name].description.radar_pass.acquisition
     tags = {
         "meaning": _MEANING,
         "mission": scene.mission,
@@ -59,7 +55,7 @@ def _write_slc(path: Path, slc: Slc, terrain: Terrain, warp: Alignment) -> None:
     }
     with _create(path, grid, "complex64", 0, tags) as write:
         map_blocks(
-            lambda lines: write(lines, flattener.read(lines, slice(0, grid.samples), warp.offsets)),
+            lambda lines: write(lines, stack.read(lines, slice(0, grid.samples), [name])[0]),
             split(grid.lines, _BLOCK_LINES),
         )
 

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from pinon.arrays import Array, Float64
-from pinon.components.geocoder import Geocoder
+from pinon import Geocoder
+from pinon.kit import Array, Float64
 
 
 class BilinearGeocoder(Geocoder):

@@ -150,6 +150,12 @@ class Mapper:
         of_files = {name: layer for layers in self.layer_files for name, layer in _mapped(layers).items()}
         return {**of_files, **self.lookup.layers}
 
+    def bands(self, name: str) -> Sequence[str]:
+        """The names of a map's bands, if it has several."""
+        if self.layers[name].by_date:
+            return next(layers.description.dates for layers in reversed(self.layer_files) if name in layers.rasters)
+        return ("east", "north", "up") if name == "los_enu" else ()
+
     def map(self, rows: slice, columns: slice) -> dict[str, Array]:
         """The layers that have data in this window, and with them each pixel's LINE and SAMPLE."""
         size = max(int(_LONGEST_PIECE_M / self.lookup.grid.row_spacing_m), 8)
@@ -182,12 +188,13 @@ class Mapper:
             regions = layers[dividing[0]][lines, samples]
         else:
             regions = np.zeros((lines.stop - lines.start, samples.stop - samples.start), np.uint16)
-        return {
-            name: (NearestGeocoder() if layer.kind == "label" else self.geocoder).resample(
-                layers[name][lines, samples], line, sample, regions
-            )
-            for name, layer in _mapped(layers).items()
-        }
+        maps = {}
+        for name, layer in _mapped(layers).items():
+            geocoder, values = NearestGeocoder() if layer.kind == "label" else self.geocoder, layers[name]
+            planes = values[:, lines, samples] if layer.by_date else [values[lines, samples]]
+            bands = [geocoder.resample(plane, line, sample, regions) for plane in planes]
+            maps[name] = np.stack(bands) if layer.by_date else bands[0]
+        return maps
 
 
 def _mapped(layers: Layers) -> dict[str, Layer]:

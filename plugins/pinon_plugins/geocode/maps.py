@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,8 @@ from pinon.components.geocoder import Geocoder
 from pinon.errors import InputError
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.ellipsoid import enu_axes, to_geodetic
-from pinon.geometry.grid import Looks, RadarGrid
+from pinon.geometry.grid import RadarGrid
 from pinon.geometry.map_grid import MapGrid
-from pinon.geometry.region import Box
 from pinon.io import layout
 from pinon.io.disk import link_or_copy
 from pinon.io.layout import TOP, Scope
@@ -24,7 +24,7 @@ from pinon.products.plan import Plan
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
 from pinon.signal.blocks import map_blocks
-from pinon_plugins.geocode.grid import default_posting_m, footprint, map_grid
+from pinon_plugins.geocode.grid import footprint
 
 if TYPE_CHECKING:
     from pinon_plugins.geocode.lookup import Mapper
@@ -41,79 +41,70 @@ SHARED_GEOMETRY = {
 TileSlices = tuple[slice, slice]
 """The rows and columns of one tile of a map."""
 
-_BANDS = {"los_enu": ("east", "north", "up")}
+
+@dataclass(frozen=True)
+class MapSettings:
+    """What all the maps of a run share."""
+
+    grid: MapGrid
+    posting_m: float
+    cells: RadarGrid
+    dem: DemInput
+    geocoder: Geocoder
 
 
 def geocode(
     into: Path,
     *,
     layer_files: list[Path],
-    reference: Path,
+    passes: list[Path],
     plan: Path,
-    dem: DemInput,
-    geocoder: Geocoder,
-    posting_m: float | None,
-    region: Box | None,
+    maps: MapSettings,
     scope: Scope = TOP,
-    secondary: Path | None = None,
     shared: Mapping[str, Path] | None = None,
+    height: Path | None = None,
 ) -> dict[str, Any]:
     """Map every `mapped` layer of the files, with the terrain's height and the line of sight.
 
-    The first file sets the footprint and the default posting. `secondary` adds its date to the tags.
-    `shared` has a stack's SHARED_GEOMETRY.
+    `passes` has the reference, and any secondary. `shared` has a stack's SHARED_GEOMETRY. If another step has mapped
+    the `height` already, only the layers are mapped.
     """
     from pinon_plugins.geocode.lookup import ComputedLookup, Lookup, Mapper, open_lookup
 
-    planned, radar_pass = load_model(plan, Plan), load_model(reference, RadarPass)
+    dated = [load_model(path, RadarPass) for path in passes]
+    tags = _track_tags(maps.cells, dated[0])
+    for role, radar_pass in zip(("reference", "secondary"), dated, strict=False):
+        tags |= _date_tags(role, radar_pass)
     with ExitStack() as files:
         layers = [files.enter_context(open_layers(path)) for path in layer_files]
-        cells = layers[0].grid
-        posting_m = posting_m or default_posting_m(cells)
-        grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
-        tags = _track_tags(cells, radar_pass) | _date_tags("reference", radar_pass)
-        tags |= _date_tags("secondary", load_model(secondary, RadarPass)) if secondary else {}
         for each in layers:
             tags |= reference_tags(each.description.figures)
         lookup: Lookup
         if shared:
-            lookup = files.enter_context(open_lookup(shared["lookup"], grid, radar_pass))
+            lookup = files.enter_context(open_lookup(shared["lookup"], maps.grid, dated[0]))
         else:
-            lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
-        mapper = Mapper(layers, lookup, geocoder)
-        paths = {name: into / scope.map(name) for name in mapper.layers}
-        figures = _write_maps(paths, mapper, planned, posting_m, tags)
-    if shared:
+            lookup = ComputedLookup(maps.grid, maps.cells, open_dem(maps.dem), dated[0])
+        mapper = Mapper(layers, lookup, maps.geocoder)
+        paths = {name: into / scope.map(name) for name in mapper.layers if not (height and name in GEOMETRY_MAPS)}
+        figures = _write_maps(paths, mapper, load_model(plan, Plan), maps.posting_m, tags) if paths else {}
+    if shared and not height:
         for name in set(GEOMETRY_MAPS).difference(paths):
             link_or_copy(shared[name], into / scope.map(name))
         link_or_copy(shared["picture"], into / layout.quick_look(scope.map("height")))
-    _draw(paths, into / scope.map("height"))
+    _draw(paths, mapper, height or into / scope.map("height"))
     return figures
 
 
-def share_geometry(
-    into: Path,
-    *,
-    plan: Path,
-    looks: Looks,
-    radar_pass: RadarPass,
-    dem: DemInput,
-    geocoder: Geocoder,
-    posting_m: float | None,
-    region: Box | None,
-) -> dict[str, Any]:
-    """Store the geocoding lookup, the heights and this pass's look vectors, for all the pairs of a stack."""
+def share_geometry(into: Path, *, plan: Path, radar_pass: RadarPass, maps: MapSettings) -> dict[str, Any]:
+    """Store the geocoding lookup, the heights and this pass's look vectors, for all the maps of a stack."""
     from pinon_plugins.geocode.lookup import ComputedLookup, Mapper, create_lookup
 
-    planned = load_model(plan, Plan)
-    cells = planned.grid.looked(looks)
-    posting_m = posting_m or default_posting_m(cells)
-    grid = map_grid(cells, (planned.lowest_m, planned.highest_m), geocoder.projection, posting_m, region)
-    lookup = ComputedLookup(grid, cells, open_dem(dem), radar_pass)
-    paths, tags = {name: into / SHARED_GEOMETRY[name] for name in GEOMETRY_MAPS}, _track_tags(cells, radar_pass)
+    lookup = ComputedLookup(maps.grid, maps.cells, open_dem(maps.dem), radar_pass)
+    paths, tags = {name: into / SHARED_GEOMETRY[name] for name in GEOMETRY_MAPS}, _track_tags(maps.cells, radar_pass)
+    mapper = Mapper([], lookup, maps.geocoder)
     with create_lookup(into / layout.LOOKUP, lookup) as stored:
-        figures = _write_maps(paths, Mapper([], lookup, geocoder), planned, posting_m, tags, stored.write)
-    _draw(paths, paths["height"])
+        figures = _write_maps(paths, mapper, load_model(plan, Plan), maps.posting_m, tags, stored.write)
+    _draw(paths, mapper, paths["height"])
     return figures
 
 
@@ -131,8 +122,8 @@ def _write_maps(
     grid = mapper.lookup.grid
     with ExitStack() as files:
         writers = {
-            name: files.enter_context(create_map(paths[name], grid, layer, tags, _BANDS.get(name, ())))
-            for name, layer in mapper.layers.items()
+            name: files.enter_context(create_map(path, grid, mapper.layers[name], tags, mapper.bands(name)))
+            for name, path in paths.items()
         }
 
         def map_tile(tile: TileSlices) -> int:
@@ -163,10 +154,10 @@ def _write_maps(
     }
 
 
-def _draw(paths: Mapping[str, Path], height_path: Path) -> None:
+def _draw(paths: Mapping[str, Path], mapper: "Mapper", height_path: Path) -> None:
     from pinon.plotting.maps import save_quick_look
 
-    pictured = [path for name, path in paths.items() if name not in _BANDS]
+    pictured = [path for name, path in paths.items() if not mapper.bands(name)]
     map_blocks(lambda path: save_quick_look(path, height_path), pictured, progress=(0.85, 1.0))
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
-from pinon.signal.compiled import kernel
+from pinon.kit import Array, Float64, kernel
 
 
 def no_data(data_type: np.dtype[Any]) -> Any:

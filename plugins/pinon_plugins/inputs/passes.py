@@ -81,6 +81,10 @@ class PassInput(Model):
         """The user's files that the pass is read from. Its orbit and its sensor name their own."""
         return _product_files(self)
 
+    def without_orbit(self) -> Self:
+        """All that reading its echoes or its image depends on."""
+        return self.model_copy(update={"orbit": HeaderOrbit()})
+
 
 def with_recognised_sensor(source: PassInput) -> PassInput:
     """The pass with its `sensor` set, if a plugin's sensor reads it.
@@ -101,7 +105,7 @@ def with_recognised_sensor(source: PassInput) -> PassInput:
 
 def open_pass(source: PassInput) -> Echoes | ImageStrip:
     """The pass's echoes or image, with its biases applied. Files are scanned once in a process, unless they change."""
-    opened, said = _open(source, tuple(map(_version, _product_files(source))))
+    opened, said = _open(source.without_orbit(), tuple(map(_version, _product_files(source))))
     said.repeat()
     return opened
 

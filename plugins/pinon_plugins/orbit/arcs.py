@@ -104,14 +104,26 @@ class ArcOrbit(Orbit):
             "Add the file for that satellite and date, or download it again if it is there."
         )
 
+    def sources_at(self, times: Sequence[datetime]) -> list[list[Path]]:
+        found: list[list[Path]] = [[] for _ in times]
+        for arcs in map(self._arcs, _collections(self.path)):
+            for origins, time in zip(found, times, strict=True):
+                origins += () if origins else (arc.file.origin for arc in arcs if arc.start <= time <= arc.stop)
+            if all(found):
+                break
+        return [origins or self.sources for origins in found]
+
+    def _arcs(self, files: Sequence[ProductFile]) -> list[Arc]:
+        arcs = []
+        for file in files:
+            with suppress(InputError):  # a damaged file of another date does no harm
+                arcs.append(self.describe_arc(file))
+        return list(filter(None, arcs))
+
     def _candidates(self, acquisition: DataTake) -> Iterator[Arc]:
         time = acquisition.utc(acquisition.first_pulse_s)
         for files in _collections(self.path):
-            arcs = []
-            for file in files:
-                with suppress(InputError):  # a damaged file of another date does no harm
-                    arcs.append(self.describe_arc(file))
-            own = [arc for arc in arcs if arc and arc.mission in (None, acquisition.mission)]
+            own = [arc for arc in self._arcs(files) if arc.mission in (None, acquisition.mission)]
             covering = [arc for arc in own if len(files) == 1 or arc.start <= time <= arc.stop]
             yield from sorted(
                 covering, key=lambda arc: (arc.preliminary, arc.best_from > time, abs(time - arc.best_from))

@@ -7,10 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.geometry.leap_seconds import leap_steps, leaps_between
-from pinon.io.files import ProductFile
-from pinon.products.data_take import DataTake
+from pinon import DataTake, ProductFile
+from pinon.kit import Float64, leap_steps, leaps_between
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
 
 _ORIGIN = datetime(1985, 1, 1, tzinfo=UTC)

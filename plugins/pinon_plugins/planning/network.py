@@ -1,7 +1,8 @@
 """Which pairs a stack forms."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from itertools import combinations
 from math import inf
@@ -12,7 +13,8 @@ from pydantic import AfterValidator, BeforeValidator
 
 from pinon import journal
 from pinon.errors import InputError
-from pinon.insar.baselines import baseline_components, pair_baseline, pair_centre
+from pinon.insar.baselines import baseline_from_reference_orbit_m, pair_baseline
+from pinon.insar.network import groups
 from pinon.io.layout import NETWORK
 from pinon.model import Model
 from pinon.products.plan import Plan
@@ -24,6 +26,8 @@ from pinon_plugins.inputs.compatibility import check_interfering, check_same_tra
 _USUAL_INTERVAL_DAYS = 730
 # At half the critical baseline, the common range band still gives half the looks.
 _USUAL_SHARE_OF_CRITICAL = 0.5
+# With three measurements of a date's offset, two outvote a false one.
+_TIES_PER_DATE = 3
 
 
 def _compact_date(value: Any) -> str:
@@ -66,6 +70,9 @@ class Network(Model):
     """Stored as `network.json`."""
 
     links: tuple[Link, ...]
+    """The pairs that are formed."""
+    ties: tuple[tuple[str, str], ...] = ()
+    """The few, most coherent pairs of dates whose offsets are measured, to coregister the stack."""
 
 
 def network(
@@ -81,7 +88,14 @@ def network(
     """Choose the listed pairs, or those within the limits. A limit that is None gives way to join the network."""
     by_date = {day: load_model(path, RadarPass) for day, path in passes.items()}
     planned = load_model(plan, Plan)
-    links = _all_links(by_date, planned, listed or ())
+    critical_m = {day: pair_baseline(each, each, plan=planned).critical_m for day, each in by_date.items()}
+
+    def shares_of_limits(link: Link, most_days: float | None = None, most_m: float | None = None) -> list[float]:
+        usual_m = _USUAL_SHARE_OF_CRITICAL * sum(critical_m[day] for day in link.dates) / 2
+        return [link.days / (most_days or _USUAL_INTERVAL_DAYS), abs(link.perpendicular_m) / (most_m or usual_m)]
+
+    def share_of_limit(link: Link) -> float:
+        return max(shares_of_limits(link, max_interval_days, max_baseline_m))
 
     def interferes(link: Link) -> bool:
         first, second = (by_date[day] for day in link.dates)
@@ -93,6 +107,11 @@ def network(
             return False
         return True
 
+    def may_bridge(link: Link) -> bool:
+        is_short = link.days <= (max_interval_days or inf)
+        return is_short and abs(link.perpendicular_m) <= (max_baseline_m or inf) and interferes(link)
+
+    links = _all_links(by_date, planned)
     if listed is not None:
         if absent := sorted({day for pair in listed for day in pair} - set(by_date)):
             journal.warn(
@@ -100,23 +119,10 @@ def network(
             )
         chosen = [link for link in links if link.dates in listed and interferes(link)]
     else:
-        critical_m = {day: pair_baseline(each, each, plan=planned).critical_m for day, each in by_date.items()}
-
-        def share_of_limit(link: Link) -> float:
-            """The interval or the baseline as a share of its limit, whichever is greater."""
-            usual_m = _USUAL_SHARE_OF_CRITICAL * sum(critical_m[day] for day in link.dates) / 2
-            return max(
-                link.days / (max_interval_days or _USUAL_INTERVAL_DAYS),
-                abs(link.perpendicular_m) / (max_baseline_m or usual_m),
-            )
-
         chosen = [link for link in links if share_of_limit(link) <= 1 and interferes(link)]
-        for link in sorted((link for link in links if share_of_limit(link) > 1), key=share_of_limit):
-            is_short = link.days <= (max_interval_days or inf)
-            is_close = abs(link.perpendicular_m) <= (max_baseline_m or inf)
-            if is_short and is_close and not _are_joined(link.dates, chosen) and interferes(link):
-                journal.note(f"The pair {link.name} is beyond the usual limits, and is formed to join the network.")
-                chosen.append(link)
+        for link in _bridges(chosen, sorted(links, key=share_of_limit), may_bridge):
+            journal.note(f"The pair {link.name} is beyond the usual limits, and is formed to join the network.")
+            chosen.append(link)
     if not chosen:
         shortest_days = min((link.days for link in links), default=inf)
         shortest_m = min((abs(link.perpendicular_m) for link in links), default=inf)
@@ -126,19 +132,13 @@ def network(
             'Check "pairs", "max_interval_days" and "max_baseline_m", and that the Doppler centroids agree.'
         )
     warn_if_disconnected((link.dates for link in chosen), by_date)
-    save_model(into / NETWORK, Network(links=tuple(sorted(chosen, key=lambda link: link.dates))))
+    links.sort(key=lambda link: sum(shares_of_limits(link)))
+    with journal.recording():  # What is amiss with a pair matters only if it is formed.
+        ties = _nearest(links, _TIES_PER_DATE, interferes)
+        ties += _bridges(ties, links, interferes)
+    chosen.sort(key=lambda link: link.dates)
+    save_model(into / NETWORK, Network(links=tuple(chosen), ties=tuple(sorted(link.dates for link in ties))))
     return {"dates": len(by_date), "pairs": len(chosen)}
-
-
-def groups(pairs: Iterable[Sequence[str]], dates: Iterable[str] = ()) -> list[list[str]]:
-    """The sets of dates that pairs connect, in order. Any of `dates` that is in no pair stands alone."""
-    group_of = {day: {day} for day in dates}
-    for pair in pairs:
-        first, second = (group_of.setdefault(day, {day}) for day in pair)
-        if first is not second:
-            first |= second
-            group_of.update(dict.fromkeys(second, first))
-    return [sorted(group) for day, group in sorted(group_of.items()) if day == min(group)]
 
 
 def warn_if_disconnected(pairs: Iterable[Sequence[str]], dates: Iterable[str] = ()) -> None:
@@ -150,21 +150,37 @@ def warn_if_disconnected(pairs: Iterable[Sequence[str]], dates: Iterable[str] = 
         )
 
 
-def _are_joined(dates: tuple[str, str], links: Sequence[Link]) -> bool:
-    return any(set(dates) <= set(group) for group in groups(link.dates for link in links))
+def _all_links(by_date: Mapping[str, RadarPass], planned: Plan) -> list[Link]:
+    baselines_m = {day: baseline_from_reference_orbit_m(each, planned) for day, each in by_date.items()}
+    return [
+        Link(
+            dates=(earlier, later),
+            days=(date.fromisoformat(later) - date.fromisoformat(earlier)).days,
+            perpendicular_m=baselines_m[later] - baselines_m[earlier],
+        )
+        for earlier, later in combinations(sorted(by_date), 2)
+    ]
 
 
-def _all_links(by_date: Mapping[str, RadarPass], planned: Plan, listed: Sequence[tuple[str, str]]) -> list[Link]:
-    """Every pair that has a baseline. Two short dates at opposite ends of the grid may have none."""
-    links = []
-    for earlier, later in combinations(sorted(by_date), 2):
-        first, second = by_date[earlier], by_date[later]
-        try:
-            perpendicular_m, _ = baseline_components(first, second, pair_centre(first, second, planned))
-        except InputError as error:
-            say = journal.warn if (earlier, later) in listed else journal.note
-            say(f"Left out: the pair {earlier}_{later}. {error}")
-            continue
-        days = (date.fromisoformat(later) - date.fromisoformat(earlier)).days
-        links.append(Link(dates=(earlier, later), days=days, perpendicular_m=float(perpendicular_m)))
-    return links
+def _nearest(links: Sequence[Link], count: int, is_usable: Callable[[Link], bool]) -> list[Link]:
+    """Of links in order of merit, the first few of each date that are usable."""
+    chosen, taken = [], Counter[str]()
+    for link in links:
+        if min(taken[day] for day in link.dates) < count and is_usable(link):
+            chosen.append(link)
+            taken.update(link.dates)
+    return chosen
+
+
+def _bridges(chosen: Sequence[Link], links: Sequence[Link], is_usable: Callable[[Link], bool]) -> list[Link]:
+    """Of links in order of merit, the fewest that join the groups which `chosen` leaves apart (Kruskal)."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    joined, bridges = DisjointSet({day for link in (*chosen, *links) for day in link.dates}), []
+    for link in chosen:
+        joined.merge(*link.dates)
+    for link in links:
+        if not joined.connected(*link.dates) and is_usable(link):
+            joined.merge(*link.dates)
+            bridges.append(link)
+    return bridges

@@ -68,12 +68,12 @@ class StackReference(Model):
     def stored(cls, folder: Path, geometry: Geometry) -> Self | None:
         """That of an earlier run in the folder, unless its plan was deleted or its geometry was another."""
         try:
-            foundation = load_model(folder / FOUNDATION, cls)
+            reference = load_model(folder / FOUNDATION, cls)
         except InputError:
             return None
-        if foundation.geometry.without_folders() != geometry.without_folders() or not (folder / PLAN).exists():
+        if reference.geometry.without_folders() != geometry.without_folders() or not (folder / PLAN).exists():
             return None
-        return foundation.model_copy(update={"geometry": geometry})
+        return reference.model_copy(update={"geometry": geometry})
 
 
 def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: str) -> Mapping[str, float]:
@@ -84,29 +84,29 @@ def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: 
     return figures
 
 
-def plan(into: Path, *, foundation: StackReference) -> Mapping[str, float]:
+def plan(into: Path, *, reference: StackReference) -> Mapping[str, float]:
     """Plan the grid from the founding passes, and store those for later runs."""
-    geometry, passes = foundation.geometry, foundation.passes
+    geometry, passes = reference.geometry, reference.passes
     planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])
     save_model(into / PLAN, planned)
-    save_model(into / FOUNDATION, foundation)
+    save_model(into / FOUNDATION, reference)
     return {**plan_figures(planned), "doppler_centroid_hz": planned.doppler_centroid_hz}
 
 
-def dates_on_grid(passes: Mapping[str, RadarPass], planned: Plan, foundation: StackReference) -> list[str]:
+def dates_on_grid(passes: Mapping[str, RadarPass], planned: Plan, reference: StackReference) -> list[str]:
     """The dates that see some of the grid. Warns of those that see little of it, or far more."""
     grid, dates = planned.grid, []
     for date, radar_pass in passes.items():
-        window = overlap(Coverage.of(radar_pass, grid.orbit, foundation.geometry.doppler_band).on(grid), whole(grid))
+        window = overlap(Coverage.of(radar_pass, grid.orbit, reference.geometry.doppler_band).on(grid), whole(grid))
         if window is None:
             journal.warn(f"Left out: {label(radar_pass)}. It sees none of the ground that the stack covers.")
             continue
         dates.append(date)
         if (share := prod(side.stop - side.start for side in window) / prod(grid.shape)) < _PARTIAL_SHARE:
             journal.warn(f"{label(radar_pass)} sees {share:.0%} of the stack's ground, and its pairs map only that.")
-    planned_s = max(each.acquisition.duration_s for each in foundation.passes)
+    planned_s = max(each.acquisition.duration_s for each in reference.passes)
     longer = [date for date in dates if _PARTIAL_SHARE * passes[date].acquisition.duration_s > planned_s]
-    if len(longer) > 1 and foundation.geometry.region is None:
+    if len(longer) > 1 and reference.geometry.region is None:
         journal.warn(
             f"{', '.join(longer)} reach beyond the ground that the stack was planned for. To take that in, "
             f"delete {PLAN} and run again: every date is then focused anew."

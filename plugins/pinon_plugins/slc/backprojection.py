@@ -5,18 +5,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Complex64, Float64
-from pinon.components.focuser import Focuser
-from pinon.components.motion_compensator import MotionCompensator
-from pinon.geometry.ellipsoid import norm
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Echoes
-from pinon.products.slc import Slc, SlcDescription
-from pinon.products.terrain import Terrain
-from pinon.signal.blocks import map_blocks, split
-from pinon.signal.compiled import kernel
-from pinon.signal.fields import nodes_over, phasors, rotate
+from pinon import Echoes, Focuser, MotionCompensator, Slc, SlcDescription, Terrain, warn
+from pinon.kit import (
+    SPEED_OF_LIGHT_M_S,
+    Complex64,
+    Float64,
+    kernel,
+    map_blocks,
+    nodes_over,
+    norm,
+    phasors,
+    rotate,
+    split,
+)
 from pinon_plugins.slc.patches import ROLL_OFF
 from pinon_plugins.slc.range_compression import RangeCompressor
 
@@ -41,7 +42,7 @@ class BackprojectionFocuser(Focuser):
     ) -> None:
         (top, bottom), (left, right) = slc.description.valid_lines, slc.description.valid_samples
         if (bottom - top) * (right - left) > _MANY_PIXELS:
-            journal.warn(f'Back-projecting {bottom - top} by {right - left} pixels is slow. Give a "region".')
+            warn(f'Back-projecting {bottom - top} by {right - left} pixels is slow. Give a "region".')
 
         def fill(tile: tuple[slice, slice]) -> None:
             slc.pixels[tile] = _Tile.at(slc.description, terrain, *tile).backproject(echoes)

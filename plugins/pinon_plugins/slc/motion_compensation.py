@@ -5,14 +5,19 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Complex64, Float64
-from pinon.components.motion_compensator import Compensation, MotionCompensator
-from pinon.geometry.ellipsoid import norm
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.slc import SlcDescription
-from pinon.signal.fields import between_nodes, nodes_over, rotate
-from pinon.signal.fir import bundle_centres, filter_samples
-from pinon.signal.taps import interpolator
+from pinon import Compensation, MotionCompensator, SlcDescription
+from pinon.kit import (
+    SPEED_OF_LIGHT_M_S,
+    Complex64,
+    Float64,
+    between_nodes,
+    bundle_centres,
+    filter_samples,
+    interpolator,
+    nodes_over,
+    norm,
+    rotate,
+)
 
 _NODE_STEP_S = 0.05
 _NODE_STEP_SAMPLES = 256

@@ -8,7 +8,6 @@ import numpy as np
 
 from pinon import journal
 from pinon.components.unwrapper import Unwrapper
-from pinon.geometry.area import Area, Lines
 from pinon.geometry.grid import RadarGrid
 from pinon.insar.pair import open_pair
 from pinon.io.layout import TOP, Scope
@@ -16,8 +15,7 @@ from pinon.products.alignment import Alignment
 from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
 from pinon.products.radar_pass import RadarPass
 from pinon.products.store import load_model
-from pinon.products.terrain import open_terrain
-from pinon_plugins.unwrap.exclusion import Exclusion, MaskRaster
+from pinon_plugins.unwrap.exclusion import ON_FAULT
 from pinon_plugins.unwrap.sigma import write_sigma
 
 _DISPLAY = Display(title="Line-of-sight displacement", rank=10)
@@ -57,15 +55,14 @@ def unwrap(
     terrain: Path | None = None,
     slcs: Sequence[Path] = (),
     alignment: Path | None = None,
-    masks: Sequence[Area | MaskRaster] = (),
-    faults: Sequence[Lines] = (),
+    excluded: Path | None = None,
     coherence_threshold: float = 0.0,
     tiled: bool = True,
 ) -> dict[str, float]:
     """Unwrap the phase, and write `los_displacement`, its standard error and the `components`.
 
-    `goldstein_alpha` is the Goldstein filter's alpha, for the copy that the unwrapper is shown. Masks and faults need
-    the `terrain`. With the two `slcs` and their `alignment` as well, range offsets count the cycles between components.
+    `goldstein_alpha` is the Goldstein filter's alpha, for the copy that the unwrapper is shown. With the `terrain`,
+    the two `slcs` and their `alignment`, range offsets count the cycles between components.
     """
     from pinon_plugins.unwrap import checks
     from pinon_plugins.unwrap.guide import GuidedUnwrapper
@@ -75,10 +72,9 @@ def unwrap(
     with ExitStack() as files:
         wrapped = files.enter_context(open_layers(interferogram))
         grid, figures = wrapped.grid, wrapped.description.figures
-        looks, exclusion, pair = figures["independent_looks"], None, None
         window = _noise_window(grid, figures.get("cells_per_estimate", 1.0))
-        if terrain and (masks or faults):
-            exclusion = Exclusion(grid, files.enter_context(open_terrain(terrain)), masks, faults)
+        looks, pair = figures["independent_looks"], None
+        classes = files.enter_context(open_layers(excluded))["excluded"][:].astype(np.uint8) if excluded else None
         if terrain and slcs and alignment:
             pair = files.enter_context(open_pair(slcs[0], slcs[1], terrain)).aligned(load_model(alignment, Alignment))
         description = LayerSet(grid=grid, layers=UNWRAPPED_LAYERS, figures=figures)
@@ -88,23 +84,21 @@ def unwrap(
             GuidedUnwrapper(unwrapper, goldstein_alpha, looks, window, coherence_threshold),
             (wrapped["wrapped_phase"], wrapped["coherence"]),
             outputs,
-            left_out=exclusion,
+            left_out=None if classes is None else lambda window: classes[window] > 0,
             tiled=tiled,
             memory_gb=memory_gb,
         )
-        if exclusion:
-            exclusion.note_misses()
         if mosaic.sizes.size:
             checks.check_second_solution(mosaic)
             tied = checks.check_offsets(mosaic, pair, grid)
             # A fault that the user drew parts the labels of its sides, even once their cycles are counted.
-            if exclusion and exclusion.met_fault:
+            if classes is not None and (classes == ON_FAULT).any():
                 checks.warn_if_apart(mosaic, tied)
             else:
                 mosaic.join(tied)
                 checks.warn_if_apart(mosaic)
         else:
-            journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(masks or coherence_threshold)))
+            journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(excluded or coherence_threshold)))
         mosaic.finish(outputs, scale=-radar.wavelength_m / (4 * np.pi))
         write_sigma(wrapped, unwrapped, radar.wavelength_m, mosaic.window)
     sizes, cells = mosaic.sizes, grid.lines * grid.samples

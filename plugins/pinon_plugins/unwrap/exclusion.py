@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -19,10 +18,16 @@ from pinon.geometry.ellipsoid import to_geodetic
 from pinon.geometry.grid import RadarGrid
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.vector_files import WKT_START
+from pinon.io.layout import EXCLUDED
 from pinon.io.raster import open_raster
 from pinon.model import JobPath, Model
-from pinon.products.terrain import Terrain
+from pinon.products.layers import Layer, LayerSet, create_layers
+from pinon.products.terrain import open_terrain
+from pinon.signal.blocks import map_blocks, split, with_halo
 
+MASKED, ON_FAULT = 1, 2
+_LAYERS = {"excluded": Layer(kind="label", unit="class", meaning="1 masked, 2 on a fault", mapped=False)}
+_BLOCK_CELLS = 250_000
 _VECTOR_SUFFIXES = ".geojson", ".json", ".kml", ".kmz", ".wkt"
 _POINTS_PER_CELL = 8  # along a fault, so that its distance from a cell errs by under a sixteenth of one
 
@@ -91,37 +96,27 @@ Masks = Annotated[tuple[Mask, ...], BeforeValidator(_as_list)]
 Faults = Annotated[tuple[Lines, ...], BeforeValidator(_as_list)]
 
 
-@dataclass
-class Exclusion:
-    """Called with a window of the grid, it gives the cells to leave out. It remembers what it has ever hit."""
+def store_excluded(
+    into: Path, *, terrain: Path, grid: RadarGrid, masks: Sequence[Area | MaskRaster], faults: Sequence[Lines]
+) -> None:
+    """Put the masks and the faults in radar coordinates, once for all pairs."""
+    with open_terrain(terrain) as ground, create_layers(into / EXCLUDED, LayerSet(grid=grid, layers=_LAYERS)) as out:
 
-    grid: RadarGrid
-    terrain: Terrain
-    masks: Sequence[Area | MaskRaster]
-    faults: Sequence[Lines]
-    met_mask: bool = False
-    met_fault: bool = False
+        def fill(rows: slice) -> list[bool]:
+            wide, trim = with_halo(rows, 1, grid.lines)
+            s_m, range_m = grid.s_at(np.arange(wide.start, wide.stop)), grid.range_at(np.arange(grid.samples))
+            heights_m = np.nan_to_num(ground.heights(s_m, range_m)).astype(np.float64)
+            lat, lon, _ = to_geodetic(grid.orbit.to_ground(s_m[:, None], range_m, heights_m))
+            masked = np.any([np.zeros(lat.shape, bool), *(mask.contains(lat, lon) for mask in masks)], axis=0)
+            crossed = on_lines(lat, lon, faults) if faults else np.zeros_like(masked)
+            out["excluded"][rows] = np.select([crossed, masked], [ON_FAULT, MASKED])[trim]
+            return [bool(masked.any()), bool(crossed.any())]
 
-    def __call__(self, window: tuple[slice, slice]) -> Bool:
-        lines, samples = (np.arange(part.start, part.stop) for part in window)
-        s_m, range_m = self.grid.s_at(lines), self.grid.range_at(samples)
-        heights_m = np.nan_to_num(self.terrain.heights(s_m, range_m)).astype(np.float64)
-        lat, lon, _ = to_geodetic(self.grid.orbit.to_ground(s_m[:, None], range_m, heights_m))
-        left_out = np.zeros(lat.shape, np.bool_)
-        for mask in self.masks:
-            left_out |= mask.contains(lat, lon)
-        if left_out.any():
-            self.met_mask = True
-        if self.faults and (crossed := on_lines(lat, lon, self.faults)).any():
-            self.met_fault = True
-            left_out |= crossed
-        return left_out
-
-    def note_misses(self) -> None:
-        """A water mask may rightly miss an inland scene, but so do coordinates in the wrong order."""
-        for key, given, met in ("mask", self.masks, self.met_mask), ("faults", self.faults, self.met_fault):
-            if given and not met:
-                journal.note(f'Nothing in "{key}" touches the image. If it should, check its coordinates.')
+        touched = np.any(map_blocks(fill, split(grid.lines, max(_BLOCK_CELLS // grid.samples, 1))), axis=0)
+    # A water mask may rightly miss an inland scene, but so do coordinates in the wrong order.
+    for key, given, is_touched in zip(("mask", "faults"), (masks, faults), touched, strict=True):
+        if given and not is_touched:
+            journal.note(f'Nothing in "{key}" touches the image. If it should, check its coordinates.')
 
 
 def on_lines(lat: Float64, lon: Float64, faults: Sequence[Lines]) -> Bool:

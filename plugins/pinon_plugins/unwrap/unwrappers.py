@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import NonNegativeInt, model_validator
 from scipy import ndimage
 
-from pinon.arrays import Array, Complex64, Float32
-from pinon.components.unwrapper import Unwrapper
-from pinon.errors import InputError
+from pinon import InputError, Unwrapper
+from pinon.kit import Array, Complex64, Float32
 from pinon_plugins.unwrap.thread_pool import call_with_pool
 
 _MOST_COMPONENTS = 32  # that SNAPHU labels; its Python wrapper cannot raise this

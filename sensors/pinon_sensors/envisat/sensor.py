@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from pinon.components.sensor import Sensor
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
-from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon import FocusedImage, ImageAcquisition, Product, ProductFile, Sensor
 from pinon_sensors.focused.choice import chosen_polarisation, only
 from pinon_sensors.formats.envisat.headers import Headers, containers
 from pinon_sensors.formats.envisat.image import describe_image, open_image, preview_image

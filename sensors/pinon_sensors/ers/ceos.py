@@ -12,8 +12,7 @@ from pinon.arrays import Array
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import file_name
-from pinon_sensors.ers import frame as ers
-from pinon_sensors.ers import header_checks
+from pinon_sensors.ers import frame as ers, header_checks
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
 from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile
 from pinon_sensors.formats.ceos.stamps import calendar_stamps

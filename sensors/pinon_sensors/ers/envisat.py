@@ -1,7 +1,6 @@
 """ERS level 0 in the Envisat container: text headers, then source packets."""
 
-from pinon_sensors.ers import frame as ers
-from pinon_sensors.ers import header_checks
+from pinon_sensors.ers import frame as ers, header_checks
 from pinon_sensors.formats.ceos.records import damaged, parse_utc
 from pinon_sensors.formats.ceos.signal import SignalFile
 from pinon_sensors.formats.ceos.stamps import day_stamps

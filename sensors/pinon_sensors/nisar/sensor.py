@@ -3,11 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar, Literal
 
-from pinon.components.sensor import Sensor
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage, InputError, Product, ProductFile, Sensor
 from pinon_sensors.focused.choice import only
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

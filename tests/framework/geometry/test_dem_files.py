@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio.shutil
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pydantic import ValidationError
 
 from pinon import journal

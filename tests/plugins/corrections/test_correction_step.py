@@ -44,7 +44,7 @@ def corrected(plain, folder, **keys):
 def test_several_combine_in_order_and_each_is_mapped_and_reported(plain, tmp_path):
     run = corrected(plain, tmp_path, corrections=[Heights()], remove_plane=True)
     done = [step.name for step in run.summary.steps if step.status == "done"]
-    assert done == ["heights", "plane", "geocode", "report"]
+    assert done == ["unwrap:cells", "heights", "plane", "geocode", "report"]
     before, after, heights, plane, sigma = (
         each.map(name).values
         for each, name in [(plain, "los_displacement")]

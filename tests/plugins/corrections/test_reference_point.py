@@ -46,7 +46,8 @@ def test_the_patch_is_zero_after_all_corrections_and_the_point_is_recorded(plain
     pinon.run(job_of(SMALL_RUGGED, corrections=corrections, reference_point=place), folder, quiet=True)
     run = pinon.open_run(folder)
     done = [step.name for step in run.summary.steps if step.status == "done"]
-    assert done == ["troposphere", "tides", "reference_point", "geocode", "report"]
+    by_date = [name + end for name in ("troposphere", "tides") for end in (":reference", ":secondary", "")]
+    assert done == ["unwrap:cells", *by_date, "reference_point", "geocode", "report"]
     assert abs(around(run, place)) < 5e-4
     assert run.reference_point == run.map("los_displacement").reference_point == place
     assert plain.reference_point is None

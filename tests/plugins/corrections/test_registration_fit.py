@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 from pinon.products.alignment import Alignment
-from pinon_plugins.coregistration.by_date import _in_pixels
 from pinon_plugins.coregistration.findings import Registration, Shift
+from pinon_plugins.coregistration.onto_dem import _in_pixels
 from pinon_plugins.coregistration.shading import BORDER, SEARCH, correlate
 
 

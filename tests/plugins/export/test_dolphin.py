@@ -1,12 +1,9 @@
 import numpy as np
-import pytest
 import rasterio
 from scipy.ndimage import uniform_filter
 
 from pinon.cli import main
-from pinon.products.alignment import Alignment, Match
 from pinon.products.maps import read_map
-from pinon_plugins.export.coregistration import warps_by_pass
 from support.stacks import DATES, stack_run
 
 
@@ -38,22 +35,3 @@ def test_two_exported_slcs_interfere_to_the_phase_of_their_map(tmp_path):
     amplitude = read_map(maps / "amplitude.tif").sample(lat, lon)
     smoothed = np.sqrt(uniform_filter(np.abs(first).astype(float) ** 2, (7, 3)).clip(min=0))
     assert np.corrcoef(amplitude[good], smoothed[good])[0, 1] > 0.8
-
-
-def test_one_bad_clock_moves_only_its_own_image():
-    def late_by(lines):
-        match = Match(line=0, sample=0, line_offset=lines, sample_offset=0, correlation=1)
-        return Alignment(line_warp=(lines, 0, 0), matches=(match,))
-
-    pairs = {("a", "b"): late_by(-9), ("b", "c"): late_by(0), ("a", "c"): Alignment(), ("c", "d"): late_by(0)}
-    warps = warps_by_pass("abcde", pairs)
-    assert [warp.line_warp[0] for warp in warps.values()] == pytest.approx([9, 0, 0, 0, 0], abs=1e-9)
-
-
-def test_registration_to_the_dem_moves_every_image_alike():
-    match = Match(line=0, sample=0, line_offset=0, sample_offset=0, correlation=1)
-    pairs = {
-        ("a", "b"): Alignment(line_warp=(-9, 0, 0), shared_line_warp=(9 + 4, 0, 0), matches=(match,)),
-        ("b", "c"): Alignment(shared_line_warp=(4, 0, 0), matches=(match,)),
-    }
-    assert [warp.line_warp[0] for warp in warps_by_pass("abc", pairs).values()] == pytest.approx([13, 4, 4])

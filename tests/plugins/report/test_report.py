@@ -48,13 +48,7 @@ def make_products(into, *, kind, projection):
         for day in 1, 11, 21:
             save_model(into / f"passes/200703{day:02}.json", circular_pass(33.6, -116.5 + day / 2000, 192, day))
         for first, second in ("01", "11"), ("11", "21"):
-            reference, secondary = (into / f"passes/200703{day}.json" for day in (first, second))
-            site.geocode(
-                product,
-                reference=reference,
-                secondary=secondary,
-                scope=Scope((f"200703{first}", f"200703{second}")),
-            )
+            site.geocode(product, scope=Scope((f"200703{first}", f"200703{second}")))
         return None
     figures = site.geocode(product, geocoder=geocoder)
     if kind == "focus":

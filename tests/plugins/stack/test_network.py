@@ -5,10 +5,11 @@ import pytest
 import pinon
 from pinon import journal
 from pinon.errors import InputError
+from pinon.insar.network import groups
 from pinon.io.layout import NETWORK
 from pinon.products.store import load_model
 from pinon_plugins.planning import network as module
-from pinon_plugins.planning.network import Network, groups, network
+from pinon_plugins.planning.network import Network, network
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, Truth, stack_run
 

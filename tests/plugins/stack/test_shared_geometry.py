@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import pinon
-from pinon.geometry.dem import DemInput
 from pinon.io import layout
 from pinon.io.disk import link_or_copy
 from pinon.products.maps import read_map
-from pinon_plugins.geocode.geocoders import BilinearGeocoder
 from pinon_plugins.geocode.maps import geocode
 from support.stacks import stack_run
 
@@ -22,12 +20,9 @@ def test_each_pair_has_the_maps_that_it_would_make_alone(tmp_path):
         geocode(
             alone,
             layer_files=[run.file(pair.scope.unwrapped)],
-            reference=run.file(layout.radar_pass(pair.scope.pass_names[0])),
+            passes=[run.file(layout.radar_pass(pair.scope.pass_names[0]))],
             plan=run.file(layout.PLAN),
-            dem=DemInput(**run.job["dem"]),
-            geocoder=BilinearGeocoder(),
-            posting_m=None,
-            region=pinon.load_job(run.job).region,
+            maps=pinon.load_job(run.job).map_settings(run.plan),
         )
         is_shared = pair.map_path("los_enu").samefile(run.file(layout.shared_map("los_enu")))
         shares_look_vectors.add(is_shared)

@@ -46,9 +46,11 @@ def test_dates_added_before_and_after_cost_only_themselves_and_their_pairs():
     assert reused == {
         "plan",
         "terrain",
+        "register",
+        "dem_check:layover",
         "geocode:geometry",
         *(f"{stage}:{date}" for stage in ("inspect", "focus") for date in DATES[1:3]),
-        *(f"{stage}:{FBD_PAIR}" for stage in ("align", "register", "dem_check", "interferogram", "unwrap", "geocode")),
+        *(f"{stage}:{FBD_PAIR}" for stage in ("align", "dem_check", "interferogram", "unwrap", "geocode")),
     }
 
 

@@ -11,8 +11,7 @@ from pinon.components.unwrapper import Unwrapper
 from pinon.errors import InputError
 from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.store import save_model
-from pinon_plugins.unwrap import mosaic
-from pinon_plugins.unwrap import unwrappers as snaphu
+from pinon_plugins.unwrap import mosaic, unwrappers as snaphu
 from pinon_plugins.unwrap.branch_cuts import branch_cuts, residues
 from pinon_plugins.unwrap.displacement import unwrap
 from pinon_plugins.unwrap.guide import goldstein_werner

@@ -7,8 +7,7 @@ from contextlib import suppress
 import ncompress
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from pinon import journal
 from pinon.cli.info import describe

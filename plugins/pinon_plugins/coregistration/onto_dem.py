@@ -1,18 +1,23 @@
-"""What an image's offset from the DEM means: whether to correct it, what caused it, and whether to warn."""
+"""The steps that check an image against its DEM: whether to correct its offset, what caused it, and whether to warn."""
 
 from dataclasses import dataclass
 from math import hypot
+from pathlib import Path
 
 import numpy as np
 
 from pinon import journal
 from pinon.insar.baselines import pair_baseline
-from pinon.insar.pair import Pair
-from pinon.products.slc import SlcDescription
-from pinon.products.terrain import View
+from pinon.insar.pair import Pair, open_pair
+from pinon.io import layout
+from pinon.products.alignment import Alignment, Plane
+from pinon.products.slc import Slc, SlcDescription, open_slc
+from pinon.products.store import load_model, save_model
+from pinon.products.terrain import Terrain, View, open_terrain
+from pinon.signal.affine_fit import planes_in_pixels
 from pinon_plugins.coregistration.findings import Registration, Shift
-from pinon_plugins.coregistration.registration import NO_MATCH
-from pinon_plugins.coregistration.timing import TimingError, timing_between
+from pinon_plugins.coregistration.registration import NO_MATCH, of_reference, register_image
+from pinon_plugins.coregistration.timing import Timing, TimingError, is_reference_wrong, trusting_secondary
 
 CHECK = "Image against DEM"
 
@@ -30,7 +35,81 @@ _MISPLACED_M = 50.0
 # The steps in height are sampled at this many places each way, over about a chip.
 _HARM_POINTS, _HARM_REACH_M = 16, 800.0
 
+# Every run pays for this many chips, on the steepest ground. They give an offset to 1 or 2 m.
+_FIRST_CHIPS = 20
+
 _NO_SHIFT = Shift(offset_m=0, sigma_m=1, along_track_stretch_m=0, across_track_stretch_m=0)
+
+
+def register(
+    into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path, always: bool, in_stack: bool
+) -> dict[str, float]:
+    """Check a pair against the DEM, and store the shift that moves every date of the run onto it, if any.
+
+    With `always`, that is any significant offset. Otherwise it is one that is sure and does harm, and in a stack any
+    that is sure, since its baselines are many. The figures are the offsets that were applied.
+    """
+    with open_pair(reference, secondary, terrain) as unaligned:
+        given = load_model(alignment, Alignment)
+        pair = unaligned.aligned(given)
+        measure, timing = register_image if always else _measure_sparingly, Timing.of(pair)
+        found = measure(pair.reference, pair.terrain)
+        if timing.excess > 1 and not found.measurable:
+            # The reference may be further off than the search reaches.
+            by_secondary = measure(pair.secondary, pair.terrain)
+            found = of_reference(by_secondary, given) if by_secondary.measurable else found
+        if found.measurable:
+            registered, figures = _by_brightness(pair, found, always, in_stack)
+        else:
+            # The maps follow the reference's headers, unless the phase shows that those are the wrong ones.
+            blames_reference = is_reference_wrong(pair) if timing.excess > 1 else None
+            timing.check(given.is_measured, blames_reference)
+            registered, figures = trusting_secondary(given) if blames_reference else given, {}
+            _check_unmeasurable(found)
+    save_model(into / layout.DEM_SHIFT, Alignment.of_terms(registered.shared_terms - given.shared_terms))
+    if always or figures:
+        found.model_copy(update={"applied": bool(figures)}).keep(into / layout.TOP.analysis(found.name))
+    return figures
+
+
+def check_position(into: Path, *, reference: Path, terrain: Path) -> None:
+    """Check a lone image against the DEM. Nothing is moved or stored."""
+    with open_slc(reference) as slc, open_terrain(terrain) as ground:
+        check_lone_image(_measure_sparingly(slc, ground), slc.description)
+
+
+def _measure_sparingly(slc: Slc, ground: Terrain) -> Registration:
+    found = register_image(slc, ground, _FIRST_CHIPS)
+    return register_image(slc, ground) if may_be_sure(found) else found
+
+
+def _by_brightness(pair: Pair, found: Registration, always: bool, in_stack: bool) -> tuple[Alignment, dict[str, float]]:
+    verdict = PairVerdict(found, pair)
+    if always and found.azimuth and found.range:
+        azimuth, range_, is_moved = found.azimuth, found.range, found.significant
+    else:
+        azimuth, range_ = sure_shifts(found)
+        is_sure = any(shift.offset_m or shift.stretch_m for shift in (azimuth, range_))
+        is_moved = is_sure and (in_stack or verdict.is_worth_moving)
+    verdict.record(is_moved)
+    Timing.of(pair).check(pair.alignment.is_measured, verdict.is_reference_further)
+    if not is_moved:
+        return pair.alignment, {}
+    along_m, across_m = found.grid.ground_spacing_m
+    warps = {
+        "shared_line_warp": _in_pixels(azimuth, along_m, found.grid.shape),
+        "shared_sample_warp": _in_pixels(range_, across_m, found.grid.shape),
+    }
+    figures: dict[str, float] = {}
+    for name, shift in ("azimuth", azimuth), ("range", range_):
+        figures |= {f"{name}_offset_m": shift.offset_m, f"{name}_stretch_m": shift.stretch_m}
+    return pair.alignment.model_copy(update=warps), figures
+
+
+def _in_pixels(shift: Shift, pixel_m: float, shape: tuple[int, int]) -> Plane:
+    plane_m = np.array([shift.offset_m, shift.along_track_stretch_m, shift.across_track_stretch_m])
+    first, per_line, per_sample = planes_in_pixels(plane_m / pixel_m, shape).tolist()
+    return first, per_line, per_sample
 
 
 def may_be_sure(found: Registration) -> bool:
@@ -59,7 +138,7 @@ def _sure_part(shift: Shift, least_m: float) -> Shift:
     return shift.model_copy(update=dict.fromkeys(doubtful, 0.0))
 
 
-def check_unmeasurable(found: Registration) -> None:
+def _check_unmeasurable(found: Registration) -> None:
     if found.should_match:
         journal.check(CHECK, "failed", NO_MATCH)
     else:
@@ -69,7 +148,7 @@ def check_unmeasurable(found: Registration) -> None:
 def check_lone_image(found: Registration, image: SlcDescription) -> None:
     """Record the check for an image that is never moved."""
     if not found.measurable:
-        check_unmeasurable(found)
+        _check_unmeasurable(found)
         return
     finding, is_misplaced = _position(found), _distance_m(found) > _MISPLACED_M
     if is_misplaced:
@@ -147,7 +226,7 @@ class PairVerdict:
                 f"Heights that are {abs(height_m):.0f} m too {'high' if height_m > 0 else 'low'} would give the part "
                 "in range."
             )
-        if timing_between(self.pair).share_of(self._allowed) > self._least_error.share_of(self._allowed):
+        if Timing.of(self.pair).between.share_of(self._allowed) > self._least_error.share_of(self._allowed):
             return (
                 f"The passes' timing is the likely cause: the reference is off by {reference}, "
                 f"and the secondary by {secondary}."
@@ -160,7 +239,7 @@ class PairVerdict:
     def _errors(self) -> tuple[TimingError, TimingError]:
         """Of the reference and the secondary, if the DEM is right."""
         reference = _as_timing(self.found, self.pair.reference.description)
-        return reference, reference + timing_between(self.pair)
+        return reference, reference + Timing.of(self.pair).between
 
     @property
     def _least_error(self) -> TimingError:
@@ -173,13 +252,15 @@ class PairVerdict:
     def _is_beyond_timing(self, slack_m: float) -> bool:
         """Whether even the better pass is further from the DEM than its timing and this much ground allow."""
         lines, samples = (slack_m / pixel_m for pixel_m in self.pair.grid.ground_spacing_m)
-        slack = TimingError.of(self.pair.reference.description, lines, samples)
+        slack = TimingError.of(self.pair.reference.description.radar_pass, self.pair.grid, lines, samples)
         return self._least_error.share_of(self._allowed + slack) > 1
 
 
 def _as_timing(found: Registration, image: SlcDescription) -> TimingError:
     shifts = zip((found.azimuth, found.range), found.grid.ground_spacing_m, strict=True)
-    return TimingError.of(image, *((shift or _NO_SHIFT).offset_m / pixel_m for shift, pixel_m in shifts))
+    return TimingError.of(
+        image.radar_pass, image.grid, *((shift or _NO_SHIFT).offset_m / pixel_m for shift, pixel_m in shifts)
+    )
 
 
 def _distance_m(found: Registration) -> float:
