@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel, ConfigDict, Field
 
 import pinon
-from pinon import journal
+from pinon import Layers, Model, journal, open_run
 from pinon.io import layout
-from pinon.model import Model, StrPath
+from pinon.model import StrPath
 from pinon.plotting.canvas import as_png, new_figure, plot_style
-from pinon.products.layers import Layers
-from pinon.products.run_folder import open_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

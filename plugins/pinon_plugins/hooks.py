@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pinon.hookspec import Command, hookimpl
+from pinon import Command, hookimpl
 
 if TYPE_CHECKING:
     from pathlib import Path

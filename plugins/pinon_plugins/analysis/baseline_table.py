@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, RadarPass, RunFolder, journal, open_run
 from pinon.insar.baselines import Baseline, pair_baseline, run_baseline
 from pinon.io import layout
 from pinon.model import StrPaths, as_paths
 from pinon.plotting.panels import draw_network
-from pinon.products.radar_pass import RadarPass
-from pinon.products.run_folder import RunFolder, holds_run, open_run
+from pinon.products.run_folder import holds_run
 from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:

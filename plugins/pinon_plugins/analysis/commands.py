@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from pinon.errors import InputError
+from pinon import InputError
 from pinon.io import layout
 from pinon.io.layout import TOP
 from pinon.terminal import print_table, say, tell
@@ -48,7 +48,7 @@ def ionosphere(run: RunPath, json: Json = False, output: Output = None) -> None:
 
 def register(run: RunPath, json: Json = False, output: Output = None) -> None:
     """Measure the offset and stretch between a run's image and the amplitude that its DEM predicts."""
-    from pinon.products.run_folder import open_run
+    from pinon import open_run
     from pinon_plugins.coregistration.registration import measure_registration
 
     found = measure_registration(run)

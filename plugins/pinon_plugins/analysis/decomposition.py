@@ -9,19 +9,16 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Float32, Float64
-from pinon.errors import InputError
+from pinon import Display, InputError, Layer, Map, RunFolder, open_run
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io.layout import TOP
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
+from pinon.kit import Array, Bool, Float32, Float64, map_blocks, split
 from pinon.model import StrPath, StrPaths, as_paths
 from pinon.plotting.panels import draw_map_panel, panel_colouring
 from pinon.plotting.rasters import thinned
-from pinon.products.layers import Display, Layer
-from pinon.products.maps import Map, write_map
-from pinon.products.run_folder import RunFolder, open_run
-from pinon.signal.blocks import map_blocks, split
+from pinon.products.maps import write_map
 from pinon_plugins.analysis.observations import (
     AXES,
     LARGEST_DILUTION,

@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.errors import InputError
+from pinon import InputError, Map, RunFolder, open_run
 from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
 from pinon.insar.baselines import flight_direction
+from pinon.kit import Float64
 from pinon.model import StrPath, StrPaths, as_paths
 from pinon.plotting.panels import name_points
-from pinon.products.maps import Map
-from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.findings import Findings, Record, Table, format_number
 

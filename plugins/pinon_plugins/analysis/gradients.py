@@ -9,20 +9,24 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from pinon.arrays import Array, Complex64, Float32, Float64
-from pinon.errors import InputError
-from pinon.geometry.grid import RadarGrid
+from pinon import InputError, Layer, LayerSet, Pair, RadarGrid, RunFolder, create_layers, open_run
 from pinon.insar.baselines import baseline_components, pair_baseline, run_baseline
-from pinon.insar.pair import Pair
 from pinon.io.layout import TOP
+from pinon.kit import (
+    Array,
+    Complex64,
+    Float32,
+    Float64,
+    between_nodes,
+    gaussian_taps,
+    map_blocks,
+    smooth_over_gaps,
+    split,
+)
 from pinon.model import StrPaths, as_paths
 from pinon.plotting.panels import draw_image
 from pinon.plotting.rasters import thinned
-from pinon.products.layers import Layer, LayerSet, create_layers
-from pinon.products.run_folder import RunFolder, open_run
-from pinon.signal.blocks import map_blocks, split
-from pinon.signal.fields import between_nodes
-from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH, gaussian_taps, smooth_over_gaps
+from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH
 from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.interferometry.interferogram import topographic_cycles
 from pinon_plugins.unwrap.guide import above_noise

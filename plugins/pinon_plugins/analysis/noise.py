@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from pinon.arrays import Bool, Float32, Float64
-from pinon.errors import InputError
+from pinon import InputError, Map, open_run
 from pinon.geometry.places import check_box, in_box, pixel_size_m
 from pinon.geometry.region import Box
 from pinon.insar.baselines import run_baseline
+from pinon.kit import Bool, Float32, Float64, smooth_over_gaps
 from pinon.model import StrPath
 from pinon.plotting.maps import cropped, place_on
 from pinon.plotting.panels import draw_map_panel
 from pinon.plotting.rasters import PANEL_SIDE
-from pinon.products.maps import Map
-from pinon.products.run_folder import open_run
-from pinon.signal.gaussian import half_gain_taps, smooth_over_gaps
+from pinon.signal.gaussian import half_gain_taps
 from pinon_plugins.analysis.observations import NOTABLE_SHARE
 from pinon_plugins.findings import Findings, Record, Table, format_number
 

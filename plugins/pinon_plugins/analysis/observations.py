@@ -6,13 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from pinon.arrays import Array, Float32, Float64
-from pinon.errors import InputError
+from pinon import InputError, Map, RunFolder
 from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import flight_direction
-from pinon.products.maps import Map
-from pinon.products.run_folder import RunFolder
-from pinon.signal.blocks import map_blocks, split
+from pinon.kit import Array, Float32, Float64, map_blocks, split
 from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
 AXES = ("east", "north", "up")

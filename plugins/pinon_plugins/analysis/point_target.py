@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
+from pinon.kit import Array, Float64
 
 SIDELOBE_RESOLUTIONS = 10
 """How far either side of the peak its sidelobes count, as is usual for the ISLR. A resolution is 1 / bandwidth."""

@@ -10,18 +10,19 @@ import numpy as np
 from pydantic import Field
 from pyproj import Geod
 
-from pinon.arrays import Float64
-from pinon.errors import InputError, suggest
+from pinon import InputError, Map, RunFolder, open_run
+from pinon.errors import suggest
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
 from pinon.io import layout
 from pinon.io.tables import write_table
+from pinon.kit import Float64
 from pinon.model import StrPath, StrPaths, as_paths
 from pinon.plotting.maps import cropped, place_on
 from pinon.plotting.panels import draw_map_panel, name_points, short
 from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
-from pinon.products.maps import Map, read_map
-from pinon.products.run_folder import RunFolder, holds_run, open_run
+from pinon.products.maps import read_map
+from pinon.products.run_folder import holds_run
 from pinon_plugins.analysis.gps import Direction, components_of, project
 from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations

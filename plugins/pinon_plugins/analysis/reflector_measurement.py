@@ -14,12 +14,11 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import enu_axes, to_geodetic, to_xyz
+from pinon import Slc, Terrain
+from pinon.geometry.ellipsoid import enu_axes
 from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, named_place
 from pinon.io.tables import read_table
-from pinon.products.slc import Slc
-from pinon.products.terrain import Terrain
+from pinon.kit import Float64, to_geodetic, to_xyz
 from pinon_plugins.analysis.point_target import SIDELOBE_RESOLUTIONS, Cut, PointResponse, measure_point
 from pinon_plugins.findings import Record
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pinon.errors import InputError
-from pinon.model import SPEED_OF_LIGHT_M_S, StrPath
+from pinon import InputError, RunFolder, open_run
+from pinon.kit import SPEED_OF_LIGHT_M_S
+from pinon.model import StrPath
 from pinon.plotting.panels import name_points
-from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.reflector_measurement import ReflectorMeasurement, measure_in_image, read_reflectors
 from pinon_plugins.findings import Findings, Record, Table, format_number
 

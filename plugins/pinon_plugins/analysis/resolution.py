@@ -6,14 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import isotonic_regression
 
-from pinon.arrays import Array, Bool, Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.grid import RadarGrid
+from pinon import InputError, RadarGrid, RunFolder, open_run
 from pinon.geometry.places import check_box, in_box
 from pinon.geometry.region import Box
+from pinon.kit import Array, Bool, Float64, to_geodetic
 from pinon.model import StrPath
-from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.analysis.gradients import read_gradients
 from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.inputs.compatibility import SAME_PASS_S

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.errors import InputError
+from pinon import InputError
 from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
 from pinon.io.tables import Row, read_table
 from pinon.io.text import read_text
+from pinon.kit import Float64
 from pinon.model import StrPaths, as_paths
 from pinon_plugins.findings import Record
 

@@ -7,12 +7,10 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from pinon.components.step import Step
+from pinon import Plan, Step, load_model
 from pinon.geometry.dem import DemInput
 from pinon.io import layout
 from pinon.products.layers import stored_bytes
-from pinon.products.plan import Plan
-from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP, ImagingApplication
 from pinon_plugins.coregistration.onto_dem import check_position
 from pinon_plugins.inputs.passes import PassInput

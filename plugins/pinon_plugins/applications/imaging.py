@@ -10,22 +10,26 @@ from typing import Any, ClassVar
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from pinon.components.application import Application
-from pinon.components.base import Choice
-from pinon.components.focuser import Focuser
-from pinon.components.geocoder import Geocoder
-from pinon.components.motion_compensator import MotionCompensator
-from pinon.components.step import Step
-from pinon.errors import InputError
+from pinon import (
+    Application,
+    Choice,
+    Focuser,
+    Geocoder,
+    InputError,
+    Looks,
+    Model,
+    MotionCompensator,
+    Plan,
+    RadarGrid,
+    Scope,
+    Step,
+    load_model,
+)
 from pinon.geometry.area import AreaBounds
 from pinon.geometry.dem import DemInput
-from pinon.geometry.grid import Looks, RadarGrid
 from pinon.io import layout
-from pinon.io.layout import TOP, Scope
-from pinon.model import Model
+from pinon.io.layout import TOP
 from pinon.products.layers import stored_bytes
-from pinon.products.plan import Plan
-from pinon.products.store import load_model
 from pinon_plugins.geocode.grid import default_posting_m, map_grid
 from pinon_plugins.geocode.maps import GEOMETRY_MAPS, SHARED_GEOMETRY, MapSettings, geocode
 from pinon_plugins.inputs.passes import PassInput, start_inflating, with_recognised_sensor

@@ -7,12 +7,9 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from pinon.components.step import Step
+from pinon import Plan, RadarPass, Step, load_model
 from pinon.io import layout
 from pinon.io.layout import LONE_PAIR
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
 from pinon_plugins.inputs.passes import PassInput

@@ -7,20 +7,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
-from pinon.components.aligner import Aligner
-from pinon.components.base import Choice
-from pinon.components.correction import Correction
-from pinon.components.step import Step
-from pinon.components.unwrapper import Unwrapper
-from pinon.geometry.grid import RadarGrid
+from pinon import Aligner, Choice, Correction, Plan, RadarGrid, RadarPass, Scope, Step, Unwrapper, load_model
 from pinon.geometry.places import Place
 from pinon.insar.cells import CELL_LAYERS
 from pinon.io import layout
-from pinon.io.layout import Scope
 from pinon.products.layers import stored_bytes
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
 from pinon_plugins.applications.imaging import ImagingApplication
 from pinon_plugins.coregistration.by_date import Coregistration, align, move_onto_dem, solve_dates
 from pinon_plugins.coregistration.dem_checks import check_dem, check_layover

@@ -3,8 +3,7 @@
 from pathlib import Path
 
 import pinon
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, journal
 from pinon_plugins.applications.stack import StackApplication
 from pinon_plugins.inputs.catalogue import Frame, preview
 from pinon_plugins.inputs.dates import sort_into_dates

@@ -8,17 +8,12 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from pinon import journal
+from pinon import InputError, Plan, RadarPass, Scope, Step, journal, load_model
 from pinon.components.base import component_files
-from pinon.components.step import Step
-from pinon.errors import InputError
 from pinon.geometry.dem import DemInput
 from pinon.io import layout
-from pinon.io.layout import TOP, Scope
+from pinon.io.layout import TOP
 from pinon.products.layers import stored_bytes
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
 from pinon.terminal import first_few
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication

@@ -9,19 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.components.aligner import Aligner
-from pinon.geometry.grid import RadarGrid
+from pinon import Aligner, Alignment, Model, Pair, Plan, RadarGrid, RadarPass, Scope, journal, load_model, open_pair
 from pinon.insar.network import Links, groups, most_typical, warp_size, warps_by_date
-from pinon.insar.pair import Pair, open_pair
 from pinon.io import layout
-from pinon.io.layout import Scope
-from pinon.model import Model
-from pinon.products.alignment import Alignment
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model, save_model
+from pinon.kit import Float64
+from pinon.products.store import save_model
 from pinon.terminal import first_few
 from pinon_plugins.coregistration.timing import Timing
 

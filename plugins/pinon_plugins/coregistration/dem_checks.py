@@ -5,16 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
-from pinon.geometry.grid import Looks
+from pinon import Alignment, Looks, Pair, Terrain, View, journal, load_model, open_layers, open_pair
 from pinon.insar.baselines import Baseline, pair_baseline
-from pinon.insar.pair import Pair, open_pair
-from pinon.products.alignment import Alignment
-from pinon.products.layers import open_layers
-from pinon.products.store import load_model
-from pinon.products.terrain import Terrain, View
-from pinon.signal.blocks import map_blocks
-from pinon.signal.multilook import multilook
+from pinon.kit import map_blocks, multilook
 from pinon_plugins.coregistration.chips import Corner, coherent_corners
 from pinon_plugins.coregistration.residual_phase import (
     CELL_M,

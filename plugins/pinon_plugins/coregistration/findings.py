@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from pinon.arrays import Array
-from pinon.geometry.grid import RadarGrid
+from pinon import RadarGrid
+from pinon.kit import Array
 from pinon_plugins.findings import KeptFindings, Record, Table, format_number
 
 if TYPE_CHECKING:

@@ -6,15 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
+from pinon import (
+    Alignment,
+    Pair,
+    Slc,
+    SlcDescription,
+    Terrain,
+    View,
+    journal,
+    load_model,
+    open_pair,
+    open_slc,
+    open_terrain,
+)
 from pinon.insar.baselines import pair_baseline
-from pinon.insar.pair import Pair, open_pair
 from pinon.io import layout
-from pinon.products.alignment import Alignment, Plane
-from pinon.products.slc import Slc, SlcDescription, open_slc
-from pinon.products.store import load_model, save_model
-from pinon.products.terrain import Terrain, View, open_terrain
-from pinon.signal.affine_fit import planes_in_pixels
+from pinon.kit import planes_in_pixels
+from pinon.products.alignment import Plane
+from pinon.products.store import save_model
 from pinon_plugins.coregistration.findings import Registration, Shift
 from pinon_plugins.coregistration.registration import NO_MATCH, of_reference, register_image
 from pinon_plugins.coregistration.timing import Timing, TimingError, is_reference_wrong, trusting_secondary

@@ -4,20 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
-from pinon.geometry.ellipsoid import enu_axes, to_geodetic
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.flattened import Flattener
+from pinon import Alignment, Looks, RadarGrid, Slc, Terrain, load_model, open_run
+from pinon.geometry.ellipsoid import enu_axes
 from pinon.io.layout import DEM_SHIFT
+from pinon.kit import Array, Flattener, Float64, fit_affine, map_blocks, multilook, split, to_geodetic
 from pinon.model import StrPath
-from pinon.products.alignment import Alignment
-from pinon.products.run_folder import open_run
-from pinon.products.slc import Slc
-from pinon.products.store import load_model
-from pinon.products.terrain import Terrain
-from pinon.signal.affine_fit import fit_affine
-from pinon.signal.blocks import map_blocks, split
-from pinon.signal.multilook import multilook
 from pinon_plugins.coregistration.findings import Chip, Registration, Shift
 from pinon_plugins.coregistration.shading import BORDER, SEARCH, CorrelationSurface, correlate, simulated_log_power
 from pinon_plugins.interferometry.coarse_grids import centres

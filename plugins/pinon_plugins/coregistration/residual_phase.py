@@ -11,8 +11,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
-from pinon.signal.multilook import multilook
+from pinon.kit import Array, Float64, multilook
 
 CELL_M = 40.0
 """Small enough to hold the fringes that a wrong DEM leaves."""

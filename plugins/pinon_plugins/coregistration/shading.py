@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from pinon.arrays import Array, Bool, Float64
-from pinon.geometry.grid import RadarGrid
-from pinon.products.terrain import Terrain, View
-from pinon.signal.gaussian import gaussian_taps, smooth, smooth_over_gaps
+from pinon import RadarGrid, Terrain, View
+from pinon.kit import Array, Bool, Float64, gaussian_taps, smooth_over_gaps
+from pinon.signal.gaussian import smooth
 from pinon_plugins.interferometry.coarse_grids import centres
 
 # The law runs to infinity in layover and to zero in shadow. An image does neither, so the local incidence

@@ -6,15 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pinon import journal
-from pinon.geometry.grid import RadarGrid
+from pinon import Alignment, DataTake, Pair, RadarGrid, RadarPass, journal
 from pinon.geometry.track import Track
-from pinon.insar.pair import Pair
-from pinon.products.alignment import Alignment
-from pinon.products.data_take import DataTake
-from pinon.products.radar_pass import RadarPass
-from pinon.signal.blocks import map_blocks
-from pinon.signal.multilook import multilook
+from pinon.kit import map_blocks, multilook
 from pinon_plugins.coregistration.chips import Corner, coherent_corners
 
 # Cells are large enough for a quiet phase, and a chip small enough for motion and weather to be nearly a ramp in it.

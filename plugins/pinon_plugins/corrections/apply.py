@@ -8,23 +8,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon import journal
-from pinon.arrays import Array
-from pinon.components.correction import Correction, DateCorrection, Screen
-from pinon.errors import InputError
-from pinon.geometry.grid import RadarGrid
+from pinon import (
+    Alignment,
+    Correction,
+    DateCorrection,
+    InputError,
+    Layer,
+    Layers,
+    LayerSet,
+    Pair,
+    Pixels,
+    RadarGrid,
+    RadarPass,
+    Scope,
+    Screen,
+    Terrain,
+    UnwrappedPair,
+    create_layers,
+    journal,
+    load_model,
+    open_layers,
+    open_terrain,
+)
 from pinon.geometry.region import Box
 from pinon.insar.cells import Ground
-from pinon.insar.pair import Pair
-from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
-from pinon.io.layout import CELLS, Scope
-from pinon.products.alignment import Alignment
-from pinon.products.layers import Layer, Layers, LayerSet, create_layers, load_layers, open_layers
-from pinon.products.radar_pass import RadarPass
+from pinon.io.layout import CELLS
+from pinon.kit import Array, map_blocks
+from pinon.products.layers import load_layers
 from pinon.products.slc import load_slc
-from pinon.products.store import load_model
-from pinon.products.terrain import Terrain, open_terrain
-from pinon.signal.blocks import map_blocks
 from pinon_plugins.corrections.effect import Effect
 
 SCREEN = Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite")

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field
 
-from pinon.arrays import Array
-from pinon.geometry.area import Area
-from pinon.geometry.grid import RadarGrid
-from pinon.insar.unwrapped_pair import Pixels, about_component_means
+from pinon import Area, Pixels, RadarGrid
+from pinon.insar.unwrapped_pair import about_component_means
+from pinon.kit import Array
 from pinon.plotting.panels import draw_radar, panel_colouring
 from pinon_plugins.findings import KeptFindings, Table, format_number
 

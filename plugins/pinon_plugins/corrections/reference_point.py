@@ -8,15 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from pinon import journal
-from pinon.arrays import Bool, Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import norm, to_xyz
+from pinon import InputError, Pixels, Scope, UnwrappedPair, create_layers, journal
 from pinon.geometry.places import Place, east_north_m, in_box
-from pinon.insar.unwrapped_pair import Pixels, UnwrappedPair
-from pinon.io.layout import Scope
-from pinon.products.layers import create_layers
-from pinon.signal.blocks import map_blocks
+from pinon.kit import Bool, Float64, map_blocks, norm, to_xyz
 from pinon_plugins.corrections.apply import open_unwrapped_pair
 
 REFERENCE_STAGE = "reference_point"

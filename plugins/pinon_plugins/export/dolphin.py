@@ -9,15 +9,9 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from pinon.arrays import Array
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.grid import RadarGrid
-from pinon.insar.slc_stack import SlcStack
-from pinon.io.output_folder import writing
+from pinon import InputError, RadarGrid, SlcStack, Terrain, View, writing
+from pinon.kit import Array, map_blocks, split, to_geodetic
 from pinon.model import StrPath
-from pinon.products.terrain import Terrain, View
-from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 
 # dolphin cannot fit a mask to a strided grid unless the files have a CRS. This one says nothing of their place.

@@ -20,23 +20,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_geodetic, to_xyz
-from pinon.geometry.grid import RadarGrid
+from pinon import InputError, LayerSet, Plan, RadarGrid, RadarPass, RunFolder, journal, writing
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place
 from pinon.insar.baselines import run_baseline
 from pinon.io.hdf5 import create_file
-from pinon.io.output_folder import writing
+from pinon.kit import Array, split, to_geodetic, to_xyz
 from pinon.model import StrPath
-from pinon.products.layers import LayerSet
 from pinon.products.maps import read_header, read_window
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.run_folder import RunFolder
-from pinon.signal.blocks import split
 from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
 from pinon_plugins.planning.network import warn_if_disconnected
 

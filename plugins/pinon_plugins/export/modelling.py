@@ -9,14 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Float32, Float64
-from pinon.errors import InputError
+from pinon import InputError, RunFolder, journal, open_run, writing
 from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
 from pinon.geometry.region import Box
-from pinon.io.output_folder import writing
+from pinon.kit import Array, Float32, Float64
 from pinon.model import StrPath
-from pinon.products.run_folder import RunFolder, open_run
 from pinon_plugins.export.run import open_whole_run
 
 # Islands of a few pixels are always there, and have no weight in a model.

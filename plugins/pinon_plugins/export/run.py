@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, RunFolder, journal, open_run
 from pinon.io.disk import free_bytes
 from pinon.model import StrPath
-from pinon.products.run_folder import RunFolder, open_run
 
 
 def open_whole_run(folder: StrPath) -> RunFolder:

@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from pinon.arrays import Array, Float32, Float64
-from pinon.errors import InputError
+from pinon import InputError, open_raster
 from pinon.geometry.region import Box
 from pinon.io.gdal_errors import is_gdal_error
-from pinon.io.raster import open_raster
+from pinon.kit import Array, Float32, Float64
 from pinon.signal.bicubic import bicubic_at
 from pinon_plugins.fetch.copernicus import CREDIT, Corner, Tiles
 from pinon_plugins.fetch.download import replacing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinon.errors import InputError
+from pinon import InputError
 from pinon.geometry.region import Box
 from pinon.io.gdal_errors import is_gdal_error
 from pinon.io.raster import offline, open_dataset

@@ -12,7 +12,7 @@ from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import build_opener
 
-from pinon.errors import InputError
+from pinon import InputError
 from pinon.io.disk import refusing_full_disk
 from pinon.terminal import tell
 

@@ -5,12 +5,10 @@ from pathlib import Path
 import numpy as np
 
 import pinon
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_geodetic
+from pinon import InputError, journal
 from pinon.geometry.map_grid import METRES_PER_DEGREE
 from pinon.geometry.region import Box
+from pinon.kit import Float64, to_geodetic
 from pinon_plugins.applications.sources import is_job, pass_inputs
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M

@@ -10,15 +10,13 @@ from typing import Self
 
 import numpy as np
 
-from pinon.arrays import Array, Float32, Float64
+from pinon import RadarGrid, RadarPass
 from pinon.geometry.dem import Dem
-from pinon.geometry.ellipsoid import enu_axes, to_xyz
-from pinon.geometry.grid import RadarGrid
+from pinon.geometry.ellipsoid import enu_axes
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.region import Box
-from pinon.products.radar_pass import RadarPass
+from pinon.kit import Array, Float32, Float64, kernel, to_xyz
 from pinon.signal.bicubic import bicubic_at
-from pinon.signal.compiled import kernel
 
 _NODE_SPACING_M = 400.0
 # A unit vector curves by about 1 / R^2, so these nodes keep it to 4e-6.

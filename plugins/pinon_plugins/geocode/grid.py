@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from pinon.arrays import Float64
+from pinon import InputError, RadarGrid
 from pinon.components.geocoder import Projection
-from pinon.errors import InputError
-from pinon.geometry.grid import RadarGrid
 from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
 from pinon.geometry.region import Box
+from pinon.kit import Float64
 
 MAX_MAP_PIXELS = 2_000_000_000
 """8 GB for each map. More than this comes from a slip in `posting`, such as degrees for metres."""

@@ -9,17 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
-from pinon.components.geocoder import Geocoder
+from pinon import Display, Geocoder, Layer, Layers, Model, RadarGrid, RadarPass
 from pinon.geometry.dem import Dem
-from pinon.geometry.grid import RadarGrid
 from pinon.geometry.map_grid import MapGrid
 from pinon.io.cog import TILE
-from pinon.model import Model
-from pinon.products.layers import Display, Layer, Layers
-from pinon.products.radar_pass import RadarPass
+from pinon.kit import Array, Float64, split
 from pinon.products.store import create_hdf5, open_hdf5
-from pinon.signal.blocks import split
 from pinon_plugins.geocode.geo2rdr import Geo2Rdr
 from pinon_plugins.geocode.geocoders import NearestGeocoder
 from pinon_plugins.geocode.resampling import no_data

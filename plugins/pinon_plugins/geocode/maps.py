@@ -8,22 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pinon.arrays import Array
-from pinon.components.geocoder import Geocoder
-from pinon.errors import InputError
+from pinon import Geocoder, InputError, Plan, RadarGrid, RadarPass, Scope, load_model, open_layers
 from pinon.geometry.dem import DemInput, open_dem
-from pinon.geometry.ellipsoid import enu_axes, to_geodetic
-from pinon.geometry.grid import RadarGrid
+from pinon.geometry.ellipsoid import enu_axes
 from pinon.geometry.map_grid import MapGrid
 from pinon.io import layout
 from pinon.io.disk import link_or_copy
-from pinon.io.layout import TOP, Scope
-from pinon.products.layers import open_layers
+from pinon.io.layout import TOP
+from pinon.kit import Array, map_blocks, to_geodetic
 from pinon.products.maps import create_map, reference_tags
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks
 from pinon_plugins.geocode.grid import footprint
 
 if TYPE_CHECKING:

@@ -7,13 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pinon import journal
+from pinon import ImageAcquisition, InputError, RadarPass, Step, journal
 from pinon.components.sensor import identify
-from pinon.components.step import Step
-from pinon.errors import InputError
 from pinon.io import layout
-from pinon.products.image import ImageAcquisition
-from pinon.products.radar_pass import RadarPass
 from pinon.products.store import save_model
 from pinon_plugins.inputs.passes import PassInput, with_recognised_sensor
 

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from pinon import journal
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import dot, norm, unit
+from pinon import ImageAcquisition, InputError, Plan, RadarPass, journal
+from pinon.geometry.ellipsoid import dot, unit
 from pinon.insar.baselines import beam_outline, pair_baseline, same_wavelength, time_lag_s
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.image import ImageAcquisition
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
+from pinon.kit import SPEED_OF_LIGHT_M_S, norm
 
 # Repeat passes keep within a few kilometres; neighbouring tracks lie tens apart.
 _ANOTHER_TRACK_M = 15_000.0

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from pinon import journal
-from pinon.errors import InputError
-from pinon.products.radar_pass import RadarPass
+from pinon import InputError, RadarPass, journal
 from pinon_plugins.inputs.catalogue import Frame
 from pinon_plugins.inputs.compatibility import check_same_track, label
 from pinon_plugins.inputs.passes import PassInput

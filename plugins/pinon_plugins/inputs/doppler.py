@@ -11,15 +11,10 @@ change across the range band used, as a guess: on real echoes it has been 2 to 4
 import numpy as np
 from scipy import fft
 
-from pinon import journal
-from pinon.arrays import Array, Complex64, Float64
-from pinon.geometry.ellipsoid import norm
+from pinon import Acquisition, Echoes, Trajectory, journal
 from pinon.geometry.sch import fm_rate_hz_s
 from pinon.geometry.track import RangeParabola
-from pinon.geometry.trajectory import Trajectory
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Acquisition, Echoes
-from pinon.signal.blocks import map_blocks
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float64, map_blocks, norm
 
 _CANDIDATES = np.arange(-12, 13)
 _BLOCKS, _BLOCK_LINES = 4, 2048

@@ -5,10 +5,8 @@ from math import ceil
 import numpy as np
 from numpy.polynomial import legendre
 
-from pinon.arrays import Array, Float64
-from pinon.products.doppler import Doppler
-from pinon.products.echoes import Acquisition, Echoes
-from pinon.signal.blocks import map_blocks
+from pinon import Acquisition, Doppler, Echoes
+from pinon.kit import Array, Float64, map_blocks
 from pinon_plugins.inputs.doppler import probes
 
 _PROBE_LINES, _FEWEST_PROBES, _PROBES_IN_STRETCH = 32, 20, 5

@@ -8,11 +8,8 @@ from math import ceil
 
 import numpy as np
 
-from pinon.arrays import Complex64, Float64
-from pinon.errors import InputError
-from pinon.geometry.trajectory import Trajectory
-from pinon.products.doppler import Doppler
-from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon import Doppler, FocusedImage, ImageAcquisition, InputError, Trajectory
+from pinon.kit import Complex64, Float64
 
 # An agency may trim the ends of its frames. A missing frame leaves a far longer gap than this share of one.
 _WIDEST_GAP = 0.1

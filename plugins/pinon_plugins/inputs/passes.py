@@ -9,17 +9,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from pinon import journal, registry
-from pinon.components.base import Choice
-from pinon.components.orbit import Orbit
-from pinon.components.sensor import Sensor, identify
-from pinon.errors import InputError
+from pinon import (
+    Choice,
+    Doppler,
+    Echoes,
+    FocusedImage,
+    InputError,
+    JobPaths,
+    Model,
+    Orbit,
+    RadarPass,
+    Sensor,
+    journal,
+    registry,
+)
+from pinon.components.sensor import identify
 from pinon.io.product import is_packed
-from pinon.model import JobPaths, Model
-from pinon.products.doppler import Doppler
-from pinon.products.echoes import Echoes
-from pinon.products.image import FocusedImage
-from pinon.products.radar_pass import RadarPass
 from pinon_plugins.inputs.doppler import doppler_centroid
 from pinon_plugins.inputs.doppler_drift import doppler_drift
 from pinon_plugins.inputs.frames import ImageStrip, join_frames

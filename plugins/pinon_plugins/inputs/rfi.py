@@ -12,9 +12,8 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from pinon import journal
-from pinon.arrays import Array, Bool, Complex64
-from pinon.products.echoes import Echoes
+from pinon import Echoes, journal
+from pinon.kit import Array, Bool, Complex64
 from pinon.signal.blocks import core_count
 from pinon_plugins.inputs.doppler import probes
 

@@ -4,11 +4,10 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from pinon import journal
-from pinon.components.sensor import Sensor, recognising
-from pinon.errors import InputError
+from pinon import InputError, Product, Sensor, journal
+from pinon.components.sensor import recognising
 from pinon.io.layout import is_run
-from pinon.io.product import Product, is_packed, search
+from pinon.io.product import is_packed, search
 from pinon_plugins.inputs.passes import PassInput
 
 # A file with such a name that cannot be read is a bad product, not a bystander.

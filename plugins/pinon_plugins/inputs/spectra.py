@@ -6,13 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from pinon import journal
-from pinon.arrays import Array, Complex64, Float64
-from pinon.geometry.ellipsoid import SEMI_MAJOR_M, norm
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.doppler import Doppler
-from pinon.products.image import Band, FocusedImage, ImageAcquisition
-from pinon.products.radar_pass import RadarPass
+from pinon import Band, Doppler, FocusedImage, ImageAcquisition, RadarPass, journal
+from pinon.geometry.ellipsoid import SEMI_MAJOR_M
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float64, norm
 from pinon_plugins.inputs.doppler import probes
 from pinon_plugins.inputs.frames import ImageStrip
 

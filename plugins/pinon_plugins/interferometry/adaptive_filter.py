@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from pinon.arrays import Array, Bool, Complex64, Float32
-from pinon.signal.gaussian import gaussian_taps, smooth
+from pinon.kit import Array, Bool, Complex64, Float32, gaussian_taps
+from pinon.signal.gaussian import smooth
 
 # In cells. The small patch follows fringes that curve, and the large one finds faint ones. Their results are added.
 _PATCH_SIDES = (16, 32)

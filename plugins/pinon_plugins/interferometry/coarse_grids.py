@@ -5,11 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from pinon.arrays import Bool, Float64
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair
-from pinon.products.terrain import View
-from pinon.signal.blocks import map_blocks, split
+from pinon import Looks, Pair, RadarGrid, View
+from pinon.kit import Bool, Float64, map_blocks, split
 
 CHIP = Looks(azimuth=64, range=32)
 """What is cross-correlated. A chip holds whole cells."""

@@ -4,23 +4,30 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Complex64, Float32, Float64
-from pinon.errors import InputError
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.flattened import Flattener
-from pinon.insar.pair import Pair, open_pair
-from pinon.io.layout import Scope
-from pinon.products.alignment import Alignment
-from pinon.products.image import ImageAcquisition
-from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers
-from pinon.products.slc import open_slc
-from pinon.products.store import load_model
-from pinon.products.terrain import VIEW, View, open_terrain
-from pinon.signal.blocks import map_blocks, split, with_halo
-from pinon.signal.fields import between_nodes
+from pinon import (
+    Alignment,
+    Display,
+    ImageAcquisition,
+    InputError,
+    Layer,
+    Layers,
+    LayerSet,
+    Looks,
+    Pair,
+    RadarGrid,
+    Scope,
+    View,
+    create_layers,
+    journal,
+    load_model,
+    open_pair,
+    open_slc,
+    open_terrain,
+)
+from pinon.kit import Complex64, Flattener, Float32, Float64, between_nodes, map_blocks, multilook, split, with_halo
+from pinon.products.terrain import VIEW
 from pinon.signal.gaussian import half_gain_taps, smooth
-from pinon.signal.multilook import independent_looks, multilook, multilook_pair
+from pinon.signal.multilook import independent_looks, multilook_pair
 from pinon_plugins.interferometry.adaptive_filter import AdaptiveFilter
 
 AMPLITUDE = Layer(

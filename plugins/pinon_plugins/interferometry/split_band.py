@@ -10,11 +10,9 @@ from math import prod
 import numpy as np
 from scipy import fft
 
-from pinon.arrays import Array, Complex64, Float64
-from pinon.errors import InputError
-from pinon.geometry.grid import Looks
-from pinon.insar.pair import Pair, PairBlock
-from pinon.signal.fir import filter_lines, filter_samples
+from pinon import InputError, Looks, Pair, PairBlock
+from pinon.kit import Array, Complex64, Float64, filter_samples
+from pinon.signal.fir import filter_lines
 from pinon.signal.multilook import independent_looks, multilook_pair
 from pinon.signal.taps import BAND_PASS_TAPS, band_pass
 

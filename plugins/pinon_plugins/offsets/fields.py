@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, sparse
 
-from pinon.arrays import Array, Bool, Complex64, Float32
-from pinon.geometry.grid import Looks, RadarGrid
+from pinon import Looks, RadarGrid
+from pinon.kit import Array, Bool, Complex64, Float32
 from pinon.signal.gaussian import half_gain_taps, smooth
 from pinon.signal.multilook import multilook_sum
 from pinon_plugins.interferometry.coarse_grids import positions

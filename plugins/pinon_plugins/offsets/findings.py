@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from pinon.arrays import Array
-from pinon.geometry.grid import RadarGrid
+from pinon import Layers, RadarGrid
+from pinon.kit import Array
 from pinon.model import StrPath
 from pinon.plotting.panels import draw_radar
 from pinon.plotting.rasters import thinned
-from pinon.products.layers import Layers
 from pinon_plugins.findings import KeptFindings, Record, Table, format_number, made_by_key
 
 if TYPE_CHECKING:

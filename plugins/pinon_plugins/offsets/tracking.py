@@ -4,14 +4,21 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Bool, Complex64, Float32
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair, open_pair
-from pinon.io.layout import Scope
-from pinon.products.alignment import Alignment
-from pinon.products.layers import Display, Layer, LayerSet, create_layers, load_layers
-from pinon.products.store import load_model
-from pinon.signal.correlate import correlate_chips
+from pinon import (
+    Alignment,
+    Display,
+    Layer,
+    LayerSet,
+    Looks,
+    Pair,
+    RadarGrid,
+    Scope,
+    create_layers,
+    load_model,
+    open_pair,
+)
+from pinon.kit import Bool, Complex64, Float32, correlate_chips
+from pinon.products.layers import load_layers
 from pinon.signal.multilook import multilook_sum
 from pinon_plugins.coregistration.aligners import with_measured_warp
 from pinon_plugins.coregistration.chips import filled_bands

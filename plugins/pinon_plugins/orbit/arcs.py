@@ -9,16 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.components.orbit import Orbit
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import norm
-from pinon.geometry.trajectory import Trajectory
-from pinon.io.files import ProductFile
+from pinon import DataTake, InputError, JobPath, Orbit, ProductFile, Trajectory, journal
 from pinon.io.product import is_packed, search
-from pinon.model import JobPath
-from pinon.products.data_take import DataTake
+from pinon.kit import Float64, norm
 
 MARGIN_S = 20.0
 """A squinted beam sees ground that is abreast of the satellite well before or after the echoes."""

@@ -7,11 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.geometry.leap_seconds import leaps_between
-from pinon.io.files import ProductFile
-from pinon.products.data_take import DataTake
+from pinon import DataTake, ProductFile, journal
+from pinon.kit import Float64, leaps_between
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, norm
-from pinon.geometry.trajectory import Trajectory
-from pinon.products.data_take import DataTake
+from pinon import DataTake, Trajectory, journal
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M
+from pinon.kit import Float64, norm
 from pinon_plugins.orbit.arcs import describe, needed_span
 
 ORBIT_CHECK = "Orbit against dynamics"

@@ -4,12 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinon import journal
-from pinon.components.orbit import Orbit
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import norm
-from pinon.geometry.trajectory import Trajectory
-from pinon.products.data_take import DataTake
+from pinon import DataTake, InputError, Orbit, Trajectory, journal
+from pinon.kit import norm
 from pinon_plugins.orbit.arcs import MARGIN_S, describe, needed_span
 from pinon_plugins.orbit.dynamics import ORBIT_CHECK, fit_track, without_stray
 

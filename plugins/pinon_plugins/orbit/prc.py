@@ -9,10 +9,8 @@ from typing import Any, ClassVar
 import ncompress
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.geometry.leap_seconds import leaps_between
-from pinon.io.files import ProductFile
-from pinon.products.data_take import DataTake
+from pinon import DataTake, ProductFile
+from pinon.kit import Float64, leaps_between
 from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged
 
 _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)

@@ -5,14 +5,10 @@ from math import ceil, floor
 
 import numpy as np
 
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.grid import RadarGrid
+from pinon import Acquisition, Doppler, InputError, RadarGrid, RadarPass
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.geometry.track import Track
-from pinon.products.doppler import Doppler
-from pinon.products.echoes import Acquisition
-from pinon.products.radar_pass import RadarPass
+from pinon.kit import to_geodetic
 
 # These only turn away cuts that are hardly longer than an interpolation kernel. Any usable image is far larger.
 _FEWEST_PIXELS = 16

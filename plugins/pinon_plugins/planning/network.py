@@ -11,15 +11,11 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, Model, Plan, RadarPass, journal, load_model
 from pinon.insar.baselines import baseline_from_reference_orbit_m, pair_baseline
 from pinon.insar.network import groups
 from pinon.io.layout import NETWORK
-from pinon.model import Model
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model, save_model
+from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
 
 # Two years let each date pair with the same season, and L band stays coherent that long on most dry ground.

@@ -8,20 +8,15 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, Plan, RadarGrid, RadarPass, journal, load_model
 from pinon.geometry.dem import Dem, DemInput, open_dem
-from pinon.geometry.ellipsoid import to_xyz
-from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.insar.baselines import time_lag_s
 from pinon.io.product import is_packed
 from pinon.io.spool import current_spools
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model, save_model
+from pinon.kit import SPEED_OF_LIGHT_M_S, to_xyz
+from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track, label
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.coverage import Coverage, overlap, whole

@@ -7,15 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, Model, Plan, RadarPass, journal, load_model
 from pinon.geometry.dem import DemInput
 from pinon.geometry.region import Box
 from pinon.io.layout import FOUNDATION, PLAN
-from pinon.model import Model
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model, save_model
+from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.planning.coverage import Coverage, overlap, whole

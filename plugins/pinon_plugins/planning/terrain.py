@@ -6,18 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Float64
+from pinon import LayerSet, Plan, RadarGrid, View, create_layers, load_model
 from pinon.geometry.dem import Dem, DemInput, open_dem
 from pinon.geometry.dem.checks import check_dem
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.grid import RadarGrid
 from pinon.geometry.region import Box
 from pinon.insar.radar_coding import radar_terrain
-from pinon.products.layers import LayerSet, create_layers
-from pinon.products.plan import Plan
-from pinon.products.store import load_model
-from pinon.products.terrain import HEIGHT, VIEW, View
-from pinon.signal.blocks import map_blocks, split
+from pinon.kit import Float64, map_blocks, split, to_geodetic
+from pinon.products.terrain import HEIGHT, VIEW
 
 EARTH_HEIGHTS_M = (-500.0, 9000.0)
 """From below the Dead Sea to above Everest."""

@@ -4,18 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from pinon.arrays import Array
-from pinon.errors import InputError
+from pinon import Display, InputError, Map, RunFolder
 from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import run_baseline
 from pinon.io import layout
+from pinon.kit import Array
 from pinon.plotting.canvas import as_png, new_figure, overlay_png
 from pinon.plotting.colours import Colouring
 from pinon.plotting.maps import colour_bar_png, cropped, thinned_map
 from pinon.plotting.panels import draw_network
-from pinon.products.layers import Display
-from pinon.products.maps import Map, dates_of, read_display
-from pinon.products.run_folder import RunFolder
+from pinon.products.maps import dates_of, read_display
 from pinon_plugins.report.markup import Content, picture, tag
 
 COHERENT = 0.3

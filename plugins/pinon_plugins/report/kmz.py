@@ -9,13 +9,14 @@ from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
-from pinon.arrays import Float64
+from pinon import Map
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.region import Box
+from pinon.kit import Float64
 from pinon.plotting.canvas import overlay_png
 from pinon.plotting.colours import Colouring
 from pinon.plotting.maps import colour_bar_png
-from pinon.products.maps import Map, dates_of, read_map
+from pinon.products.maps import dates_of, read_map
 from pinon_plugins.report.markup import Markup, join, tag
 
 # Larger textures are beyond some graphics cards. Many overlays share the pixels of eight such.

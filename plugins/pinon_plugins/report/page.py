@@ -5,11 +5,8 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-from pinon.errors import InputError
+from pinon import InputError, RunFolder, RunSummary, load_summary, writing
 from pinon.io import layout
-from pinon.io.output_folder import writing
-from pinon.products.run_folder import RunFolder
-from pinon.products.summary import RunSummary, load_summary
 from pinon_plugins.findings import Article, ArticleTable
 from pinon_plugins.report import gallery, record, scene
 from pinon_plugins.report.markup import Content, Markup, join, picture, table, tag

@@ -11,10 +11,10 @@ from typing import Any, get_args
 
 import numpy as np
 
+from pinon import RunFolder
 from pinon.geometry.places import pixel_size_m
 from pinon.io import layout
 from pinon.journal import Check, CheckOutcome
-from pinon.products.run_folder import RunFolder
 from pinon.products.summary import StepSummary
 from pinon.terminal import first_few
 from pinon_plugins.report import scene

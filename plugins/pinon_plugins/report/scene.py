@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from pinon.arrays import Bool, Float64
-from pinon.geometry.ellipsoid import to_geodetic
+from pinon import RadarPass, RunFolder
 from pinon.geometry.region import Box
 from pinon.insar.baselines import Baseline, beam_outline, run_baseline
 from pinon.io import layout
+from pinon.kit import Bool, Float64, to_geodetic
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.rasters import label_coordinates, latitude_label, longitude_label, north_stretch
 from pinon.products.alignment import Plane
-from pinon.products.radar_pass import RadarPass
-from pinon.products.run_folder import RunFolder
 from pinon_plugins.report.markup import Content, facts, picture, table, tag
 
 # In pixels. Smaller residuals cost no coherence, and should look small.

@@ -12,12 +12,9 @@ proportional to the migration, about R (1 - D), so it joins the factor of D - 1.
 
 import numpy as np
 
-from pinon.arrays import Array, Complex64, Float32, Float64
-from pinon.components.motion_compensator import Compensation
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.terrain import Terrain
-from pinon.signal.compiled import kernel
-from pinon.signal.fields import between_nodes, between_rows, nodes_over, rotate
+from pinon import Compensation, Terrain
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float32, Float64, between_nodes, kernel, nodes_over, rotate
+from pinon.signal.fields import between_rows
 from pinon.signal.fir import bundle_columns, filter_lines
 from pinon.signal.taps import Refocuser
 from pinon_plugins.slc.hyperbola import GAUSS_POINTS, Hyperbola

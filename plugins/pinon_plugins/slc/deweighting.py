@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pinon.arrays import Complex64
-from pinon.products.image import Band
+from pinon import Band
+from pinon.kit import Complex64
 from pinon.signal.taps import BAND_PASS_TAPS, TAPS, fitted_interpolator
 
 WIDEST_BAND = 0.9

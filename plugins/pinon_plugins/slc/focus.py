@@ -4,21 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
-from pinon.components.focuser import Focuser
-from pinon.components.motion_compensator import MotionCompensator
-from pinon.errors import InputError
-from pinon.geometry.grid import RadarGrid
+from pinon import (
+    Doppler,
+    Focuser,
+    ImageAcquisition,
+    InputError,
+    MotionCompensator,
+    Plan,
+    RadarGrid,
+    RadarPass,
+    SlcDescription,
+    journal,
+    load_model,
+    open_terrain,
+)
 from pinon.geometry.track import RangeParabola
 from pinon.io.spool import release_spools
 from pinon.plotting.panels import save_slc_quick_look
-from pinon.products.doppler import Doppler
-from pinon.products.image import ImageAcquisition
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.slc import SlcDescription, create_slc
-from pinon.products.store import load_model
-from pinon.products.terrain import open_terrain
+from pinon.products.slc import create_slc
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.passes import PassInput, open_pass

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Float64
-from pinon.components.motion_compensator import Compensation
+from pinon import Compensation
+from pinon.kit import Array, Float64
 from pinon_plugins.slc.patches import Patch
 
 GAUSS_POINTS = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])

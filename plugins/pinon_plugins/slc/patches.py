@@ -7,11 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
-from pinon.arrays import Float64
-from pinon.errors import InputError
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.slc import SlcDescription
-from pinon.signal.blocks import split
+from pinon import InputError, SlcDescription
+from pinon.kit import SPEED_OF_LIGHT_M_S, Float64, split
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import TAPS
 

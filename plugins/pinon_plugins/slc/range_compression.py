@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from pinon.arrays import Complex64, Float64
-from pinon.products.echoes import Echoes
-from pinon.products.slc import SlcDescription
+from pinon import Echoes, SlcDescription
+from pinon.kit import Complex64, Float64
 from pinon.signal.line_filter import LineFilter
 
 # A few ranges past the last whole echo are still worth having, for the migration curve and the taps.

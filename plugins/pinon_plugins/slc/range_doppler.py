@@ -11,19 +11,12 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import fft
 
-from pinon import journal
-from pinon.arrays import Complex64, Float64
-from pinon.components.focuser import Focuser
-from pinon.components.motion_compensator import Compensation, MotionCompensator
+from pinon import Compensation, Echoes, Focuser, MotionCompensator, Slc, Terrain, journal
 from pinon.io.machine import return_freed_memory
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Echoes
-from pinon.products.slc import Slc
-from pinon.products.terrain import Terrain
-from pinon.signal.blocks import core_count, map_blocks, split
+from pinon.kit import SPEED_OF_LIGHT_M_S, Complex64, Float64, filter_samples, map_blocks, phasors, split
+from pinon.signal.blocks import core_count
 from pinon.signal.column_fft import ColumnFft
-from pinon.signal.fields import phasors
-from pinon.signal.fir import bundle_columns, filter_samples
+from pinon.signal.fir import bundle_columns
 from pinon.signal.taps import Refocuser
 from pinon_plugins.slc.azimuth_filter import AzimuthFilter, ResidualAzimuthFilter
 from pinon_plugins.slc.hyperbola import Hyperbola

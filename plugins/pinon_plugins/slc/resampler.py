@@ -14,17 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from pinon import journal
-from pinon.arrays import Complex64, Float32, Float64
-from pinon.geometry.trajectory import Trajectory
-from pinon.products.image import FocusedImage, ImageAcquisition
-from pinon.products.slc import Slc, SlcDescription
-from pinon.products.terrain import Terrain
-from pinon.signal.blocks import map_blocks, split
-from pinon.signal.fields import between_rows, nodes_over, rotate
-from pinon.signal.fir import filter_lines, filter_samples
+from pinon import FocusedImage, ImageAcquisition, Slc, SlcDescription, Terrain, Trajectory, journal
+from pinon.kit import Complex64, Float32, Float64, filter_samples, interpolator, map_blocks, nodes_over, rotate, split
+from pinon.signal.fields import between_rows
+from pinon.signal.fir import filter_lines
 from pinon.signal.simd import BUNDLE
-from pinon.signal.taps import TAPS, interpolator
+from pinon.signal.taps import TAPS
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.spectra import range_centre
 from pinon_plugins.slc.deweighting import WIDEST_BAND, deweighting_interpolator

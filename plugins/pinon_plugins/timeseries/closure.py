@@ -14,12 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pinon import journal
-from pinon.arrays import Array, Bool, Float32
-from pinon.products.layers import open_layers
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks
+from pinon import RadarPass, journal, load_model, open_layers
+from pinon.kit import Array, Bool, Float32, map_blocks
 from pinon_plugins.planning.network import DatePair
 
 CHECK = "Closure of triplets"

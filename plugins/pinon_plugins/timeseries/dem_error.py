@@ -14,19 +14,24 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from pinon import journal
-from pinon.arrays import Float32, Float64
-from pinon.geometry.grid import RadarGrid
+from pinon import (
+    Display,
+    Layer,
+    Layers,
+    LayerSet,
+    Plan,
+    RadarGrid,
+    RadarPass,
+    create_layers,
+    journal,
+    load_model,
+    open_layers,
+)
 from pinon.insar.baselines import range_per_height
 from pinon.insar.network import groups
 from pinon.io.layout import DEM_ERROR
-from pinon.products.layers import Display, Layer, Layers, LayerSet, create_layers, open_layers
-from pinon.products.plan import Plan
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks, split
-from pinon.signal.fields import between_nodes, nodes_over
-from pinon.signal.gaussian import gaussian_taps, smooth
+from pinon.kit import Float32, Float64, between_nodes, gaussian_taps, map_blocks, nodes_over, split
+from pinon.signal.gaussian import smooth
 
 # Half gain at a wavelength of 13 km. A DEM's errors are mostly shorter, and those of orbits and weather longer.
 _SIGMA_M = 2500.0

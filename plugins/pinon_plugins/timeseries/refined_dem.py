@@ -7,18 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from pinon import journal
-from pinon.arrays import Float32, Float64
+from pinon import Layer, Layers, Plan, journal, load_model, open_layers
 from pinon.geometry.dem import Dem, DemInput, DemPatch, open_dem
-from pinon.geometry.ellipsoid import to_geodetic, to_xyz
 from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
 from pinon.geometry.region import Box
 from pinon.io.layout import REFINED_DEM
-from pinon.products.layers import Layer, Layers, open_layers
+from pinon.kit import Float32, Float64, map_blocks, split, to_geodetic, to_xyz
 from pinon.products.maps import create_map
-from pinon.products.plan import Plan
-from pinon.products.store import load_model
-from pinon.signal.blocks import map_blocks, split
 from pinon_plugins.planning.terrain import box_under
 
 _HEIGHT = Layer(unit="m", meaning="Height above the WGS84 ellipsoid, corrected by the phase of a stack")

@@ -7,8 +7,7 @@ on straight across any place where the trace seems to close.
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Float32
-from pinon.signal.compiled import kernel
+from pinon.kit import Array, Bool, Float32, kernel
 
 # Depths are counted in eighths. Doubtful cells take the first two steps, and each doubling of the distance from them
 # takes one more. A basin must lie one step below its outlet: it is then twice as wide as the neck that leads out.

@@ -9,8 +9,7 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Float32
-from pinon.signal.compiled import kernel
+from pinon.kit import Array, Bool, Float32, kernel
 
 # How much longer a cut counts through perfect coherence than through a hole.
 _COHERENT_LENGTH = 30

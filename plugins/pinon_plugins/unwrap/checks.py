@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Bool, Raster
-from pinon.geometry.grid import RadarGrid
-from pinon.insar.pair import Pair
+from pinon import Pair, RadarGrid, journal
+from pinon.arrays import Raster
+from pinon.kit import Bool
 from pinon_plugins.unwrap.guide import SMALLEST_SIDE
 from pinon_plugins.unwrap.mosaic import UnwrappedTiles
 from pinon_plugins.unwrap.range_split_spectrum import count_cycles, hidden_steps_m, measure_patches, rescale_sigmas

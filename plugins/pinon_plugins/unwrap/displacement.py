@@ -6,15 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon import journal
-from pinon.components.unwrapper import Unwrapper
-from pinon.geometry.grid import RadarGrid
-from pinon.insar.pair import open_pair
-from pinon.io.layout import TOP, Scope
-from pinon.products.alignment import Alignment
-from pinon.products.layers import Display, Layer, LayerSet, create_layers, open_layers
-from pinon.products.radar_pass import RadarPass
-from pinon.products.store import load_model
+from pinon import (
+    Alignment,
+    Display,
+    Layer,
+    LayerSet,
+    RadarGrid,
+    RadarPass,
+    Scope,
+    Unwrapper,
+    create_layers,
+    journal,
+    load_model,
+    open_layers,
+    open_pair,
+)
+from pinon.io.layout import TOP
 from pinon_plugins.unwrap.exclusion import ON_FAULT
 from pinon_plugins.unwrap.sigma import write_sigma
 

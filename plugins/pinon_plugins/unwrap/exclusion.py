@@ -10,20 +10,24 @@ import shapely
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 from scipy.spatial import KDTree
 
-from pinon import journal
-from pinon.arrays import Bool, Float64
-from pinon.errors import InputError
-from pinon.geometry.area import Area, Lines
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.grid import RadarGrid
+from pinon import (
+    Area,
+    InputError,
+    JobPath,
+    Layer,
+    LayerSet,
+    Lines,
+    Model,
+    RadarGrid,
+    create_layers,
+    journal,
+    open_raster,
+    open_terrain,
+)
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.vector_files import WKT_START
 from pinon.io.layout import EXCLUDED
-from pinon.io.raster import open_raster
-from pinon.model import JobPath, Model
-from pinon.products.layers import Layer, LayerSet, create_layers
-from pinon.products.terrain import open_terrain
-from pinon.signal.blocks import map_blocks, split, with_halo
+from pinon.kit import Bool, Float64, map_blocks, split, to_geodetic, with_halo
 
 MASKED, ON_FAULT = 1, 2
 _LAYERS = {"excluded": Layer(kind="label", unit="class", meaning="1 masked, 2 on a fault", mapped=False)}

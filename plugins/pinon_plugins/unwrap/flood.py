@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pinon.arrays import Array, Bool, Float32
-from pinon.signal.compiled import kernel
+from pinon.kit import Array, Bool, Float32, kernel
 
 CYCLE_RAD = 2 * np.pi
 

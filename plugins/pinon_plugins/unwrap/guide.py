@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Complex64, Float32
-from pinon.components.unwrapper import Unwrapper
+from pinon import Unwrapper
+from pinon.kit import Array, Bool, Complex64, Float32
 from pinon.signal.boxcar import boxcar
 from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD

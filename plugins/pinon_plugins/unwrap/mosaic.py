@@ -7,8 +7,8 @@ from math import ceil, prod, sqrt
 import numpy as np
 
 from pinon import journal
-from pinon.arrays import Array, Bool, Float32, Raster
-from pinon.signal.blocks import map_blocks, split
+from pinon.arrays import Raster
+from pinon.kit import Array, Bool, Float32, map_blocks, split
 from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.guide import GuidedUnwrapper
 from pinon_plugins.unwrap.stitch import Groups, all_votes

@@ -16,12 +16,9 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree, distance_matrix
 
-from pinon.arrays import Array, Bool, Float64
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair
-from pinon.signal.affine_fit import SIGMA_PER_MEDIAN
-from pinon.signal.blocks import map_blocks
-from pinon.signal.multilook import multilook, multilook_sum
+from pinon import Looks, Pair, RadarGrid
+from pinon.kit import SIGMA_PER_MEDIAN, Array, Bool, Float64, map_blocks, multilook
+from pinon.signal.multilook import multilook_sum
 from pinon_plugins.interferometry.split_band import MARGIN, RANGE, SubBands, mean_phase
 from pinon_plugins.unwrap.mosaic import UnwrappedTiles
 

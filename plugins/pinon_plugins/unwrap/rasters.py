@@ -10,14 +10,9 @@ import rasterio
 from pydantic import TypeAdapter, ValidationError
 from rasterio.errors import NotGeoreferencedWarning
 
-from pinon import journal
-from pinon.arrays import Array, Complex64, Float32
-from pinon.components.base import Choice
-from pinon.components.unwrapper import Unwrapper
-from pinon.errors import InputError
+from pinon import Choice, InputError, Unwrapper, journal, open_raster, writing
 from pinon.geometry.map_grid import MapGrid
-from pinon.io.output_folder import writing
-from pinon.io.raster import open_raster
+from pinon.kit import Array, Complex64, Float32
 from pinon_plugins.unwrap.checks import check_second_solution, warn_if_apart, why_nothing
 from pinon_plugins.unwrap.guide import FEWEST_WINDOW_CELLS, GuidedUnwrapper
 from pinon_plugins.unwrap.mosaic import unwrap_tiles

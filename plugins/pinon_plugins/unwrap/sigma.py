@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Float32
-from pinon.products.layers import Layers
-from pinon.signal.blocks import map_blocks, split
+from pinon import Layers
+from pinon.kit import Array, Float32, map_blocks, split
 from pinon.signal.boxcar import boxcar
 
 _RANDOM_PHASE_RAD = np.pi / np.sqrt(3)

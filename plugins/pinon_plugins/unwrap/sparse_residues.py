@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Complex64, Float32
-from pinon.signal.blocks import with_halo
+from pinon.kit import Array, Complex64, Float32, with_halo
 from pinon.signal.multilook import multilook_sum
 from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD, flood_fill

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pinon.arrays import Array
+from pinon.kit import Array
 from pinon_plugins.unwrap.tiles import VOTE, Tile, count_votes
 
 # A border is sure if its votes, net of dissent, reach this share of what unbroken ground like its poorer side would

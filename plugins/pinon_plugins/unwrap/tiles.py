@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from pinon.arrays import Array, Bool, Float32, Raster
-from pinon.signal.blocks import with_halo
+from pinon.arrays import Raster
+from pinon.kit import Array, Bool, Float32, with_halo
 from pinon.signal.boxcar import boxcar
 from pinon_plugins.unwrap.basins import find_basins, nearest_cells
 from pinon_plugins.unwrap.flood import CYCLE_RAD

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pinon.arrays import Array, Bool, Float64
 from pinon.io.product import file_name
-from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Bool, Float64
 from pinon_sensors.alos import header_checks
 from pinon_sensors.formats.ceos.jaxa import Channel
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged

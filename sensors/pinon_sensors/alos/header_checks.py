@@ -4,10 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Float64
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Radar
+from pinon import Radar, journal
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64
 from pinon_sensors.formats.ceos.constants import Constant, check_constants
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
 from pinon_sensors.raw.frame import MISSION_CHECK, TIME_CHECK

@@ -2,10 +2,8 @@
 
 from typing import Literal
 
-from pinon import journal
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.doppler import Doppler
-from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon import Doppler, FocusedImage, ImageAcquisition, journal
+from pinon.kit import SPEED_OF_LIGHT_M_S
 from pinon_sensors.alos import header_checks
 from pinon_sensors.focused.tie_points import MOST_MISS_M, TiePoints, check_tie_points, miss_m
 from pinon_sensors.focused.values import flight_time_s

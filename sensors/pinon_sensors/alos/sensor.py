@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar, Literal
 
-from pinon import journal
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product, file_name
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage, InputError, Product, ProductFile, journal
+from pinon.io.product import file_name
 from pinon_sensors.alos.frame import read_frame
 from pinon_sensors.alos.image import read_image
 from pinon_sensors.formats.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene, is_ersdac

@@ -5,11 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pinon.components.sensor import Sensor
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage, InputError, Product, ProductFile, Sensor
 from pinon_sensors.focused.tie_points import check_tie_points
 from pinon_sensors.formats.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene
 from pinon_sensors.formats.ceos.jaxa_image import STAMP_STEP_S, JaxaImage

@@ -7,11 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
+from pinon import InputError, ProductFile, journal
 from pinon.io.product import file_name
+from pinon.kit import Array
 from pinon_sensors.ers import frame as ers, header_checks
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
 from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile

@@ -5,10 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
-from pinon.geometry.leap_seconds import leaps_between
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Radar
+from pinon import Radar
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64, leaps_between
 from pinon_sensors.formats.ceos.records import damaged
 from pinon_sensors.formats.ceos.signal import Fields, SignalFile
 from pinon_sensors.raw.frame import LINE, Frame

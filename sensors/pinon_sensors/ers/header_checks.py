@@ -4,8 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon import journal
-from pinon.io.files import ProductFile
+from pinon import ProductFile, journal
 from pinon_sensors.ers.frame import RADAR, TICK_S, Stamps
 from pinon_sensors.formats.ceos.constants import Constant, check_constants
 from pinon_sensors.formats.ceos.records import Leader, Record

@@ -5,12 +5,9 @@ from datetime import datetime
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from pinon.errors import InputError
-from pinon.geometry.trajectory import Trajectory
-from pinon.io.files import ProductFile
+from pinon import Band, FocusedImage, ImageAcquisition, ImageRadar, InputError, ProductFile, Trajectory
 from pinon.io.product import file_name
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
+from pinon.kit import SPEED_OF_LIGHT_M_S
 from pinon_sensors.ers.frame import RADAR
 from pinon_sensors.ers.header_checks import warn_of_misplaced_orbits
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points

@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage, InputError, Product, ProductFile
 from pinon_sensors.ers import ceos, envisat
 from pinon_sensors.ers.frame import RADAR
 from pinon_sensors.ers.header_checks import warn_of_misplaced_orbits

@@ -2,10 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
-from pinon import journal
-from pinon.errors import InputError, suggest
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
+from pinon import InputError, Product, ProductFile, journal
+from pinon.errors import suggest
 
 _CO_POLARISED = ("HH", "VV")
 

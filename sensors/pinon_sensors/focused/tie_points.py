@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon import journal
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import norm, to_xyz
-from pinon.geometry.trajectory import Trajectory
-from pinon.products.image import ImageAcquisition
+from pinon import ImageAcquisition, InputError, Trajectory, journal
+from pinon.kit import norm, to_xyz
 
 MOST_MISS_M = 25.0
 """A processor may or may not allow for the pulse's flight time in its tie points, which is 20 m along the track."""

@@ -3,13 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon import journal
-from pinon.arrays import Complex64, Float64
-from pinon.errors import InputError
-from pinon.geometry.trajectory import Trajectory
-from pinon.io.files import ProductFile
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.doppler import Doppler
+from pinon import Doppler, InputError, ProductFile, Trajectory, journal
+from pinon.kit import SPEED_OF_LIGHT_M_S, Complex64, Float64
 
 MAX_SAMPLES = 131_072
 """Twice a line of NISAR's 240 km swath in its widest band."""

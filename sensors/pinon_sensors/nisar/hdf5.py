@@ -9,9 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
+from pinon import InputError, ProductFile
+from pinon.kit import Float64
 from pinon_sensors.focused.values import damaged
 
 MAX_TABLE_VALUES = 2**23

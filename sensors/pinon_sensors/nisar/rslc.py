@@ -6,16 +6,21 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Bool, Complex64, Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import norm
-from pinon.geometry.trajectory import LookSide, Trajectory
-from pinon.io.files import ProductFile
-from pinon.io.product import Product, file_name
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.doppler import Doppler
-from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
+from pinon import (
+    Band,
+    Doppler,
+    FocusedImage,
+    ImageAcquisition,
+    ImageRadar,
+    InputError,
+    Product,
+    ProductFile,
+    Trajectory,
+    journal,
+)
+from pinon.geometry.trajectory import LookSide
+from pinon.io.product import file_name
+from pinon.kit import SPEED_OF_LIGHT_M_S, Bool, Complex64, Float64, norm
 from pinon_sensors.focused import values
 from pinon_sensors.focused.choice import chosen_polarisation
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points

@@ -4,10 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Complex64, Float32
-from pinon.products.echoes import Echoes
-from pinon.signal.compiled import kernel
+from pinon import Echoes, journal
+from pinon.kit import Array, Complex64, Float32, kernel
 from pinon_sensors.raw.repair import PERSISTENCE, equal_spans
 from pinon_sensors.raw.strip import Strip
 

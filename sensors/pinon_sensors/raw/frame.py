@@ -5,11 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from pinon.arrays import Array
-from pinon.geometry.trajectory import Trajectory
-from pinon.io.files import ProductFile
+from pinon import ProductFile, Radar, Trajectory
+from pinon.kit import Array
 from pinon.products.data_take import RANGE_TOLERANCE_M, TIME_TOLERANCE_S, OrbitClass
-from pinon.products.echoes import Radar
 
 MAX_LINES = 2_000_000
 MAX_SAMPLES = 65_536

@@ -4,9 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Bool, Float64
-from pinon.errors import InputError
+from pinon import InputError, journal
+from pinon.kit import Array, Bool, Float64
 
 PERSISTENCE = 16
 """A setting is believed if it holds for this many lines."""

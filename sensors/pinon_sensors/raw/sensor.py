@@ -3,11 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from pinon.components.sensor import Sensor
-from pinon.errors import InputError
-from pinon.io.product import Product
-from pinon.products.echoes import Acquisition, Echoes
-from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon import Acquisition, Echoes, FocusedImage, ImageAcquisition, InputError, Product, Sensor
 from pinon_sensors.raw.frame import Frame
 from pinon_sensors.raw.strip import Strip
 

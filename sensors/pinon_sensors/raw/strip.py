@@ -7,13 +7,9 @@ from typing import get_args
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Float64
-from pinon.errors import InputError
-from pinon.geometry.leap_seconds import leaps_between
-from pinon.geometry.trajectory import Trajectory
+from pinon import Acquisition, InputError, Trajectory, journal
+from pinon.kit import Array, Float64, leaps_between
 from pinon.products.data_take import OrbitClass
-from pinon.products.echoes import Acquisition
 from pinon_sensors.raw.frame import MAX_LINES, MAX_SAMPLES, Frame
 from pinon_sensors.raw.repair import equal_spans, span_lengths, unique_pulses
 from pinon_sensors.raw.timing import fit_start

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinon import journal
-from pinon.arrays import Array, Float64
+from pinon.kit import Array, Float64
 from pinon_sensors.raw.frame import MISSION_CHECK
 from pinon_sensors.raw.repair import PERSISTENCE, equal_spans
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Float64
+from pinon.kit import Array, Float64
 
 AFTER_LEAP = datetime(2009, 1, 1, tzinfo=UTC)
 J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)

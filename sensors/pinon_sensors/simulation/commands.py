@@ -9,10 +9,10 @@ import typer
 from pydantic import ValidationError
 
 import pinon
-from pinon import journal
+from pinon import InputError, journal
 from pinon.config.json_job import parse_json
 from pinon.config.validation import explain
-from pinon.errors import InputError, suggest
+from pinon.errors import suggest
 from pinon.io import layout
 from pinon.io.text import read_text
 from pinon.runner.progress import Display

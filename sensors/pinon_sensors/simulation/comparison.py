@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Bool, Float64
+from pinon import RunFolder, open_raster, open_run
 from pinon.geometry.map_grid import MapGrid
-from pinon.io.raster import open_raster
+from pinon.kit import Bool, Float64
 from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.maps import Key, cropped, draw_map
-from pinon.products.run_folder import RunFolder, open_run
 
 _PICTURE_WIDTH, _PICTURE_HEIGHT = 1440, 470
 

@@ -3,12 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Complex64, Float64
-from pinon.geometry.ellipsoid import dot, norm, unit
-from pinon.geometry.trajectory import Trajectory
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Acquisition, Echoes
-from pinon.signal.compiled import kernel
+from pinon import Acquisition, Echoes, Trajectory
+from pinon.geometry.ellipsoid import dot, unit
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float64, kernel, norm
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.modes import antenna_pattern
 from pinon_sensors.simulation.overpass import Overpass

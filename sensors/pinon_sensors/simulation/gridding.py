@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Complex64, Float32, Float64
-from pinon.signal.compiled import kernel
+from pinon.kit import Complex64, Float32, Float64, kernel
 
 AZIMUTH_EDGE = 0.39
 """The band's edge along the grid's columns, in cycles a row."""

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Bool, Float64
-from pinon.geometry.ellipsoid import FLATTENING, SEMI_MAJOR_M, dot, enu_axes, norm, to_geodetic, to_xyz, unit
+from pinon.geometry.ellipsoid import FLATTENING, SEMI_MAJOR_M, dot, enu_axes, unit
 from pinon.geometry.region import Box
+from pinon.kit import Array, Bool, Float64, norm, to_geodetic, to_xyz
 from pinon_sensors.simulation.modes import MODES
 from pinon_sensors.simulation.orbits import state_abeam
 from pinon_sensors.simulation.scene import Earthquake, Reflector, Scene

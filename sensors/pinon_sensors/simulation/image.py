@@ -13,11 +13,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import fft
 
-from pinon.arrays import Array, Complex64, Float64
-from pinon.geometry.ellipsoid import dot, norm
-from pinon.model import Model
-from pinon.products.doppler import Doppler
-from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
+from pinon import Band, Doppler, FocusedImage, ImageAcquisition, ImageRadar, Model
+from pinon.geometry.ellipsoid import dot
+from pinon.kit import Array, Complex64, Float64, norm
 from pinon_sensors.simulation import gridding
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.modes import antenna_pattern

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pinon.model import Model
+from pinon import Model
 
 Place = Annotated[float, Field(ge=0, lt=1)]
 Prf = Annotated[float, Field(ge=1500, le=2500)]

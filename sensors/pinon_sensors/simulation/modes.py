@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Float64
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Radar
+from pinon import Radar
+from pinon.kit import SPEED_OF_LIGHT_M_S, Float64
 from pinon_sensors.simulation.irregularities import Layout
 
 ModeName = Literal["FBS", "FBD", "ERS", "ASAR", "SM3", "NISAR"]

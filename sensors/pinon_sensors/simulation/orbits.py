@@ -4,10 +4,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
-from pinon.arrays import Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, norm, to_geodetic, unit
-from pinon.geometry.trajectory import LookSide, Trajectory
+from pinon import InputError, Trajectory
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, SEMI_MAJOR_M, unit
+from pinon.geometry.trajectory import LookSide
+from pinon.kit import Float64, norm, to_geodetic
 from pinon_sensors.simulation.modes import Mode
 from pinon_sensors.simulation.scene import Pass
 

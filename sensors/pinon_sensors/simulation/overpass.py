@@ -6,13 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import j0
 
-from pinon.arrays import Array, Bool, Float64
-from pinon.errors import InputError
-from pinon.geometry.ellipsoid import dot, enu_axes, norm, unit
-from pinon.geometry.trajectory import Trajectory
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.echoes import Acquisition
-from pinon.products.radar_pass import RadarPass
+from pinon import Acquisition, InputError, RadarPass, Trajectory
+from pinon.geometry.ellipsoid import dot, enu_axes, unit
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Bool, Float64, norm
 from pinon_sensors.simulation import modes
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.orbits import integrate

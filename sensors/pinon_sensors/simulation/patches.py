@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.geometry.ellipsoid import dot, unit
-from pinon.signal.compiled import kernel
+from pinon.kit import Array, Complex64, Float32, Float64, kernel
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import MARGIN_M, Overpass
 

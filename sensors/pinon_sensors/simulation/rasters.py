@@ -9,10 +9,9 @@ import rasterio
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from pinon.arrays import Bool, Float64
-from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
+from pinon.geometry.ellipsoid import dot, enu_axes, unit
 from pinon.geometry.region import Box
-from pinon.signal.blocks import split
+from pinon.kit import Bool, Float64, norm, split, to_geodetic, to_xyz
 from pinon_sensors.simulation.overpass import Overpass
 
 _PROFILE_STEP_M = 10.0

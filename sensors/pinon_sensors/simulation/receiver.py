@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pinon.arrays import Complex64
+from pinon.kit import Complex64
 from pinon_sensors.simulation.exact import PointEchoes
 from pinon_sensors.simulation.overpass import MARGIN_M, Overpass
 from pinon_sensors.simulation.speckle import blocks, terrain_echoes

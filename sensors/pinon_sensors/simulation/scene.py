@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt, model_validator
 
+from pinon import Model
 from pinon.geometry.trajectory import LookSide
-from pinon.model import Model
 from pinon_sensors.simulation.irregularities import Dialect, Irregularities, Layout, Prf
 from pinon_sensors.simulation.modes import MODES, ModeName
 

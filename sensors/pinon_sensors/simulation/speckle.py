@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from pinon.arrays import Complex64
-from pinon.products.echoes import Radar
-from pinon.signal.blocks import core_count, map_blocks, split
+from pinon import Radar
+from pinon.kit import Complex64, map_blocks, split
+from pinon.signal.blocks import core_count
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.patches import LitPatch, Patch, Sighting, patches
 from pinon_sensors.simulation.tile import Tile, reach_s

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import to_geodetic
+from pinon.kit import Float64, to_geodetic
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.files.product import product_names
 from pinon_sensors.simulation.ground import Ground

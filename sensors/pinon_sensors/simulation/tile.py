@@ -13,10 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 from scipy import fft
 
-from pinon.arrays import Array, Complex64, Float32, Float64
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.signal.blocks import split
-from pinon.signal.compiled import kernel
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float32, Float64, kernel, split
 from pinon_sensors.simulation import gridding
 from pinon_sensors.simulation.exact import echo_range
 from pinon_sensors.simulation.gridding import phasor

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import norm
+from pinon.kit import Float64, norm
 
 
 class Waves(NamedTuple):

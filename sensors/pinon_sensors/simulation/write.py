@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.errors import InputError
+from pinon import InputError
 from pinon.geometry.region import Box
 from pinon.io.disk import check_not_full, free_bytes
 from pinon.io.output_folder import new_draft, open_folder, stamp_files

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from pinon import journal
+from pinon import InputError, journal
 from pinon.config.xml_job import parse_xml
-from pinon.errors import InputError, suggest
+from pinon.errors import suggest
 from pinon.io.text import read_text
 
 _ITEM = r"""'([^']*)'|"([^"]*)"|({})"""

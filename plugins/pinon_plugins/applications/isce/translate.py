@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, journal
 from pinon_plugins.applications.isce.dialect import Node, Property, Reader, normalise, unquote
 
 _WHY_UNUSED = {

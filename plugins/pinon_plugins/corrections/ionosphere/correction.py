@@ -11,15 +11,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import ndimage
 
-from pinon import Correction, Pixels, Screen, UnwrappedPair, warn
-from pinon.arrays import Array, Bool, Complex64, Float64
-from pinon.geometry.grid import Looks, RadarGrid
-from pinon.insar.pair import Pair
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.layers import Layer, Layers, LayerSet
-from pinon.signal.affine_fit import SIGMA_PER_MEDIAN
-from pinon.signal.blocks import split
-from pinon.signal.fields import between_nodes
+from pinon import Correction, Layer, Layers, LayerSet, Looks, Pair, Pixels, RadarGrid, Screen, UnwrappedPair, warn
+from pinon.kit import SIGMA_PER_MEDIAN, SPEED_OF_LIGHT_M_S, Array, Bool, Complex64, Float64, between_nodes, split
 from pinon.signal.multilook import multilook_sum
 from pinon_plugins.coregistration.aligners import with_measured_warp
 from pinon_plugins.corrections.ionosphere.cycles import slipped_cycles, torn_nodes

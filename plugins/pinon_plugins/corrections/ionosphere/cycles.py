@@ -7,7 +7,7 @@ as many quarter wavelengths, along a line that the unwrapper could not see acros
 import numpy as np
 from scipy import ndimage, special
 
-from pinon.arrays import Array, Bool, Float64
+from pinon.kit import Array, Bool, Float64
 from pinon.signal.multilook import multilook_sum
 from pinon_plugins.corrections.ionosphere.screen import LocalPlanes
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, special
 
-from pinon.arrays import Array, Float64
+from pinon.kit import Array, Float64
 
 # Far from any data the screen falls to zero, with this uncertainty.
 _PRIOR_M = 0.5

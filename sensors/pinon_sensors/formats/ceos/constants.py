@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from pinon import journal
-from pinon.io.files import ProductFile
+from pinon import ProductFile, journal
 from pinon_sensors.raw.frame import MISSION_CHECK
 
 

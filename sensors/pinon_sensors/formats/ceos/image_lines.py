@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array, Bool, Complex64
-from pinon.errors import InputError
-from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon import FocusedImage, ImageAcquisition, InputError, journal
+from pinon.kit import Array, Bool, Complex64
 from pinon_sensors.focused.values import MAX_SAMPLES, without_garbage
 from pinon_sensors.formats.ceos.records import damaged
 from pinon_sensors.formats.ceos.signal import SignalFile

@@ -7,10 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pinon import journal
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
+from pinon import InputError, Product, ProductFile, journal
 from pinon_sensors.focused.choice import chosen_polarisation
 from pinon_sensors.formats.ceos.pairing import SAME_SCENE_S, Scene, find_scene, no_image
 from pinon_sensors.formats.ceos.records import Leader, damaged

@@ -6,11 +6,9 @@ from datetime import datetime
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from pinon import journal
-from pinon.arrays import Array, Float64
+from pinon import Band, Doppler, ImageAcquisition, ImageRadar, journal
 from pinon.io.product import file_name
-from pinon.products.doppler import Doppler
-from pinon.products.image import Band, ImageAcquisition, ImageRadar
+from pinon.kit import Array, Float64
 from pinon_sensors.focused.tie_points import TiePoints
 from pinon_sensors.focused.values import centroid_ranges_m, centroid_table, within
 from pinon_sensors.formats.ceos.image_lines import FIRST_RECORDS, RecordImage, Steady

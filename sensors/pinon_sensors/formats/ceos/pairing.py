@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product, file_name
+from pinon import InputError, Product, ProductFile
+from pinon.io.product import file_name
 from pinon_sensors.formats.ceos.records import Leader, Record, descriptor, is_image
 
 SAME_SCENE_S = 300.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
-from pinon.io.files import ProductFile
+from pinon import ProductFile
 from pinon_sensors.focused.values import damaged as damaged
 
 MAX_LEADER_RECORDS = 1000

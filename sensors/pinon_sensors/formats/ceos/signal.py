@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Array
-from pinon.io.files import ProductFile
+from pinon import ProductFile, journal
+from pinon.kit import Array
 from pinon_sensors.formats.ceos.records import HEADER_BYTES, Record, damaged
 from pinon_sensors.raw.frame import MAX_LINES
 from pinon_sensors.raw.repair import PERSISTENCE

@@ -5,8 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from pinon import journal
-from pinon.arrays import Array, Float64
-from pinon.geometry.leap_seconds import leaps_between
+from pinon.kit import Array, Float64, leaps_between
 from pinon_sensors.raw.repair import PERSISTENCE
 
 _DAY_S = 86_400

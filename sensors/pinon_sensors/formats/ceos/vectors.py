@@ -4,11 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon import journal
-from pinon.arrays import Float64
-from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2, norm
-from pinon.geometry.leap_seconds import leap_steps, leaps_between
-from pinon.geometry.trajectory import Trajectory
+from pinon import Trajectory, journal
+from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S, GM_M3_S2
+from pinon.kit import Float64, leap_steps, leaps_between, norm
 from pinon.products.data_take import OrbitClass
 from pinon_sensors.formats.ceos.records import Record
 from pinon_sensors.raw.frame import TIME_CHECK

@@ -4,9 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from pinon.errors import InputError
-from pinon.io.files import ProductFile
-from pinon.io.product import Product
+from pinon import InputError, Product, ProductFile
 
 _HEADER_BYTES = 2**14
 """The main and specific headers of an image take 7346 bytes."""

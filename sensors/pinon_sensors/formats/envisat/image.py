@@ -6,13 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from pinon import journal
-from pinon.arrays import Array, Float64
-from pinon.geometry.leap_seconds import leaps_between
-from pinon.geometry.trajectory import Trajectory
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.doppler import Doppler
-from pinon.products.image import Band, FocusedImage, ImageAcquisition, ImageRadar
+from pinon import Band, Doppler, FocusedImage, ImageAcquisition, ImageRadar, Trajectory, journal
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64, leaps_between
 from pinon_sensors.focused import values
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
 from pinon_sensors.focused.values import damaged, within

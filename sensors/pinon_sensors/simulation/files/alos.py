@@ -5,8 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from pinon.arrays import Array
-from pinon.model import SPEED_OF_LIGHT_M_S
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array
 from pinon_sensors.simulation.clock import AFTER_LEAP, sidereal_angle_rad
 from pinon_sensors.simulation.files import ceos
 from pinon_sensors.simulation.files.ceos import Fields, put, text_record

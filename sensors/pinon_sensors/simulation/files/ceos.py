@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Float64
 from pinon.geometry.ellipsoid import EARTH_ROTATION_RAD_S
+from pinon.kit import Array, Float64
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.orbits import SPIN_RAD_S
 from pinon_sensors.simulation.overpass import Overpass

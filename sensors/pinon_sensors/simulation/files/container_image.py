@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage
+from pinon.kit import SPEED_OF_LIGHT_M_S
 from pinon_sensors.simulation.files.ceos import spelt_time
 from pinon_sensors.simulation.files.image_grid import ImageGrid, blocks, integer_bytes
 

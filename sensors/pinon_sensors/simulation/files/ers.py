@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinon.arrays import Array, Float64
+from pinon.kit import Array, Float64
 from pinon_sensors.simulation import modes
 from pinon_sensors.simulation.clock import sidereal_angle_rad
 from pinon_sensors.simulation.files import ceos

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage
 from pinon_sensors.simulation.files import ceos
 from pinon_sensors.simulation.files.ceos import Fields, put, text_record
 from pinon_sensors.simulation.files.image_grid import ImageGrid, blocks, integer_bytes

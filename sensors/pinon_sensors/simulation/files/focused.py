@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.errors import InputError
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage, InputError
 from pinon_sensors.simulation.clock import J2000
 from pinon_sensors.simulation.files.container_image import write_container_image
 from pinon_sensors.simulation.files.ers_image import write_ers_image

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinon.arrays import Array
-from pinon.errors import InputError
+from pinon import InputError
+from pinon.kit import Array
 from pinon_sensors.simulation.clock import Clock
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.receiver import Bytes

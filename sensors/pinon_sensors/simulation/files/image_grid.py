@@ -6,11 +6,8 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Array, Complex64, Float64
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.image import FocusedImage, ImageAcquisition
-from pinon.signal.blocks import split
+from pinon import FocusedImage, ImageAcquisition
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float64, split, to_geodetic
 from pinon_sensors.simulation.clock import Clock
 
 _BLOCK_LINES = 512

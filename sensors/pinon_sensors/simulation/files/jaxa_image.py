@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.arrays import Array, Complex64
-from pinon.products.image import FocusedImage
+from pinon import FocusedImage
+from pinon.kit import Array, Complex64
 from pinon_sensors.simulation.files import ceos
 from pinon_sensors.simulation.files.ceos import Fields, put, text_record
 from pinon_sensors.simulation.files.image_grid import ImageGrid, blocks

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pinon.arrays import Float64
+from pinon import FocusedImage
 from pinon.io.hdf5 import create_file
-from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon.products.image import FocusedImage
+from pinon.kit import SPEED_OF_LIGHT_M_S, Float64
 from pinon_sensors.simulation.files.image_grid import ImageGrid, blocks
 
 _BAND = "RSLC/swaths/frequencyA"

@@ -6,8 +6,8 @@ import numpy as np
 from pyproj import Transformer
 from scipy.spatial.transform import Rotation
 
-from pinon.geometry.ellipsoid import to_geodetic
-from pinon.geometry.trajectory import Trajectory
+from pinon import Trajectory
+from pinon.kit import to_geodetic
 from pinon_sensors.simulation.clock import J2000, Clock
 from pinon_sensors.simulation.files.ceos import spelt_time
 from pinon_sensors.simulation.overpass import Overpass

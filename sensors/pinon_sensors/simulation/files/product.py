@@ -5,8 +5,7 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from pinon import journal
-from pinon.errors import InputError
+from pinon import InputError, journal
 from pinon_sensors.simulation.files.alos import ErsdacFrame, JaxaFrame
 from pinon_sensors.simulation.files.ers import EnvisatFrame, ErsFrame
 from pinon_sensors.simulation.files.focused import write_focused
