@@ -14,7 +14,7 @@ import pytest
 
 import pinon
 from pinon.cli import main
-from pinon_sensors.simulation.comparison import compare
+from pinon_sensors.simulation.commands import compare
 
 DOCS = Path(__file__).parents[1] / "docs"
 

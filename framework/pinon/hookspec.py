@@ -1,5 +1,6 @@
 """Every hook that a plugin may implement. Import heavy modules inside a hook, to keep start-up quick."""
 
+# mypy: disable-error-code="empty-body"
 from __future__ import annotations
 
 from collections.abc import Iterable
@@ -34,61 +35,51 @@ class Command:
 @hookspec
 def pinon_sensors() -> Iterable[type[Component]]:
     """The plugin's Sensor classes."""
-    return ()
 
 
 @hookspec
 def pinon_orbits() -> Iterable[type[Component]]:
     """The plugin's Orbit classes."""
-    return ()
 
 
 @hookspec
 def pinon_motion_compensators() -> Iterable[type[Component]]:
     """The plugin's MotionCompensator classes."""
-    return ()
 
 
 @hookspec
 def pinon_focusers() -> Iterable[type[Component]]:
     """The plugin's Focuser classes."""
-    return ()
 
 
 @hookspec
 def pinon_aligners() -> Iterable[type[Component]]:
     """The plugin's Aligner classes."""
-    return ()
 
 
 @hookspec
 def pinon_unwrappers() -> Iterable[type[Component]]:
     """The plugin's Unwrapper classes."""
-    return ()
 
 
 @hookspec
 def pinon_corrections() -> Iterable[type[Component]]:
     """The plugin's Correction classes."""
-    return ()
 
 
 @hookspec
 def pinon_geocoders() -> Iterable[type[Component]]:
     """The plugin's Geocoder classes."""
-    return ()
 
 
 @hookspec
 def pinon_applications() -> Iterable[type[Component]]:
     """The plugin's Application classes."""
-    return ()
 
 
 @hookspec
 def pinon_commands() -> Iterable[Command]:
     """The plugin's subcommands."""
-    return ()
 
 
 @hookspec
@@ -97,7 +88,6 @@ def pinon_steps(application: Application, scope: Scope) -> Iterable[Step]:
 
     A hook that takes `scope` is called for the stack and for each date, pair and block. Any other is called once.
     """
-    return ()
 
 
 @hookspec(firstresult=True)

@@ -10,7 +10,6 @@ from typing import Literal
 
 _log = logging.getLogger("pinon")
 
-
 CheckOutcome = Literal["not measurable", "passed", "corrected", "failed"]
 """From the least to the most serious."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from pinon.products.doppler import Doppler
 from pinon.products.image import FocusedImage
 from pinon_sensors.simulation import presets, rasters
-from pinon_sensors.simulation.files.focused import WRITERS
+from pinon_sensors.simulation.files.product import WRITERS
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.image import Focusing, focused_image
 from pinon_sensors.simulation.overpass import Overpass

@@ -12,7 +12,7 @@ from pinon.components.sensor import open_image
 from pinon.products.doppler import Doppler
 from pinon.products.image import Band, ImageAcquisition, ImageRadar
 from pinon_sensors.simulation import presets
-from pinon_sensors.simulation.files.focused import WRITERS
+from pinon_sensors.simulation.files.product import WRITERS
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.image import SimulatedImage
 from pinon_sensors.simulation.overpass import Overpass

@@ -38,7 +38,6 @@ _LAYOUT = (
 _FRAME_BYTES = 4
 """Before and after each tile, as that layout says."""
 
-
 Place = tuple[int, int]
 """A tile's row and column among the tiles of its level."""
 Stretch = tuple[int, int]

@@ -18,7 +18,6 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's codes
 _LARGEST_REUSED_BYTES = 2**25
 """glibc's own limit, which it works up to unless a threshold is set by hand."""
 
-
 _PROJ_VARIABLES = "PROJ_DATA", "PROJ_LIB"
 # What the loader, the threading module, C++, GDAL and HDF5 say in place of raising MemoryError.
 _NO_MEMORY = re.compile(

@@ -17,7 +17,6 @@ _LENGTH = r"[mck]?m(/(yr?|a))?|ft|feet|met(er|re)s"
 _UNIT = re.compile(rf"[(\[]?({_LENGTH}|deg(rees)?[ _]?[nsew]?|\N{{DEGREE SIGN}}[nsew]?)[)\]]?", re.IGNORECASE)
 _NO_UNIT = re.compile(r"[(\[]?[-/ ]*[)\]]?")
 
-
 MAX_ROWS = 200_000
 MAX_LINE_LENGTH = 100_000
 MAX_TITLE_LINES = 50

@@ -24,7 +24,6 @@ _SPARE_COLOURS = 32
 # Colours are counted in bins of four levels of red, green and blue, which the eye cannot tell apart.
 _LEVELS = 64
 
-
 DPI = 100
 
 _STYLE = {

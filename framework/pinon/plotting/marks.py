@@ -21,7 +21,6 @@ from pinon.arrays import Float64
 # In points from its place, with the alignment that suits: above right, below right, above left, below left.
 _CORNERS = (4, 3, "left", "bottom"), (4, -3, "left", "top"), (-4, 3, "right", "bottom"), (-4, -3, "right", "top")
 
-
 _INK = "0.1"
 # In points.
 _FLIGHT_LENGTH, _LOOK_LENGTH, _LETTER_SIZE = 30, 17, 9

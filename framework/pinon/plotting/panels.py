@@ -29,7 +29,6 @@ _PIXELS_READ = 12_000_000
 # The greys span these percentiles, so that neither water nor a few bright targets take the scale.
 _SHOWN_PERCENTILES = 1, 99.7
 
-
 _MOST_LABELS = 60
 # On a shorter axis the ticks would be hours apart, and repeat their date.
 _FEWEST_DAYS = 6

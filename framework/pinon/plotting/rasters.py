@@ -18,14 +18,12 @@ _LEAST_FULL_SLOPE = 0.1
 # How far the steepest slopes go toward black and toward white. More would be read as a change in the map's value.
 _DARKEST, _LIGHTEST = 0.32, 0.15
 
-
 _SEARCHED_SIDE = 400
 # A patch with under this share of the largest one's area is a speck, such as noise that passed for signal.
 _SPECK_SHARE = 0.01
 # If the crop would lose more than this share of the data, the specks are the data.
 _MOST_LOST = 0.05
 _MARGIN = 0.02
-
 
 PANEL_SIDE = 600
 """In pixels: as much as one panel of a plot can show."""

@@ -12,7 +12,6 @@ from pinon.terminal import first_few, printable, say, tell
 
 _ENDINGS = {"finished": "Finished", "partial": "Ended early, as asked"}
 
-
 # A stage of more steps than this gets one line for all of them, and a line now and then while it lasts.
 _MOST_LISTED_STEPS, _TALLY_EVERY_S = 8, 30.0
 

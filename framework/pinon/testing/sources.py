@@ -1,5 +1,6 @@
-"""The contracts of Sensor and Orbit, tried on data that the author supplies."""
+"""The contracts of Sensor and Orbit, and that of Application, which is tried by running it."""
 
+import pickle
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,6 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pinon.arrays import Complex64, Float64
+from pinon.components.application import Application
 from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import GM_M3_S2, norm
@@ -16,12 +18,29 @@ from pinon.io.product import search
 from pinon.products.data_take import DataTake
 from pinon.products.echoes import Echoes
 from pinon.products.image import FocusedImage, ImageAcquisition
+from pinon.runner.run import run
 from pinon.signal.blocks import split
 from pinon.testing.common import checking, require
 
+_MOST_STEP_BYTES = 2**20
 _EARTH_ROTATION_RAD_S = (0.0, 0.0, 7.292115e-5)
 # A tenth of the sampling rate. Bright ground moves a short block's centroid by less.
 _MOST_OFF_CENTRE_RAD = 0.2 * np.pi
+
+
+def check_application(application: Application, folder: Path) -> None:
+    """`application` is a small job. It is run in `folder`, and then again, which should cost nothing."""
+    with checking(application):
+        require(not run(application, folder, quiet=True).failures, "every step succeeds")
+        steps = [step for batch in application.steps(folder) for step in batch]
+        require(all(step.stage in application.job_stages() for step in steps), "every step's stage is in `stages`")
+        order = [application.job_stages().index(step.stage) for step in steps]
+        require(order == sorted(order), "steps come in the order of `stages`")
+        for step in steps:
+            require("<" not in step.function.__qualname__, f"a worker can import the function of {step.name}")
+            require(len(pickle.dumps(step)) < _MOST_STEP_BYTES, f"the settings of {step.name} are small")
+        again = run(application, folder, quiet=True)
+        require(all(step.status == "reused" for step in again.steps), "an unchanged job redoes nothing")
 
 
 def check_sensor(sensor: Sensor, path: Path) -> None:

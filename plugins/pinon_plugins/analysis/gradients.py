@@ -43,7 +43,6 @@ _SHORTEST_BASELINE_M = 1.0
 _NOISE_WINDOW = (7, 7)  # the smallest over which the unwrapping step tells signal from noise
 _BLOCK_LINES = 256
 
-
 _DIRECTIONS = ("azimuth", "range")
 
 

@@ -16,7 +16,6 @@ AXES = ("east", "north", "up")
 LARGEST_DILUTION = 10.0
 """An ascending and a descending look magnify errors by about 1.2, and two looks from one track by hundreds."""
 
-
 NOTABLE_SHARE = 0.005
 """Of a map. Less than this outside the main component is a few specks, and leaving them out needs no warning."""
 

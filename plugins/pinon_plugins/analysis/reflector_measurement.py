@@ -33,7 +33,6 @@ _CANDIDATES = 12  # more would make a chance agreement between two reflectors' s
 # In resolutions: a peak must top its own near sidelobes, and the clutter's median needs about a thousand samples.
 _PEAK_REACH, _CLUTTER_REACH = 4, 16
 
-
 _HEIGHT = {"height": ["height_m", "h", "ellipsoidal height", "height above ellipsoid (m)"]}
 _OFFSETS = {f"offset_{axis}_m": [f"offset_{axis}", f"{axis}_offset_m"] for axis in ("east", "north", "up")}
 _LARGEST_OFFSET_M = 10.0  # reflectors are a few metres across, so more is in another unit

@@ -45,7 +45,6 @@ _LONGEST_CELL_M = 1.2 * _CELL_M
 # A count of samples is rounded up from 0.4, not 0.5, so that a near tie gets the extra look.
 _ROUND_UP = 0.6
 
-
 REPORT_STEP = Step("report", report, outputs=[layout.REPORT], wants_summary=True)
 
 

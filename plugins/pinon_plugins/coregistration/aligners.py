@@ -36,7 +36,6 @@ _LEAST_SIGMAS = 6.5
 # Where the strips share fewer cells than this, the sums are not yet normal, and no small chip would fit.
 _FEWEST_CELLS = 2000
 
-
 # Of two matches that disagree, nothing tells which is false.
 FEWEST_MATCHES = 3
 # Four matches for each of a plane's three terms, so that a false one cannot tilt the plane toward itself.
@@ -45,7 +44,6 @@ _FEWEST_FOR_STRETCH = 12
 _LEAST_SCATTER = 0.03
 # Relief can scatter true matches by a few pixels; chance scatters false ones by tens.
 _MOST_SCATTER = 5.0
-
 
 # Lines and samples. Offsets of up to a quarter of a chip are found.
 _CHIP, _WIDE_CHIP = (128, 64), (512, 256)

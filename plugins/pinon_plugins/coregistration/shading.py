@@ -14,7 +14,6 @@ from pinon_plugins.interferometry.coarse_grids import centres
 # is held between about 9 and 76 degrees.
 _SINE_LIMITS = (0.15, 0.97)
 
-
 SEARCH = 20
 """The largest offset that is looked for."""
 BORDER = 12

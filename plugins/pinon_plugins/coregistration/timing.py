@@ -19,7 +19,6 @@ _LEAST_SMOOTHNESS = 0.4
 # The chips' mean preference must be this many standard errors. With as few as 4 chips, chance gives it once in 17.
 _LEAST_SIGMAS, _FEWEST_CHIPS = 3.0, 4
 
-
 CHECK = "Offsets against orbits"
 
 

@@ -33,14 +33,12 @@ from pinon_plugins.planning.network import warn_if_disconnected
 
 _BLOCK_VALUES = 20_000_000
 
-
 _MOST_CANDIDATES = 1_000_000
 # The mode is the narrowest range of velocities that holds this share of the pixels: enough to outweigh noise,
 # and few enough that still ground is found where most of the scene moves.
 _MODE_SHARE = 0.1
 # At the default posting, about the radius of the patch around a reference point.
 _NEAR_PIXELS = 4
-
 
 _BLOCK_ROWS = 512
 _CHUNK = 128

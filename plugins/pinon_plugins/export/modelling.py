@@ -19,7 +19,6 @@ from pinon_plugins.export.run import open_whole_run
 # Islands of a few pixels are always there, and have no weight in a model.
 _NOTABLE_OTHER_SHARE = 0.01
 
-
 _KITE_CONFIGURATION = """\
 --- !kite.scene.SceneConfig
 meta: !kite.scene.Meta

@@ -23,7 +23,6 @@ _LOOKS = 8
 _SURE_SIGMAS = 5.0
 """The lead, in standard errors, that chance does not give any of the 25 candidates. Half of it is a fair guess."""
 
-
 _PROBES, _PROBE_LINES = 20, 32
 _MIN_CORRELATION = 0.01
 """A beam correlates neighbouring lines by some tenths. Under this, a receiver's own faults could be the cause."""

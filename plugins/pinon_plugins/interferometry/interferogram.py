@@ -38,10 +38,8 @@ AMPLITUDE = Layer(
 AMPLITUDE_LAYERS = {"amplitude": AMPLITUDE, "layover_shadow": VIEW}
 BLOCK_LINES = 112
 
-
 # The ellipsoid's height above the orbit's sphere is smooth, so it is computed on this many nodes and interpolated.
 _NODE_LINES, _NODE_SAMPLES = 9, 129
-
 
 _PHASE_MEANING = "Reference x conjugate of secondary, {}: positive is range increase"
 _COHERENCE = Layer(

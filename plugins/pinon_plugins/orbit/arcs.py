@@ -16,7 +16,6 @@ from pinon.kit import Float64, norm
 MARGIN_S = 20.0
 """A squinted beam sees ground that is abreast of the satellite well before or after the echoes."""
 
-
 MAX_FILE_BYTES = 2**26
 REACH_S = 600.0
 """How far from the echoes vectors are read."""

@@ -25,7 +25,6 @@ _LONE_RATIO = 20.0
 _VELOCITY_LEVER_S = 10.0
 """Between vectors a minute apart, a wrong velocity moves the track by about this many seconds' worth."""
 
-
 _J2 = 1.08262668e-3
 _STEP_S = 10.0
 _DEGREE = 8

@@ -31,7 +31,6 @@ _SURVEY_STEP_M = 500.0
 # Above this share, what the DEM lacks is a few samples at the scene's edge, and not worth a warning.
 _FULL_COVER_SHARE = 0.995
 
-
 _NEEDED_SOON = "h5py", "rasterio", "scipy.fft", "scipy.ndimage", "matplotlib.figure", "matplotlib.backends.backend_agg"
 
 

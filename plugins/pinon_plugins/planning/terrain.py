@@ -19,7 +19,6 @@ EARTH_HEIGHTS_M = (-500.0, 9000.0)
 
 _BLOCK_NODES = 64
 
-
 FOR_PHASE_M = 13.0
 """A spacing that takes a 30 m DEM's heights to about a decimetre."""
 FOR_FOCUS_M = 50.0

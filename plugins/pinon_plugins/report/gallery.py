@@ -19,7 +19,6 @@ from pinon_plugins.report.markup import Content, picture, tag
 COHERENT = 0.3
 """Ground with this coherence gave a signal. With the default filter, noise reads about 0.12 and seldom this."""
 
-
 # These keep the page of a large stack to some tens of megabytes.
 _THUMBNAIL_SIDE = 300
 _MOST_THUMBNAILS = 200

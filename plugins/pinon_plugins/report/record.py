@@ -23,10 +23,8 @@ from pinon_plugins.report.markup import Content, facts, table, tag
 
 _COLUMNS = "Outcome", "Check", "Figure", "Finding"
 
-
 # A quarter of a million pixels place a median or a share to well under a per cent.
 _READ_SIDE = 1000
-
 
 _MOST_STEPS = 24
 _STYLES = {"Failed": "failure", "Warning": "warning", "Note": "note"}

@@ -15,7 +15,6 @@ from pinon_plugins.report.markup import Content, facts, picture, table, tag
 # In pixels. Smaller residuals cost no coherence, and should look small.
 _LEAST_REACH = 0.05
 
-
 _PASS_COLUMNS = (
     "Pass", "Middle, UTC", "Sensor", "Scenes", "PRF, Hz", "Doppler centroid, Hz", "Bandwidth, MHz",
     "Lines", "Samples",

@@ -25,10 +25,8 @@ from pinon_plugins.slc.range_compression import RangeCompressor
 
 _HUGE_PAGE = 2**21
 
-
 # Up to here the interpolator does the secondary range compression for nothing. Beyond, it takes two FFTs.
 _MOST_FOLDED_RAD = 1.5
-
 
 # Blocks are small enough to stay in the cache from one operation to the next.
 _BLOCK_PIXELS = 300_000

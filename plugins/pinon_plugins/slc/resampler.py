@@ -31,7 +31,6 @@ _HEIGHT_STEP_M = 1000.0
 # A centroid that drifts by a third of the FM rate still converges to `_CONVERGED_S` in these rounds.
 _MOST_ROUNDS, _CONVERGED_S = 16, 1e-7
 
-
 # Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
 _BLOCK_LINES = 256
 _TERRAIN_LINES = 16

@@ -39,7 +39,6 @@ _TILE_M = 500.0  # a fifth of that, so the Gaussian is well sampled
 _LARGEST_COMPONENTS = 8  # each costs a grid of tiles, and later ones are small
 _BLOCK_TILES = 16
 
-
 _DISPLAY = Display(title="DEM error")
 DEM_ERROR_LAYERS = {
     "dem_error": Layer(unit="m", meaning="The DEM's height minus the height that the phase shows", display=_DISPLAY),

@@ -29,7 +29,6 @@ _FAINTEST_GROUND = 0.2**2
 # The mean of a few noisy neighbours errs by up to an eighth of a cycle, and so may hide the rest of half a cycle.
 _FARTHEST_RAD = 0.75 * np.pi
 
-
 FEWEST_WINDOW_CELLS = 7
 """Each way. Even independent cells need so many to tell signal from noise."""
 SMALLEST_SIDE = 8

@@ -31,7 +31,6 @@ _MOST_PIXELS = 16_000_000
 # Of the unwrapped ground. A smaller component is not worth reading a large image for.
 _NOTABLE_SHARE = 0.005
 
-
 # The ionosphere's figures are for L band, and go as the square of the wavelength. One TECU parts the two by 0.5 m.
 _L_BAND_M = 0.236
 # From a quiet night to a storm: the field's rms over this length. The data choose among them.

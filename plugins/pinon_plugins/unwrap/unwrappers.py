@@ -16,7 +16,6 @@ from pinon_plugins.unwrap.thread_pool import call_with_pool
 
 _MOST_COMPONENTS = 32  # that SNAPHU labels; its Python wrapper cannot raise this
 
-
 _MOST_LOOKS = 300.0  # where whirlwind's table of costs ends
 _DOUBT = 0.01  # components do not reach across a step with this chance of hiding a cycle
 

@@ -7,8 +7,7 @@ from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Bool, Float64
 from pinon_sensors.alos import header_checks
 from pinon_sensors.formats.ceos.jaxa import Channel
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
-from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, Fields, SignalFile
-from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, Fields, SignalFile, calendar_stamps
 from pinon_sensors.formats.ceos.vectors import alos_orbit_class, header_trajectory
 from pinon_sensors.raw.frame import LINE, Frame
 from pinon_sensors.raw.repair import Prefixes, equal_spans

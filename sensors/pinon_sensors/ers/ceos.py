@@ -12,8 +12,7 @@ from pinon.io.product import file_name
 from pinon.kit import Array
 from pinon_sensors.ers import frame as ers, header_checks
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
-from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile
-from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile, calendar_stamps
 from pinon_sensors.formats.ceos.vectors import header_trajectory
 from pinon_sensors.raw.frame import TIME_CHECK, Frame
 

@@ -2,8 +2,7 @@
 
 from pinon_sensors.ers import frame as ers, header_checks
 from pinon_sensors.formats.ceos.records import damaged, parse_utc
-from pinon_sensors.formats.ceos.signal import SignalFile
-from pinon_sensors.formats.ceos.stamps import day_stamps
+from pinon_sensors.formats.ceos.signal import SignalFile, day_stamps
 from pinon_sensors.formats.envisat.headers import Headers
 from pinon_sensors.raw.frame import Frame
 

@@ -1,5 +1,7 @@
 """The true ground. A place is metres east and north, in the plane that touches the scene's centre."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,13 +11,11 @@ from pinon.kit import Array, Bool, Float64, norm, to_geodetic, to_xyz
 from pinon_sensors.simulation.modes import MODES
 from pinon_sensors.simulation.orbits import state_abeam
 from pinon_sensors.simulation.scene import Earthquake, Reflector, Scene
-from pinon_sensors.simulation.waves import Waves
 
 _RECTANGLES = 8
 _TOP_DEPTH_M = 2.0  # At the very surface, the displacement would be infinite at each rectangle's corners.
 _RIGIDITY_SHARE = 0.5  # mu / (lambda + mu), for a Poisson's ratio of 1/4.
 _STEEPEST_DEG = 89.9  # The equations divide by the cosine of the dip.
-
 
 _SEMI_AXES_M = SEMI_MAJOR_M * np.array([1, 1, 1 - FLATTENING])
 _WATER_BRIGHTNESS = 0.02
@@ -25,6 +25,42 @@ _THIRDS = (-0.43, 0.43)  # They cut a normal distribution into three equal parts
 _RIDGE_SETS = ((4000.0, 0.62), (1600.0, 0.27), (700.0, 0.11))
 _CREST_ROUNDING = 0.12
 _VALLEY_M = 900.0
+
+
+class Waves(NamedTuple):
+    """A sum of sines with random headings and phases."""
+
+    wavenumbers_rad_m: Float64
+    phases_rad: Float64
+    amplitudes: Float64
+
+    @classmethod
+    def random(cls, seed: list[int], shortest_m: float, longest_m: float, count: int) -> "Waves":
+        """Of equal slope, and together with an rms slope of 1 in any direction."""
+        heading, phase = np.random.default_rng(seed).uniform(0, 2 * np.pi, (2, count))
+        wavenumber = 2 * np.pi / np.geomspace(shortest_m, longest_m, count)
+        return cls(wavenumber * [np.sin(heading), np.cos(heading)], phase, 2 / np.sqrt(count) / wavenumber)
+
+    @property
+    def wavelengths_m(self) -> Float64:
+        return np.asarray(2 * np.pi / np.hypot(*self.wavenumbers_rad_m))
+
+    @property
+    def rms(self) -> float:
+        return float(norm(self.amplitudes) / np.sqrt(2))
+
+    def at(self, place_m: Float64) -> Float64:
+        # Single precision is ten times quicker, and good to millimetres.
+        east, north = np.moveaxis(place_m, -1, 0).astype(np.float32, order="C")
+        total = np.zeros(east.shape, np.float32)
+        table = np.vstack([self.wavenumbers_rad_m, self.phases_rad, self.amplitudes]).astype(np.float32)
+        for per_east, per_north, phase, amplitude in table.T:
+            total += amplitude * np.sin(per_east * east + per_north * north + phase)
+        return total.astype(np.float64)
+
+    def standard_at(self, place_m: Float64) -> Float64:
+        """Scaled to an rms of 1."""
+        return self.at(place_m) / self.rms
 
 
 def from_trace_m(quake: Earthquake, place_m: Float64) -> tuple[Float64, Float64]:

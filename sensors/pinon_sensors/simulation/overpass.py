@@ -10,17 +10,15 @@ from pinon import Acquisition, InputError, RadarPass, Trajectory
 from pinon.geometry.ellipsoid import dot, enu_axes, unit
 from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Bool, Float64, norm
 from pinon_sensors.simulation import modes
-from pinon_sensors.simulation.ground import Ground
+from pinon_sensors.simulation.ground import Ground, Waves
 from pinon_sensors.simulation.orbits import integrate
 from pinon_sensors.simulation.scene import Scene, Weather
-from pinon_sensors.simulation.waves import Waves
 
 _SHORTEST_M, _LONGEST_M = 250.0, 50_000.0
 _LAYER_M = 1500.0  # Turbulence is three-dimensional below the thickness of the moist layer, and flat above it.
 _LAG_M = 10_000.0
 _MODELLED_M = 8000.0  # A weather model holds no wave shorter than this.
 _SEA_LEVEL_DELAY_M, _SCALE_HEIGHT_M = 2.4, 7500.0
-
 
 MARGIN_M = 200.0
 """How far the ground echoes beyond the scene's size, so that filters find data at its edge."""

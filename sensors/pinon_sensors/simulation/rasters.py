@@ -21,7 +21,6 @@ _SLOPE_STEP_M = 15.0
 # On a slope that all but lies over, the DEM's error would otherwise move a point without bound.
 _LEAST_GRAZE = 0.1
 
-
 _DEM_MARGIN_M = 3000.0
 _DEM_REACH_M = 30_000.0  # A long strip's box is mostly far from the strip. That part is left empty.
 _MOST_TRUTH_PIXELS = 500_000

@@ -21,7 +21,6 @@ from pinon_sensors.simulation.scene import Scene
 
 _STEP_DEG = 3 / 3600
 
-
 _BYTES_PER_SAMPLE = {False: 4, True: 16}
 """By whether it is focused: twice those in the product, to leave room for overlaps, zipping and the DEM."""
 

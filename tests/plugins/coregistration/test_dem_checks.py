@@ -6,14 +6,14 @@ import rasterio
 from scipy import ndimage
 
 import pinon
-from pinon_plugins.coregistration.dem_checks import beyond_stratification
-from pinon_plugins.coregistration.residual_phase import (
+from pinon_plugins.coregistration.dem_checks import (
     CELL_M,
     CHIP_CELLS,
     OFFSET,
     SCALE,
     Chip,
     ResidualFit,
+    beyond_stratification,
     fit_residual,
 )
 from support.pairs import job_of

@@ -15,7 +15,7 @@ from pinon.geometry.region import Box
 from pinon.insar.unwrapped_pair import about_component_means
 from pinon.testing import check_correction
 from pinon.testing.corrections import _hills
-from pinon_plugins.corrections.effect import Effect
+from pinon_plugins.corrections.apply import Effect
 from pinon_plugins.corrections.ramp import RampCorrection
 from pinon_plugins.corrections.stratification import StratificationCorrection
 from pinon_plugins.corrections.tides import Tide, TidesCorrection

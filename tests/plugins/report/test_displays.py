@@ -8,7 +8,7 @@ import pinon
 from pinon.plotting.canvas import new_figure
 from pinon.plotting.panels import draw_network
 from pinon_plugins.analysis.gradients import GradientStack
-from pinon_plugins.corrections.effect import Effect
+from pinon_plugins.corrections.apply import Effect
 from pinon_plugins.interferometry.interferogram import interferogram_layers
 from pinon_plugins.report.record import key_figures
 from pinon_plugins.unwrap.displacement import UNWRAPPED_LAYERS

@@ -34,7 +34,6 @@ _LOWEST_WALL_M = 100.0
 _SHORTEST_WALL_PIXELS = 16
 _WALLED_SHARE = 0.6
 
-
 _OVERLAPS, _SEAMS = "DEM's overlaps", "DEM's seams"
 _TWO_DEMS_M, _PER_METRE_OF_PIXEL = 10.0, 0.15
 """Two good DEMs differ by their errors and the trees, and by the relief that the coarser cannot show."""

@@ -29,7 +29,6 @@ NO_CLAIM = DatumClaim(
     "the wrong datum moves the maps by tens of metres.",
 )
 
-
 _COPERNICUS_TILE = re.compile(r"Copernicus_DSM_\w+_DEM\.(tiff?|dt[12])|output_COP[39]0\.tif", re.I)
 _COPERNICUS_HINT = re.compile(r"copernicus|(?<![a-z])(glo|cop)[-_ ]?([39]0|dem)", re.I)
 _CONVERTED_HINT = re.compile(r"wgs[-_]?84|ellips|egm[-_]?96|(?<![a-z])hae(?![a-z])", re.I)

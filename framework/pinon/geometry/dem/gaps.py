@@ -14,7 +14,7 @@ import numpy as np
 
 from pinon import journal
 from pinon.arrays import Bool, Float32
-from pinon.geometry.dem.tile import Tile
+from pinon.geometry.dem.patch import Tile
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.signal.compiled import kernel
 
@@ -23,7 +23,6 @@ _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)
 _CURVED_PIXELS = 48.0
 # A chord whose rim is too thin to have a slope is a last resort.
 _SLOPELESS_WEIGHT = 0.01
-
 
 SEA_SWITCH = 'If it is land, set "fill_sea": false in the job\'s "dem".'
 

@@ -15,7 +15,7 @@ from pinon import journal
 from pinon.arrays import Float32
 from pinon.errors import InputError
 from pinon.geometry.dem.datum import DatumClaim, claim_by_name
-from pinon.geometry.dem.tile import Tile
+from pinon.geometry.dem.patch import Tile
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io import vrt
 from pinon.io.gdal_errors import is_gdal_error

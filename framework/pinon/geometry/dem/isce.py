@@ -18,7 +18,7 @@ from pinon.errors import InputError
 from pinon.geometry.dem import gdal
 from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
 from pinon.geometry.dem.files import read_header
-from pinon.geometry.dem.tile import Tile
+from pinon.geometry.dem.patch import Tile
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io import vrt
 from pinon.io.files import DiskFile, ProductFile

@@ -11,9 +11,8 @@ from pinon import journal
 from pinon.arrays import Array, Bool, Float32
 from pinon.geometry.dem.gaps import SEA_SWITCH, AbsentTiles, fill_voids, off_shore
 from pinon.geometry.dem.overlaps import Overlaps
-from pinon.geometry.dem.patch import Dem, DemPatch
+from pinon.geometry.dem.patch import Dem, DemPatch, Tile
 from pinon.geometry.dem.stitch import sea_level_m, stitch
-from pinon.geometry.dem.tile import Tile
 from pinon.geometry.geoid import Geoid
 from pinon.geometry.map_grid import METRES_PER_DEGREE
 from pinon.geometry.region import Box

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from pinon.errors import InputError
+from pinon.geometry.dem.patch import Tile
 from pinon.geometry.dem.stitch import stitch
-from pinon.geometry.dem.tile import Tile
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.region import Box
 

@@ -9,7 +9,7 @@ import numpy as np
 from pinon import journal
 from pinon.arrays import Bool, Float32
 from pinon.errors import InputError
-from pinon.geometry.dem.tile import Tile
+from pinon.geometry.dem.patch import Tile
 from pinon.geometry.geoid import Geoid, geoid_height_m
 from pinon.geometry.map_grid import MapGrid
 from pinon.signal.bicubic import bicubic_at

@@ -21,7 +21,6 @@ _BETWEEN_COMMAS = re.compile(_ITEM.format(r"[^,\s][^,]*"))
 _BETWEEN_SPACES = re.compile(_ITEM.format(r"\S+"))
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
-
 MAX_CATALOG_DEPTH = 8
 MAX_CATALOGS = 64
 MAX_CONSTANT_DEPTH = 16

@@ -53,7 +53,6 @@ _WHY_UNUSED = {
 }
 _REASONS = {normalise(name): reason for reason, names in _WHY_UNUSED.items() for name in names.split(", ")}
 
-
 _TOP_NAMES = ("insar", "insarapp", "stripmapapp")
 _SENSORS = {
     **dict.fromkeys(("alos", "alos_slc"), "alos"),

@@ -28,7 +28,6 @@ _OUTLIER_SIGMAS = 4.0
 # Steps are told from slopes over this width. A screen that varies over tens of kilometres is a plane within it.
 _STEP_WIDTH_M = 2000.0
 
-
 _LAYERS = {
     "ionosphere": Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite"),
     "ionosphere_sigma": Layer(unit="m", meaning="Standard error of the smoothed ionospheric estimate"),

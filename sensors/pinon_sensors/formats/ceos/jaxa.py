@@ -11,8 +11,7 @@ from pinon import InputError, Product, ProductFile, journal
 from pinon_sensors.focused.choice import chosen_polarisation
 from pinon_sensors.formats.ceos.pairing import SAME_SCENE_S, Scene, find_scene, no_image
 from pinon_sensors.formats.ceos.records import Leader, damaged
-from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile
-from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, SignalFile, calendar_stamps
 from pinon_sensors.formats.ceos.vectors import header_trajectory
 from pinon_sensors.raw.repair import PERSISTENCE
 

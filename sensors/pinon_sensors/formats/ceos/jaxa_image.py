@@ -14,8 +14,7 @@ from pinon_sensors.focused.values import centroid_ranges_m, centroid_table, with
 from pinon_sensors.formats.ceos.image_lines import FIRST_RECORDS, RecordImage, Steady
 from pinon_sensors.formats.ceos.jaxa import Channel
 from pinon_sensors.formats.ceos.records import Leader, Record, damaged
-from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, Fields
-from pinon_sensors.formats.ceos.stamps import calendar_stamps
+from pinon_sensors.formats.ceos.signal import STAMP_FIELDS, Fields, calendar_stamps
 from pinon_sensors.formats.ceos.vectors import alos_orbit_class, header_trajectory
 from pinon_sensors.raw.repair import PERSISTENCE
 from pinon_sensors.raw.timing import fit_start

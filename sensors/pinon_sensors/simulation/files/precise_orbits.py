@@ -15,7 +15,6 @@ from pinon_sensors.simulation.overpass import Overpass
 _MINUTES = 37
 _HEADER_BYTES, _RECORD_BYTES = 1625, 129
 
-
 _ODR_EPOCH = datetime(1985, 1, 1, tzinfo=UTC)
 _TDT_MINUS_UTC = timedelta(seconds=64.184)
 _HALF_ARC = timedelta(minutes=18)

@@ -1,24 +1,89 @@
-"""Streams one pass's echoes, or its image, into its products."""
+"""Writes one pass's products: its echoes, or its image as its agency would make it."""
 
 import shutil
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import timedelta
 from pathlib import Path
 
-from pinon import InputError, journal
+import numpy as np
+
+from pinon import FocusedImage, InputError, journal
+from pinon_sensors.simulation.clock import J2000
 from pinon_sensors.simulation.files.alos import ErsdacFrame, JaxaFrame
+from pinon_sensors.simulation.files.container_image import write_container_image
 from pinon_sensors.simulation.files.ers import EnvisatFrame, ErsFrame
-from pinon_sensors.simulation.files.focused import write_focused
-from pinon_sensors.simulation.files.frame import Frame
+from pinon_sensors.simulation.files.ers_image import write_ers_image
+from pinon_sensors.simulation.files.frame import Frame, frame_lines
+from pinon_sensors.simulation.files.jaxa_image import write_jaxa_image
+from pinon_sensors.simulation.files.nisar_image import write_nisar_image
+from pinon_sensors.simulation.image import Focusing, SimulatedImage, image_of
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.receiver import record
 from pinon_sensors.simulation.scene import Scene
 
+MOST_PIXELS = 60_000_000
+"""An image is made whole, and one of this size takes 4 GB."""
+
+WRITERS: dict[str, Callable[[Sequence[FocusedImage], Path], None]] = {
+    "jaxa": write_jaxa_image,
+    "esa": write_ers_image,
+    "envisat": write_container_image,
+    "nisar": write_nisar_image,
+}
+"""By layout. Each writes the channels of one frame into a folder."""
+
+_ESA = Focusing(range_window=0.75, azimuth_window=0.75, centroid_slope_hz_km=-3.0)
+_FOCUSING = {
+    "ALOS": Focusing(geometry="skewed", centroid_slope_hz_km=-0.07),
+    "ALOS-2": Focusing(centroid_slope_hz_km=-0.02),
+    "ERS-2": _ESA,
+    "Envisat": _ESA,
+    "NISAR": Focusing(range_window=0.8, centroid_slope_hz_km=1.5, centroid_drift_hz_s=0.5),
+}
 _FRAMES: dict[str, Callable[[Overpass, int], Frame]] = {
     "jaxa": JaxaFrame,
     "ersdac": ErsdacFrame,
     "envisat": EnvisatFrame,
 }
+
+
+def write_focused(overpass: Overpass, folders: Sequence[Path]) -> None:
+    """One frame into each folder."""
+    _check_size(overpass)
+    channels = [_image(overpass, channel) for channel in range(1 + overpass.settings.dialect.cross_polarised)]
+    lines, samples = channels[0].pixels.shape
+    for number, folder in enumerate(folders):
+        folder.mkdir()
+        frame = frame_lines(lines, len(folders), number), slice(0, samples)
+        WRITERS[overpass.settings.layout]([channel.cut(*frame) for channel in channels], folder)
+
+
+def _image(overpass: Overpass, channel: int) -> SimulatedImage:
+    """With the faults that the pass asks for, and that of the mission's oscillator."""
+    settings, faults = overpass.settings, overpass.irregularities
+    focusing = _FOCUSING[overpass.mode.mission].model_copy(update={"phase_range": settings.dialect.phase_range})
+    image = image_of(overpass, focusing, channel)
+    stated = image.acquisition.with_biases(-faults.time_bias_s, -faults.range_bias_m)
+    if channel:
+        stated = stated.model_copy(update={"polarisation": "HV"})
+
+    # The far side of the swath seems to come nearer, year by year.
+    years = (settings.time - J2000) / timedelta(days=365.25)
+    beyond_m = stated.radar.range_spacing_m * (np.arange(stated.samples) - stated.samples / 2)
+    nearer_m = overpass.mode.oscillator_drift_per_year * years * beyond_m
+    image.pixels *= np.exp(4j * np.pi * nearer_m / stated.radar.wavelength_m).astype(np.complex64)
+    return SimulatedImage(stated, image.pixels)
+
+
+def _check_size(overpass: Overpass) -> None:
+    times_s, ranges_m = overpass.trajectory.to_radar(overpass.outline_m())
+    pixels = np.ptp(times_s) / overpass.pulse_interval_s[0] * np.ptp(ranges_m) / overpass.radar.range_spacing_m
+    if pixels > MOST_PIXELS:
+        raise InputError(
+            f"A focused image of this scene has {pixels / 1e6:.0f} million pixels, and the limit is "
+            f"{MOST_PIXELS / 1e6:.0f} million. Make the scene smaller, or simulate it raw."
+        )
 
 
 def product_names(scene: Scene, index: int) -> list[str]:
