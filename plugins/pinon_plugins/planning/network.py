@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from functools import cache
 from itertools import combinations
 from math import inf
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from pinon import InputError, Model, Plan, RadarPass, journal, load_model
-from pinon.insar.baselines import baseline_from_reference_orbit_m, pair_baseline
+from pinon.insar.baselines import baseline_components, baseline_from_reference_orbit_m, pair_baseline, pair_centre
 from pinon.insar.network import groups
 from pinon.io.layout import NETWORK
 from pinon.products.store import save_model
@@ -93,6 +94,7 @@ def network(
     def share_of_limit(link: Link) -> float:
         return max(shares_of_limits(link, max_interval_days, max_baseline_m))
 
+    @cache
     def interferes(link: Link) -> bool:
         first, second = (by_date[day] for day in link.dates)
         try:
@@ -132,6 +134,11 @@ def network(
     with journal.recording():  # What is amiss with a pair matters only if it is formed.
         ties = _nearest(links, _TIES_PER_DATE, interferes)
         ties += _bridges(ties, links, interferes)
+    # A pair that is formed gets its exact baseline, as every table and export states it.
+    for index, link in enumerate(chosen):
+        first, second = (by_date[day] for day in link.dates)
+        perpendicular_m = baseline_components(first, second, pair_centre(first, second, planned))[0]
+        chosen[index] = link.model_copy(update={"perpendicular_m": float(perpendicular_m)})
     chosen.sort(key=lambda link: link.dates)
     save_model(into / NETWORK, Network(links=tuple(chosen), ties=tuple(sorted(link.dates for link in ties))))
     return {"dates": len(by_date), "pairs": len(chosen)}

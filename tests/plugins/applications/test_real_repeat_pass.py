@@ -86,14 +86,14 @@ def test_tartu_has_the_offsets_that_snap_left(tartu):
     np.testing.assert_allclose(found, [lines, samples], atol=0.05)
 
 
-def test_the_town_of_tartu_is_one_component_and_its_cycles_close(tartu):
+def test_at_most_two_pairs_of_tartu_are_split_and_all_their_cycles_close(tartu):
     assert sum("separate components" in warning for step in tartu.steps for warning in step.warnings) <= 2
     run = pinon.open_run(tartu.folder)
     cycle_m, cycles = run.slc(PRIMARY).description.wavelength_m / 2, {}
     for pair in run.pairs:
-        is_largest = pair.displacement["components"][:] == 1
-        assert is_largest.mean() > 0.5
-        cycles[*pair.slc_names] = np.where(is_largest, pair.displacement["los_displacement"][:] / cycle_m, np.nan)
+        # Every component counts, so the two pairs that may stay split must have the right cycles too.
+        cycles[*pair.slc_names] = pair.displacement["los_displacement"][:] / cycle_m
+        assert np.isfinite(cycles[*pair.slc_names]).mean() > 0.5
     for a, b, c in combinations(run.slc_names, 3):
         closure = cycles[a, b] + cycles[b, c] - cycles[a, c]
         patches, _ = ndimage.label(abs(closure - np.nanmedian(closure)) > 0.5)

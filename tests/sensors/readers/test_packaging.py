@@ -146,7 +146,7 @@ def test_a_changed_product_is_read_again(tmp_path, alos):
 
 
 def test_info_of_an_archive_needs_only_its_first_lines(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("pinon_sensors.raw.strip._QUICK_COMPRESSED_BYTES", 2**20)
+    monkeypatch.setattr("pinon_sensors.raw.sensor._QUICK_COMPRESSED_BYTES", 2**20)
     written = raw.write(tmp_path, raw.ALOS.but(lines=1500, zipped=True))
     assert main(["info", str(written.path), "--json"]) == 0
     facts, truth = json.loads(capsys.readouterr().out), written.truth

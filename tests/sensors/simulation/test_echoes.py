@@ -6,7 +6,7 @@ from scipy import fft, optimize
 
 from pinon.geometry.ellipsoid import norm
 from pinon.model import SPEED_OF_LIGHT_M_S
-from pinon_sensors.simulation import gridding, speckle
+from pinon_sensors.simulation import gridding, receiver
 from pinon_sensors.simulation.exact import PointEchoes, point_echoes
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.overpass import Overpass
@@ -98,8 +98,8 @@ def test_the_fast_method_matches_the_exact_one_over_4_km_of_relief(settings, mon
 
     monkeypatch.setattr(LitPatch, "scatter", scatter_one)
     if settings["mode"] == "ERS":
-        monkeypatch.setattr(speckle, "_TILE_S", 0.3)  # Tiles then follow each other, as in a long scene.
-    fast = np.vstack([block for part in overpass.segments for block in speckle.terrain_echoes(overpass, part)])
+        monkeypatch.setattr(receiver, "_TILE_S", 0.3)  # Tiles then follow each other, as in a long scene.
+    fast = np.vstack([block for part in overpass.segments for block in receiver.terrain_echoes(overpass, part)])
     everything = slice(0, overpass.lines), slice(0, overpass.samples)
     exact = PointEchoes(overpass, list(kept), 1.0, list(kept.values())).read(*everything)
 
