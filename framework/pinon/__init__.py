@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from pinon.journal import check as check, note as note, progress as progress, warn as warn
     from pinon.model import JobPath as JobPath, JobPaths as JobPaths, Model as Model
     from pinon.products.alignment import Alignment as Alignment, Match as Match
+    from pinon.products.bursts import BurstImage as BurstImage
     from pinon.products.data_take import DataTake as DataTake
     from pinon.products.doppler import Doppler as Doppler
     from pinon.products.echoes import Acquisition as Acquisition, Echoes as Echoes, Radar as Radar

@@ -35,11 +35,12 @@ _COMMANDS = {
 @hookimpl
 def pinon_orbits() -> list[type[Component]]:
     from pinon_plugins.orbit.doris import DorisOrbit
+    from pinon_plugins.orbit.eof import EofOrbit
     from pinon_plugins.orbit.header import HeaderOrbit
     from pinon_plugins.orbit.odr import OdrOrbit
     from pinon_plugins.orbit.prc import PrcOrbit
 
-    return [HeaderOrbit, OdrOrbit, PrcOrbit, DorisOrbit]
+    return [HeaderOrbit, OdrOrbit, PrcOrbit, DorisOrbit, EofOrbit]
 
 
 @hookimpl

@@ -19,8 +19,9 @@ def pinon_sensors() -> list[type[Component]]:
     from pinon_sensors.envisat.sensor import EnvisatSensor
     from pinon_sensors.ers.sensor import ErsSensor
     from pinon_sensors.nisar.sensor import NisarSensor
+    from pinon_sensors.sentinel1.sensor import Sentinel1Sensor
 
-    return [AlosSensor, Alos2Sensor, ErsSensor, EnvisatSensor, NisarSensor]
+    return [AlosSensor, Alos2Sensor, ErsSensor, EnvisatSensor, NisarSensor, Sentinel1Sensor]
 
 
 @hookimpl

@@ -1,6 +1,7 @@
 """The command `pinon info`."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,6 +69,7 @@ def _processing(acquisition: Acquisition | ImageAcquisition) -> dict[str, Any]:
         "azimuth_bandwidth_hz": acquisition.azimuth_band.width_hz,
         "azimuth_window": _window(acquisition.azimuth_band),
         "near_and_far_centroid_hz": edges_hz.tolist(),
+        **({"bursts": dict(Counter(burst.swath for burst in acquisition.bursts))} if acquisition.bursts else {}),
     }
 
 
@@ -133,9 +135,12 @@ def _processing_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     if not facts["focused"]:
         return [("Chirp", f"{band} in {facts['pulse_length_s'] * 1e6:.4g} us")]
     near_hz, far_hz = facts["near_and_far_centroid_hz"]
+    bursts = ", ".join(f"{count} in {swath}" for swath, count in facts.get("bursts", {}).items())
+    centroid = f"{near_hz:.0f} Hz at near range, {far_hz:.0f} Hz at far range"
     return [
+        *([("Bursts", bursts)] if bursts else []),
         ("Range band", f"{band}, {facts['range_window']}"),
         ("Doppler", f"a band of {facts['azimuth_bandwidth_hz']:.0f} Hz, {facts['azimuth_window']}"),
-        ("Centroid", f"{near_hz:.0f} Hz at near range, {far_hz:.0f} Hz at far range"),
+        ("Centroid", f"{near_hz:.0f} Hz in the middle of a burst" if bursts else centroid),
         ("Geometry", "skewed to the centroid" if facts["geometry"] == "skewed" else "zero Doppler"),
     ]

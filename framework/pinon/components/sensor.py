@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from pinon import journal, registry
 from pinon.components.base import Component
+from pinon.components.unread_products import why_unread
 from pinon.errors import InputError
 from pinon.io.files import ProductFile
 from pinon.io.product import Product, search
@@ -32,6 +33,7 @@ class Sensor(Component):
         """What one product holds, or consecutive frames in any order. Or raises InputError.
 
         Raw frames are joined into one `Echoes`. Focused frames give an image each, and Pinon joins those.
+        That of a TOPS frame is a `BurstImage`.
         `polarisation` is None unless the user chose one. Irregularities go to `pinon.journal`.
         """
 
@@ -47,6 +49,7 @@ class Sensor(Component):
 
 def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = None) -> tuple[Sensor, Product]:
     """The product at a path, and the one sensor (among all, unless one is given) that recognises it."""
+    cause = None
     for product in search(path, leader):
         willing = recognising(product, sensor)
         if len(willing) == 1:
@@ -56,12 +59,13 @@ def identify(path: Path, sensor: Sensor | None = None, leader: Path | None = Non
                 f"{path} holds data for several sensors ({_names(willing)}). "
                 "Give the path of one product's file, or choose with the key 'sensor'."
             )
+        cause = cause or why_unread(product)
     tried = sensor.name if sensor else ", ".join(_unnamed())
     refusal = (
         f"{path} is not a raw radar product or an SLC that a sensor recognises (tried: {tried}): it is "
         "another kind of file, or its headers are damaged. Give a product's archive, folder or leader."
     )
-    raise InputError("\n".join([refusal, *registry.installed().problems]))
+    raise InputError("\n".join([f"{path} {cause}" if cause else refusal, *registry.installed().problems]))
 
 
 def open_echoes(path: StrPath, sensor: Sensor | None = None, polarisation: str | None = None) -> Echoes:

@@ -4,15 +4,19 @@ Each pixel then shows the DEM's point at that line and sample.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinon.arrays import Array, Complex64, Float32, Float64
+from pinon.products.bursts import mosaic
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
+from pinon.signal.carrier import Carrier
 from pinon.signal.fields import between_rows, nodes_over, phasors, polynomial_between_nodes, rotate, scale
 from pinon.signal.fir import bundle_columns, filter_lines, filter_samples
 from pinon.signal.simd import BUNDLE
@@ -63,9 +67,11 @@ class Window:
     def middle_line(self) -> int:
         return int(self.lines.start + self.lines.stop) // 2
 
-    def from_middle(self, lines: slice) -> Float32:
-        """A centroid that varies with range is counted from the middle line, which keeps the range spectrum still."""
-        return np.arange(lines.start - self.middle_line, lines.stop - self.middle_line, dtype=np.float32)
+    def carrier(self, centroid_at: Callable[[Float64, Float64], Float64], valid_lines: tuple[int, int]) -> Carrier:
+        """About the middle line, from a centroid by line and sample that holds within the valid lines."""
+        first = min(max(self.lines.start, valid_lines[0]), valid_lines[1] - 1)
+        ends = np.array([first, max(min(self.lines.stop, valid_lines[1]), first + 1)], np.float64)
+        return Carrier.through(ends - self.middle_line, centroid_at(ends[:, None], self.columns))
 
     def trim(self, image: Complex64) -> Complex64:
         return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]
@@ -94,6 +100,13 @@ class Flattener:
         self._terms = (np.tensordot(solver, seen_line - lines, 1), np.tensordot(solver, seen_sample - samples, 1))
         self._carrier_samples = nodes_over(slice(-512, grid.samples + 512), BUNDLE)
         self._carriers: dict[int, Float64] = {}
+        self._range_carrier_m = slc.description.range_carrier_m
+
+    def of_burst(self, name: str) -> Self:
+        """The same geometry, for one of the image's bursts."""
+        other = copy(self)
+        other.slc = self.slc.bursts[name]
+        return other
 
     def geometric_offsets(self, lines: Float64, samples: Float64, heights_m: Float32) -> tuple[Float32, Float32]:
         """How far the ground appears from its own pixel, in lines and in samples, for each given line and sample."""
@@ -127,13 +140,13 @@ class Flattener:
         shifts: Offsets,
         azimuth_carrier: float,
         azimuth_table: Complex64,
-        doppler_offset: Float32 | None = None,
+        varying: Carrier | None = None,
         levels: ArrayLike = 0,
     ) -> Complex64:
         """The image at the window's pixels plus the shifts, which are given on its node lines and bundles.
 
         Both spectra come out centred on zero. Columns near the window's sides are incomplete. Where the Doppler
-        centroid varies, `doppler_offset` is each column's less `azimuth_carrier`, and `levels` picks a bundle's filter.
+        centroid varies, `varying` is the carrier beyond `azimuth_carrier`, and `levels` picks a bundle's filter.
         """
         line_shift, sample_shift = (window.at_every_line(shift) for shift in shifts)
         above = int(np.floor(line_shift.min())) - BAND_PASS_TAPS // 2
@@ -143,13 +156,13 @@ class Flattener:
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
         by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
         scale(source, by_line, phasors(-self._carrier_cycles(window, window.columns + aside)))
-        if doppler_offset is not None:
-            rotate(source, np.outer(window.from_middle(lines), -doppler_offset))
+        if varying:
+            varying.deramp(source, lines.start - window.middle_line)
 
         out = np.empty((len(line_shift), source.shape[1]), np.complex64)
         filter_lines(source, azimuth_table, line_shift, levels, out, first_line=-above)
-        if doppler_offset is not None:  # Reramp at the shifted line.
-            rotate(out, np.repeat(line_shift, BUNDLE, axis=1)[:, : len(doppler_offset)] * doppler_offset)
+        if varying:
+            varying.follow(out, window.lines.start - window.middle_line, line_shift)
         table = interpolator(self.slc.description.range_band)
         image = filter_samples(out, table, sample_shift - aside, 0, source[: len(out)])
         if not window.covered.all():
@@ -164,19 +177,25 @@ class Flattener:
         `warp` gives further offsets for lines and samples, as `Alignment.offsets` does.
         """
         description = self.slc.description
+        if description.bursts:
+            return mosaic(
+                description.places,
+                lines,
+                samples,
+                lambda name, down, across: [self.of_burst(name).read(down, across, warp)],
+            )[0]
         window = Window.on(self.slc, self._terrain, lines, samples)
         geometric = self.geometric_offsets(window.node_lines, window.columns, window.heights_m)
         further = warp(window.node_lines[:, None], window.columns[window.bundles]) if warp else (0.0, 0.0)
         shifts = geometric[0][:, window.bundles] + further[0], geometric[1][:, window.bundles] + further[1]
-        carrier, doppler_offset = description.azimuth_carrier, None
+        carrier, varying = description.azimuth_carrier, None
         if description.doppler is not None:
-            doppler_offset = (description.carrier_at(window.middle_line, window.columns) - carrier).astype(np.float32)
-        image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), doppler_offset)
+            varying = window.carrier(lambda *at: description.carrier_at(*at) - carrier, description.valid_lines)
+        image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), varying)
         flat_earth, topographic = self.ground_phase_cycles(window, geometric, carrier)
-        cycles = window.at_every_line(topographic)
-        rotate(
-            image, cycles if doppler_offset is None else cycles + np.outer(window.from_middle(lines), doppler_offset)
-        )
+        rotate(image, window.at_every_line(topographic))
+        if varying:
+            varying.reramp(image, lines.start - window.middle_line)
         scale(image, phasors(carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
         return window.trim(image)
 
@@ -184,6 +203,6 @@ class Flattener:
         """Any carrier near the true one serves, so long as `resample` and `ground_phase_cycles` take the same."""
         description, stretch = self.slc.description, round((window.lines.start + window.lines.stop) / 2 / _COARSE_LINES)
         if stretch not in self._carriers:
-            carrier_m = description.range_carrier_m(stretch * _COARSE_LINES, self._carrier_samples)
+            carrier_m = self._range_carrier_m(stretch * _COARSE_LINES, self._carrier_samples)
             self._carriers[stretch] = 2 * carrier_m / description.wavelength_m
         return np.interp(samples, self._carrier_samples, self._carriers[stretch])

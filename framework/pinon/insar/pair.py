@@ -14,6 +14,7 @@ from pinon.arrays import Complex64, Float32, Float64
 from pinon.errors import InputError
 from pinon.insar.flattened import Flattener, Window
 from pinon.products.alignment import Alignment
+from pinon.products.bursts import BurstPlace, Span, mosaic
 from pinon.products.slc import Slc, open_slc
 from pinon.products.terrain import Terrain, open_terrain
 from pinon.signal.fields import rotate
@@ -52,25 +53,46 @@ class Pair:
         self.reference, self.secondary, self.terrain = reference, secondary, terrain
         self.grid, self.alignment = reference.description.grid, Alignment()
         self.flatteners = Flattener(reference, terrain), Flattener(secondary, terrain)
-        self._common_band = common_band
+        self._common_band, self._is_burst = common_band, False
+        self.places = [place for place in reference.description.places if place.name in secondary.bursts]
+        """Of TOPS images: the bursts that both have."""
+        self._bursts: dict[str, Self] = {}
 
         passes = reference.description, secondary.description
-        self._doppler_varies = any(slc.doppler for slc in passes)
-        centre, width = self._shared_azimuth_band(self.grid.lines / 2, self.grid.samples / 2)
-        self.azimuth_carrier, self.azimuth_band = float(centre), float(width)
+        both = " and ".join(slc.radar_pass.day for slc in passes)
+        if any(slc.bursts for slc in passes) and not self.places:
+            raise InputError(f"The images of {both} have no burst in common. Choose products of the same ground.")
+        windows = [*map(self._filled, self.places)] or [((0, self.grid.lines), (0, self.grid.samples))]
+        centre, width = self._shared_azimuth_band(*np.mean(windows, axis=-1).T)
+        self.azimuth_carrier, self.azimuth_band = 0.0 if self.places else float(centre[0]), float(np.median(width))
         """The Doppler centroid and the width of the shared azimuth band, in cycles per line, in the grid's middle."""
         if self.azimuth_band < _NARROWEST_BAND / 2:
+            if self.places:
+                raise InputError(f"The bursts of {both} are not synchronised, and share no band. Choose other dates.")
             centroids = " and ".join(f"{slc.radar_pass.doppler_centroid_hz:.0f} Hz" for slc in passes)
             raise InputError(f"Images with Doppler centroids of {centroids} share no band. Choose a closer pair.")
-        lines, samples = (np.linspace(0, size, 33) for size in self.grid.shape)
-        widths = np.maximum(self._shared_azimuth_band(lines[:, None], samples)[1], _NARROWEST_BAND / 2)
+        self._design_filters((0, self.grid.lines), (0, self.grid.samples))
+
+    def _filled(self, place: BurstPlace) -> tuple[Span, Span]:
+        """The part of a burst's place that both images fill."""
+        passes = [slc.bursts[place.name].description for slc in (self.reference, self.secondary)]
+        lines = _shared_span(place.lines, *(slc.valid_lines for slc in passes))
+        return lines, _shared_span(place.samples, *(slc.valid_samples for slc in passes))
+
+    def _design_filters(self, lines: Span, samples: Span) -> None:
+        """For the bands within this part of the grid."""
+        passes = self.reference.description, self.secondary.description
+        self._doppler_varies = any(slc.doppler for slc in passes)
+        nodes = np.linspace(*lines, 33)[:, None], np.linspace(*samples, 33)
+        widths = np.array(self.azimuth_band) if self.places else self._shared_azimuth_band(*nodes)[1]
+        widths = np.maximum(widths, _NARROWEST_BAND / 2)
         self._narrowest_azimuth_band = float(widths.min())
         either = sum(slc.azimuth_band for slc in passes) - self._narrowest_azimuth_band
         if either < _SAME_AZIMUTH_BAND * self._narrowest_azimuth_band:
             self._azimuth_table = interpolator(float(widths.max()))
         else:
             levels = np.arange(widths.min(), widths.max() + _AZIMUTH_BAND_STEP / 2, _AZIMUTH_BAND_STEP)
-            halves = levels / 2 if common_band else np.array(0.5)
+            halves = levels / 2 if self._common_band else np.array(0.5)
             self._azimuth_table = band_pass(-halves, halves, FRACTIONS)
 
         # The pair's range frequencies are those of the narrower pass, or midway if the two are alike.
@@ -83,6 +105,24 @@ class Pair:
         other = copy(self)
         other.alignment = alignment
         return other
+
+    def of_burst(self, name: str) -> Self:
+        """The pair of one burst, which reaches beyond its place into those of its neighbours."""
+        if name not in self._bursts:
+            other = copy(self)
+            other.flatteners = first, second = self.flatteners[0].of_burst(name), self.flatteners[1].of_burst(name)
+            other.reference, other.secondary, other.places, other._is_burst = first.slc, second.slc, [], True
+            other._design_filters(*other.shared_window)
+            self._bursts[name] = other
+        return self._bursts[name].aligned(self.alignment)
+
+    @property
+    def shared_window(self) -> tuple[Span, Span]:
+        """The lines and the samples that both images cover."""
+        first, second = self.reference.description, self.secondary.description
+        return _shared_span(first.valid_lines, second.valid_lines), _shared_span(
+            first.valid_samples, second.valid_samples
+        )
 
     @property
     def spectral_shift(self) -> float:
@@ -118,6 +158,8 @@ class Pair:
 
     def read(self, lines: slice, samples: slice) -> PairBlock:
         """A block of at most a few hundred lines. It may reach beyond the grid."""
+        if self.places:
+            return PairBlock(*mosaic(self.places, lines, samples, self._read_burst, planes=3))
         window = Window.on(self.reference, self.terrain, lines, samples)
         geometric = [
             flattener.geometric_offsets(window.node_lines, window.columns, window.heights_m)
@@ -142,20 +184,27 @@ class Pair:
             images = [filter_samples(image, self._range_table, 0, level, np.empty_like(image)) for image in images]
         return PairBlock(*map(window.trim, (*images, wideband)))
 
+    def _read_burst(self, name: str, lines: slice, samples: slice) -> tuple[Complex64, Complex64, Complex64]:
+        block = self.of_burst(name).read(lines, samples)
+        return block.reference, block.secondary, block.wideband_reference
+
     def _coregistered(self, window: Window, geometric: list[tuple[Float32, Float32]]) -> list[Complex64]:
         """Both images, resampled by their geometric offsets and by the alignment's measured ones."""
         at_bundles = [np.stack([along_axis[:, window.bundles] for along_axis in offsets]) for offsets in geometric]
         places = window.node_lines[:, None], window.columns[window.bundles]
         shared = np.array(self.alignment.shared_offsets(*places))
         followed = at_bundles[1] if self.alignment.follows_elevation else at_bundles[0]
+        if self._is_burst:  # Its phase cannot bear even the slight shift that relief makes along the track.
+            followed = np.stack([at_bundles[1][0], followed[1]])
         shifts = at_bundles[0] + shared, followed + shared + self.alignment.offsets(*places)
-        doppler_offset, levels = None, np.zeros(())
+        varying, levels = None, np.zeros(())
         if self._doppler_varies:
-            centre, width = self._shared_azimuth_band(window.middle_line, window.columns)
-            doppler_offset = (centre - self.azimuth_carrier).astype(np.float32)
-            levels = (width[window.bundles] - self._narrowest_azimuth_band) / _AZIMUTH_BAND_STEP
+            valid = self.shared_window[0]
+            varying = window.carrier(lambda *at: self._shared_azimuth_band(*at)[0] - self.azimuth_carrier, valid)
+            width = self._shared_azimuth_band(np.clip(window.middle_line, *valid), places[1])[1]
+            levels = (width - self._narrowest_azimuth_band) / _AZIMUTH_BAND_STEP
         return [
-            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table, doppler_offset, levels)
+            flattener.resample(window, tuple(shift), self.azimuth_carrier, self._azimuth_table, varying, levels)
             for flattener, shift in zip(self.flatteners, shifts, strict=True)
         ]
 
@@ -167,6 +216,10 @@ class Pair:
         fringes = flat_earth[after] - flat_earth[before] + topographic[:, after] - topographic[:, before]
         shift = fringes / (after - before)
         return np.asarray((shift - _SPECTRAL_SHIFTS[0]) / (_SPECTRAL_SHIFTS[1] - _SPECTRAL_SHIFTS[0]), dtype=np.float32)
+
+
+def _shared_span(*spans: Span) -> Span:
+    return max(start for start, _ in spans), min(stop for _, stop in spans)
 
 
 @contextmanager

@@ -25,7 +25,10 @@ class Match(Model):
 
 
 class Alignment(Model):
-    """Geometry, then the 6-parameter warp of Sandwell 2006. The warp moves amplitude and never phase."""
+    """Geometry, then the 6-parameter warp of Sandwell 2006. The warp moves amplitude and not phase.
+
+    Only a Doppler centroid's variation moves with it, as the sweep of a TOPS burst does.
+    """
 
     follows_elevation: bool = True
     """Whether the elevation-dependent shift between the passes is applied (Sandwell 2008, Appendix B)."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from pinon.arrays import Complex64, Float64
 from pinon.model import Model
@@ -44,6 +44,23 @@ class ImageRadar(Instrument):
         return self.range_band.width_hz
 
 
+class Burst(Model):
+    """What one burst has of its own. The fields mean what an `ImageAcquisition`'s do."""
+
+    swath: str
+    first_pulse_s: float
+    lines: PositiveInt
+    near_range_m: PositiveFloat
+    samples: PositiveInt
+    radar: ImageRadar
+    azimuth_band: Band
+    doppler: Doppler
+
+    @classmethod
+    def of(cls, swath: str, image: "ImageAcquisition") -> Self:
+        return cls(swath=swath, **{name: value for name, value in image if name in cls.model_fields})
+
+
 class ImageAcquisition(DataTake):
     """A single-look complex image in slant range. Lines run forward in time, and samples from near to far.
 
@@ -54,15 +71,29 @@ class ImageAcquisition(DataTake):
     azimuth_band: Band
     """Centred on `doppler`, in either geometry."""
     doppler: Doppler
-    """The centroid that the image was focused with, by the image's own times and ranges."""
+    """The centroid that the image was focused with, by the image's own times and ranges.
+
+    Its integral over time is the pixels' carrier phase, so that of a TOPS burst sweeps through several line rates.
+    """
     geometry: Literal["zero_doppler", "skewed"] = "zero_doppler"
     """A target lies at the time and range of its closest approach, or at those where its Doppler is `doppler`."""
     phase_range: Literal["peak", "closest"] = "peak"
     """Whether R in the phase is the range of the peak or of closest approach. They differ only if it is skewed."""
+    bursts: tuple[Burst, ...] = ()
+    """A `BurstImage` fills this in. The other fields then span all the bursts, with the narrowest of their bands."""
+
+    def of_burst(self, index: int) -> Self:
+        """One of the bursts as an image."""
+        own = {name: value for name, value in self.bursts[index] if name != "swath"}
+        return self.model_copy(update=own | {"bursts": ()})
 
     def with_biases(self, time_bias_s: float, range_bias_m: float) -> Self:
         moved = super().with_biases(time_bias_s, range_bias_m)
-        return moved.model_copy(update={"doppler": self.doppler.shifted(time_bias_s, range_bias_m)})
+        bursts = tuple(
+            Burst.of(burst.swath, self.of_burst(index).with_biases(time_bias_s, range_bias_m))
+            for index, burst in enumerate(self.bursts)
+        )
+        return moved.model_copy(update={"doppler": self.doppler.shifted(time_bias_s, range_bias_m), "bursts": bursts})
 
 
 class FocusedImage(ABC):

@@ -2,6 +2,7 @@
 
 from pinon.geometry.grid import RadarGrid
 from pinon.model import Model
+from pinon.products.bursts import BurstPlace
 
 # Planning samples the DEM every 500 m, so a summit may lie 350 m from the nearest sample.
 # This margin holds it on slopes of up to about 50 degrees.
@@ -19,6 +20,8 @@ class Plan(Model):
     """The highest."""
     doppler_centroid_hz: float
     """The passes' common centroid, as seen from the reference orbit."""
+    bursts: tuple[BurstPlace, ...] = ()
+    """Of TOPS images: which burst fills which part of the grid."""
 
     @property
     def middle_height_m(self) -> float:

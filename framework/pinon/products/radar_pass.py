@@ -12,7 +12,7 @@ from pinon.geometry.trajectory import Trajectory
 from pinon.model import Model
 from pinon.products.doppler import Doppler
 from pinon.products.echoes import Acquisition
-from pinon.products.image import ImageAcquisition
+from pinon.products.image import Burst, ImageAcquisition
 
 
 class RadarPass(Model):
@@ -40,6 +40,17 @@ class RadarPass(Model):
     def doppler(self) -> Doppler:
         """The centroid, by the times and ranges of the acquisition's lines and samples."""
         return self.doppler_table or Doppler.constant(self.doppler_centroid_hz)
+
+    @property
+    def bursts(self) -> tuple[Burst, ...]:
+        """None, unless the pass is a TOPS image."""
+        return self.acquisition.bursts if isinstance(self.acquisition, ImageAcquisition) else ()
+
+    def of_burst(self, index: int) -> Self:
+        """One of the bursts as a pass."""
+        assert isinstance(self.acquisition, ImageAcquisition)
+        burst = self.acquisition.of_burst(index)
+        return self.with_doppler(burst, self.trajectory, burst.doppler)
 
     @property
     def is_deskewed(self) -> bool:

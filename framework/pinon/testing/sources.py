@@ -15,6 +15,7 @@ from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import GM_M3_S2, norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.product import search
+from pinon.products.bursts import BurstImage
 from pinon.products.data_take import DataTake
 from pinon.products.echoes import Echoes
 from pinon.products.image import FocusedImage, ImageAcquisition
@@ -63,6 +64,9 @@ def check_sensor(sensor: Sensor, path: Path) -> None:
         require(sensor.files_used(product), "`files_used` names the product's files")
         require(source.acquisition.compressed_samples > 0, "a line is longer than the pulse")
         block = _checked_block(source)
+        if isinstance(source, BurstImage):
+            source = source.bursts[len(source.bursts) // 2]
+            block = _checked_block(source)
         if isinstance(source, Echoes):
             require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
         else:
@@ -91,7 +95,8 @@ def _checked_block(source: Echoes | FocusedImage) -> Complex64:
 def _check_image(image: ImageAcquisition, block: Complex64) -> None:
     """A band that does not fill its rate correlates neighbours, by a phase that says where it lies (Madsen 1989)."""
     ranges_m = image.near_range_m + np.arange(image.samples) * image.radar.range_spacing_m
-    stated = np.exp(2j * np.pi * image.doppler.at(image.middle_s, ranges_m) / image.prf_hz)
+    times_s = image.middle_s + (np.arange(1, len(block)) - len(block) / 2)[:, None] / image.prf_hz
+    stated = np.exp(2j * np.pi * image.doppler.at(times_s, ranges_m) / image.prf_hz)
     pixels = block.astype(np.complex128)
     # Under this, the spectrum is too near to full, or the block too small, to have a centre.
     least = max(0.02, 5 / np.sqrt(pixels.size)) * np.vdot(pixels, pixels).real

@@ -16,6 +16,7 @@ from pinon_plugins.applications.imaging import ImagingApplication
 from pinon_plugins.coregistration.by_date import Coregistration, align, move_onto_dem, solve_dates
 from pinon_plugins.coregistration.dem_checks import check_dem, check_layover
 from pinon_plugins.coregistration.onto_dem import register
+from pinon_plugins.coregistration.seams import warn_of_ionosphere
 from pinon_plugins.corrections.apply import SCREEN, correct, store_cells, store_date_screen
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.oscillator import OscillatorCorrection, stated_drift_per_year
@@ -190,6 +191,8 @@ class PairApplication(ImagingApplication):
     ) -> list[Step]:
         """From the coregistered images to the maps, in the order of the stages. `typical` gives the look vectors."""
         maps = self.map_settings(planned)
+        if self.ionosphere or self._lists(IonosphereCorrection):
+            warn_of_ionosphere(planned)
         paired = {date: passes[date] for date in passes if any(date in pair for pair in pairs)}
         times = [each.time for each in paired.values()]
         sources = {each.name: dict(zip(paired, each.sources_at(times), strict=True)) for each in self.all_corrections}

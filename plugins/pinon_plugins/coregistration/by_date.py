@@ -15,6 +15,8 @@ from pinon.io import layout
 from pinon.kit import Float64
 from pinon.products.store import save_model
 from pinon.terminal import first_few
+from pinon_plugins.coregistration.aligners import GeometricAligner
+from pinon_plugins.coregistration.seams import Seams, check_seams, refine, shifts_by_date
 from pinon_plugins.coregistration.timing import Timing
 
 CHECK = "Coregistration of the dates"
@@ -32,6 +34,8 @@ class MeasuredLink(Model):
     """If the alignment does not follow the elevation: the part of its warp that stands in for that shift."""
     warnings: tuple[str, ...] = ()
     """Why nothing was measured. They are passed on only if no other link ties these dates to the stack."""
+    seams: Seams | None = None
+    """Of TOPS images."""
 
 
 class Coregistration(Model):
@@ -52,16 +56,20 @@ def align(
 ) -> dict[str, float]:
     """Store the aligner's warp. The figures are its offsets in mid-image and the chips' residuals, in pixels."""
     with open_pair(reference, secondary, terrain) as pair, journal.recording() as said:
-        alignment = aligner.align(pair)
+        alignment, seams = aligner.align(pair), None
+        if pair.places:
+            alignment, seams = refine(pair, alignment, is_applied=not isinstance(aligner, GeometricAligner))
         relief = Alignment() if alignment.follows_elevation else _mean_relief(pair)
     warnings = () if alignment.is_measured else tuple(said.warnings)
     said.warnings = [text for text in said.warnings if text not in warnings]
     said.repeat()
-    link = MeasuredLink(dates=scope.pass_names, alignment=alignment, relief=relief, warnings=warnings)
+    link = MeasuredLink(dates=scope.pass_names, alignment=alignment, relief=relief, warnings=warnings, seams=seams)
     save_model(into / layout.measured_link(link.dates), link)
     line, sample = alignment.offsets(pair.grid.lines / 2, pair.grid.samples / 2)
     used = [match for match in alignment.matches if match.used]
     figures = {"line_offset": float(line), "sample_offset": float(sample), "matches": len(used)}
+    if seams:
+        figures["line_offset_sigma"] = seams.sigma_lines
     if used:
         residuals = [
             np.subtract((match.line_offset, match.sample_offset), alignment.offsets(match.line, match.sample))
@@ -76,6 +84,8 @@ def _mean_relief(pair: Pair) -> Alignment:
     lines, samples = (np.linspace(0, size - 1, _RELIEF_NODES) for size in pair.grid.shape)
     heights_m = np.nan_to_num(pair.terrain.heights(pair.grid.s_at(lines), pair.grid.range_at(samples)))
     first, second = (np.array(each.geometric_offsets(lines, samples, heights_m)) for each in pair.flatteners)
+    if pair.places:  # Bursts always follow the relief along the track.
+        second[0] = first[0]
     design = np.stack(np.broadcast_arrays(1.0, lines[:, None], samples), axis=-1).reshape(-1, 3)
     return Alignment.of_terms(np.linalg.lstsq(design, (second - first).reshape(2, -1).T)[0].T.ravel())
 
@@ -115,6 +125,9 @@ def solve_dates(
     if before and held:
         warps = warps_by_date(dates, measured, grid, held)
         reference = before.reference if before.reference in main_group else reference
+    if seams := {names: link.seams for names, link in tried.items() if link.seams}:
+        warps = shifts_by_date(warps, seams, held.keys() or {reference})
+        check_seams(seams, warps, {date: each.day for date, each in by_date.items()})
     # A date whose links all failed this time, as when its neighbours were removed, keeps the warp that it had.
     tied = {**{date: warps[date] for date in main_group}, **held}
     linked = [other for names in measured or tried if reference in names for other in names if other != reference]

@@ -22,7 +22,8 @@ def filled_bands(pair: Pair) -> tuple[float, float]:
 
     Slopes widen the shared range band as far as the narrower pass's.
     """
-    return pair.azimuth_band, min(slc.description.range_band for slc in (pair.reference, pair.secondary))
+    passes = pair.reference.description, pair.secondary.description
+    return pair.azimuth_band, min(max(part.range_band for part in slc.bursts or [slc]) for slc in passes)
 
 
 def choose_corners(slc: Slc, size: tuple[int, int], count: int) -> list[Corner]:

@@ -42,6 +42,8 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
             f"{'' if overlap else ', so their range bands do not overlap'}. "
             "Choose two passes of one sensor, on one carrier."
         )
+    if bool(reference.bursts) != bool(other.bursts) or (reference.bursts and first.mode != second.mode):
+        raise InputError(f"{both} are of different modes ({first.mode}, {second.mode}). Choose passes of one mode.")
     _check_sampling_rates(reference, other)
     remedy = "Choose passes of one track and frame."
     headings = [unit(each.trajectory.velocity(each.acquisition.middle_s)) for each in (reference, other)]
@@ -70,17 +72,22 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
     if abs(first.utc(first.middle_s) - second.utc(second.middle_s)).total_seconds() < SAME_PASS_S:
         journal.warn(f"{both} are the same pass, so they show no motion.")
 
+    if reference.bursts:
+        reference, other = _nearest_bursts(reference, other)
     if not all(np.isfinite(beam_outline(each, 0.0)).all() for each in (reference, other)):
         return  # A beam that does not reach the ground has no baseline. Planning names that cause.
 
     baseline = pair_baseline(reference, other, plan=plan, doppler_band=doppler_band)
     overlap = baseline.doppler_overlap
     centroids = f"their centroids are {reference.doppler_centroid_hz:.0f} Hz and {other.doppler_centroid_hz:.0f} Hz"
+    remedy = (
+        "Choose passes whose centroids are within half the PRF of each other, or set doppler_centroid_hz if one is "
+        "wrong."
+    )
+    if isinstance(first, ImageAcquisition) and first.bursts:
+        centroids, remedy = "their bursts are not synchronised", "Choose other dates."
     if overlap < _LEAST_OVERLAP:
-        raise InputError(
-            f"The Doppler bands of {both} do not overlap: {centroids}. Choose passes whose centroids are "
-            "within half the PRF of each other, or set doppler_centroid_hz if one is wrong."
-        )
+        raise InputError(f"The Doppler bands of {both} do not overlap: {centroids}. {remedy}")
     if overlap < _LOW_DOPPLER_OVERLAP:
         journal.warn(f"{both} share only {overlap:.0%} of their Doppler bands: {centroids}.")
 
@@ -89,6 +96,24 @@ def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: floa
             f"{both} have a perpendicular baseline of {abs(baseline.perpendicular_m):.0f} m, and no coherence "
             f"is left at {baseline.critical_m:.0f} m. Choose passes with a shorter baseline."
         )
+
+
+def _nearest_bursts(reference: RadarPass, other: RadarPass) -> tuple[RadarPass, RadarPass]:
+    """A burst of each, of one subswath and one place in the orbit."""
+    lag_s = time_lag_s(reference, other)
+    apart_s = {
+        (index, other_index): abs(second.first_pulse_s - lag_s - first.first_pulse_s)
+        for index, first in enumerate(reference.bursts)
+        for other_index, second in enumerate(other.bursts)
+        if first.swath == second.swath
+    }
+    if apart_s:
+        index, other_index = min(apart_s, key=apart_s.__getitem__)
+        if apart_s[index, other_index] < reference.of_burst(index).acquisition.duration_s / 2:
+            return reference.of_burst(index), other.of_burst(other_index)
+    raise InputError(
+        f"{label(reference)} and {label(other)} have no burst in common. Choose products of the same ground."
+    )
 
 
 def _check_sampling_rates(reference: RadarPass, other: RadarPass) -> None:

@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from pinon import Doppler, FocusedImage, ImageAcquisition, InputError, Trajectory
+from pinon import BurstImage, Doppler, FocusedImage, ImageAcquisition, InputError, Trajectory
 from pinon.kit import Complex64, Float64
 
 # An agency may trim the ends of its frames. A missing frame leaves a far longer gap than this share of one.
@@ -17,6 +17,9 @@ _WIDEST_GAP = 0.1
 _SAME_END_S = 0.05
 # The strip's centroid only places the spectrum, which tables this coarse do to a few Hz.
 _DOPPLER_STEP_S, _DOPPLER_RANGES = 0.5, 17
+# In cycles per line, for each line. TOPS sweeps by over 0.005, and no stripmap centroid drifts by a tenth of that.
+LEAST_SWEEP = 1e-3
+_REMEDY = "List only consecutive frames of one pass, each once."
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class ImageStrip:
     """A focused pass. All its times are from the first frame's epoch, and its biases are applied."""
 
     frames: Sequence[FocusedImage]
-    """In order of time."""
+    """In order of time; or the bursts, in the order of `acquisition.bursts`."""
     acquisition: ImageAcquisition
     """What spans them all, at the first frame's line rate, with the narrowest of their bands."""
 
@@ -44,14 +47,42 @@ def join_frames(images: Sequence[FocusedImage], time_bias_s: float = 0.0, range_
     """Frames in any order. Raises InputError unless they follow each other in one pass."""
     ordered = sorted(images, key=lambda image: image.acquisition.utc(image.acquisition.first_pulse_s))
     epoch = ordered[0].acquisition.epoch
-    frames = [
-        _Redescribed(image, _from_epoch(image.acquisition, epoch).with_biases(time_bias_s, range_bias_m))
-        for image in ordered
-    ]
+
+    def described(image: FocusedImage) -> FocusedImage:
+        return _Redescribed(image, _from_epoch(image.acquisition, epoch).with_biases(time_bias_s, range_bias_m))
+
+    frames = list(map(described, ordered))
     takes = [frame.acquisition for frame in frames]
+    if bursts := [(swath, described(burst)) for image in ordered for swath, burst in _bursts_of(image)]:
+        for before, after in pairwise(takes):
+            _check_alike(before, after)
+        return _join_bursts(bursts, _joined_vectors([take.header_trajectory for take in takes]))
     for before, after in pairwise(takes):
         _check_consecutive(before, after)
     return ImageStrip(frames, takes[0] if len(takes) == 1 else _spanning(takes))
+
+
+def _bursts_of(image: FocusedImage) -> list[tuple[str, FocusedImage]]:
+    """With their subswaths. An image whose centroid sweeps as a burst's does is one."""
+    take = image.acquisition
+    if isinstance(image, BurstImage):
+        return list(zip((burst.swath for burst in take.bursts), image.bursts, strict=True))
+    swept_hz = np.ptp(take.doppler.at([take.first_pulse_s, _stop_s(take)], take.mid_range_m))
+    return [("", image)] if swept_hz / take.prf_hz / take.lines > LEAST_SWEEP else []
+
+
+def _join_bursts(bursts: Sequence[tuple[str, FocusedImage]], vectors: Trajectory | None) -> ImageStrip:
+    """Consecutive slices may both hold the burst between them."""
+    swaths: dict[str, list[FocusedImage]] = {}
+    for swath, burst in sorted(bursts, key=lambda each: each[1].acquisition.first_pulse_s):
+        kept, after = swaths.setdefault(swath, []), burst.acquisition
+        if kept and after.middle_s < _stop_s(before := kept[-1].acquisition):
+            continue
+        if kept and (gap_s := after.first_pulse_s - _stop_s(before)) > _WIDEST_GAP * before.duration_s:
+            raise InputError(f"{_both(before, after)} have a gap of {gap_s:.1f} s between bursts. {_REMEDY}")
+        kept.append(burst)
+    joined = BurstImage(swaths)
+    return ImageStrip(joined.bursts, joined.acquisition.model_copy(update={"header_trajectory": vectors}))
 
 
 def _from_epoch(take: ImageAcquisition, epoch: datetime) -> ImageAcquisition:
@@ -65,12 +96,14 @@ def _stop_s(take: ImageAcquisition) -> float:
     return take.first_pulse_s + take.duration_s
 
 
-def _check_consecutive(before: ImageAcquisition, after: ImageAcquisition) -> None:
-    both = " and ".join(
+def _both(before: ImageAcquisition, after: ImageAcquisition) -> str:
+    return "The frames " + " and ".join(
         "+".join(take.scene_ids) or f"the image of {take.utc(take.first_pulse_s):%Y-%m-%d %H:%M:%S}"
         for take in (before, after)
     )
-    remedy = "List only consecutive frames of one pass, each once."
+
+
+def _check_alike(before: ImageAcquisition, after: ImageAcquisition) -> None:
     first, second = (
         {
             "mission": take.mission,
@@ -85,11 +118,15 @@ def _check_consecutive(before: ImageAcquisition, after: ImageAcquisition) -> Non
     )
     for key, value in first.items():
         if value != second[key]:
-            raise InputError(f"The frames {both} differ in {key} ({value}, {second[key]}). {remedy}")
+            raise InputError(f"{_both(before, after)} differ in {key} ({value}, {second[key]}). {_REMEDY}")
+
+
+def _check_consecutive(before: ImageAcquisition, after: ImageAcquisition) -> None:
+    _check_alike(before, after)
     if (gap_s := after.first_pulse_s - _stop_s(before)) > _WIDEST_GAP * before.duration_s:
-        raise InputError(f"The frames {both} are {gap_s:.1f} s apart. {remedy}")
+        raise InputError(f"{_both(before, after)} are {gap_s:.1f} s apart. {_REMEDY}")
     if _stop_s(after) < _stop_s(before) + _SAME_END_S:
-        raise InputError(f"The frames {both} hold the same lines. {remedy}")
+        raise InputError(f"{_both(before, after)} hold the same lines. {_REMEDY}")
 
 
 def _spanning(takes: Sequence[ImageAcquisition]) -> ImageAcquisition:

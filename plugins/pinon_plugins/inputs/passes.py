@@ -52,7 +52,7 @@ class PassInput(Model):
     sensor: Choice[Sensor] | None = None
     """The reader. By default, the one that recognises the product."""
     orbit: Choice[Orbit] = HeaderOrbit()
-    """Where the state vectors come from: `header`, or `{"name": "odr", "prc" or "doris", "path": ...}`."""
+    """Where the state vectors come from: `header`, or `{"name": "odr", "prc", "doris" or "eof", "path": ...}`."""
     polarisation: Polarisation | None = None
     """The channel. By default, that of the image file named, or else the co-polarised one."""
     time_bias_s: float = Field(0.0, ge=-60, le=60)
@@ -141,10 +141,9 @@ def inspect_pass(source: PassInput) -> RadarPass:
     check_dynamics(trajectory, opened.acquisition, source.orbit.name)
     given = None if source.doppler_centroid_hz is None else Doppler.constant(source.doppler_centroid_hz)
     if isinstance(opened, ImageStrip):
-        from pinon_plugins.inputs.spectra import checked_bands  # loads scipy
+        from pinon_plugins.inputs.carrier import inspect_image  # loads scipy
 
-        stated = RadarPass.with_doppler(opened.acquisition, trajectory, given or opened.acquisition.doppler)
-        return checked_bands(stated, opened, source.name, trust_centroid=given is not None)
+        return inspect_image(opened, trajectory, given, source.name)
     doppler = given or doppler_drift(opened, doppler_centroid(opened, trajectory, source.name))
     return RadarPass.with_doppler(opened.acquisition, trajectory, doppler)
 

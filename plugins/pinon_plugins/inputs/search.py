@@ -50,7 +50,11 @@ def _products_under(
         folders[:] = sorted(name for name in folders if _is_searched(Path(parent, name), skipped))
         files = [Path(parent, name) for name in sorted(names) if _is_searched(Path(parent, name), skipped)]
         archives = [file for file in files if _is_packed_product(file, sensor)]
-        products, others = _loose_products([file for file in files if file not in archives], sensor)
+        claimed: set[Path] = set()
+        products, others = _loose_products([file for file in files if file not in archives], sensor, claimed)
+        # The folders in which a product keeps its files hold no other.
+        if any(Path(parent) in file.parents[1:] for file in claimed):
+            folders.clear()
         yield from archives + products
         yield from (
             product
@@ -77,13 +81,15 @@ def _is_packed_product(file: Path, sensor: Sensor | None) -> bool:
         return True  # Its own step will say what is wrong.
 
 
-def _loose_products(files: Sequence[Path], sensor: Sensor | None) -> tuple[list[Path], list[Path]]:
-    """Among one folder's files: one to stand for each product, and those that belong to none."""
+def _loose_products(files: Sequence[Path], sensor: Sensor | None, claimed: set[Path]) -> tuple[list[Path], list[Path]]:
+    """Among one folder's files: one to stand for each product, and those that belong to none.
+
+    The products' files are added to `claimed`.
+    """
     readable = [file for file in files if os.path.isfile(file)]  # noqa: PTH113
     together = next(search(readable[0])).files if readable else ()
     by_path = {file.origin: file for file in together}
     products: dict[Path | str, Path] = {}
-    claimed: set[Path] = set()
     for path in readable:
         if path in claimed or path not in by_path:
             continue

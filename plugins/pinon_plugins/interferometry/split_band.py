@@ -45,6 +45,10 @@ class SubBands:
     def of(cls, pair: Pair, axis: int) -> "SubBands":
         """From the images' own spectra, since the antenna and the baseline shape them."""
         frequency, power = fft.fftshift(fft.fftfreq(_PROBE)), fft.fftshift(_shared_spectrum(pair, axis))
+        if axis == RANGE and len({place.swath for place in pair.places}) > 1:
+            # Subswaths differ in their bands, and only what all of them fill has one separation.
+            power = power * (np.abs(frequency) < pair.range_band / 2)
+            power /= power.sum()
         edges = np.interp(_EDGE_SHARES, np.cumsum(power), frequency + 0.5 / _PROBE)
         filters = band_pass(edges[::2], edges[1::2])
         passed = power * np.abs(fft.fftshift(fft.ifft(filters[:, 0], _PROBE), axes=1)) ** 2
@@ -67,21 +71,14 @@ class SubBands:
         return sigma_rad * (prod(shared) ** 0.5 / self.radians_per_pixel)
 
     def difference(self, block: PairBlock, cell: Looks) -> Complex64:
-        """The upper sub-band's multilooked interferogram x the conjugate of the lower's. MARGIN is cut off.
-
-        The magnitude is a weight, g^2 / (1 - g^2) for a coherence g. That goes as the inverse of the phase's
-        variance, so a plain sum of cells is their weighted mean.
-        """
+        """The upper sub-band's multilooked interferogram x the conjugate of the lower's. MARGIN is cut off."""
         images = np.ascontiguousarray(block.reference), np.ascontiguousarray(block.secondary)
         low, high = (self._coherence(images, level, cell) for level in (0, 1))
-        both = high * low.conj()
-        return np.asarray(both / (1 - np.minimum(np.abs(both), _BEST_COHERENCE_SQUARED)), np.complex64)
+        return weighted_difference(high, low)
 
     def _coherence(self, images: tuple[Complex64, Complex64], level: int, cell: Looks) -> Array:
         first, second = (self._filtered(image, level) for image in images)
-        real, imag, first_power, second_power, _ = multilook_pair(first, second, first, (cell.azimuth, cell.range))
-        norm = np.sqrt(first_power) * np.sqrt(second_power)
-        return np.asarray((real + 1j * imag) / np.where(norm > 0, norm, np.inf))
+        return coherence_of(first, second, cell)
 
     def _filtered(self, image: Complex64, level: int) -> Complex64:
         lines, samples = image.shape
@@ -90,6 +87,23 @@ class SubBands:
             return filter_lines(image, self.filters, MARGIN, level, out)
         out = np.empty((lines, samples - 2 * MARGIN), np.complex64)
         return filter_samples(image, self.filters, MARGIN, level, out)
+
+
+def coherence_of(first: Complex64, second: Complex64, cell: Looks) -> Array:
+    """The complex coherence of each cell, and zero where there are no data."""
+    real, imag, first_power, second_power, _ = multilook_pair(first, second, first, (cell.azimuth, cell.range))
+    norm = np.sqrt(first_power) * np.sqrt(second_power)
+    return np.asarray((real + 1j * imag) / np.where(norm > 0, norm, np.inf))
+
+
+def weighted_difference(first: Array, second: Array) -> Complex64:
+    """One complex coherence x the conjugate of another.
+
+    The magnitude is a weight, g^2 / (1 - g^2) for a coherence g. That goes as the inverse of the phase's
+    variance, so a plain sum of cells is their weighted mean.
+    """
+    both = first * second.conj()
+    return np.asarray(both / (1 - np.minimum(np.abs(both), _BEST_COHERENCE_SQUARED)), np.complex64)
 
 
 def _shared_spectrum(pair: Pair, axis: int) -> Float64:

@@ -59,10 +59,13 @@ class Coverage:
         lines, samples = grid.line_at(self.s_m), grid.sample_at(self.range_m)
         return slice(ceil(lines[0]), floor(lines[1]) + 1), slice(ceil(samples[0] - 0.5), floor(samples[1] + 0.5) + 1)
 
-    def doppler_on(self, grid: RadarGrid) -> Doppler:
-        """The centroid after motion compensation, in the form of `SlcDescription.doppler`."""
-        lines = np.linspace(0, grid.lines, grid.lines // _DOPPLER_NODE_LINES + 3)
-        ranges_m = grid.range_at(np.linspace(0, grid.samples, grid.samples // _DOPPLER_NODE_SAMPLES + 3))
+    def doppler_on(self, grid: RadarGrid, window: tuple[slice, slice] | None = None) -> Doppler:
+        """The centroid after motion compensation, in the form of `SlcDescription.doppler`, over all or a window."""
+        lines, samples = (
+            np.linspace(axis.start, axis.stop, (axis.stop - axis.start) // step + 3)
+            for axis, step in zip(window or whole(grid), (_DOPPLER_NODE_LINES, _DOPPLER_NODE_SAMPLES), strict=True)
+        )
+        ranges_m = grid.range_at(samples)
         s_m = np.clip(grid.s_at(lines), *self.s_m)[:, None]  # The orbit may reach no further than the pass.
         own_hz = self.radar_pass.doppler.at(*self.radar_pass.locate(grid.orbit.to_ground(s_m, ranges_m, 0.0)))
         before, after = (self.track.baseline(self.track.time_at(s_m) + step_s, ranges_m) for step_s in (-0.5, 0.5))

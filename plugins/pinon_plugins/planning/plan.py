@@ -19,6 +19,7 @@ from pinon.kit import SPEED_OF_LIGHT_M_S, to_xyz
 from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track, label
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
+from pinon_plugins.planning.bursts import burst_places
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M, Survey, box_under, survey
 
@@ -66,8 +67,10 @@ def make_plan(
             f"All of it needs {box_under(grid, (terrain.lowest_m, terrain.highest_m))}."
         )
     centroids = [Coverage.of(each, grid.orbit, doppler_band).centroid_on(grid) for each in passes]
+    grid = grid.window(*terrain.window)
     return Plan(
-        grid=grid.window(*terrain.window),
+        grid=grid,
+        bursts=burst_places(seen_by, grid, region),
         lowest_m=terrain.lowest_m,
         highest_m=terrain.highest_m,
         doppler_centroid_hz=float(np.median(centroids)),

@@ -21,10 +21,11 @@ from pinon import (
 from pinon.geometry.track import RangeParabola
 from pinon.io.spool import release_spools
 from pinon.plotting.panels import save_slc_quick_look
-from pinon.products.slc import create_slc
+from pinon.products.slc import SlcBurst, create_slc
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.passes import PassInput, open_pass
+from pinon_plugins.planning.bursts import bursts_on_grid
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.slc.deweighting import WIDEST_BAND
 
@@ -51,13 +52,17 @@ def describe_slc(
             f"azimuth resolution is {1 / coverage.aperture_share:.1f} times coarser than nominal."
         )
     line_rate_hz, radar = coverage.line_rate_hz(grid), acquisition.radar
-    range_band, centroid_hz = radar.bandwidth_hz / radar.sampling_rate_hz, coverage.centroid_on(grid)
-    if isinstance(acquisition, ImageAcquisition):
-        band_hz = min(acquisition.azimuth_band.width_hz, WIDEST_BAND * min(acquisition.prf_hz, line_rate_hz))
-        azimuth_band, range_band = band_hz / line_rate_hz, min(range_band, WIDEST_BAND)
+    centroid_hz = coverage.centroid_on(grid)
+    bursts = _describe_bursts(radar_pass, plan) if radar_pass.bursts else ()
+    if bursts:
+        azimuth_band, range_band = min(each.azimuth_band for each in bursts), min(each.range_band for each in bursts)
+        centroid_hz, doppler = 0.0, None
+    elif isinstance(acquisition, ImageAcquisition):
+        azimuth_band, range_band = _kept_bands(acquisition, grid, line_rate_hz)
         doppler = _if_varying(coverage.doppler_on(grid), _IMAGE_DOPPLER_SPAN * line_rate_hz)
     else:
         azimuth_band = doppler_band * min(acquisition.prf_hz / line_rate_hz, 1)
+        range_band = radar.bandwidth_hz / radar.sampling_rate_hz * min(grid.range_spacing_m / radar.range_spacing_m, 1)
         doppler = _drift_along(coverage, grid) if follows_doppler and radar_pass.doppler_table else None
         if doppler is None and abs(centroid_hz - plan.doppler_centroid_hz) < _NEAR_COMMON_CENTROID * acquisition.prf_hz:
             centroid_hz = plan.doppler_centroid_hz
@@ -66,11 +71,40 @@ def describe_slc(
         radar_pass=radar_pass,
         azimuth_carrier=centroid_hz / line_rate_hz,
         azimuth_band=azimuth_band,
-        range_band=range_band * min(grid.range_spacing_m / radar.range_spacing_m, 1),
+        range_band=range_band,
         valid_lines=(window[0].start, window[0].stop),
         valid_samples=(window[1].start, window[1].stop),
         doppler=doppler,
+        bursts=bursts,
     )
+
+
+def _kept_bands(image: ImageAcquisition, grid: RadarGrid, line_rate_hz: float) -> tuple[float, float]:
+    """In cycles per line and per sample of the grid."""
+    radar = image.radar
+    azimuth_hz = min(image.azimuth_band.width_hz, WIDEST_BAND * min(image.prf_hz, line_rate_hz))
+    range_band = min(radar.bandwidth_hz / radar.sampling_rate_hz, WIDEST_BAND)
+    return azimuth_hz / line_rate_hz, range_band * min(grid.range_spacing_m / radar.range_spacing_m, 1)
+
+
+def _describe_bursts(radar_pass: RadarPass, plan: Plan) -> tuple[SlcBurst, ...]:
+    grid, bursts = plan.grid, []
+    for place, index, coverage, (lines, samples) in bursts_on_grid(radar_pass, plan):
+        image = coverage.radar_pass.acquisition
+        assert isinstance(image, ImageAcquisition)
+        azimuth_band, range_band = _kept_bands(image, grid, coverage.line_rate_hz(grid))
+        bursts.append(
+            SlcBurst(
+                place=place,
+                index=index,
+                azimuth_band=azimuth_band,
+                range_band=range_band,
+                valid_lines=(lines.start, lines.stop),
+                valid_samples=(samples.start, samples.stop),
+                doppler=coverage.doppler_on(grid, (lines, samples)),
+            )
+        )
+    return tuple(bursts)
 
 
 def _drift_along(coverage: Coverage, grid: RadarGrid) -> Doppler | None:

@@ -16,10 +16,12 @@ from scipy.interpolate import RectBivariateSpline
 
 from pinon import FocusedImage, ImageAcquisition, Slc, SlcDescription, Terrain, Trajectory, journal
 from pinon.kit import Complex64, Float32, Float64, filter_samples, interpolator, map_blocks, nodes_over, rotate, split
+from pinon.signal.carrier import Carrier
 from pinon.signal.fields import between_rows
 from pinon.signal.fir import filter_lines
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import TAPS
+from pinon_plugins.inputs.carrier import check_carrier
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.spectra import range_centre
 from pinon_plugins.slc.deweighting import WIDEST_BAND, deweighting_interpolator
@@ -95,16 +97,30 @@ def place_in_image(image: ImageAcquisition, trajectory: Trajectory, xyz_m: Float
 def resample(strip: ImageStrip, terrain: Terrain, slc: Slc) -> None:
     """Write the valid lines of `slc.pixels`. Only the part of each frame that they need is read."""
     description = slc.description
-    first, stop = description.valid_lines
-    for frame, lines in zip(strip.frames, _share_lines(strip, description), strict=True):
-        if lines.start < lines.stop:
-            store = partial(_store, _FrameResampler(frame, description, terrain, lines), slc)
-            done = (lines.start - first) / (stop - first), (lines.stop - first) / (stop - first)
-            map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=done)
+    if description.bursts:
+        parts = [
+            (strip.frames[burst.index], slc.bursts[burst.place.name], slice(*burst.valid_lines))
+            for burst in description.bursts
+        ]
+    else:
+        shares = zip(strip.frames, _share_lines(strip, description), strict=True)
+        parts = [(frame, slc, lines) for frame, lines in shares if lines.start < lines.stop]
+    done = np.cumsum([0, *(lines.stop - lines.start for *_, lines in parts)])
+    for (frame, target, lines), progress in zip(parts, pairwise(done / done[-1]), strict=True):
+        store = partial(_store, _FrameResampler(frame, target.description, terrain, lines), target)
+        map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=progress)
+        if description.bursts:  # Inspection does not know which bursts are needed, and reads none.
+            _check_burst(target)
 
 
 def _store(resampler: "_FrameResampler", slc: Slc, lines: slice) -> None:
     slc.pixels[lines, slice(*slc.description.valid_samples)] = resampler.block(lines)
+
+
+def _check_burst(burst: Slc) -> None:
+    image = burst.description
+    window = slice(*image.valid_lines), slice(*image.valid_samples)
+    check_carrier(burst.read, image.carrier_at, window, image.line_rate_hz, f"The image of {image.radar_pass.day}")
 
 
 def _share_lines(strip: ImageStrip, slc: SlcDescription) -> list[slice]:
@@ -169,10 +185,8 @@ class _FrameResampler:
         top, left = origin + floor(rows.min()) - reach, floor(ends.sample.min()) - aside
         window = self._read(slice(top, origin + ceil(rows.max()) + reach), slice(left, ceil(ends.sample.max()) + aside))
 
-        time_s = image.first_pulse_s + ends.line.mean(axis=0) / image.prf_hz
         range_m = image.near_range_m + ends.sample.mean(axis=0) * image.radar.range_spacing_m
-        centroid = self._slc.radar_pass.doppler.at(time_s, range_m) / image.prf_hz
-        cycles_per_m = (per_metre.cycles + centroid * per_metre.line).astype(np.float32)
+        centroids = self._slc.radar_pass.doppler.at(image.first_pulse_s + ends.line / image.prf_hz, range_m)
 
         out = self._scratch("out", count, len(self._samples))
         for tile in split(len(self._samples), _TILE_SAMPLES):
@@ -180,14 +194,22 @@ class _FrameResampler:
             first, stop = origin + floor(own_rows.min()) - reach, origin + ceil(own_rows.max()) + reach
             places = ends.line[:, tile] - first, ends.sample[:, tile] - left
             source = self._in_range(window[first - top : stop - top], *places)
-            rotate(source, np.outer(np.arange(len(source), dtype=np.float32), (-centroid[tile] % 1).astype(np.float32)))
+            middle = len(source) // 2
+            carrier = Carrier.through(places[0] - middle, centroids[:, tile] / image.prf_hz)
+            carrier.deramp(source, -middle)
             if is_sheared:
                 source = self._shift_columns(source, shear[tile])
             pixels = np.empty((count, source.shape[1]), np.complex64)
             shift = own_rows - np.arange(count, dtype=np.float32)[:, None]
             filter_lines(source, self._azimuth_table, shift, 0, pixels, origin - first)
-            cycles = ends.cycles[:, tile] + centroid[tile] * places[0]
-            rotate(pixels, at_every_line(cycles - np.rint(cycles[0]), cycles_per_m[tile] * heights_m[:, tile]))
+            # Each pixel takes the carrier of its own place in the source: a straight line between the ends, and a bend.
+            cycles = ends.cycles[:, tile] + carrier.cycles_at(places[0] - middle)
+            centroid = between_rows(centroids[:, tile] / image.prf_hz, (nodes - lines.start) / count)
+            per_m = (per_metre.cycles[tile] + centroid * per_metre.line[tile]).astype(np.float32)
+            rotate(pixels, at_every_line(cycles - np.rint(cycles[0]), per_m * heights_m[:, tile]))
+            if carrier.sweep.any():
+                bend = carrier.sweep * (np.diff(places[0], axis=0)[0] / count) ** 2
+                Carrier(-bend * count / 2, bend).reramp(pixels, 0)
             out[:, tile] = pixels
         return out[:, : self._width]
 

@@ -1,0 +1,1 @@
+"""Sentinel-1 SLCs, in stripmap and in TOPS."""
