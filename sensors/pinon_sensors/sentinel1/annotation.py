@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, ParseError
@@ -11,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from pinon import Band, Doppler, ImageAcquisition, ImageRadar, InputError, ProductFile, Trajectory
-from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64, to_xyz
 from pinon_sensors.focused import values
 from pinon_sensors.focused.tie_points import TiePoints
 from pinon_sensors.raw.frame import MAX_LINES
@@ -20,6 +21,8 @@ _MOST_BYTES = 2**26
 _ANTENNA_M = 12.3
 # Sound products differ by a tenth of a millisecond, and by what the air adds to the range.
 _TIME_TOLERANCE_S, _RANGE_TOLERANCE_M = 0.002, 10.0
+# A row of tie points across a subswath. An error of 10 m in its ranges would part their heights by over this much.
+_FEWEST_TIES, _SAME_HEIGHT_M = 20, 0.3
 _INFORMATION = "imageAnnotation/imageInformation"
 _PROCESSING = "imageAnnotation/processingInformation"
 _PRODUCT = "generalAnnotation/productInformation"
@@ -71,6 +74,7 @@ class Annotation:
         near_m = SPEED_OF_LIGHT_M_S / 2 * self._number(f"{_INFORMATION}/slantRangeTime", 3e-3, 1e-2)
         ranges_m = values.centroid_ranges_m(near_m, self.shape[1], sampling_hz)
         estimates = self._centroids_hz(epoch, ranges_m)
+        is_downlinked = self._root.findtext(f"{_PROCESSING}/orbitSource") == "Downlink"
         return ImageAcquisition(
             mission=f"Sentinel-1{unit[1]}",
             mode=self._text(self._root, "adsHeader/mode"),
@@ -90,6 +94,7 @@ class Annotation:
             lines=self.shape[0],
             samples=self.shape[1],
             header_trajectory=self._trajectory(epoch),
+            header_orbit_class="determined" if is_downlinked else None,
             time_tolerance_s=_TIME_TOLERANCE_S,
             range_tolerance_m=_RANGE_TOLERANCE_M,
             azimuth_band=self._band("azimuth", 10, 1e4),
@@ -167,7 +172,7 @@ class Annotation:
     @staticmethod
     def tie_points(annotations: Sequence["Annotation"], image: ImageAcquisition) -> TiePoints | None:
         """Those of all the subswaths, by the lines and samples of the image that spans them."""
-        rows = np.vstack([annotation._tie_points(image.epoch) for annotation in annotations])
+        rows = np.vstack([_with_true_heights(each._tie_points(image.epoch), image) for each in annotations])
         time_s, delay_s, latitude_deg, longitude_deg, height_m = rows.T
         lines = (time_s - image.first_pulse_s) * image.prf_hz
         samples = (SPEED_OF_LIGHT_M_S / 2 * delay_s - image.near_range_m) / image.radar.range_spacing_m
@@ -225,6 +230,23 @@ class Annotation:
 
     def _damaged(self, cause: str) -> InputError:
         return values.damaged(self._file, cause)
+
+
+def _with_true_heights(ties: Array, image: ImageAcquisition) -> Array:
+    """Older processors placed all of a subswath's tie points at one height, and listed the terrain's.
+
+    That height is not given. It is taken only if it closes every range, which no error in the near range would do.
+    """
+    _, delay_s, latitude_deg, longitude_deg, listed_m = ties.T
+    if image.header_trajectory is None or len(ties) < _FEWEST_TIES:
+        return ties
+    with suppress(InputError), np.errstate(all="ignore"):
+        points_m = to_xyz(latitude_deg, longitude_deg, listed_m + np.array([[0.0], [100.0]]))
+        low_m, high_m = image.header_trajectory.to_radar(points_m, image.middle_s)[1]
+        heights_m = listed_m + 100 * (low_m - SPEED_OF_LIGHT_M_S / 2 * delay_s) / (low_m - high_m)
+        if np.ptp(heights_m) < _SAME_HEIGHT_M:
+            return np.column_stack([ties[:, :-1], np.full(len(ties), np.median(heights_m))])
+    return ties
 
 
 def _nearest(times_s: Sequence[float], time_s: float) -> int:

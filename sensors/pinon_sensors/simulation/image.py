@@ -4,6 +4,7 @@ No echo is made and nothing is focused, so the image shares no approximation wit
 memory, at about 60 bytes a pixel.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Annotated, Literal, Self
@@ -38,13 +39,17 @@ class Focusing(Model):
     """By default, the pass's PRF."""
     azimuth_band: Annotated[float, Field(ge=0.1, le=1)] = 0.8
     """As a share of the line rate."""
+    range_band: Annotated[float, Field(ge=0.1, le=1)] = 1.0
+    """As a share of the chirp's."""
     range_window: Hamming = 1.0
     """The a of a + (1 - a) cos(2 pi f / band)."""
     azimuth_window: Hamming = 1.0
     centroid_slope_hz_km: Annotated[float, Field(ge=-200, le=200)] = 0.0
     """How the Doppler centroid changes with slant range. In the middle of the scene it is the pass's."""
-    centroid_drift_hz_s: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+    centroid_drift_hz_s: Annotated[float, Field(ge=-5000, le=5000)] = 0.0
     """How it changes with time."""
+    squint_hz: float = 0.0
+    """What a steered beam adds to the pass's centroid, in the middle of the scene."""
 
 
 @dataclass
@@ -76,16 +81,24 @@ def focused_image(scene: Scene, index: int = 0, focusing: Focusing | None = None
 
 def image_of(overpass: Overpass, focusing: Focusing, channel: int = 0) -> SimulatedImage:
     """Channel 1, cross-polarised, sees no reflectors."""
-    ground, canvas = overpass.ground, _Canvas(overpass, focusing)
+    return images_of(overpass, [focusing], channel)[0]
+
+
+def images_of(overpass: Overpass, focusings: Sequence[Focusing], channel: int = 0) -> list[SimulatedImage]:
+    """Several of one geometry, such as bursts. Each has noise of its own."""
+    ground, canvases = overpass.ground, [_Canvas(overpass, focusing) for focusing in focusings]
     for patch in patches(ground) if overpass.scene.speckle else []:
         places = patch.corners_m(ground)
         beam_s = overpass.trajectory.to_radar(ground.xyz_m(patch.middle_m(ground)), 0.0, overpass.beam_rate_m_s)[0]
         lit = LitPatch(overpass, patch, float(beam_s), channel)
-        canvas.add(*lit.scatter(canvas.sight(lit.corners_xyz_m, places)))
+        scatterers = lit.scatter(canvases[0].sight(lit.corners_xyz_m, places))
+        for canvas in canvases:
+            canvas.add(*scatterers)
     if channel == 0 and ground.reflectors:
-        seen = canvas.sight(ground.reflectors_xyz_m(overpass.motion_scale), ground.reflector_places_m)
-        canvas.add(seen, np.sqrt([reflector.area_m2 for reflector in ground.reflectors]).astype(np.complex64))
-    return SimulatedImage(canvas.acquisition, canvas.pixels(channel))
+        seen = canvases[0].sight(ground.reflectors_xyz_m(overpass.motion_scale), ground.reflector_places_m)
+        for canvas in canvases:
+            canvas.add(seen, np.sqrt([reflector.area_m2 for reflector in ground.reflectors]).astype(np.complex64))
+    return [SimulatedImage(each.acquisition, each.pixels(channel + 2 * index)) for index, each in enumerate(canvases)]
 
 
 class _Canvas:
@@ -102,7 +115,7 @@ class _Canvas:
         self._near_m = float(np.floor(ranges_m.min() - _GUARD * radar.range_spacing_m))
         self._lines = fft.next_fast_len(int(np.ptp(times_s) * self._rate_hz) + 2 * _GUARD)
         self._samples = fft.next_fast_len(int(np.ptp(ranges_m) / radar.range_spacing_m) + 2 * _GUARD)
-        self._range_band = radar.bandwidth_hz / radar.sampling_rate_hz
+        self._range_band = focusing.range_band * radar.bandwidth_hz / radar.sampling_rate_hz
         # The grid holds the azimuth band wherever it lies, at any range.
         most_hz = float(np.abs(self._departure_hz(np.array([0.0, 1.0]))).max())
         self._azimuth_reach = focusing.azimuth_band + 2 * most_hz / self._rate_hz
@@ -125,7 +138,7 @@ class _Canvas:
                 sampling_rate_hz=radar.sampling_rate_hz,
                 antenna_length_m=radar.antenna_length_m,
                 look_side=radar.look_side,
-                range_band=Band(width_hz=radar.bandwidth_hz, window=focusing.range_window),
+                range_band=Band(width_hz=focusing.range_band * radar.bandwidth_hz, window=focusing.range_window),
             ),
             epoch=overpass.settings.time,
             first_pulse_s=self._first_s,
@@ -156,14 +169,14 @@ class _Canvas:
         cycles = -2 * phase_m / radar.wavelength_m - self._carrier_cycles(time_s, peak_m)
         gridding.deposit(self._grid, row, column, amplitude, cycles, np.zeros_like(row), 0.0)
 
-    def pixels(self, channel: int) -> Complex64:
+    def pixels(self, noise_seed: int) -> Complex64:
         """Band-limited, windowed and noisy. The canvas is used up."""
         overpass, focusing, radar = self._overpass, self._focusing, self._overpass.radar
         rows, columns = self._grid.shape
         spectrum = fft.fft(self._grid, axis=0, overwrite_x=True)
         pixel_m2 = _GROUND_SPEED_M_S / self._rate_hz * radar.range_spacing_m / np.sin(overpass.incidence_rad)
         noise_power = pixel_m2 * self._lines * self._samples / 10 ** (overpass.scene.signal_to_noise_db / 10)
-        random = np.random.default_rng([overpass.scene.seed, 9, overpass.index, channel])
+        random = np.random.default_rng([overpass.scene.seed, 9, overpass.index, noise_seed])
         bins, cycles = _bins(self._samples, self._range_band), fft.fftfreq(columns)
         range_window = _hamming(bins / self._samples / self._range_band, focusing.range_window)
         kernel = gridding.response(cycles[bins], gridding.RANGE_EDGE)
@@ -187,12 +200,12 @@ class _Canvas:
     def _centroid_hz(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
         by_range = self._focusing.centroid_slope_hz_km * (np.asarray(range_m) - self._middle_m) / 1000
         by_time = self._focusing.centroid_drift_hz_s * (np.asarray(time_s) - self._middle_s)
-        return np.asarray(self._overpass.settings.doppler_centroid_hz + by_range + by_time)
+        return np.asarray(self._overpass.settings.doppler_centroid_hz + self._focusing.squint_hz + by_range + by_time)
 
     def _departure_hz(self, across_image: Float64) -> Float64:
         """The centroid at these shares of the image's width, less that in the middle of the scene."""
         range_m = self._near_m + across_image * self._samples * self._overpass.radar.range_spacing_m
-        return self._centroid_hz(self._middle_s, range_m) - self._overpass.settings.doppler_centroid_hz
+        return self._centroid_hz(self._middle_s, range_m) - self._centroid_hz(self._middle_s, self._middle_m)
 
     def _carrier_cycles(self, time_s: ArrayLike, range_m: Float64) -> Float64:
         """The phase whose slopes are the centres of the two spectra, in the middle of the swath."""

@@ -14,7 +14,7 @@ Tone = tuple[Annotated[float, Field(ge=-16e6, le=16e6)], Annotated[float, Field(
 Run = tuple[Place, Annotated[int, Field(ge=1, le=10_000)]]
 """A place, and a number of lines from there."""
 
-Layout = Literal["jaxa", "ersdac", "esa", "ccrs", "asf", "envisat", "nisar"]
+Layout = Literal["jaxa", "ersdac", "esa", "ccrs", "asf", "envisat", "nisar", "safe"]
 
 
 class Irregularities(Model):
@@ -65,12 +65,16 @@ class Dialect(Model):
     phase_range: Literal["peak", "closest"] = "peak"
     """Which range the phase of ALOS level 1.1 follows. The written job does not say."""
     cross_polarised: bool = False
-    """Whether a JAXA FBD product, or one of ALOS-2 or NISAR, has its HV channel too."""
+    """Whether a JAXA FBD product, or one of ALOS-2, NISAR or Sentinel-1, has its cross-polarised channel too."""
+    unit: Literal["A", "B", "C", "D"] = "A"
+    """Which Sentinel-1 it is."""
+    slide_bursts: Annotated[int, Field(ge=-2, le=2)] = 0
+    """How many bursts later a TOPS frame starts and ends. It has one to spare at each end."""
     produced: date | None = None
     """When a JAXA product was generated. By default, a month after the pass."""
     header_orbit: Literal["fixed", "inertial", "single"] = "fixed"
     """The frame of an ERS leader's state vectors. `single` is one distant vector, which cannot serve."""
     header_orbit_in_km: bool = False
     """Whether an ERS leader's state vectors are in km and km/s."""
-    orbit_file: Literal["odr", "prc", "doris"] | None = None
-    """A precise orbit of ERS, or in `doris` of Envisat, written to `orbits/` and named in the job."""
+    orbit_file: Literal["odr", "prc", "doris", "eof"] | None = None
+    """A precise orbit of ERS, in `doris` of Envisat or in `eof` of Sentinel-1, written to `orbits/` and named in the job."""

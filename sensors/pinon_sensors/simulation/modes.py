@@ -10,7 +10,7 @@ from pinon import Radar
 from pinon.kit import SPEED_OF_LIGHT_M_S, Float64
 from pinon_sensors.simulation.irregularities import Layout
 
-ModeName = Literal["FBS", "FBD", "ERS", "ASAR", "SM3", "NISAR"]
+ModeName = Literal["FBS", "FBD", "ERS", "ASAR", "SM3", "NISAR", "IW", "EW", "S3"]
 
 ERS_SAMPLES = 5616
 ERS_TICK_S = 4 / 18.962468e6
@@ -20,6 +20,24 @@ ERS_DELAY_S = 6.622e-6
 
 BEAM_EDGE = 0.75
 """Where the simulated beam ends, as a fraction of the way to the antenna's first null."""
+
+
+@dataclass(frozen=True)
+class Subswath:
+    name: str
+    steering_deg_s: float
+    range_band_hz: float
+
+
+@dataclass(frozen=True)
+class Tops:
+    """The bursts of a mode, in two of its subswaths."""
+
+    subswaths: tuple[Subswath, Subswath]
+    burst_lines: int
+    cycle_lines: int
+    """From the start of one burst to that of the next in its subswath."""
+    azimuth_band_hz: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,7 @@ class Mode:
     can_look_left: bool = False
     oscillator_drift_per_year: float = 0.0
     """The share by which slant ranges seem to shrink."""
+    tops: Tops | None = None
 
     def pulse_interval_s(self, prf_hz: float | None) -> float:
         """The interval nearest to this PRF that the instrument can keep."""
@@ -74,6 +93,27 @@ _FBS = Mode(
     raw_layouts=("jaxa", "ersdac"),
     focused_layouts=("jaxa",),
 )
+
+
+def _sentinel1(sampling_rate_hz: float, bandwidth_hz: float, line_s: float, look_deg: float, tops: Tops | None) -> Mode:
+    return replace(
+        _FBS,
+        mission="Sentinel-1",
+        polarisation="VV",
+        radar=_radar(SPEED_OF_LIGHT_M_S / 5_405_000_454.33, sampling_rate_hz, bandwidth_hz, antenna_length_m=12.3),
+        prf_hz=1 / line_s,
+        tick_s=line_s,
+        orbit_radius_m=7_071_000.0,
+        inclination_deg=98.18,
+        look_angle_deg=look_deg,
+        raw_layouts=(),
+        focused_layouts=("safe",),
+        tops=tops,
+    )
+
+
+_IW = Tops((Subswath("IW1", 1.590369, 56.5e6), Subswath("IW2", 0.979863, 48.3e6)), 1510, 1342, azimuth_band_hz=320)
+_EW = Tops((Subswath("EW1", 2.390895, 22.2e6), Subswath("EW2", 2.811503, 15.1e6)), 1168, 1041, azimuth_band_hz=233)
 
 MODES: dict[ModeName, Mode] = {
     "FBS": _FBS,
@@ -136,6 +176,9 @@ MODES: dict[ModeName, Mode] = {
         focused_layouts=("nisar",),
         can_look_left=True,
     ),
+    "IW": _sentinel1(64.345238e6, 56.5e6, 2.0555563e-3, 32.2, _IW),
+    "EW": _sentinel1(25.023148e6, 22.2e6, 2.9191950e-3, 25.5, _EW),
+    "S3": _sentinel1(66.728395e6, 59.4e6, 0.5194923e-3, 28.5, None),
 }
 
 

@@ -12,7 +12,14 @@ from pinon_sensors.simulation.overpass import MARGIN_M, Overpass
 # The terrain is computed at the corners of facets, and the scatterers lie on those: about one a pixel.
 _FACET_M = (15.0, 18.0)
 _FACETS_IN_PATCH = (96, 32)
-_SCATTERERS_IN_FACET = {"ALOS": (4, 3), "ALOS-2": (5, 3), "ERS-2": (4, 2), "Envisat": (4, 2), "NISAR": (4, 3)}
+_SCATTERERS_IN_FACET = {
+    "ALOS": (4, 3),
+    "ALOS-2": (5, 3),
+    "ERS-2": (4, 2),
+    "Envisat": (4, 2),
+    "NISAR": (4, 3),
+    "Sentinel-1": (3, 5),
+}
 
 
 class Sighting(NamedTuple):

@@ -41,7 +41,7 @@ class Pass(Model):
     """When the satellite is abeam of the scene's centre, UTC."""
     mode: ModeName = "FBS"
     focused: bool = False
-    """Whether the product is the agency's SLC in place of raw echoes. That of ASAR, SM3 or NISAR always is."""
+    """Whether the product is the agency's SLC in place of raw echoes. Only ALOS and ERS can be raw."""
     prf_hz: Prf | None = None
     """Rounded to what the instrument can keep. By default, the mode's usual one."""
     doppler_centroid_hz: Annotated[float, Field(ge=-15_000, le=15_000)] = 0.0
@@ -90,11 +90,15 @@ class Pass(Model):
             raise ValueError("only ALOS changes its PRF within a pass")
         if is_ers and not 1640 <= (self.prf_hz or 1680) <= 1720:
             raise ValueError("the PRF of ERS lies between 1640 and 1720 Hz")
-        is_envisats_own = self.mode == "ASAR" and dialect.orbit_file == "doris"
-        if not is_ers and ((dialect.orbit_file and not is_envisats_own) or has_odd_orbit):
+        if (dialect.orbit_file == "eof" or dialect.unit != "A") and self.layout != "safe":
+            raise ValueError("unit and the orbit_file 'eof' are for Sentinel-1 only")
+        if (dialect.slide_bursts and not MODES[self.mode].tops) or (self.prf_hz and self.layout == "safe"):
+            raise ValueError("only IW and EW have bursts to slide, and Sentinel-1 keeps its line rate")
+        is_own = dialect.orbit_file == "eof" or (self.mode == "ASAR" and dialect.orbit_file == "doris")
+        if not is_ers and ((dialect.orbit_file and not is_own) or has_odd_orbit):
             raise ValueError("orbit_file, header_orbit and header_orbit_in_km are for ERS only, and 'doris' for ASAR")
-        if dialect.cross_polarised and self.mode not in ("FBD", "SM3", "NISAR"):
-            raise ValueError("only FBD, SM3 and NISAR have a cross-polarised channel")
+        if dialect.cross_polarised and self.mode not in ("FBD", "SM3", "NISAR") and self.layout != "safe":
+            raise ValueError("only FBD, SM3, NISAR and Sentinel-1 have a cross-polarised channel")
         lacks_orbit = (self.layout == "envisat" and not self.is_focused) or dialect.header_orbit == "single"
         if lacks_orbit and not dialect.orbit_file:
             raise ValueError("this product's own orbit cannot serve, so set orbit_file to 'odr' or 'prc'")
@@ -226,6 +230,8 @@ class Scene(Model):
     def _check(self) -> Self:
         if len({MODES[one.mode].mission for one in self.passes}) > 1:
             raise ValueError("the passes of a scene are all of one mission")
+        if any(MODES[one.mode].tops for one in self.passes) and (self.frames > 4 or not self.cropped):
+            raise ValueError('bursts reach far beyond the scene, so IW and EW need "cropped", and at most 4 frames')
         if len(set(self.pass_names)) < len(self.passes):
             raise ValueError("each pass of a stack needs a date of its own")
         if self.has_weather and len({one.time.date() for one in self.passes}) < len(self.passes):

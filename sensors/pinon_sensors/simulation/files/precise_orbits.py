@@ -1,4 +1,4 @@
-"""Half-hour arcs of precise orbits, in Delft's ODR, DLR's PRC and ESA's DORIS format."""
+"""Half-hour arcs of precise orbits, in Delft's ODR, DLR's PRC and ESA's DORIS format, or as Sentinel-1's."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -10,6 +10,7 @@ from pinon import Trajectory
 from pinon.kit import to_geodetic
 from pinon_sensors.simulation.clock import J2000, Clock
 from pinon_sensors.simulation.files.ceos import spelt_time
+from pinon_sensors.simulation.files.safe import eof_file
 from pinon_sensors.simulation.overpass import Overpass
 
 _MINUTES = 37
@@ -48,6 +49,8 @@ def doris_file(trajectory: Trajectory, epoch: datetime, satellite: str) -> tuple
 
 def orbit_file(overpass: Overpass) -> tuple[str, bytes]:
     """The name and the content of the file that the pass's dialect asks for."""
+    if overpass.settings.dialect.orbit_file == "eof":
+        return eof_file(overpass.stated_trajectory, overpass.settings.time, overpass.settings.dialect.unit)
     if overpass.settings.dialect.orbit_file == "doris":
         satellite = "ENV1" if overpass.mode.mission == "Envisat" else "ERS2"
         return doris_file(overpass.stated_trajectory, overpass.settings.time, satellite)

@@ -3,12 +3,14 @@
 import shutil
 import zipfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
 from pinon import FocusedImage, InputError, journal
+from pinon_sensors.simulation.bursts import SimulatedSwath, subswaths
 from pinon_sensors.simulation.clock import J2000
 from pinon_sensors.simulation.files.alos import ErsdacFrame, JaxaFrame
 from pinon_sensors.simulation.files.container_image import write_container_image
@@ -17,6 +19,7 @@ from pinon_sensors.simulation.files.ers_image import write_ers_image
 from pinon_sensors.simulation.files.frame import Frame, frame_lines
 from pinon_sensors.simulation.files.jaxa_image import write_jaxa_image
 from pinon_sensors.simulation.files.nisar_image import write_nisar_image
+from pinon_sensors.simulation.files.safe import write_safe
 from pinon_sensors.simulation.image import Focusing, SimulatedImage, image_of
 from pinon_sensors.simulation.overpass import Overpass
 from pinon_sensors.simulation.receiver import record
@@ -39,6 +42,7 @@ _FOCUSING = {
     "ALOS-2": Focusing(centroid_slope_hz_km=-0.02),
     "ERS-2": _ESA,
     "Envisat": _ESA,
+    "Sentinel-1": _ESA.model_copy(update={"azimuth_band": 0.73}),
     "NISAR": Focusing(range_window=0.8, centroid_slope_hz_km=1.5, centroid_drift_hz_s=0.5),
 }
 _FRAMES: dict[str, Callable[[Overpass, int], Frame]] = {
@@ -51,12 +55,44 @@ _FRAMES: dict[str, Callable[[Overpass, int], Frame]] = {
 def write_focused(overpass: Overpass, folders: Sequence[Path]) -> None:
     """One frame into each folder."""
     _check_size(overpass)
+    if overpass.settings.layout == "safe":
+        _write_sentinel1(overpass, folders)
+        return
     channels = [_image(overpass, channel) for channel in range(1 + overpass.settings.dialect.cross_polarised)]
     lines, samples = channels[0].pixels.shape
     for number, folder in enumerate(folders):
         folder.mkdir()
         frame = frame_lines(lines, len(folders), number), slice(0, samples)
         WRITERS[overpass.settings.layout]([channel.cut(*frame) for channel in channels], folder)
+
+
+def _write_sentinel1(overpass: Overpass, folders: Sequence[Path]) -> None:
+    dialect, frames = overpass.settings.dialect, list[list[SimulatedSwath]]([] for _ in folders)
+    for channel, polarisation in enumerate(("VV", "VH")[: 1 + dialect.cross_polarised]):
+        for frame, swaths in zip(frames, _sentinel1_frames(overpass, channel, len(folders)), strict=True):
+            for swath in swaths:
+                described = swath.acquisition.model_copy(update={"polarisation": polarisation})
+                frame.append(replace(swath, acquisition=described))
+    for folder, frame in zip(folders, frames, strict=True):
+        folder.mkdir()
+        write_safe(frame, dialect.unit, folder)
+
+
+def _sentinel1_frames(overpass: Overpass, channel: int, count: int) -> list[list[SimulatedSwath]]:
+    """The swaths of each frame, with the biases that the pass asks for. Frames of bursts share none."""
+    if overpass.mode.tops is None:
+        image = _image(overpass, channel)
+        lines, samples = image.pixels.shape
+        cuts = [image.cut(frame_lines(lines, count, number), slice(0, samples)) for number in range(count)]
+        name = overpass.settings.mode
+        return [[SimulatedSwath(name, cut.acquisition, [(cut.acquisition.first_pulse_s, cut.pixels)])] for cut in cuts]
+    faults, frames = overpass.irregularities, list[list[SimulatedSwath]]([] for _ in range(count))
+    for swath in subswaths(overpass, overpass.mode.tops, channel):
+        stated = swath.acquisition.with_biases(-faults.time_bias_s, -faults.range_bias_m)
+        parts = [(start_s - faults.time_bias_s, pixels) for start_s, pixels in swath.parts]
+        for frame, own in zip(frames, np.array_split(np.arange(len(parts)), count), strict=True):
+            frame.append(replace(swath, acquisition=stated, parts=parts[own[0] : own[-1] + 1]))
+    return frames
 
 
 def _image(overpass: Overpass, channel: int) -> SimulatedImage:
@@ -79,6 +115,7 @@ def _image(overpass: Overpass, channel: int) -> SimulatedImage:
 def _check_size(overpass: Overpass) -> None:
     times_s, ranges_m = overpass.trajectory.to_radar(overpass.outline_m())
     pixels = np.ptp(times_s) / overpass.pulse_interval_s[0] * np.ptp(ranges_m) / overpass.radar.range_spacing_m
+    pixels *= 4 if overpass.mode.tops else 1  # Each burst is made as an image of all the ground.
     if pixels > MOST_PIXELS:
         raise InputError(
             f"A focused image of this scene has {pixels / 1e6:.0f} million pixels, and the limit is "
@@ -130,6 +167,6 @@ def _write_raw(overpass: Overpass, folders: list[Path]) -> None:
 
 def _zip(folder: Path) -> None:
     with zipfile.ZipFile(f"{folder}.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for path in sorted(folder.iterdir()):
+        for path in sorted(folder.rglob("*")):
             archive.write(path, path.relative_to(folder.parent))
     shutil.rmtree(folder)
