@@ -141,6 +141,6 @@ def _processing_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
         *([("Bursts", bursts)] if bursts else []),
         ("Range band", f"{band}, {facts['range_window']}"),
         ("Doppler", f"a band of {facts['azimuth_bandwidth_hz']:.0f} Hz, {facts['azimuth_window']}"),
-        ("Centroid", f"{near_hz:.0f} Hz in the middle of a burst" if bursts else centroid),
+        ("Centroid", f"{near_hz:z.0f} Hz in the middle of a burst" if bursts else centroid),
         ("Geometry", "skewed to the centroid" if facts["geometry"] == "skewed" else "zero Doppler"),
     ]

@@ -63,20 +63,31 @@ def check_sensor(sensor: Sensor, path: Path) -> None:
         require(sensor.preview(product).radar == source.acquisition.radar, "`preview` agrees with `open`")
         require(sensor.files_used(product), "`files_used` names the product's files")
         require(source.acquisition.compressed_samples > 0, "a line is longer than the pulse")
-        block = _checked_block(source)
+        lines = _filled_lines(source)
+        block = _checked_block(source, lines)
         if isinstance(source, BurstImage):
-            source = source.bursts[len(source.bursts) // 2]
-            block = _checked_block(source)
+            source, lines = next((each, lit) for each in source.bursts if (lit := _filled_lines(each)))
+            block = _checked_block(source, lines)
         if isinstance(source, Echoes):
             require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
         else:
-            _check_image(source.acquisition, block)
+            _check_image(source.acquisition, lines, block)
 
 
-def _checked_block(source: Echoes | FocusedImage) -> Complex64:
-    """The middle lines, since an image's first ones may be blank."""
-    lines, samples = min(source.acquisition.lines, 256), source.acquisition.samples
-    first = (source.acquisition.lines - lines) // 2
+def _filled_lines(source: Echoes | FocusedImage) -> range:
+    """The middle lines, or else the nearest that are not blank. None if all are."""
+    size = source.acquisition.lines
+    count = min(size, 256)
+    middle = (size - count) // 2
+    for first in sorted({middle, size - count, *range(0, size - count, count)}, key=lambda first: abs(first - middle)):
+        if source.read(slice(first, first + count), slice(0, source.acquisition.samples)).any():
+            return range(first, first + count)
+    return range(0)
+
+
+def _checked_block(source: Echoes | FocusedImage, filled: range) -> Complex64:
+    require(filled, "samples are finite, and not all zero")
+    first, lines, samples = filled.start, len(filled), source.acquisition.samples
     block = source.read(slice(first, first + lines), slice(0, samples))
     require(block.shape == (lines, samples) and block.dtype == np.complex64, "`read` gives complex64, as asked")
     require(np.isfinite(block).all() and block.any(), "samples are finite, and not all zero")
@@ -92,10 +103,10 @@ def _checked_block(source: Echoes | FocusedImage) -> Complex64:
     return expected
 
 
-def _check_image(image: ImageAcquisition, block: Complex64) -> None:
+def _check_image(image: ImageAcquisition, lines: range, block: Complex64) -> None:
     """A band that does not fill its rate correlates neighbours, by a phase that says where it lies (Madsen 1989)."""
     ranges_m = image.near_range_m + np.arange(image.samples) * image.radar.range_spacing_m
-    times_s = image.middle_s + (np.arange(1, len(block)) - len(block) / 2)[:, None] / image.prf_hz
+    times_s = image.first_pulse_s + (np.array(lines[1:])[:, None] - 0.5) / image.prf_hz
     stated = np.exp(2j * np.pi * image.doppler.at(times_s, ranges_m) / image.prf_hz)
     pixels = block.astype(np.complex128)
     # Under this, the spectrum is too near to full, or the block too small, to have a centre.

@@ -14,8 +14,9 @@ from pinon.products.bursts import BurstPlace
 from pinon_plugins.interferometry.coarse_grids import cell_looks
 from pinon_plugins.interferometry.split_band import coherence_of, mean_phase, weighted_difference
 
-# A patch is a few kilometres long. At a coherence of 0.5 it gives the shift to 0.0002 line.
-_PATCH = 256, 768
+# At a coherence of 0.5, the widest patch gives the shift to 0.0002 line. A narrow grid takes narrower ones, so that
+# there are enough to tell moving ground from still.
+_PATCH_LINES, _PATCH_SAMPLES, _PATCHES_ACROSS = 256, (192, 768), 12
 _MOST_PATCHES = 300
 # The filters reach beyond a burst's edge from this near to it.
 _EDGE_PIXELS = 8
@@ -58,7 +59,8 @@ def _patches(pair: Pair, first: BurstPlace, second: BurstPlace) -> list[tuple[sl
     if first.swath != second.swath:
         starts[0] = max(starts[0], first.lines[0], second.lines[0])
         stops[0] = min(stops[0], first.lines[1], second.lines[1])
-    lines, samples = (split(int(stops[axis]), _PATCH[axis], int(starts[axis])) for axis in (0, 1))
+    sizes = _PATCH_LINES, int(np.clip(pair.grid.samples // _PATCHES_ACROSS, *_PATCH_SAMPLES))
+    lines, samples = (split(int(stops[axis]), sizes[axis], int(starts[axis])) for axis in (0, 1))
     return list(product(lines, samples))
 
 

@@ -24,6 +24,8 @@ _GEOMETRY_SIGMA, _LEAST_SIGMA = 0.02, 1e-4
 # With no overlap, cross-correlation is believed only beyond this many lines, which no bias of its own reaches.
 _SURE_CORRELATION = 0.1
 _MOST_RAMP_RAD = 1.0
+# Among so many, the one with the largest step is passed over: it may hold a ship or a wind farm.
+_MANY_PATCHES = 20
 _ROUNDS = 20
 
 
@@ -128,8 +130,8 @@ def check_seams(
         name, applied = f"{days[first]} with {days[second]}", warps[second].line_warp[0] - warps[first].line_warp[0]
         sure = [patch for patch in link.patches if patch.sigma_rad < _MOST_STEP_RAD / 4]
         sizes = sorted(((abs(patch.step_rad(applied)), patch) for patch in sure), key=lambda each: -each[0])
-        if sizes:  # Among many patches, a lone one may be a ship or a wind farm.
-            steps[name] = sizes[len(sizes) > 8]
+        if sizes:
+            steps[name] = sizes[len(sizes) >= _MANY_PATCHES]
         if link.ramp_rad > _MOST_RAMP_RAD:
             ramps[name] = link.ramp_rad
     if ramps:

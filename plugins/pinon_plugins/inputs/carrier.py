@@ -69,9 +69,9 @@ def check_carrier(
     best = np.argmax(correlation * (np.abs(sweeps) < _MOST_SWEEP))
     if abs(sweeps[best]) > LEAST_SWEEP and correlation[best] > max(_LEAST_CORRELATION, _LEAST_GAIN * correlation[0]):
         raise InputError(
-            f"{name} has a Doppler centroid that sweeps by {sweeps[best] * line_rate_hz**2:+.0f} Hz/s more than its "
-            "header states, as that of TOPS bursts does. It would leave a ramp in the phase. Give the agency's own "
-            "product, or have the sensor state the sweep in `doppler`."
+            f"{name} has a Doppler centroid that sweeps by about {round(sweeps[best] * line_rate_hz**2, -2):+.0f} Hz/s "
+            "more than its header states, as that of TOPS bursts does. It would leave a ramp in the phase. "
+            "Give the agency's own product, or have the sensor state the sweep in `doppler`."
         )
 
 

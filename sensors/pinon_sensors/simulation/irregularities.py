@@ -77,4 +77,4 @@ class Dialect(Model):
     header_orbit_in_km: bool = False
     """Whether an ERS leader's state vectors are in km and km/s."""
     orbit_file: Literal["odr", "prc", "doris", "eof"] | None = None
-    """A precise orbit of ERS, in `doris` of Envisat or in `eof` of Sentinel-1, written to `orbits/` and named in the job."""
+    """A precise orbit, written to `orbits/` and named in the job: of ERS, Envisat (`doris`) or Sentinel-1 (`eof`)."""

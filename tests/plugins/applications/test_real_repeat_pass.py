@@ -1,5 +1,6 @@
 """Real Sentinel-1 chips, against SNAP's answers and plain products of the chips."""
 
+import shutil
 from itertools import combinations
 
 import h5py
@@ -110,6 +111,54 @@ def test_the_looks_of_tartu_allow_for_its_unstated_azimuth_window(tartu):
     coherence = plain_product(*noise, run.plan.grid.ground_spacing_m)[1]
     looks = pair.interferogram.description.figures["independent_looks"]
     assert looks == pytest.approx(1 / np.mean(coherence**2), rel=0.1)
+
+
+def with_tops_ramp(data, folder, date, *, stated):
+    """A chip of Tartu as it was before its ramp was taken off."""
+    known = np.load(data / "s1-tartu/geometry.npz")
+    path = shutil.copyfile(data / f"s1-tartu/slc/{date}.h5", folder / f"{date}.h5")
+    with h5py.File(path, "r+") as file:
+        swaths = file["science/LSAR/RSLC/swaths"]
+        pixels, times, ranges = swaths["frequencyA/VV"], swaths["zeroDopplerTime"], swaths["frequencyA/slantRange"]
+        elapsed_s = (np.arange(len(pixels))[:, None] - known["ramp_zero_line"]) * swaths["zeroDopplerTimeSpacing"][()]
+        ramped = pixels[()] * np.exp(1j * np.pi * known["ramp_hz_s"] * elapsed_s**2)
+        del swaths["frequencyA/VV"]
+        swaths["frequencyA/VV"] = ramped.astype("c8")
+        if stated:
+            parameters = file["science/LSAR/RSLC/metadata/processingInformation/parameters"]
+            del parameters["frequencyA"]
+            parameters["frequencyA/dopplerCentroid"] = known["ramp_hz_s"] * elapsed_s
+            file.copy(times, parameters["frequencyA"])
+            file.copy(ranges, parameters["frequencyA"])
+    return {"path": path}
+
+
+def test_tartu_with_its_tops_ramp_gives_the_same_interferograms(tartu, data, tmp_path):
+    plain = pinon.open_run(tartu.folder)
+    job = {"application": "stack", "dem": {"path": data / "s1-tartu/dem.tif"}}
+    job["acquisitions"] = [with_tops_ramp(data, tmp_path, date, stated=True) for date in plain.slc_names]
+    summary = pinon.run(job, tmp_path / "run", end="interferogram", quiet=True)
+    # SNAP's interpolation left offsets in the amplitude alone, which one burst cannot tell from a clock's.
+    (warning,) = (warning for step in summary.steps for warning in step.warnings)
+    assert warning.startswith("No overlap of bursts fixes the shift")
+    ramped = pinon.open_run(tmp_path / "run")
+    assert ramped.plan.grid == plain.plan.grid
+    assert np.ptp(ramped.slc(PRIMARY).description.carrier_at([0, 550], 300)) > 3
+    for with_ramp, without in zip(ramped.pairs, plain.pairs, strict=True):
+        first, second = with_ramp.interferogram["wrapped_phase"][:], without.interferogram["wrapped_phase"][:]
+        good = (without.interferogram["coherence"][:] > 0.5) & (first != 0)
+        error_rad = np.angle(first * second.conj())[good]
+        tilt_rad = np.polyfit(np.nonzero(good)[0] / len(good), error_rad, 1)[0]
+        print(good.sum(), rms(error_rad), tilt_rad)
+        assert good.sum() > 3000
+        assert rms(error_rad) < 0.1
+        assert abs(tilt_rad) < 0.03
+
+
+def test_a_tops_ramp_that_is_not_stated_is_refused(data, tmp_path):
+    job = {"application": "focus", "reference": with_tops_ramp(data, tmp_path, PRIMARY, stated=False)}
+    with pytest.raises(pinon.InputError, match=r"sweeps by about \+1500 Hz/s more than its header states"):
+        pinon.run(job, tmp_path / "run", quiet=True)
 
 
 def test_amsterdam_is_coregistered_though_it_is_small(amsterdam):
