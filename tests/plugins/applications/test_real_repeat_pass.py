@@ -149,7 +149,6 @@ def test_tartu_with_its_tops_ramp_gives_the_same_interferograms(tartu, data, tmp
         good = (without.interferogram["coherence"][:] > 0.5) & (first != 0)
         error_rad = np.angle(first * second.conj())[good]
         tilt_rad = np.polyfit(np.nonzero(good)[0] / len(good), error_rad, 1)[0]
-        print(good.sum(), rms(error_rad), tilt_rad)
         assert good.sum() > 3000
         assert rms(error_rad) < 0.1
         assert abs(tilt_rad) < 0.03
