@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -55,7 +56,7 @@ class Image(NamedTuple):
 
     shape: tuple[int, int]
     framed_bytes: Array
-    """The size of each tile from `encode`, row by row. 0 if it has no data."""
+    """The size of each tile from `encode`, row by row."""
 
 
 def read_tags(tiff: bytes) -> dict[int, Tag]:
@@ -107,8 +108,8 @@ def _header(fixed: Mapping[int, Tag], images: Sequence[Image], pointer: str, fir
         tags = {code: tag for code, tag in fixed.items() if not (level and code in _OF_FULL_IMAGE)}
         tags[_SUBFILE_TYPE] = _numbers("I", [level > 0])
         tags[_HEIGHT], tags[_WIDTH] = _numbers("I", shape[:1]), _numbers("I", shape[1:])
-        tags[_TILE_OFFSETS] = _numbers(pointer, (framed > 0) * (start + np.cumsum(framed) - framed + _FRAME_BYTES))
-        tags[_TILE_BYTES] = _numbers("I", np.maximum(framed - 2 * _FRAME_BYTES, 0))
+        tags[_TILE_OFFSETS] = _numbers(pointer, start + np.cumsum(framed) - framed + _FRAME_BYTES)
+        tags[_TILE_BYTES] = _numbers("I", framed - 2 * _FRAME_BYTES)
         directories.append(tags)
 
     width, counter = struct.calcsize(pointer), "<H" if pointer == "I" else "<Q"
@@ -199,6 +200,7 @@ class CogWriter:
             for level in range(1, len(self._shapes)):
                 for place in {(row // 2, column // 2) for row, column in self._halved[level - 1]}:
                     self._add(level, place, self._from_quarters(self._halved[level - 1], place))
+            self._add_empty_tiles()
             with (draft := Path(folder, "map.tif")).open("wb") as file:
                 images = list(map(_image, self._shapes, self._encoded))
                 file.write(header(self._tags(), images, is_float=not self._header.is_labels))
@@ -213,6 +215,13 @@ class CogWriter:
             if level + 1 < len(self._shapes):
                 halved = _mean_of_fours(tile) if self._header.may_average else tile[:, ::2, ::2]
                 self._halved[level][place] = self._keep(halved.tobytes())
+
+    def _add_empty_tiles(self) -> None:
+        """GDAL would do without them, but TIFF 6.0 and plain libtiff do not."""
+        empty = cache(lambda: self._keep(encode(np.full((len(self._header.bands), TILE, TILE), self._no_data))))
+        for (height, width), tiles in zip(self._shapes, self._encoded, strict=True):
+            places = product(range(len(_tile_spans(height))), range(len(_tile_spans(width))))
+            tiles.update({place: empty() for place in places if place not in tiles})
 
     def _from_quarters(self, quarters: Mapping[Place, Stretch], place: Place) -> Array:
         bands, half = len(self._header.bands), TILE // 2

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import stat
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -56,6 +56,9 @@ class Ledger:
     def __contains__(self, name: str) -> bool:
         """Whether Pinon wrote a file of this name, whatever has become of it."""
         return name in self._stamps
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._stamps)
 
     def match(self, name: str) -> Stamp | None:
         """The file's stamp, if it is still as Pinon wrote it."""

@@ -5,8 +5,9 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
 
@@ -152,16 +153,20 @@ def open_folder(path: Path, wait_s: float = 0.5) -> Iterator[OutputFolder]:
 
 
 @contextmanager
-def writing(folder: str | os.PathLike[str]) -> Iterator[Path]:
+def writing(folder: str | os.PathLike[str], *, replacing: Sequence[str] = ()) -> Iterator[Path]:
     """An empty folder to write in. Its files move into `folder` if the block ends without an error.
 
-    They may replace what Pinon wrote there before. Anything else in their way raises InputError.
+    They may replace what Pinon wrote there before. Anything else in their way raises InputError. Its earlier files
+    that match a pattern in `replacing`, such as `slc/*.tif`, are removed if they are not written again.
     """
     with open_folder(Path(folder).absolute(), wait_s=10) as output:
         draft = new_draft(output.drafts)
         yield draft
         check_not_full(draft)
-        output.publish(draft, stamp_files(draft))
+        stamps = stamp_files(draft)
+        output.publish(draft, stamps)
+        earlier = [name for name in output.ledger if name not in stamps]
+        output.remove(name for name in earlier if any(fnmatchcase(name, pattern) for pattern in replacing))
 
 
 def _has_locks(state: Path) -> bool:

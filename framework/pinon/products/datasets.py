@@ -63,7 +63,7 @@ class _MapArray(BackendArray):
         for path in filter(None, paths):
             if read_header(path).grid != grid:
                 raise InputError(f"{path} is not on the grid of the run's other maps. Run the job again.")
-        self._paths = paths
+        self._paths, self._states = paths, [path and _state(path) for path in paths]
         self.shape, self.dtype = (len(paths), len(header.bands), *grid.shape), header.data_type
 
     def __getitem__(self, key: Any) -> Any:
@@ -75,6 +75,24 @@ class _MapArray(BackendArray):
         values = np.full((len(files), len(bands), len(rows), len(columns)), no_data, self.dtype)
         for index, file in enumerate(files if values.size else ()):
             if path := self._paths[file]:
+                self._check_unchanged(path, file)
                 window = read_window(path, slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1))
+                self._check_unchanged(path, file)  # A run may be going on.
                 values[index] = window[np.ix_(bands, rows - rows.min(), columns - columns.min())]
         return np.asarray(values[tuple(slice(None) if isinstance(at, slice) else 0 for at in key)])
+
+    def _check_unchanged(self, path: Path, file: int) -> None:
+        """A later run's pixels need not belong to the Dataset's coordinates, attributes or other variables."""
+        if _state(path) != self._states[file]:
+            raise InputError(
+                f"{path} has changed since this Dataset was opened. Open the run again, or call the Dataset's "
+                "load() before a rerun to keep the earlier values."
+            )
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

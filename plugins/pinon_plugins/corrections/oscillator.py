@@ -5,10 +5,10 @@ from datetime import timedelta
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 from pydantic import Field
 
-from pinon import Correction, Pixels, RadarPass, Screen, UnwrappedPair, note, warn
+from pinon import Correction, RadarGrid, RadarPass, Screen, UnwrappedPair, note, warn
 
 _YEAR = timedelta(days=365.25)
 
@@ -16,6 +16,12 @@ _YEAR = timedelta(days=365.25)
 def stated_drift_per_year(passes: Iterable[RadarPass]) -> float:
     """Passes of one radar share it, but a product in a foreign format may not state it."""
     return max((each.acquisition.radar.oscillator_drift_per_year for each in passes), key=abs, default=0.0)
+
+
+def drift_ramp_m(drift_per_year: float, interval: timedelta, part: RadarGrid, whole: RadarGrid) -> NDArray[np.float64]:
+    """The seeming motion toward the satellite at each sample of `part`. It is zero in the middle of `whole`."""
+    beyond_m = part.range_at(np.arange(part.samples)) - whole.range_at(whole.samples / 2)
+    return np.asarray(drift_per_year * (interval / _YEAR) * beyond_m)
 
 
 class OscillatorCorrection(Correction):
@@ -30,13 +36,8 @@ class OscillatorCorrection(Correction):
         drift, mission = self.drift_per_year, pair.reference.acquisition.mission
         if drift is None:
             drift = stated_drift_per_year([pair.reference, pair.secondary])
-        slope = drift * ((pair.times[1] - pair.times[0]) / _YEAR)
-        middle_m = pair.grid.range_at(pair.grid.samples / 2)
-
-        def toward_satellite_m(pixels: Pixels) -> ArrayLike:
-            beyond_m = pixels.grid.range_at(np.arange(pixels.grid.samples)) - middle_m
-            return np.broadcast_to(slope * beyond_m, pixels.grid.shape)
-
+        interval = pair.times[1] - pair.times[0]
+        slope = drift * (interval / _YEAR)
         if drift:
             note(
                 f"The drift of {mission}'s oscillator, {drift:.3g} a year, makes a ramp of "
@@ -45,4 +46,7 @@ class OscillatorCorrection(Correction):
             )
         else:
             warn(f"No drift is known for {mission}'s oscillator, so none was removed. Give 'drift_per_year'.")
-        return Screen(toward_satellite_m, figures={"drift_per_year": drift, "ramp_m_per_km": 1000 * slope})
+        return Screen(
+            lambda pixels: np.broadcast_to(drift_ramp_m(drift, interval, pixels.grid, pair.grid), pixels.grid.shape),
+            figures={"drift_per_year": drift, "ramp_m_per_km": 1000 * slope},
+        )

@@ -18,13 +18,12 @@ Component = Annotated[int | None, Option(metavar="N", help="Only this unwrapped 
 @export.command()
 def mintpy(run: Run, output: Output) -> None:
     """The geocoded pairs and their geometry, with a configuration for smallbaselineApp.py."""
-    from pinon_plugins.export.mintpy import export_mintpy
+    from pinon_plugins.export.mintpy import command_for, export_mintpy
 
-    command = "smallbaselineApp.py --start modify_network"
     if (pairs := export_mintpy(run, output)) > 1:
-        say(f"Wrote {pairs} pairs to {output}. There, run: {command}")
+        say(f"Wrote {pairs} pairs to {output}. There, run: {command_for(pairs)}")
     else:
-        say(f"Wrote 1 pair to {output}. MintPy inverts no fewer than two, so run: {command} --end quick_overview")
+        say(f"Wrote 1 pair to {output}. MintPy inverts no fewer than two, so run: {command_for(pairs)}")
 
 
 @export.command()
@@ -61,4 +60,4 @@ def text(run: Run, output: Output, posting: Posting = None, component: Component
 
 
 def _say_written(names: list[str], output: Path) -> None:
-    say(f"Wrote {names[0] if len(names) == 1 else f'{len(names)} pairs'} to {output}.")
+    say(f"Wrote {names[0] if len(names) == 1 else f'{len(names)} pairs, from {names[0]} on,'} to {output}.")

@@ -1,13 +1,4 @@
-"""Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration.
-
-MintPy 1.6.4 stops with a ValueError when it plots the unwrapping errors of a stack that has none.
-
-It skips that plot if their map is there already, so such a stack is exported with the map.
-
-Remove this module, its call and its paragraph in docs/stacks.md once a release of MintPy passes `quick_overview`
-on such a stack without the map. Try that at each release of MintPy. On 2027-12-31 remove it in any case: the manual
-gives the way round, `--start correct_unwrap_error`.
-"""
+"""Writes a run's maps as the two HDF5 files that MintPy starts from, with its configuration."""
 
 import time
 from collections import defaultdict
@@ -20,7 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from pinon import InputError, LayerSet, Plan, RadarGrid, RadarPass, RunFolder, journal, writing
+from pinon import InputError, LayerSet, Plan, RadarGrid, RadarPass, RunFolder, journal
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place
 from pinon.insar.baselines import run_baseline
@@ -28,9 +19,11 @@ from pinon.io.hdf5 import create_file
 from pinon.kit import Array, split, to_geodetic, to_xyz
 from pinon.model import StrPath
 from pinon.products.maps import read_header, read_window
-from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run
+from pinon_plugins.export.origins import exporting
+from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run, warn_if_relief_is_left
 from pinon_plugins.planning.network import warn_if_disconnected
 
+_CLOSURE_MAP = "numTriNonzeroIntAmbiguity.h5"
 _BLOCK_VALUES = 20_000_000
 
 _MOST_CANDIDATES = 1_000_000
@@ -47,9 +40,13 @@ _DATES_FOR_DEM_ERROR = 5
 
 _WHY_GIVEN = "which is at the job's reference point"
 _WHY_CHOSEN = "which has the scene's commonest velocity.\n# Prefer ground that you know to be still"
+_LOOKS_LEFT = """\
+# The radar looks left, but MintPy takes the look direction from HEADING as if it looked right. So HEADING is the
+# opposite of the flight direction, which is in FLIGHT_HEADING.
+"""
 _CONFIGURATION = """\
-# Run `smallbaselineApp.py --start modify_network` in this folder. It fills in its other options.
-
+# Run `{command}` in this folder. It fills in its other options.
+{side}
 # Motion is measured from this pixel, {why}.
 mintpy.reference.yx             = {row},{column}
 mintpy.reference.minCoherence   = 0.0
@@ -57,6 +54,12 @@ mintpy.reference.minCoherence   = 0.0
 mintpy.troposphericDelay.method = no
 mintpy.topographicResidual      = {fits_dem_error}
 """
+
+
+def command_for(pairs: int) -> str:
+    """MintPy 1.6.4 can neither plot nor invert a network of one pair."""
+    steps = "--start modify_network" if pairs > 1 else "--start reference_point --end quick_overview"
+    return f"smallbaselineApp.py {steps}"
 
 
 def attributes(
@@ -68,15 +71,17 @@ def attributes(
     altitude_m = float(grid.orbit.frame.to_sch(radar_pass.trajectory.position(scene.middle_s))[2])
     lines, samples = np.array([0, 0, 1, 1]) * (grid.lines - 1), np.array([0, 1, 0, 1]) * (grid.samples - 1)
     lat, lon, _ = to_geodetic(grid.to_ground(lines, samples, planned.middle_height_m))
+    looks_left = scene.radar.look_side == "left"
     values = {
         "PROCESSOR": "pinon",
-        "PLATFORM": scene.mission.partition("-")[0],
+        "PLATFORM": scene.mission.replace("-", ""),
         "POLARIZATION": scene.polarisation,
         "WAVELENGTH": scene.radar.wavelength_m,
         "PRF": scene.prf_hz,
         "ORBIT_DIRECTION": "ASCENDING" if np.cos(np.radians(heading_deg)) > 0 else "DESCENDING",
-        "HEADING": (heading_deg + 180) % 360 - 180,
-        "ANTENNA_SIDE": -1 if scene.radar.look_side == "right" else 1,
+        "HEADING": (heading_deg + 180 * looks_left + 180) % 360 - 180,
+        "FLIGHT_HEADING": (heading_deg + 180) % 360 - 180,
+        "ANTENNA_SIDE": 1 if looks_left else -1,
         "CENTER_LINE_UTC": 3600 * time.hour + 60 * time.minute + time.second,
         "HEIGHT": altitude_m,
         "EARTH_RADIUS": radius_m,
@@ -112,8 +117,14 @@ def _grid_attributes(maps: MapGrid) -> dict[str, object]:
 
 
 def write_closure_if_flawless(stack: Path, folder: Path, reference: tuple[int, int]) -> None:
-    """The map counts the triplets that are whole cycles from closing (Yunjun 2019, equations 8 and 9)."""
-    path = folder / "numTriNonzeroIntAmbiguity.h5"
+    """The map counts the triplets that are whole cycles from closing (Yunjun 2019, equations 8 and 9).
+
+    MintPy 1.6.4 stops with a ValueError when it plots that map for a stack that has none, unless it is there already.
+    Remove this function and its paragraph in docs/stacks.md once a release of MintPy passes `quick_overview` on such a
+    stack without the map. Try that at each release of MintPy. On 2027-12-31 remove it in any case: the manual gives
+    the way round, `--start correct_unwrap_error`.
+    """
+    path = folder / _CLOSURE_MAP
     with h5py.File(stack, "r", locking=False) as file:
         phase, triplets = file["unwrapPhase"], _triplets(file)
         if not triplets:
@@ -157,7 +168,8 @@ def reference_pixel(
     """
     step = ceil(sqrt(prod(phase.shape[1:]) / _MOST_CANDIDATES))
     # The baselines are fitted too, so that the DEM's error does not blur the velocities.
-    weights = np.linalg.pinv(np.column_stack([days, baselines_m]))[0]
+    has_phase = np.array([phase[index, ::step, ::step].any() for index in range(len(days))])
+    weights = np.linalg.pinv(np.column_stack([days, baselines_m]) * has_phase[:, None])[0]
     count, quality, rate = np.zeros((3, *phase[0, ::step, ::step].shape))
     for index, weight in enumerate(weights):
         values = phase[index, ::step, ::step]
@@ -200,7 +212,7 @@ class _Pair:
 
 
 def export_mintpy(folder: StrPath, output: StrPath) -> int:
-    """Write a run's maps for MintPy. Returns the number of pairs."""
+    """Write a run's maps for MintPy. Returns the number of pairs that it can use."""
     run = open_whole_run(folder)
     unwrapped = [pair for pair in run.pairs if pair.has_map("los_displacement")]
     if not unwrapped:
@@ -217,7 +229,9 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
         # MintPy removes the drift from any platform named Env..., and has no switch. It knows this name too.
         metadata = {**metadata, "PLATFORM": metadata["PLATFORM"].replace("Envisat", "ASAR")}
     place = run.reference_point
-    with writing(output) as into:
+    warn_if_relief_is_left(run)
+    with exporting(run, output, ["inputs/ifgramStack.h5", _CLOSURE_MAP]) as destination:
+        into = destination.into
         check_room(into, (10 * len(pairs) + 16) * prod(grid.shape))
         (into / "inputs").mkdir()
         _write_geometry(into / "inputs/geometryGeo.h5", pairs[0].maps, grid, run.plan.grid, metadata)
@@ -226,10 +240,13 @@ def export_mintpy(folder: StrPath, output: StrPath) -> int:
         kept_dates = {day for pair in kept for day in pair.dates}
         fits_dem_error = "yes" if len(kept_dates) >= _DATES_FOR_DEM_ERROR else "no"
         why = _WHY_GIVEN if place else _WHY_CHOSEN
-        text = _CONFIGURATION.format(why=why, row=row, column=column, fits_dem_error=fits_dem_error)
+        side = _LOOKS_LEFT if metadata["ANTENNA_SIDE"] == "1" else ""
+        text = _CONFIGURATION.format(
+            command=command_for(len(kept)), side=side, why=why, row=row, column=column, fits_dem_error=fits_dem_error
+        )
         (into / "smallbaselineApp.cfg").write_text(text, "ascii")
     warn_if_disconnected(pair.dates for pair in kept)
-    return len(pairs)
+    return len(kept)
 
 
 def _pair(pair: RunFolder, dates: Mapping[str, str]) -> _Pair:

@@ -1,21 +1,28 @@
 """Writes displacement for source modelling: Kite, GBIS and plain text, each in its own signs and angles."""
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from math import ceil
+import re
+import shutil
+import struct
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain, count
 from pathlib import Path
-from typing import Any, Self
+from tempfile import TemporaryFile
+from typing import IO, Any
+from zipfile import ZipFile
 
 import numpy as np
 
-from pinon import InputError, RunFolder, journal, open_run, writing
-from pinon.geometry.map_grid import METRES_PER_DEGREE, WGS84, MapGrid
-from pinon.geometry.region import Box
-from pinon.kit import Array, Float32, Float64
+from pinon import InputError, RunFolder, journal, open_run
 from pinon.model import StrPath
-from pinon_plugins.export.run import open_whole_run
+from pinon.terminal import first_few
+from pinon_plugins.export.line_of_sight import LineOfSight
+from pinon_plugins.export.origins import Destination, exporting
+from pinon_plugins.export.run import open_whole_run, warn_if_relief_is_left
 
+_MOST_MATLAB_BYTES = 2**31 - 2**10  # in one variable
+_MAT_INT8, _MAT_INT32, _MAT_UINT32, _MAT_DOUBLE, _MAT_MATRIX, _MAT_DOUBLE_CLASS = 1, 5, 6, 9, 14, 6
 # Islands of a few pixels are always there, and have no weight in a model.
 _NOTABLE_OTHER_SHARE = 0.01
 
@@ -38,112 +45,30 @@ frame: !kite.scene.FrameConfig
 """
 
 
-@dataclass(frozen=True)
-class LineOfSight:
-    """Rasters on one grid. Where there is no displacement, all are NaN and the component is 0."""
-
-    grid: MapGrid
-    components: Array
-    layers: Float32
-    """The displacement, its standard error, and the look vector's east, north and up, along the first axis."""
-
-    @classmethod
-    def of(cls, pair: RunFolder, posting_m: float | None = None, component: int | None = None) -> Self:
-        motion, labels = pair.map("los_displacement"), pair.map("components").values
-        has_sigma = pair.has_map("los_displacement_sigma")
-        sigma_m = pair.map("los_displacement_sigma").values if has_sigma else np.full_like(motion.values, np.nan)
-        layers = np.stack([motion.values, sigma_m, *pair.map("los_enu").values])
-        labels = np.where(np.isfinite(layers[[0, 2]]).all(axis=0), labels, 0)
-        if component is not None:
-            labels = np.where(labels == component, labels, 0)
-        if not (sizes := np.bincount(labels.ravel())[1:]).any():
-            what = "no unwrapped phase" if component is None else f"no component {component}"
-            raise InputError(f"{pair} has {what}. See components.png among its maps.")
-        if (other_share := 1 - sizes.max() / sizes.sum()) > _NOTABLE_OTHER_SHARE:
-            journal.warn(
-                f"{other_share:.0%} of {pair} lies outside its largest component, and may be whole cycles off against "
-                "it. To give each its own offset in a model, export them apart with --component."
-            )
-        whole = cls(motion.grid, labels, np.where(labels > 0, layers, np.float32(np.nan)))
-        return whole if posting_m is None else whole._downsampled(posting_m)
-
-    @property
-    def displacement_m(self) -> Float32:
-        return np.asarray(self.layers[0])
-
-    @property
-    def look_enu(self) -> Float32:
-        return self.layers[2:]
-
-    def points(self) -> Float64:
-        """A row for each pixel with a value: longitude, latitude, and then the layers."""
-        rows, columns = np.nonzero(self.components)
-        lat, lon = self.grid.lat_lon(rows, columns)
-        return np.column_stack([lon, lat, *self.layers[:, rows, columns]])
-
-    def in_degrees(self) -> Self:
-        """On a grid of latitude and longitude, by the nearest pixel."""
-        if self.grid.crs == WGS84:
-            return self
-        box = Box.around(*self.grid.lat_lon(*np.nonzero(self.components)), margin_m=self.grid.row_spacing_m)
-        lat_step = self.grid.row_spacing_m / METRES_PER_DEGREE
-        lon_step = lat_step / np.cos(np.radians((box.south + box.north) / 2))
-        shape = ceil((box.north - box.south) / lat_step), ceil((box.east - box.west) / lon_step)
-        grid = MapGrid(WGS84, (float(lon_step), 0.0, box.west, 0.0, -lat_step, box.north), shape)
-        row, column = np.rint(self.grid.pixel_at(*grid.lat_lon(*np.indices(shape)))).astype(int)
-        at = row.clip(0, self.grid.shape[0] - 1), column.clip(0, self.grid.shape[1] - 1)
-        inside = (at[0] == row) & (at[1] == column)
-        layers = np.where(inside, self.layers[:, *at], np.float32(np.nan))
-        return replace(self, grid=grid, components=self.components[at] * inside, layers=layers)
-
-    def _downsampled(self, posting_m: float) -> Self:
-        """Means over squares. One that is mostly empty would be off centre, and one in two components meaningless."""
-        pixel_m = self.grid.row_spacing_m
-        if not 0.5 * pixel_m < posting_m < pixel_m * min(self.grid.shape):
-            raise InputError(
-                f"A posting of {posting_m:g} m cannot be had from maps of {min(self.grid.shape)} pixels of "
-                f"{pixel_m:.0f} m. Give a number of metres between one pixel and the whole map."
-            )
-        factor = round(posting_m / pixel_m)
-        grid = self.grid.coarsened(factor)
-
-        def squares(values: Array) -> Array:
-            padded = np.pad(values, [(0, -size % factor) for size in self.grid.shape])
-            return padded.reshape(grid.shape[0], factor, grid.shape[1], factor)
-
-        labels = squares(self.components)
-        highest, counts = labels.max(axis=(1, 3), keepdims=True), np.count_nonzero(labels, axis=(1, 3))
-        is_kept = (2 * counts > factor**2) & (np.sum(labels == highest, axis=(1, 3)) == counts)
-        if not is_kept.any():
-            raise InputError(f"At a posting of {posting_m:g} m no pixel is half full. Give a finer one.")
-        sums = [squares(np.where(self.components > 0, layer, 0)).sum(axis=(1, 3), dtype=float) for layer in self.layers]
-        layers = (sums / np.where(is_kept, counts, np.nan)).astype(np.float32)
-        return replace(self, grid=grid, components=highest[:, 0, :, 0] * is_kept, layers=layers)
-
-
 def export_kite(
     folder: StrPath, output: StrPath, *, posting_m: float | None = None, component: int | None = None
 ) -> list[str]:
     """Write `NAME.npz` and `NAME.yml` for each pair. Returns the names."""
-    return _export(_write_kite, folder, output, posting_m, component)
+    return _export(_write_kite, ".npz", folder, output, posting_m, component)
 
 
 def export_gbis(
     folder: StrPath, output: StrPath, *, posting_m: float | None = None, component: int | None = None
 ) -> list[str]:
     """Write `NAME.mat` for each pair. Returns the names."""
-    return _export(_write_gbis, folder, output, posting_m, component)
+    return _export(_write_gbis, ".mat", folder, output, posting_m, component)
 
 
 def export_text(
     folder: StrPath, output: StrPath, *, posting_m: float | None = None, component: int | None = None
 ) -> list[str]:
     """Write `NAME.txt` for each pair. Returns the names."""
-    return _export(_write_text, folder, output, posting_m, component)
+    return _export(_write_text, ".txt", folder, output, posting_m, component)
 
 
 def _export(
     write: Callable[[Path, RunFolder, LineOfSight], None],
+    suffix: str,
     folder: StrPath,
     output: StrPath,
     posting_m: float | None,
@@ -153,20 +78,79 @@ def _export(
     pairs = run.pairs if run.scope.dates else open_whole_run(folder).pairs
     if not (pairs := [pair for pair in pairs if pair.has_map("los_displacement")]):
         raise InputError(f"{folder} has no los_displacement.tif. Run a pair or a stack to its end, with an unwrapper.")
+    warn_if_relief_is_left(run)
     ending = "" if component is None else f"_component_{component}"
-    names = [pair.name + ending for pair in pairs]
-    with writing(output) as into:
-        for name, pair in zip(names, pairs, strict=True):
-            write(into / name, pair, LineOfSight.of(pair, posting_m, component))
+    with exporting(run, output) as destination:
+        names = []
+        for pair, sight in _sights(pairs, posting_m, component):
+            names.append(_free_name(pair, ending, suffix, destination))
+            write(destination.into / names[-1], pair, sight)
+    # They are not deleted, since the run can no longer make them.
+    current = tuple(pair.name for pair in open_run(run.root).pairs)
+    if stale := [name for name in destination.own if name.endswith(suffix) and not name.startswith(current)]:
+        journal.warn(f"{output} still holds {first_few(stale)}, of pairs that the run no longer has.")
     return names
+
+
+def _sights(
+    pairs: Sequence[RunFolder], posting_m: float | None, component: int | None
+) -> Iterator[tuple[RunFolder, LineOfSight]]:
+    """Those of the pairs that have anything to export. Raises InputError if none has."""
+    reasons, empty = [], []
+    for pair in pairs:
+        whole = LineOfSight.of(pair, component)
+        sight = whole if posting_m is None else whole.downsampled(posting_m)
+        if not (sizes := whole.component_sizes()).size:
+            what = "no unwrapped phase" if component is None else f"no component {component}"
+            reasons.append(f"{pair} has {what}. See components.png among its maps.")
+            empty.append(pair.name)
+        elif sight.is_empty:
+            reasons.append(f"At a posting of {posting_m:g} m no pixel of {pair} is half full. Give a finer one.")
+            empty.append(pair.name)
+        else:
+            if (other_share := 1 - sizes.max() / sizes.sum()) > _NOTABLE_OTHER_SHARE:
+                journal.warn(
+                    f"{other_share:.0%} of {pair} lies outside its largest component, and may be whole cycles off "
+                    "against it. To give each its own offset in a model, export them apart with --component."
+                )
+            yield pair, sight
+    if len(empty) == len(pairs):
+        raise InputError(reasons[0])
+    if empty:
+        journal.warn(f"Left out of the export: {first_few(empty)}. {reasons[0]}")
+
+
+def _free_name(pair: RunFolder, ending: str, suffix: str, destination: Destination) -> str:
+    """Two tracks may have the same dates. The later one's files then take its run's name too."""
+    plain = pair.name + ending
+    longer = f"{plain}_{re.sub(r'[^A-Za-z0-9-]', '_', pair.root.name)}"
+    names = chain([plain, longer], (f"{longer}_{number}" for number in count(2)))
+    return next(name for name in names if name + suffix not in destination.foreign)
+
+
+def _scratch_files(files: ExitStack, folder: Path, number: int) -> list[IO[bytes]]:
+    """The formats hold one whole variable after another, and a tile has a part of each."""
+    return [files.enter_context(TemporaryFile(dir=folder)) for _ in range(number)]
 
 
 def _write_kite(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
     """Rows run from the south. Theta is the look vector's elevation, and phi its angle anticlockwise from east."""
     sight = sight.in_degrees()
-    east, north, up = sight.look_enu
-    rasters = sight.displacement_m, np.arcsin(up), np.arctan2(north, east)
-    np.savez(stem.with_suffix(".npz"), *(raster[::-1] for raster in rasters))
+    with ExitStack() as files, ZipFile(stem.with_suffix(".npz"), "w") as archive:
+        rasters, (strips, spans) = _scratch_files(files, stem.parent, 3), sight.spans
+        for rows in reversed(strips):
+            strip = np.empty((3, rows.stop - rows.start, sight.grid.shape[1]), "<f4")
+            for columns in spans:
+                displacement_m, _, east, north, up = sight.read(rows, columns).layers[:, ::-1]
+                strip[..., columns] = displacement_m, np.arcsin(up), np.arctan2(north, east)
+            for raster, values in zip(rasters, strip, strict=True):
+                raster.write(values.data)
+        for index, raster in enumerate(rasters):
+            with archive.open(f"arr_{index}.npy", "w", force_zip64=True) as member:
+                header = {"descr": "<f4", "fortran_order": False, "shape": sight.grid.shape}
+                np.lib.format.write_array_header_1_0(member, header)
+                raster.seek(0)
+                shutil.copyfileobj(raster, member)
     south, west = sight.grid.lat_lon(sight.grid.shape[0] - 0.5, -0.5)
     reference = pair.pair[0]
     flies_north = reference.trajectory.velocity(reference.acquisition.middle_s)[2] > 0
@@ -188,18 +172,35 @@ def _write_gbis(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
     """Phase is positive for range increase. Heading is that of a right-looking radar with the same look vector."""
     from scipy.io import savemat
 
-    lon, lat, displacement_m, _, east, north, up = sight.points().T
-    variables: dict[str, Any] = {
-        "Lon": lon,
-        "Lat": lat,
-        "Phase": -4 * np.pi * displacement_m / _wavelength_m(pair),
-        "Inc": np.degrees(np.arccos(up)),
-        "Heading": np.degrees(np.arctan2(north, -east)),
-        "Wavelength": _wavelength_m(pair),
-    }
+    scalars: dict[str, Any] = {"Wavelength": _wavelength_m(pair)}
     if pair.reference_point:
-        variables["ReferencePoint"] = pair.reference_point[::-1]  # As GBIS's geo.referencePoint: longitude first.
-    savemat(stem.with_suffix(".mat"), variables, oned_as="column")
+        scalars["ReferencePoint"] = pair.reference_point[::-1]  # As GBIS's geo.referencePoint: longitude first.
+    with ExitStack() as files, stem.with_suffix(".mat").open("wb") as file:
+        savemat(file, scalars, oned_as="column")
+        names = "Lon", "Lat", "Phase", "Inc", "Heading"
+        columns = dict(zip(names, _scratch_files(files, stem.parent, len(names)), strict=True))
+        for points in sight.points():
+            lon, lat, displacement_m, _, east, north, up = points.T
+            phase_rad = -4 * np.pi * displacement_m / _wavelength_m(pair)
+            angles_deg = np.degrees([np.arccos(up), np.arctan2(north, -east)])
+            for column, values in zip(columns.values(), (lon, lat, phase_rad, *angles_deg), strict=True):
+                column.write(values.tobytes())
+            if columns["Lon"].tell() > _MOST_MATLAB_BYTES:
+                raise InputError(f"{pair} has more pixels than a MATLAB file can hold. Give a --posting.")
+        # GBIS of 2017 reads Incidence, and later copies read Inc.
+        for name, column in (columns | {"Incidence": columns["Inc"]}).items():
+            _append_column(file, name, column)
+
+
+def _append_column(file: IO[bytes], name: str, doubles: IO[bytes]) -> None:
+    """Add a variable to a MAT-file of level 5. SciPy would want it whole in memory."""
+    size = doubles.seek(0, 2)
+    head = struct.pack("=8I", _MAT_UINT32, 8, _MAT_DOUBLE_CLASS, 0, _MAT_INT32, 8, size // 8, 1)
+    head += struct.pack("=2I", _MAT_INT8, len(name)) + name.encode() + bytes(-len(name) % 8)
+    head += struct.pack("=2I", _MAT_DOUBLE, size)
+    file.write(struct.pack("=2I", _MAT_MATRIX, len(head) + size) + head)
+    doubles.seek(0)
+    shutil.copyfileobj(doubles, file)
 
 
 def _write_text(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
@@ -210,7 +211,10 @@ def _write_text(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
     )
     if pair.reference_point:
         heading += "; zero at longitude {1:.6f}, latitude {0:.6f}".format(*pair.reference_point)
-    np.savetxt(stem.with_suffix(".txt"), sight.points(), ["%.7f"] * 2 + ["%.5f"] * 5, header=heading)
+    with stem.with_suffix(".txt").open("w", encoding="ascii") as file:
+        file.write(f"# {heading}\n")
+        for points in sight.points():
+            np.savetxt(file, points, ["%.7f"] * 2 + ["%.5f"] * 5)
 
 
 def _wavelength_m(pair: RunFolder) -> float:

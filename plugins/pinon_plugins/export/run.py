@@ -19,6 +19,11 @@ def open_whole_run(folder: StrPath) -> RunFolder:
     return run
 
 
+def warn_if_relief_is_left(run: RunFolder) -> None:
+    if not run.job.get("remove_topography", True):
+        journal.warn('The job has "remove_topography": false, so the next program will take the relief for motion.')
+
+
 def distinct_dates(run: RunFolder) -> dict[str, str]:
     """Each pass's date as YYYYMMDD, by which the other programs know it."""
     if not run.is_pair:

@@ -8,6 +8,7 @@ import rioxarray
 import pinon
 from pinon.products.layers import Layer, LayerSet, create_layers
 from pinon.testing.scene import GRID
+from support.drawn_runs import ASCENDING, draw_run
 from support.stored import unpacked
 
 
@@ -52,3 +53,13 @@ def test_a_stored_raster_has_a_unit_and_named_dimensions(tmp_path):
             ["along_track", "slant_range"],
         )
         assert file["a"].dims[1][0][3] == GRID.range_at(3)
+
+
+def test_a_dataset_never_gives_a_later_runs_pixels(tmp_path):
+    maps = pinon.open_run(draw_run(tmp_path / "run")).to_xarray()
+    draw_run(tmp_path / "later", ASCENDING).joinpath("geo/los_displacement.tif").replace(
+        tmp_path / "run/geo/los_displacement.tif"
+    )
+    with pytest.raises(pinon.InputError, match="changed since this Dataset was opened"):
+        maps.los_displacement.load()
+    assert float(maps.coherence.mean()) == pytest.approx(0.8)

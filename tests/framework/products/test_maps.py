@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 import rasterio
+from PIL import Image
 
 from pinon.errors import InputError
 from pinon.geometry.map_grid import MapGrid
@@ -113,3 +114,13 @@ def test_a_missing_or_damaged_map_is_named(tmp_path):
     (tmp_path / "a.tif").write_bytes(b"II*\0 and nothing more")
     with pytest.raises(InputError, match=r"a\.tif is damaged"):
         read_map(tmp_path / "a.tif")
+
+
+def test_an_empty_tile_opens_in_plain_libtiff(tmp_path):
+    values = np.ones(EVEN.shape, np.float32)
+    values[:1024, :] = np.nan
+    write_map(tmp_path / "a.tif", EVEN, values, LAYER)
+    with Image.open(tmp_path / "a.tif") as image:
+        np.testing.assert_array_equal(np.asarray(image), values)
+        image.seek(1)
+        assert np.isnan(np.asarray(image)[:512]).all()

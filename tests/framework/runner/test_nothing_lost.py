@@ -181,3 +181,16 @@ def test_a_refreshed_report_is_still_the_runs_to_replace(job, tmp_path):
         (into / "report.txt").write_text("refreshed")
     pinon.run(job())
     assert results(tmp_path / "job") == before
+
+
+def test_writing_removes_only_its_own_outdated_files(tmp_path):
+    def write(*names):
+        with pinon.writing(tmp_path, replacing=["*.tif"]) as into:
+            for name in names:
+                (into / name).write_text("ours")
+
+    write("a.tif", "b.tif", "edited.tif", "a.txt")
+    for name in "edited.tif", "mine.tif":
+        (tmp_path / name).write_text("mine")
+    write("a.tif")
+    assert contents(tmp_path).keys() == {"a.tif", "a.txt", "edited.tif.kept-1", "mine.tif"}

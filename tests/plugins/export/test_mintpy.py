@@ -8,7 +8,7 @@ import pytest
 
 import pinon
 from pinon.cli import main
-from pinon_plugins.export.mintpy import reference_pixel
+from pinon_plugins.export.mintpy import attributes, reference_pixel
 from support.scenes import scene_folder
 from support.stacks import DATES, EIGHT_DATES, REGION, Truth, products, scatter, stack_job, stack_run
 
@@ -66,7 +66,21 @@ def test_a_lone_pair_is_exported_earlier_date_first(truth, tmp_path):
         index = others["date"][:].tolist().index(file["date"][0].tolist())
         assert file["bperp"][0] == pytest.approx(others["bperp"][index], abs=1)
     phase, expected = at_truth(lone, "unwrapPhase", truth)[0], at_truth(stack, "unwrapPhase", truth)[index]
+    assert "--start reference_point" in (tmp_path / "lone/smallbaselineApp.cfg").read_text()
     assert scatter(phase - expected) < 0.3 * scatter(expected)
+
+
+def test_the_heading_of_a_left_looking_radar_gives_its_look_direction_as_mintpy_reads_it():
+    pair = pinon.open_run(stack_run().folder).pairs[0]
+    right, grid = pair.pair[0], pair.map("height").grid
+    radar = right.acquisition.radar.model_copy(update={"look_side": "left"})
+    take = right.acquisition.model_copy(update={"radar": radar, "mission": "ALOS-2"})
+    found = attributes(
+        right.model_copy(update={"acquisition": take}), pair.plan, pair.interferogram.description, grid, -10
+    )
+    # Flying 10 degrees west of north and looking left, it is seen 80 degrees clockwise from north.
+    assert 90 - float(found["HEADING"]) == -80
+    assert (found["ORBIT_DIRECTION"], found["PLATFORM"]) == ("ASCENDING", "ALOS2")
 
 
 def test_the_reference_is_on_still_ground_that_every_pair_has():
