@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinon.arrays import Raster
+from pinon.arrays import Float64, Raster
 from pinon.components.base import Component
 from pinon.geometry.area import Area
 from pinon.insar.cells import Cells
@@ -52,6 +52,9 @@ class Correction(Component):
 
     def check_times(self, times: Sequence[datetime]) -> None:
         """Raise InputError if it lacks an input for one of these passes. It is asked before any is focused."""
+
+    def check_ground(self, times: Sequence[datetime], latitude_deg: Float64, longitude_deg: Float64) -> None:
+        """Raise InputError if it cannot serve the scene that these places span. It is asked after `check_times`."""
 
     @abstractmethod
     def estimate(self, pair: UnwrappedPair) -> Screen:

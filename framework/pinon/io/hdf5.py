@@ -36,6 +36,7 @@ class DirectRaster:
         self._path, self._data_set, self._writable = path, data_set, writable
         self._offset: int | None = data_set.id.get_offset()
         self.dtype: np.dtype[Any] = data_set.dtype
+        self._inode = path.stat().st_ino
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -52,7 +53,7 @@ class DirectRaster:
         """The same values, mapped read-only from the file if they can be, for a caller that will copy them."""
         window = self._window(key)
         # A file that has been repacked with compression has no offset.
-        if window is None or self._offset is None or not all(window):
+        if window is None or self._offset is None or not all(window) or self._is_replaced():
             return self._data_set[key]
         lines, samples = window
         mapped = np.memmap(self._path, self.dtype, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
@@ -70,6 +71,13 @@ class DirectRaster:
             for line, row in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
                 file.seek(self._position(line, samples.start))
                 file.write(row.view(np.uint8).data)
+
+    def _is_replaced(self) -> bool:
+        """After a rerun the path leads to another image, but the open data set still reads this one."""
+        try:
+            return self._path.stat().st_ino != self._inode
+        except OSError:
+            return True
 
     def _window(self, key: Any) -> list[range] | None:
         parts = key if isinstance(key, tuple) else (key, slice(None))

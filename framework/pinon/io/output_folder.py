@@ -71,6 +71,16 @@ class OutputFolder:
                 (self.path / name).unlink(missing_ok=True)
                 _remove_empty(self.path / parent for parent in Path(name).parents[:-1])
 
+    def hand_over(self, names: Iterable[str], stem: str) -> Path:
+        """Move files that Pinon wrote into a new folder, where they are the user's. Gives that folder."""
+        spares = (self.path / f"{stem}-{number}" for number in count(1))
+        spare = next(spare for spare in spares if not os.path.lexists(spare))
+        for name in names:
+            if name in self.ledger and (self.path / name).is_file():
+                (spare / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.path / name).replace(spare / name)
+        return spare
+
     def set_aside(self, names: Iterable[str]) -> None:
         """Move files that Pinon wrote out of sight, until the folder is unlocked."""
         for name in names:

@@ -48,6 +48,12 @@ def file_of(name: str) -> str:
     return variable["file"] if variable else name
 
 
+def file_on_disk(name: str) -> Path:
+    """The file that holds what GDAL opens under this name: itself, a variable's file or a member's archive."""
+    path = Path(re.sub(r"/vsi(zip|gzip|tar)/|[{}]", "", file_of(name)) if "/vsi" in name else file_of(name))
+    return next(filter(os.path.isfile, (path, *path.parents)), path)
+
+
 def sources(path: Path) -> list[Source]:
     """The rasters behind a file if it is a VRT, those of nested VRTs included. Remote ones are refused."""
     found: dict[Source, None] = {}

@@ -1,10 +1,13 @@
 """Tells one version of a function or class from another: by its package's version, or else by the code itself."""
 
+import copyreg
 import dataclasses
 import dis
 import hashlib
 import inspect
+import os
 import sys
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date, timedelta
@@ -18,10 +21,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pinon import registry
+from pinon import journal, registry
 from pinon.components.base import Component
 
 _LITERALS = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, date, timedelta, Enum)
+_BESIDE_VALUES = ("mask", "dims", "attrs", "index", "columns", "name", "unit", "units")
+"""What masked arrays, xarray, pandas and arrays with units hold beside their values."""
 _FILLING_METHODS = ("append", "extend", "add", "setdefault")
 
 
@@ -39,16 +44,23 @@ class CodeVersions:
     def of(self, code: Any) -> object:
         """A function or class is described once, as it stands when the run first meets it."""
         if not isinstance(code, type | FunctionType):
-            return self._describe(code, {})
+            return self._whole(code)
         if code not in self._described:
-            self._described[code] = self._describe(code, {})
+            self._described[code] = self._whole(code)
         return self._described[code]
+
+    def _whole(self, code: Any) -> object:
+        try:
+            return self._describe(code, {})
+        except RecursionError:
+            journal.note("Your code names an object that is too intricate to compare, so its steps are redone.")
+            return uuid.uuid4().hex
 
     def _version(self, code: Any) -> str:
         package = _top_package(code)
         return self._packages[package] if package in self._packages else _library_version(package)
 
-    def _describe(self, value: Any, seen: dict[int, object]) -> object:
+    def _describe(self, value: Any, seen: dict[int, tuple[int, object]]) -> object:
         """`seen` ends cycles. It holds each object, so that no other is given the same id."""
         if isinstance(value, _LITERALS):
             return repr(value)
@@ -57,12 +69,12 @@ class CodeVersions:
         if isinstance(value, tuple):
             return [self._describe(item, seen) for item in value]
         if id(value) in seen:
-            return list(seen).index(id(value))
-        seen[id(value)] = value
+            return seen[id(value)][0]
+        seen[id(value)] = len(seen), value
         return [self._describe(part, seen) for part in self._parts(value)]
 
     def _parts(self, value: Any) -> Iterator[object]:
-        """What a value's behaviour rests on. Of an object of a library's own type, only that type is known."""
+        """What a value's behaviour rests on."""
         if isinstance(value, type | FunctionType):
             yield from (value.__module__, value.__qualname__, self._version(value))
             if isinstance(value, type):
@@ -99,14 +111,30 @@ class CodeVersions:
             yield value.__wrapped__
         elif hasattr(value, "__array__"):
             array = value.__array__()
-            yield array.shape
+            yield array.shape, str(array.dtype)
             yield array.tolist() if array.dtype.hasobject else hashlib.sha256(array.tobytes()).hexdigest()
+            yield from (getattr(value, name, None) for name in _BESIDE_VALUES)
+            yield {name: each.__array__() for name, each in getattr(value, "coords", {}).items()}
         elif dataclasses.is_dataclass(value):
             yield from (getattr(value, field.name) for field in dataclasses.fields(value))
-        elif not self._version(type(value)):
-            yield getattr(value, "__dict__", None)
-        elif callable(value):
+        elif not self._version(type(value)) and hasattr(value, "__dict__"):
+            yield value.__dict__
+        else:
+            yield from self._pickled_parts(value)
+
+    def _pickled_parts(self, value: Any) -> Iterator[object]:
+        """An object's state, as it would hand it to pickle."""
+        try:
+            reducer = copyreg.dispatch_table.get(type(value))
+            parts = reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception:  # Each library refuses in its own way.
             yield getattr(value, "__name__", None)
+            # Python's own are locks, streams and the like, on which no result rests.
+            if self._version(type(value)) not in ("python", ""):
+                journal.note(f"The state of a {type(value).__name__} cannot be read, so code that uses it is redone.")
+                yield uuid.uuid4().hex
+        else:
+            yield from (list(part) if isinstance(part, Iterator) else part for part in parts)
 
     def _class_parts(self, cls: type) -> Iterator[object]:
         yield from (base for base in cls.__bases__ if base not in Component.__mro__)
@@ -130,6 +158,11 @@ class CodeVersions:
                 yield name, {member: vars(value)[member] for member in names if member in vars(value)}
             elif name not in written:
                 yield name, value
+        if "argv" in names:
+            yield sys.argv
+        if {"environ", "getenv"}.intersection(names):
+            texts = (constant for block in blocks for constant in block.co_consts if isinstance(constant, str))
+            yield [os.environ.get(text) for text in texts if text.isidentifier()]
 
 
 def _blocks(code: CodeType) -> Iterator[CodeType]:

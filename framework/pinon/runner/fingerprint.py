@@ -19,6 +19,9 @@ from pydantic_core import to_jsonable_python
 
 from pinon import registry
 from pinon.components.step import Step
+from pinon.errors import InputError
+from pinon.geometry.dem.files import with_companions
+from pinon.io import vrt
 from pinon.io.layout import is_run
 from pinon.io.ledger import SMALL_FILE_BYTES, digest
 from pinon.io.output_folder import STATE_FOLDER, OutputFolder
@@ -53,6 +56,7 @@ class Fingerprints:
     def __init__(self, folder: OutputFolder, ignored: Collection[Path]) -> None:
         self._folder, self._ignored = folder, ignored
         self._sources: dict[Path, str] = {}
+        self._with_companions: dict[Path, str] = {}
         self._pinon_version = version("pinon")
         self._code = CodeVersions()
 
@@ -99,7 +103,14 @@ class Fingerprints:
         return [None if holds_the_run else path.name, states]
 
     def _source(self, path: Path) -> str:
-        """A digest of the state of one of the user's files or folders, wherever it lies."""
+        """A digest of the state of one of the user's files or folders, with its headers and what it draws on."""
+        if path not in self._with_companions:
+            others = [self._state(other) for other in _companions(path) if not self._is_job_or_result(other)]
+            self._with_companions[path] = self._digest([self._state(path), others]) if others else self._state(path)
+        return self._with_companions[path]
+
+    def _state(self, path: Path) -> str:
+        """The same for that file or folder alone, wherever it lies."""
         if path not in self._sources:
             try:
                 if path.is_dir():
@@ -121,15 +132,26 @@ class Fingerprints:
         for parent, folders, names in os.walk(top):
             folders[:] = sorted(name for name in folders if not self._is_output(Path(parent, name)))
             for file in (Path(parent, name) for name in sorted(names) if not name.startswith(".")):
-                if file not in self._ignored and not self._is_result(file) and file.exists():
+                if not self._is_job_or_result(file) and file.exists():
                     yield file
 
     def _is_output(self, folder: Path) -> bool:
         return is_run(folder) or folder.name == STATE_FOLDER or folder == self._folder.path
 
-    def _is_result(self, file: Path) -> bool:
+    def _is_job_or_result(self, file: Path) -> bool:
         root = self._folder.path
+        if file in self._ignored:
+            return True
         return file.is_relative_to(root) and file.relative_to(root).as_posix() in self._folder.ledger
+
+
+def _companions(path: Path) -> list[Path]:
+    """GDAL reads these along with a raster, whichever component opens it."""
+    try:
+        rasters = [path, *(vrt.file_on_disk(source.name) for source in vrt.sources(path))]
+        return [file for raster in rasters for file in with_companions(raster) if file != path]
+    except (InputError, OSError):  # The step's own reader will say what is wrong.
+        return []
 
 
 def _size_and_time(path: Path) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pinon import journal, registry
@@ -13,7 +14,7 @@ from pinon.components.application import Application
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io import disk
-from pinon.io.layout import SUMMARY
+from pinon.io.layout import SUMMARY, slc
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
 from pinon.io.spool import current_spools
 from pinon.products.summary import RunStatus, RunSummary, StepSummary, load_summary
@@ -60,7 +61,7 @@ class Runner:
         """By the first input that each lacks."""
         self._ready: deque[Step] = deque()
         self._has_written, self._saved_s = False, 0.0
-        self._failed_before = _failures_of_last_run(folder.path) if schedule.before_start else {}
+        self._last_run = _steps_of_last_run(folder.path)
         self._traceback: str | None = None
 
     def run(self) -> RunSummary:
@@ -212,13 +213,13 @@ class Runner:
 
     def _pass_over(self, step: Step) -> None:
         """Refuse a step before `--start` that is not up to date, unless the last run went on without it too."""
-        if not (step.optional and step.name in self._failed_before):
+        if not (step.optional and (last := self._last_run.get(step.name)) and last.status == "failed"):
             raise InputError(
                 f"{step.name} is missing or out of date in {self._folder.path}. "
                 f"Start at '{step.stage}', or leave --start out to do whatever is needed."
             )
         journal.note(f"{step.name} failed in the last run. It comes before --start, so it was not tried again.")
-        self._fail(self._failed_before[step.name])
+        self._fail(last)
 
     def _admit(self, step: Step) -> None:
         """Enter a step in the run, unless its name is taken or it would read one of the run's outputs as a source."""
@@ -315,8 +316,20 @@ class Runner:
                 "one. They are kept until the job runs with no failure."
             )
         elif leftovers:
+            fate = "removed."
+            if gone := self._lost_products(leftovers):
+                self._begin_writing()
+                names = [name for step in leftovers for name in self._receipts.outputs(step)]
+                kept = self._folder.hand_over((name for name in names if name not in self._outputs), "withdrawn")
+                fate = f"moved to {kept}, since {gone[0]} is gone and they could not be made again."
             self._withdraw(leftovers)
-            journal.note(f"The job no longer has {', '.join(sorted(leftovers))}: their outputs were removed.")
+            journal.note(f"The job no longer has {', '.join(sorted(leftovers))}: their outputs were {fate}")
+
+    def _lost_products(self, step_names: Iterable[str]) -> list[str]:
+        """Of the SLCs that these steps made: the user's files that are no longer where a run last found them."""
+        steps = (self._last_run.get(name) or self._receipts.by_step[name].summary for name in step_names)
+        focusing = [step for step in steps if any(fnmatchcase(name, slc("*")) for name in step.outputs)]
+        return [source for step in focusing for source in step.sources if not Path(source).exists()]
 
     def _withdraw(self, step_names: Iterable[str]) -> None:
         for name in step_names:
@@ -344,8 +357,8 @@ class Runner:
         return summary
 
 
-def _failures_of_last_run(folder: Path) -> dict[str, StepSummary]:
+def _steps_of_last_run(folder: Path) -> dict[str, StepSummary]:
     try:
-        return {step.name: step for step in load_summary(folder).failures}
+        return {step.name: step for step in load_summary(folder).steps}
     except InputError:
         return {}

@@ -35,7 +35,7 @@ class InterferogramApplication(PairApplication):
         planned = load_model(folder / layout.PLAN, Plan)
         passes = {name: load_model(folder / layout.radar_pass(name), RadarPass) for name in sources}
         job, pairs = self.for_passes(passes.values()), [LONE_PAIR.pass_names]
-        job.check_correction_inputs(passes.values())
+        job.check_correction_inputs(passes.values(), planned)
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         later = job.pair_steps(planned, passes, pairs, passes[layout.REFERENCE])
         focusing = [self.focus_step(planned, name, source) for name, source in sources.items()]

@@ -18,10 +18,13 @@ from pinon_plugins.coregistration.dem_checks import check_dem, check_layover
 from pinon_plugins.coregistration.onto_dem import register
 from pinon_plugins.coregistration.seams import warn_of_ionosphere
 from pinon_plugins.corrections.apply import SCREEN, correct, store_cells, store_date_screen
+from pinon_plugins.corrections.early_checks import check_corrections, check_reference_point
 from pinon_plugins.corrections.ionosphere.correction import IonosphereCorrection
 from pinon_plugins.corrections.oscillator import OscillatorCorrection, stated_drift_per_year
 from pinon_plugins.corrections.ramp import PlaneCorrection
 from pinon_plugins.corrections.reference_point import REFERENCE_STAGE, subtract_reference_point
+from pinon_plugins.corrections.stratification import StratificationCorrection
+from pinon_plugins.corrections.troposphere import TroposphereCorrection
 from pinon_plugins.geocode.maps import GEOMETRY_MAPS, SHARED_GEOMETRY, MapSettings, share_geometry
 from pinon_plugins.interferometry.interferogram import interferogram, interferogram_layers
 from pinon_plugins.offsets.tracking import OFFSET_MAPS, offsets
@@ -152,11 +155,13 @@ class PairApplication(ImagingApplication):
         names += [REFERENCE_STAGE] * (self.reference_point is not None)
         return *self.stages[: self.stages.index(first)], *names, *self.stages[self.stages.index(last) + 1 :]
 
-    def check_correction_inputs(self, passes: Iterable[RadarPass]) -> None:
-        """Raises InputError if a correction lacks an input for one of the passes, so ask before heavy work."""
-        times = [each.time for each in passes]
-        for correction in self.all_corrections:
-            correction.check_times(times)
+    def check_correction_inputs(self, passes: Iterable[RadarPass], planned: Plan) -> None:
+        """Raises InputError if a correction, the reference point or the seed cannot serve. Ask before heavy work."""
+        check_corrections(self.all_corrections, [each.time for each in passes], planned, self.region)
+        if self.reference_point is not None:
+            check_reference_point(self.reference_point, planned, self.region, self.mask)
+        if self.unwrapper is not None:
+            self.unwrapper.split_seed(planned.grid.looked(self.chosen_looks(planned)).shape)
 
     def link_step(self, dates: tuple[str, str]) -> Step:
         """Measures the offsets between two dates."""
@@ -254,7 +259,8 @@ class PairApplication(ImagingApplication):
         layer_files, names = [scope.interferogram], list(interferogram_layers())
 
         if self._checks_dem:
-            yield Step(scope.step_name("dem_check"), check_dem, pair, scope=scope)
+            is_layered = self._lists(StratificationCorrection) or self._lists(TroposphereCorrection)
+            yield Step(scope.step_name("dem_check"), check_dem, pair, {"corrects_layering": is_layered}, scope=scope)
         settings = {
             "looks": self.chosen_looks(planned),
             "filter_wavelength_m": self.filter_wavelength,
@@ -281,15 +287,17 @@ class PairApplication(ImagingApplication):
         inputs = {
             "interferogram": scope.interferogram,
             "reference": layout.radar_pass(scope.dates[0]),
+            "terrain": layout.TERRAIN,
             **({"excluded": layout.EXCLUDED} if self.mask or self.faults else {}),
             # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
-            **({"terrain": layout.TERRAIN, **_aligned_slcs(scope)} if self.remove_topography else {}),
+            **(_aligned_slcs(scope) if self.remove_topography else {}),
         }
         settings = {
             "unwrapper": self.unwrapper,
             "goldstein_alpha": self.goldstein_alpha,
             "coherence_threshold": self.coherence_threshold,
             "tiled": self.unwrap_in_tiles,
+            "region": self.region,
         }
         disk_bytes, limits = stored_bytes(UNWRAPPED_LAYERS.values(), grid), {"memory_gb": self.memory_gb}
         return _step_at(scope, "unwrap", unwrap, inputs, settings, disk_bytes=disk_bytes, limits=limits)

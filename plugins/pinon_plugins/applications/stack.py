@@ -76,7 +76,11 @@ class StackApplication(PairApplication):
         if len(frames) == len(products):  # Otherwise a date that seems misspelt may be a bad product's.
             self._check_listed(list(sources))
         passes = yield from self._inspect(folder, sources, frames)
-        if reference is None or track_mismatch(reference.passes[:1], list(passes.values())):
+        if (
+            reference is None
+            or track_mismatch(reference.passes[:1], list(passes.values()))
+            or not reference.serves(list(passes.values()))
+        ):
             reference = StackReference.choose(list(passes.values()), geometry)
         yield [Step("plan", plan, settings={"reference": reference}, sources=self.dem.sources if self.dem else ())]
         assert self.dem is not None, "planning refuses a job with no DEM"
@@ -87,7 +91,7 @@ class StackApplication(PairApplication):
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
         job, chosen = self.for_passes(passes[date] for date in dates), load_model(folder / layout.NETWORK, Network)
         pairs = [link.dates for link in chosen.links]
-        job.check_correction_inputs(passes[date] for date in dates if any(date in pair for pair in pairs))
+        job.check_correction_inputs([passes[date] for date in dates if any(date in pair for pair in pairs)], planned)
         later = job.pair_steps(planned, passes, pairs, reference.passes[0])
         measuring = [
             *(self.focus_step(planned, date, sources[date]) for date in dates),

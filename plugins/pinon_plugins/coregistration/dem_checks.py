@@ -42,6 +42,8 @@ _CHIPS = 64
 _LEAST_SIGMAS = 5.0
 # Of delay for each metre of height. The troposphere's layering seldom differs by more between two dates.
 _STRATIFICATION = 50e-6
+# It can, between a humid day and a dry one, by up to this. A job that corrects it is given that allowance.
+_MOST_STRATIFICATION = 150e-6
 # A DEM's own noise is in the phase in full, so on a plain it passes for a wrong scale. Over a chip, the global DEMs'
 # noise is below this rms.
 _DEM_NOISE_M = 6.0
@@ -134,7 +136,7 @@ def _normal_equations(chip: Chip) -> tuple[Float64, Float64]:
     return design.T @ design / variance, design.T @ gradient / variance
 
 
-def check_phase(pair: Pair, baseline: Baseline) -> None:
+def check_phase(pair: Pair, baseline: Baseline, corrects_layering: bool = False) -> None:
     """Record whether the residual phase follows the DEM's heights or slopes."""
     chips = read_chips(pair)
     fit = fit_residual(chips)
@@ -151,10 +153,13 @@ def check_phase(pair: Pair, baseline: Baseline) -> None:
     heights_m, *slopes = np.concatenate([chip.terms[:, chip.interferogram != 0] for chip in chips], axis=1)
 
     error_m, finding = 0.0, ""
-    excess = beyond_stratification(fit, range_per_radian)
+    extreme = beyond_stratification(fit, range_per_radian, _MOST_STRATIFICATION)
+    excess = extreme if corrects_layering else beyond_stratification(fit, range_per_radian)
     if excess and abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
         error_m = excess * heights_m.std()
         finding = _wrong_heights(scale)
+        if not extreme:
+            finding += ' If it is right, a strongly layered atmosphere is the cause: add the correction "troposphere".'
     if error_m <= MOST_ERROR_M and is_displaced:
         error_m = np.std(effects[OFFSET] @ slopes)
         sigma_m = np.sqrt(np.trace(fit.covariance[OFFSET, OFFSET])) * abs(height_per_radian)
@@ -181,9 +186,9 @@ def read_chips(pair: Pair) -> list[Chip]:
     return map_blocks(read, coherent_corners(pair, size, _CHIPS))
 
 
-def beyond_stratification(fit: ResidualFit, range_per_radian: float) -> float:
+def beyond_stratification(fit: ResidualFit, range_per_radian: float, allowed: float = _STRATIFICATION) -> float:
     """The range that follows each metre of height, less what the troposphere can give. 0 unless that excess is sure."""
-    excess = abs(fit.coefficients[SCALE].item()) * range_per_radian - _STRATIFICATION
+    excess = abs(fit.coefficients[SCALE].item()) * range_per_radian - allowed
     sigma = np.sqrt(fit.covariance[SCALE, SCALE].item()) * range_per_radian
     return float(excess) if excess > _LEAST_SIGMAS * sigma else 0.0
 
@@ -215,7 +220,8 @@ def _wrong_place(pair: Pair, baseline: Baseline, along_m: float, across_m: float
         f"The phase follows the DEM's slopes, as if the images lay {along_m:+z.0f} m along the track and "
         f"{across_m:+z.0f} m in ground range from the DEM, give or take {2 * sigma_m:.0f} m. The maps show "
         f"topography as motion. Heights that are {abs(height_m):.0f} m too {'high' if height_m > 0 else 'low'} would "
-        'give the part in range. Check the "vertical_datum", unit and position of the DEM. If it is right, add about '
+        'give the part in range. Check any biases and "register_to_dem" in the job, and the "vertical_datum", unit '
+        "and position of the DEM. If those are right, add about "
         f"{error.biases()} of both passes."
     )
 
@@ -270,10 +276,12 @@ def _unresolved_relief_m(terrain: Terrain, spacing_m: float) -> float:
     return _UNRESOLVED_SHARE * float(np.sqrt(np.mean(known_m**2))) if known_m.size else 0.0
 
 
-def check_dem(into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path) -> None:
+def check_dem(
+    into: Path, *, reference: Path, secondary: Path, terrain: Path, alignment: Path, corrects_layering: bool = False
+) -> None:
     """Check that the DEM is fine enough for a pair, and takes the topographic phase out. Nothing is stored."""
     with open_pair(reference, secondary, terrain) as unaligned:
         pair = unaligned.aligned(load_model(alignment, Alignment))
         baseline = pair_baseline(pair.reference.description.radar_pass, pair.secondary.description.radar_pass)
         check_resolution(pair.terrain, baseline)
-        check_phase(pair, baseline)
+        check_phase(pair, baseline, corrects_layering)

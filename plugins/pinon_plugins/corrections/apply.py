@@ -75,10 +75,13 @@ class Effect(KeptFindings):
             float(np.nanstd(about_component_means(each, labels))) if labels.any() else np.nan for each in shown.values()
         ]
         warnings = []
-        if rms_m[2] > max(_HARMFUL_RATIO * rms_m[0], rms_m[0] + _HARMFUL_RISE_M):
+        if _is_harmful(rms_m[0], rms_m[2]) and _is_harmful(
+            *(_scatter_about_plane_m(shown[key], labels) for key in ("Before", "After"))
+        ):
             warnings.append(
                 f"The correction '{correction}' raised the scatter from {format_number(1000 * rms_m[0])} to "
-                f"{format_number(1000 * rms_m[2])} mm rms. Unless real motion or a ramp explains that, leave it out."
+                f"{format_number(1000 * rms_m[2])} mm rms, and not only by a tilt. Check its inputs. If they are "
+                "right, it may have uncovered real motion."
             )
         return cls(
             correction=correction,
@@ -117,6 +120,19 @@ class Effect(KeptFindings):
         colouring = panel_colouring(1000 * np.stack([*self.shown.values()]))
         for axes, (label, values_m) in zip(figure.subplots(1, 3), self.shown.items(), strict=True):
             draw_radar(axes, self.grid, values_m, label, colouring)
+
+
+def _is_harmful(before_m: float, after_m: float) -> bool:
+    return after_m > max(_HARMFUL_RATIO * before_m, before_m + _HARMFUL_RISE_M)
+
+
+def _scatter_about_plane_m(values_m: Array, labels: Array) -> float:
+    """A tilt tells nothing of a correction: the ground or the orbits may have the opposite one."""
+    *terms, values_m = (
+        about_component_means(each, labels)[labels > 0] for each in (*np.indices(labels.shape), values_m)
+    )
+    plane = np.column_stack(terms)
+    return float(np.std(values_m - plane @ np.linalg.lstsq(plane, values_m)[0]))
 
 
 def store_cells(into: Path, *, terrain: Path, grid: RadarGrid, radar_pass: RadarPass) -> None:
@@ -177,7 +193,8 @@ def correct(into: Path, *, correction: Correction, scope: Scope, **pair_files: A
     """Write the pair's layers again, with the correction's screen subtracted and stored beside them."""
     name = correction.name
     with open_unwrapped_pair(**pair_files) as pair:
-        screen = correction.estimate(pair)
+        # A pair with no phase has nothing to fit to, and has said so already.
+        screen = correction.estimate(pair) if pair.overview.components.any() else Screen(lambda pixels: np.nan)
         _subtract(name, screen, pair, into / scope.corrected(name))
         effect = Effect.of(name, pair.overview, _evaluated(screen.displacement_m, pair.overview), screen.excluded)
     effect.keep(into / scope.analysis(effect.name))

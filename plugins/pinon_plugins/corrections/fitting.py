@@ -17,6 +17,14 @@ _STARTING_ROUNDS, _BIWEIGHT_ROUNDS = 10, 10
 _ROUNDING_M = 1e-9
 
 
+def check_leaves_ground(exclude: Area | None, latitude_deg: Floats, longitude_deg: Floats, correction: str) -> None:
+    if exclude is not None and exclude.contains(latitude_deg, longitude_deg).all():
+        raise InputError(
+            f"The correction '{correction}' excludes the whole scene, and so has no cells to fit to. "
+            'Make its "exclude" smaller, or "region" larger.'
+        )
+
+
 def still_ground(pixels: Pixels, exclude: Area | None, correction: str) -> NDArray[np.bool_]:
     """The unwrapped pixels that the maps show, outside the area."""
     used = (pixels.components > 0) & np.isfinite(pixels.displacement_m) & pixels.in_region

@@ -1,5 +1,7 @@
 """Removes a surface of first or second order, such as errors in the orbits leave."""
 
+from collections.abc import Sequence
+from datetime import datetime
 from typing import ClassVar
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from pinon import Area, Correction, Pixels, Screen, UnwrappedPair, note, warn
-from pinon_plugins.corrections.fitting import Floats, robust_fit, still_ground
+from pinon_plugins.corrections.fitting import Floats, check_leaves_ground, robust_fit, still_ground
 
 _FIGURES = (
     *("offset_m", "along_track_m_per_km", "across_track_m_per_km"),
@@ -40,6 +42,9 @@ class RampCorrection(Correction):
     """1 is a plane on the ground, and 2 a quadratic surface."""
     exclude: Area | None = None
     """Ground that moved. It is left out of the fit, and corrected like the rest."""
+
+    def check_ground(self, times: Sequence[datetime], latitude_deg: Floats, longitude_deg: Floats) -> None:
+        check_leaves_ground(self.exclude, latitude_deg, longitude_deg, self.name)
 
     def estimate(self, pair: UnwrappedPair) -> Screen:
         pixels = pair.overview

@@ -41,7 +41,8 @@ def subtract_reference_point(into: Path, *, place: Place, scope: Scope, **pair_f
     """Write the pair's layers again, less the median of the patch around the place."""
     with open_unwrapped_pair(**pair_files) as pair:
         before = pair.displacement
-        patch = good_patch(pair, place)
+        # A pair with no phase has nothing to shift, and has said so already.
+        patch = good_patch(pair, place) if pair.overview.components.any() else Patch(0, 0.0, 0.0)
         _tell_of_other_components(pair.overview, patch)
         figures = {
             "reference_latitude_deg": place[0],
@@ -71,7 +72,7 @@ def good_patch(pair: UnwrappedPair, place: Place) -> Patch:
         cause = "is outside the mapped scene (latitude comes first)"
     else:
         cause = f"is on incoherent or masked ground: only {patch.good_share:.0%} of the cells around it can be used"
-    remedy = "No ground of this pair is coherent enough: leave the key out"
+    remedy = "No ground of this pair is both unwrapped and coherent enough. Leave out the pair, or else the key"
     if other := _nearest_good_place(pair, place):
         distance_km = norm(to_xyz(*other, 0.0) - to_xyz(*place, 0.0)) / 1000
         remedy = f"The nearest good place is {list(other)}, {distance_km:.1f} km away. Use it if that ground is still"

@@ -4,14 +4,22 @@ The slope is fitted in bands of spatial scale, since a layered delay has the sam
 motion, turbulence and orbit errors each favour some.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pinon import Area, Correction, Pixels, Screen, UnwrappedPair, note, warn
-from pinon_plugins.corrections.fitting import Floats, group_means, robust_fit, robust_sigma_m, still_ground
+from pinon_plugins.corrections.fitting import (
+    Floats,
+    check_leaves_ground,
+    group_means,
+    robust_fit,
+    robust_sigma_m,
+    still_ground,
+)
 
 # Below the first, errors in the DEM are much of the relief, and show in the phase too. Beyond the last, the layering
 # itself changes from place to place.
@@ -41,6 +49,9 @@ class StratificationCorrection(Correction):
 
     exclude: Area | None = None
     """Ground that moved. It is left out of the fit, and corrected like the rest."""
+
+    def check_ground(self, times: Sequence[datetime], latitude_deg: Floats, longitude_deg: Floats) -> None:
+        check_leaves_ground(self.exclude, latitude_deg, longitude_deg, self.name)
 
     def estimate(self, pair: UnwrappedPair) -> Screen:
         used = still_ground(pair.overview, self.exclude, self.name)

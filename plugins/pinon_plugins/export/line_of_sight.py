@@ -87,7 +87,9 @@ class LineOfSight:
             at = [index.clip(0, size - 1) for index, size in zip(wanted, self.grid.shape, strict=True)]
             source = self.read(*(slice(index.min(), index.max() + 1) for index in at))
             row, column = (index - index.min() for index in at)
-            return Tile(source.components[row, column], source.layers[:, row, column]).only((at == wanted).all(axis=0))
+            return Tile(source.components[row, column], source.layers[:, row, column]).only(
+                np.equal(at, wanted).all(axis=0)
+            )
 
         return replace(self, grid=grid, read=read)
 

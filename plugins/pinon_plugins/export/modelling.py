@@ -175,8 +175,8 @@ def _write_gbis(stem: Path, pair: RunFolder, sight: LineOfSight) -> None:
     scalars: dict[str, Any] = {"Wavelength": _wavelength_m(pair)}
     if pair.reference_point:
         scalars["ReferencePoint"] = pair.reference_point[::-1]  # As GBIS's geo.referencePoint: longitude first.
-    with ExitStack() as files, stem.with_suffix(".mat").open("wb") as file:
-        savemat(file, scalars, oned_as="column")
+    savemat(stem.with_suffix(".mat"), scalars, oned_as="column")
+    with ExitStack() as files, stem.with_suffix(".mat").open("ab") as file:
         names = "Lon", "Lat", "Phase", "Inc", "Heading"
         columns = dict(zip(names, _scratch_files(files, stem.parent, len(names)), strict=True))
         for points in sight.points():

@@ -21,6 +21,7 @@ from pinon_plugins.planning.plan import inspect, make_plan, plan_figures, refere
 _LEAST_FOUNDING_SHARE = 0.5
 # Frames of one track shift by a tenth or so from date to date. A date that lacks a quarter is worth a warning.
 _PARTIAL_SHARE = 0.75
+_SAME_FRAME = 0.1
 
 
 class Geometry(Model):
@@ -71,6 +72,15 @@ class StackReference(Model):
             return None
         return reference.model_copy(update={"geometry": geometry})
 
+    def serves(self, passes: Sequence[RadarPass]) -> bool:
+        """Whether the job still has a founding pass, or else another that sees the same ground."""
+        if any(abs((each.time - old.time).total_seconds()) < 1 for each in passes for old in self.passes):
+            return True
+        orbit = reference_orbit(self.passes[:1], 0.0)
+        old, *new = (Coverage.of(each, orbit, self.geometry.doppler_band) for each in (self.passes[0], *passes))
+        sides = np.array([old.s_m, old.range_m])
+        return any((abs([each.s_m, each.range_m] - sides) < _SAME_FRAME * np.diff(sides)).all() for each in new)
+
 
 def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: str) -> Mapping[str, float]:
     """Inspect a pass, and refuse now one that could not be planned with, so that it fails alone."""
@@ -99,7 +109,10 @@ def dates_on_grid(passes: Mapping[str, RadarPass], planned: Plan, reference: Sta
             continue
         dates.append(date)
         if (share := prod(side.stop - side.start for side in window) / prod(grid.shape)) < _PARTIAL_SHARE:
-            journal.warn(f"{label(radar_pass)} sees {share:.0%} of the stack's ground, and its pairs map only that.")
+            journal.warn(
+                f"{label(radar_pass)} sees {share:.0%} of the stack's ground, and its pairs map only that. "
+                f"If the plan is an earlier job's, delete {PLAN} to plan anew."
+            )
     planned_s = max(each.acquisition.duration_s for each in reference.passes)
     longer = [date for date in dates if _PARTIAL_SHARE * passes[date].acquisition.duration_s > planned_s]
     if len(longer) > 1 and reference.geometry.region is None:

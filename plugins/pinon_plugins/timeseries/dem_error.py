@@ -30,7 +30,7 @@ from pinon import (
 from pinon.insar.baselines import range_per_height
 from pinon.insar.network import groups
 from pinon.io.layout import DEM_ERROR
-from pinon.kit import Float32, Float64, between_nodes, gaussian_taps, map_blocks, nodes_over, split
+from pinon.kit import Bool, Float32, Float64, between_nodes, gaussian_taps, map_blocks, nodes_over, split
 from pinon.signal.gaussian import smooth
 
 # Half gain at a wavelength of 13 km. A DEM's errors are mostly shorter, and those of orbits and weather longer.
@@ -70,6 +70,8 @@ class Trend:
     """Each component's mean."""
     undulation_m: Float32
     """The largest component's trend less its mean, and NaN on the tiles that it does not reach."""
+    cells: int
+    """How many have a displacement."""
 
     @classmethod
     def of(cls, unwrapped: Path) -> Self:
@@ -94,7 +96,8 @@ class Trend:
         present = [label for label in range(1, shape[2]) if counts[..., label].any()]
         levels = {label: float(sums[..., label].sum() / counts[..., label].sum()) for label in present}
         undulation_m = np.where(counts[..., 1] > 0, means[..., 1] - levels.get(1, 0.0), np.float32(np.nan))
-        return cls((down, across), {label: means[..., label].copy() for label in present}, levels, undulation_m)
+        by_component = {label: means[..., label].copy() for label in present}
+        return cls((down, across), by_component, levels, undulation_m, int(counts[..., 1:].sum()))
 
     def levelled(self) -> Self:
         """One that takes out only the means."""
@@ -126,6 +129,9 @@ Reading = tuple[float, Float32, Float32]
 @dataclass(frozen=True)
 class _Pair:
     path: Path
+    dates: tuple[str, str]
+    is_usual: bool
+    """Whether it has about as much ground as the other pairs. One that is dead, or nearly, has not."""
     years: float
     los_per_error: Float64
     """On nodes every `_NODE_CELLS` cells."""
@@ -151,24 +157,25 @@ def dem_error(
         grid = first.grid
     slopes = _range_per_height(passes, load_model(plan, Plan), grid)
     trends = map_blocks(Trend.of, displacements, progress=(0.0, 0.3))
-    network = [
-        _Pair(path, (date.fromisoformat(b) - date.fromisoformat(a)).days / 365.25, slopes[b] - slopes[a], trend)
-        for (a, b), path, trend in zip(pairs, displacements, trends, strict=True)
-    ]
-    if _trends_follow_baseline(network, degrees_of_freedom(pairs)):
+    usual_cells = np.median([trend.cells for trend in trends if trend.cells] or [0])
+    network = []
+    for (a, b), path, trend in zip(pairs, displacements, trends, strict=True):
+        years = (date.fromisoformat(b) - date.fromisoformat(a)).days / 365.25
+        network.append(_Pair(path, (a, b), 2 * trend.cells > usual_cells, years, slopes[b] - slopes[a], trend))
+    if _trends_follow_baseline(network):
         journal.note("Even the longest wavelengths of the phase follow the baseline, so they count as the DEM's error.")
         network = [replace(pair, trend=pair.trend.levelled()) for pair in network]
     with create_layers(into / DEM_ERROR, LayerSet(grid=grid, layers=DEM_ERROR_LAYERS)) as out:
 
         def fill(rows: slice) -> list[float]:
-            error, sigma = _solve((pair.read(rows, grid.samples) for pair in network), degrees_of_freedom(pairs))
+            error, sigma = _solve(network, (pair.read(rows, grid.samples) for pair in network))
             out["dem_error"][rows], out["dem_error_sigma"][rows] = error, sigma
             return [np.isfinite(error).sum(), np.nansum(error**2), np.nansum(sigma**2)]
 
         blocks = split(grid.lines, max(_BLOCK_CELLS // grid.samples, 1))
         count, power, noise = np.sum(map_blocks(fill, blocks, progress=(0.3, 1.0)), axis=0)
     if not count:
-        journal.warn("The DEM's error could be estimated nowhere: too few pairs were unwrapped, or have a baseline.")
+        journal.warn("The DEM's error could be estimated nowhere: that takes a phase on four dates, and baselines.")
         return {"estimated_share": 0.0}
     rms_m, sigma_m = np.sqrt(power / count), np.sqrt(noise / count)
     journal.note(f"The DEM's error is {rms_m:.1f} m rms, with a standard error of {sigma_m:.1f} m at each pixel.")
@@ -184,9 +191,11 @@ def _range_per_height(passes: Mapping[str, Path], planned: Plan, cells: RadarGri
     }
 
 
-def _trends_follow_baseline(network: Sequence[_Pair], freedom: int) -> bool:
+def _trends_follow_baseline(network: Sequence[_Pair]) -> bool:
     """An F test with one degree of freedom for the whole scene, since a ramp in the ionosphere has no more."""
-    error, sigma = _solve((pair.read_trend() for pair in network), freedom)
+    if (freedom := degrees_of_freedom([pair.dates for pair in network if pair.is_usual])) < 1:
+        return False
+    error, sigma = _solve(network, (pair.read_trend() for pair in network))
     return bool(np.nansum(error**2) > special.fdtri(1, freedom, 1 - _FALSE_ALARM) * np.nansum(sigma**2))
 
 
@@ -200,7 +209,6 @@ class _NormalEquations:
     td: Float64
     bd: Float64
     dd: Float64
-    count: Float64
 
     @classmethod
     def zeros(cls, shape: tuple[int, ...]) -> "_NormalEquations":
@@ -216,7 +224,6 @@ class _NormalEquations:
         self.td += t * d
         self.bd += b * d
         self.dd += d * d
-        self.count += known
 
     @property
     def leverage(self) -> Float64:
@@ -224,19 +231,38 @@ class _NormalEquations:
         return self.bb - self.tb**2 / self.tt
 
 
-def _solve(readings: Iterator[Reading], freedom: int) -> tuple[Float64, Float64]:
+class _Links:
+    """Counts each pixel's independent pairs: those that join two groups of dates that were still apart there."""
+
+    def __init__(self, network: Sequence[_Pair], shape: tuple[int, ...]) -> None:
+        self._dates = sorted({day for pair in network for day in pair.dates})
+        self._groups = np.multiply.outer(np.arange(len(self._dates), dtype=np.uint16), np.ones(shape, np.uint16))
+        self.count = np.zeros(shape, int)
+
+    def add(self, dates: tuple[str, str], known: Bool) -> None:
+        first, second = (self._groups[self._dates.index(day)].copy() for day in dates)
+        if (joins := known & (first != second)).any():
+            self.count += joins
+            np.copyto(self._groups, first, where=joins & (self._groups == second))
+
+
+def _solve(network: Sequence[_Pair], readings: Iterator[Reading]) -> tuple[Float64, Float64]:
     """The height error and its standard error at each pixel, by least squares with the velocity eliminated."""
     first = next(readings)
-    # `gapless` is what the sums would be if every pair had a phase everywhere.
+    # `gapless` is what the sums would be if every usual pair had a phase everywhere.
     sums, gapless = _NormalEquations.zeros(first[1].shape), _NormalEquations.zeros(first[1].shape)
-    for years, los_m, los_per_error in chain([first], readings):
+    links = _Links(network, first[1].shape)
+    for pair, (years, los_m, los_per_error) in zip(network, chain([first], readings), strict=True):
         sums.add((years, los_m, los_per_error))
-        gapless.add((years, np.zeros_like(los_m), los_per_error))
+        links.add(pair.dates, np.isfinite(los_m))
+        if pair.is_usual:
+            gapless.add((years, np.zeros_like(los_m), los_per_error))
+    # Pairs that share a date share its noise, so the freedom is counted in the dates that each pixel has.
+    freedom = links.count - _UNKNOWNS
     with np.errstate(divide="ignore", invalid="ignore"):
         leverage = sums.leverage
-        has_enough_pairs = (sums.count > _UNKNOWNS) & (leverage * _MOST_DILUTION > gapless.leverage)
+        has_enough_pairs = (freedom > 0) & (leverage * _MOST_DILUTION > gapless.leverage)
         is_separable = leverage > _ROUNDING * sums.bb  # not if the baselines grow in step with time
         error = np.where(has_enough_pairs & is_separable, (sums.bd - sums.tb * sums.td / sums.tt) / leverage, np.nan)
         misfit = np.maximum(sums.dd - sums.td**2 / sums.tt - leverage * error**2, 0)
-        # Pairs that share a date share its noise, so the freedom is counted in dates.
-        return error, np.sqrt(misfit / np.minimum(freedom, sums.count - _UNKNOWNS) / leverage)
+        return error, np.sqrt(misfit / freedom / leverage)

@@ -26,6 +26,9 @@ _MARGIN_M = 500.0  # around a tile: a corrected point moves across the track by 
 
 def refine_dem(into: Path, *, estimate: Path, plan: Path, dem: DemInput) -> dict[str, float]:
     """Write the DEM less its estimated error. The figure `gain` is the share of the estimate that is applied."""
+    with open_layers(estimate) as layers:
+        if not any(np.isfinite(layers["dem_error"][rows]).any() for rows in split(layers.grid.lines, _BLOCK)):
+            return {"gain": 0.0}  # The estimate has said why there is none.
     source = open_dem(dem)
     lattice = _covered_part(_lattice_over(box_under(load_model(plan, Plan).grid), source), source)
     with (

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinon import Pair, RadarGrid, journal
 from pinon.arrays import Raster
-from pinon.kit import Bool
+from pinon.kit import Array, Bool
 from pinon_plugins.unwrap.guide import SMALLEST_SIDE
 from pinon_plugins.unwrap.mosaic import UnwrappedTiles
 from pinon_plugins.unwrap.range_split_spectrum import count_cycles, hidden_steps_m, measure_patches, rescale_sigmas
@@ -13,6 +13,8 @@ _SOLUTION, _OFFSETS = "Cycles against a second solution", "Cycles against offset
 # In one tile. Noise leaves short cuts that add up to a few windows; a lost fault or seam runs on for many.
 _DISPUTED_WINDOWS = 10
 _SAMPLED_SIDE = 300
+# One cell of noise in 400 has a squared coherence of six times its mean.
+_SURE_NOISE_MULTIPLE, _LITTLE_SHARE = 6.0, 0.05
 _NOTABLE_SHARE = 0.01  # of the ground; less is a few patches of noise
 # One false patch differs from all its neighbours, of which it has up to this many.
 _MOST_CHANCE_STEPS = 20
@@ -92,21 +94,34 @@ def warn_if_apart(mosaic: UnwrappedTiles, tied: Bool | None = None) -> None:
         )
 
 
-def why_nothing(coherence: Raster, looks: float, is_restricted: bool) -> str:
-    """The message for an empty result. `is_restricted` says that the user left some ground out."""
+def why_nothing(
+    coherence: Raster, looks: float, threshold: float = 0.0, excluded: Array | None = None, has_relief: bool = False
+) -> str:
+    """The message for an empty result. The job's own settings are blamed first, but only if they explain it."""
     lines, samples = coherence.shape
-    some = coherence[:: lines // _SAMPLED_SIDE + 1, :: samples // _SAMPLED_SIDE + 1]
+    at = np.s_[:: lines // _SAMPLED_SIDE + 1, :: samples // _SAMPLED_SIDE + 1]
+    seen = coherence[at]
+    some = seen[(seen > 0) & (excluded is None or excluded[at] == 0)]
+    is_coherent = seen**2 > _SURE_NOISE_MULTIPLE / looks
     if min(lines, samples) < SMALLEST_SIDE:
         cause = (
             f"the interferogram has {lines} by {samples} cells, and {SMALLEST_SIDE} are needed each way. "
             "Take fewer looks, or a larger region"
         )
-    elif not (some > 0).any():
+    elif not (seen > 0).any():
         cause = "no cell has a coherence"
-    elif np.median(some[some > 0]) ** 2 < 2 / looks:  # three times the median of noise
-        cause = f"the coherence is that of noise, for {looks:.0f} looks"
-    elif is_restricted:
-        cause = "the mask and the coherence threshold leave too little ground"
+    elif some.size < _LITTLE_SHARE * (seen > 0).sum() or (
+        excluded is not None and is_coherent.mean() > _LITTLE_SHARE > is_coherent[excluded[at] == 0].mean()
+    ):
+        cause = 'the job\'s "mask" and "faults" leave too little of the coherent ground'
+    elif np.median(some) ** 2 < 2 / looks and (not threshold or is_coherent.mean() < _LITTLE_SHARE):
+        cause = f"the coherence is that of noise, for {looks:.0f} looks"  # Under three times the median of noise.
+    elif np.median(some) < threshold:
+        cause = (
+            f"the coherence threshold of {threshold:g} leaves too little ground: the median is {np.median(some):.2f}"
+        )
+    elif has_relief:
+        cause = 'the ground is coherent, but "remove_topography": false leaves fringes that the cells cannot resolve'
     else:
         cause = (
             "the ground is coherent, but its phase changes too fast from cell to cell. Take fewer looks, so that the "

@@ -20,9 +20,13 @@ from pinon import (
     load_model,
     open_layers,
     open_pair,
+    open_terrain,
 )
+from pinon.geometry.region import Box
+from pinon.insar.cells import Ground
 from pinon.io.layout import TOP
 from pinon_plugins.unwrap.exclusion import ON_FAULT
+from pinon_plugins.unwrap.missing import tell_of_missing_ground
 from pinon_plugins.unwrap.sigma import write_sigma
 
 _DISPLAY = Display(title="Line-of-sight displacement", rank=10)
@@ -65,6 +69,7 @@ def unwrap(
     excluded: Path | None = None,
     coherence_threshold: float = 0.0,
     tiled: bool = True,
+    region: Box | None = None,
 ) -> dict[str, float]:
     """Unwrap the phase, and write `los_displacement`, its standard error and the `components`.
 
@@ -75,7 +80,8 @@ def unwrap(
     from pinon_plugins.unwrap.guide import GuidedUnwrapper
     from pinon_plugins.unwrap.mosaic import unwrap_tiles
 
-    radar = load_model(reference, RadarPass).acquisition.radar
+    radar_pass = load_model(reference, RadarPass)
+    radar = radar_pass.acquisition.radar
     with ExitStack() as files:
         wrapped = files.enter_context(open_layers(interferogram))
         grid, figures = wrapped.grid, wrapped.description.figures
@@ -105,9 +111,13 @@ def unwrap(
                 mosaic.join(tied)
                 checks.warn_if_apart(mosaic)
         else:
-            journal.warn(checks.why_nothing(wrapped["coherence"], looks, bool(excluded or coherence_threshold)))
+            has_relief = terrain is not None and not slcs
+            journal.warn(checks.why_nothing(wrapped["coherence"], looks, coherence_threshold, classes, has_relief))
         mosaic.finish(outputs, scale=-radar.wavelength_m / (4 * np.pi))
         write_sigma(wrapped, unwrapped, radar.wavelength_m, mosaic.window)
+        if terrain and mosaic.sizes.size:
+            ground = Ground(grid, files.enter_context(open_terrain(terrain)), radar_pass, region)
+            tell_of_missing_ground(ground, wrapped, outputs[1], classes, coherence_threshold)
     sizes, cells = mosaic.sizes, grid.lines * grid.samples
     return {
         "components": len(sizes),

@@ -23,6 +23,8 @@ _IRREGULAR, _REGULAR = 0.5, 0.85
 # stay under the first. Ground at the second seldom dips that far by chance.
 _RIVER, _BANK = 3.0, 5.0
 _MOST_NOISE = 0.8  # at one look it would be 1, and leave no room above it
+_SMALLEST_LAKE = 0.25  # of a window: six independent estimates, which faint ground seldom keeps as low as noise
+_NOISE_SCATTER = 0.1  # of the margin: one standard deviation of noise's mean over a window
 _NO_DATA = 1e-5  # what rounding leaves of a running mean of zeros
 # With few looks those levels would be good ground, so a river's true squared coherence must also be under this.
 _FAINTEST_GROUND = 0.2**2
@@ -111,14 +113,23 @@ def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
     # Clipping as far above the threshold as noise lies below it keeps a shore from spreading into the water.
     excess = np.minimum(coherence**2 - np.float32(noise + margin), np.float32(margin))
     valid = coherence > 0
-    strong = valid & (boxcar(excess * valid, window) > 0)
+    local = boxcar(excess * valid, window)
+    strong = valid & (local > 0)
     # What is left may still pass with two fifths of the margin, over nine times the area. Strong ground counts
     # only a little there: enough to close pinholes, but not rivers.
     excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(0.6 * margin)) * valid)
     weak = valid & (boxcar(excess, (3 * window[0], 3 * window[1])) > 0)
     # Averaging leaves a fringe of noise along a shore. Peel off the pixels there that fail by themselves.
     noisy, fails = valid & ~(strong | weak), valid & (coherence**2 < noise + margin)
-    return np.asarray(valid & ~ndimage.binary_dilation(noisy, iterations=max(window) // 2, mask=fails))
+    noisy = ndimage.binary_dilation(noisy, iterations=max(window) // 2, mask=fails)
+    # A lake that is small beside that area would pass as a pinhole, so each patch must also show signal of its own.
+    patches, _ = ndimage.label(weak & ~strong & ~noisy)
+    sizes, totals = np.bincount(patches.ravel()), np.bincount(patches.ravel(), excess.ravel())
+    is_lake = (totals < 0) & (sizes >= _SMALLEST_LAKE * window[0] * window[1])
+    # Among faint ground a lake is no patch of its own, but a whole window in it stays at the level of noise.
+    lakes = (patches > 0) & (is_lake[patches] | (local < (_NOISE_SCATTER - 1) * margin))
+    lakes = ndimage.binary_dilation(lakes & fails, iterations=max(window) // 2, mask=fails & ~strong)
+    return np.asarray(valid & ~noisy & ~lakes)
 
 
 def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:

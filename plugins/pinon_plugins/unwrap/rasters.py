@@ -50,7 +50,7 @@ def unwrap_rasters(
         check_second_solution(mosaic)
         warn_if_apart(mosaic)
         if not mosaic.sizes.size:
-            journal.warn(why_nothing(inputs[1], looks, coherence_threshold > 0))
+            journal.warn(why_nothing(inputs[1], looks, coherence_threshold))
         mosaic.finish((unwrapped, components))
         _write(folder / "unwrapped_phase.tif", unwrapped, place, np.nan, "rad")
         _write(folder / "components.tif", components, place, 0, "1")

@@ -155,3 +155,67 @@ def test_code_in_a_notebook_counts_by_itself(is_done, old, new):
     assert not is_done(**first)
     assert not is_done(**cell(f"# The same, further down.\n{NOTEBOOK}"))
     assert is_done(**cell(NOTEBOOK.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "argparse.Namespace(slope={})",
+        "types.SimpleNamespace(slope={})",
+        "np.ma.masked_equal([1, 2], {})",
+        "xarray.DataArray([5], dict(x=[{}]))",
+        "pandas.DataFrame([[5]], columns=['a{}'])",
+        "scipy.interpolate.CubicSpline([0, 1], [0, {}])",
+        "collections.deque([{}])",
+        "re.compile('a{}')",
+        "np.random.default_rng({})",
+    ],
+)
+def test_the_state_of_a_librarys_object_in_a_script_counts(is_done, value):
+    def script(number):
+        names = {"__name__": "__main__"}
+        exec("import argparse, collections, re, types, numpy as np, pandas, scipy.interpolate, xarray", names)
+        exec(f"given = {value.format(number)}\ndef step(into): given", names)
+        return names["step"]
+
+    assert [is_done(function=script(number)) for number in (1, 1, 2)] == [True, False, True]
+
+
+def test_a_scripts_own_arguments_and_environment_count(is_done, monkeypatch):
+    names = {"__name__": "__main__"}
+    exec("import os, sys\ndef step(into): sys.argv[1:], os.environ.get('SLOPE')", names)
+    assert [is_done(function=names["step"]) for _ in range(2)] == [True, False]
+    monkeypatch.setattr("sys.argv", ["script.py", "0.02"])
+    assert is_done(function=names["step"])
+    monkeypatch.setenv("SLOPE", "2")
+    assert is_done(function=names["step"])
+
+
+@pytest.mark.parametrize("changed", ["water.bin", "water.hdr", "more.zip"])
+def test_what_a_vrt_draws_on_counts(is_done, tmp_path, changed):
+    names = '<SourceFilename relativeToVRT="1">water.bin</SourceFilename>'
+    names += f"<SourceFilename>/vsizip/{tmp_path}/more.zip/a.tif</SourceFilename>"
+    (tmp_path / "mask.vrt").write_text(f"<VRTDataset>{names}</VRTDataset>")
+    for name in "water.bin", "water.hdr", "more.zip":
+        (tmp_path / name).write_text("1")
+    assert [is_done(sources=[tmp_path / "mask.vrt"]) for _ in range(2)] == [True, False]
+    (tmp_path / changed).write_text("2")
+    assert is_done(sources=[tmp_path / "mask.vrt"])
+
+
+def focus(into, *, name):
+    (into / "slc").mkdir()
+    (into / f"slc/{name}.h5").write_text(name)
+
+
+@pytest.mark.parametrize("is_gone", [False, True])
+def test_an_image_that_could_not_be_made_again_is_not_deleted(tmp_path, monkeypatch, is_gone):
+    for name in "old", "new":
+        (product := tmp_path / f"{name}.zip").touch()
+        step = pinon.Step(f"only:{name}", focus, settings={"name": name}, sources=[product])
+        monkeypatch.setattr(OneStep, "steps", lambda self, folder, step=step: iter([[step]]))
+        pinon.run(OneStep(), tmp_path / "run", quiet=True)
+        if is_gone:
+            product.unlink()
+    assert not (tmp_path / "run/slc/old.h5").exists()
+    assert (tmp_path / "run/withdrawn-1/slc/old.h5").exists() == is_gone

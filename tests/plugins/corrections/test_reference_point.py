@@ -111,3 +111,38 @@ def test_a_missing_zenith_delay_is_refused_before_focusing(tmp_path, scene):
     with pytest.raises(InputError, match="no zenith delay for"):
         pinon.run(job, tmp_path / "run", quiet=True)
     assert not list(tmp_path.rglob("*.h5"))
+
+
+AROUND = [33.5, 33.7, -116.6, -116.3]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"reference_point": [33.61, 116.46]}, "outside the mapped scene"),
+        ({"reference_point": [33.7, -116.46]}, "outside the mapped scene"),
+        ({"reference_point": [33.61, -116.46], "mask": AROUND}, 'in the job\'s "mask"'),
+        ({"corrections": [{"name": "ramp", "exclude": AROUND}]}, "excludes the whole scene"),
+        ({"unwrapper": {"name": "goldstein", "seed": [9000, 1]}}, "seed"),
+    ],
+)
+def test_what_the_plan_shows_to_be_wrong_is_refused_before_focusing(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        pinon.run(job_of(SMALL_FBD, **keys), tmp_path / "run", quiet=True)
+    assert not list(tmp_path.rglob("*.h5"))
+
+
+def test_zenith_delays_in_millimetres_are_refused_before_focusing(tmp_path):
+    for path in shutil.copytree(scene_folder(SMALL_RUGGED) / "gacos", tmp_path / "gacos").glob("*.ztd"):
+        (1000 * np.fromfile(path, "<f4")).tofile(path)
+    job = job_of(SMALL_RUGGED, corrections=[{"name": "troposphere", "path": tmp_path / "gacos"}])
+    with pytest.raises(InputError, match="not millimetres"):
+        pinon.run(job, tmp_path / "run", quiet=True)
+    assert not list(tmp_path.rglob("*.h5"))
+
+
+def test_a_pair_with_no_phase_passes_through_its_corrections(plain, tmp_path):
+    keys = {"corrections": ["ramp"], "reference_point": place_where(plain, np.argmax), "coherence_threshold": 1}
+    summary = pinon.run(job_of(SMALL_RUGGED, **keys), shutil.copytree(plain.path, tmp_path / "run"), quiet=True)
+    assert (summary.status, summary.figures("unwrap")["components"]) == ("finished", 0)
+    assert any("coherence threshold" in remark.text for remark in summary.remarks())

@@ -23,7 +23,7 @@ HILLS = np.sin(np.arange(SHAPE[0]) * np.pi / 5)[:, None] * np.ones(SHAPE)
 SLOPE = np.linspace(-1, 1, SHAPE[0])[:, None] * np.ones(SHAPE)
 
 
-def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0):
+def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0, dead=()):
     """The right half of each pair is a component of its own, some whole cycles off."""
     run, random = stack_run().folder, np.random.default_rng(0)
     cells = load_model(run / "plan.json", Plan).grid.model_copy(update={"line_spacing_m": 25.0})
@@ -40,6 +40,8 @@ def estimate(folder, error_m, velocity_m_year=0.0, noise_m=0.0, ramp_m=0.0):
         with create_layers(folder / f"{a}_{b}.h5", description) as out:
             out["los_displacement"][:] = series[b] - series[a] + 0.118 * random.integers(-3, 3) * labels
             out["components"][:] = labels
+            if a in dead or b in dead:
+                out["los_displacement"][:], out["components"][:] = np.nan, 0
     passes = [run / f"passes/{date}.json" for date in DATES]
     dem_error(
         folder,
@@ -77,3 +79,10 @@ def test_the_standard_error_is_honest_and_a_good_dem_is_left_alone(tmp_path):
     refined, truth = read_map(tmp_path / REFINED_DEM), Truth(scene)
     assert np.isfinite(refined.values).all()
     assert np.abs(truth.sample(tmp_path / REFINED_DEM) - truth.sample(scene / "dem.tif")).max() < 0.5
+
+
+def test_dead_dates_shrink_no_standard_error_and_stop_no_estimate(tmp_path):
+    error_m, sigma_m = estimate(tmp_path / "four left", 0 * HILLS, noise_m=0.02, dead=DATES[4:])
+    assert np.sqrt(np.mean(sigma_m**2)) == pytest.approx(error_m.std(), rel=0.05)
+    error_m, _ = estimate(tmp_path / "three left", 0 * HILLS, noise_m=0.02, dead=DATES[3:])
+    assert np.isnan(error_m).all()

@@ -83,3 +83,12 @@ def test_only_an_upgrade_of_the_sensor_that_was_recognised_reads_a_pass_again(si
     metadata.write_text(metadata.read_text().replace("Version: 1.0", "Version: 2.0"))
     registry.installed.cache_clear()
     assert bool(done(pinon.run(job, tmp_path / "run", end="inspect", quiet=True))) == is_redone
+
+
+def test_a_stack_whose_products_are_all_of_another_frame_is_planned_anew(tmp_path):
+    def plan_of(frame, dates, folder):
+        job = stack_job([products(date)[frame] for date in dates], region=None)
+        return pinon.open_run(pinon.run(job, tmp_path / folder, end="plan", quiet=True).folder).plan
+
+    first = plan_of(0, DATES[1:3], "run")
+    assert plan_of(1, DATES[1:3], "run") == plan_of(1, DATES[1:3], "fresh") != first

@@ -13,8 +13,10 @@ from pinon.products.layers import Layer, LayerSet, create_layers, open_layers
 from pinon.products.store import save_model
 from pinon_plugins.unwrap import mosaic, unwrappers as snaphu
 from pinon_plugins.unwrap.branch_cuts import branch_cuts, residues
+from pinon_plugins.unwrap.checks import why_nothing
 from pinon_plugins.unwrap.displacement import unwrap
-from pinon_plugins.unwrap.guide import goldstein_werner
+from pinon_plugins.unwrap.guide import GuidedUnwrapper, goldstein_werner
+from pinon_plugins.unwrap.missing import describe_missing
 from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper, McfUnwrapper
 from support.geodesy import FBS, make_grid, make_pass, noisy_interferogram
 
@@ -332,3 +334,28 @@ def test_snaphu_keeps_more_islands_than_it_can_label():
     phase, labels = snaphu.SnaphuUnwrapper().unwrap(interferogram, np.float32(0.9) * land, 20)
     assert len(np.unique(labels[labels > 0])) >= 49
     assert np.isfinite(phase[land]).mean() > 0.95
+
+
+@pytest.mark.parametrize(("ground_coherence", "radius"), [(0.5, 12), (0.4, 15), (0.35, 15)])
+def test_a_lake_little_wider_than_the_window_gets_no_value(tmp_path, ground_coherence, radius):
+    distance = np.hypot(LINE % 100 - 50, SAMPLE % 130 - 65)
+    interferogram, coherence, looks = noisy_interferogram(0.02 * LINE, ground_coherence * (distance > radius))
+    solved = GuidedUnwrapper(McfUnwrapper(), 0.5, looks, (17, 17))(interferogram, coherence)
+    assert (solved.labels[distance < radius - 3] > 0).mean() < 0.05
+    assert (solved.labels[distance > radius + 3] > 0).mean() > 0.98
+
+
+def test_an_empty_result_blames_the_job_only_for_what_it_explains():
+    good, noise = (noisy_interferogram(BOWL, level)[1] for level in (0.8, 0.0))
+    island, corner = np.where(LAKE, good, noise), (LINE + SAMPLE < 50).astype(np.uint8)
+    assert '"mask"' in why_nothing(island, 25, excluded=LAKE.astype(np.uint8))
+    assert "threshold of 0.95" in why_nothing(island, 25, threshold=0.95)
+    assert "that of noise" in why_nothing(noise, 25, threshold=0.5, excluded=corner)
+    assert "remove_topography" in why_nothing(good, 25, excluded=corner, has_relief=True)
+
+
+def test_missing_ground_is_put_down_to_its_first_cause():
+    index = np.arange(100)
+    causes = {"is hidden": index < 10, "is masked": index > 90, "is noise": index < 50}
+    assert describe_missing(index < 30, causes) == "30% of the ground has no displacement: 10% is hidden; 20% is noise."
+    assert describe_missing(index < 3, causes) is None

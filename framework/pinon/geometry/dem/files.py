@@ -24,7 +24,7 @@ _NOT_HEIGHTS = re.compile(
     re.I,
 )
 _HEADERS_APPENDED = (".xml", ".vrt", ".aux.xml", ".rsc", ".hdr", ".msk")
-_HEADERS_REPLACING = (".hdr", ".prj", ".tfw")
+_HEADERS_REPLACING = (".hdr", ".HDR", ".prj", ".tfw", ".tifw", ".wld", ".pgw", ".jgw")
 
 
 def is_raster_name(name: str) -> bool:
