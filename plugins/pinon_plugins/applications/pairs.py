@@ -260,7 +260,10 @@ class PairApplication(ImagingApplication):
 
         if self._checks_dem:
             is_layered = self._lists(StratificationCorrection) or self._lists(TroposphereCorrection)
-            yield Step(scope.step_name("dem_check"), check_dem, pair, {"corrects_layering": is_layered}, scope=scope)
+            # It only chooses between a note and a warning, which is not worth focusing freed images again.
+            yield Step(
+                scope.step_name("dem_check"), check_dem, pair, limits={"corrects_layering": is_layered}, scope=scope
+            )
         settings = {
             "looks": self.chosen_looks(planned),
             "filter_wavelength_m": self.filter_wavelength,

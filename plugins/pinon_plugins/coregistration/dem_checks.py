@@ -153,13 +153,16 @@ def check_phase(pair: Pair, baseline: Baseline, corrects_layering: bool = False)
     heights_m, *slopes = np.concatenate([chip.terms[:, chip.interferogram != 0] for chip in chips], axis=1)
 
     error_m, finding = 0.0, ""
+    excess = beyond_stratification(fit, range_per_radian)
     extreme = beyond_stratification(fit, range_per_radian, _MOST_STRATIFICATION)
-    excess = extreme if corrects_layering else beyond_stratification(fit, range_per_radian)
+    if corrects_layering and excess and not extreme:
+        journal.note("The phase follows the height strongly. That is left to the job's correction of the atmosphere.")
+        excess = 0.0
     if excess and abs(scale) * _local_relief_m(chips) > _DEM_NOISE_M:
         error_m = excess * heights_m.std()
         finding = _wrong_heights(scale)
         if not extreme:
-            finding += ' If it is right, a strongly layered atmosphere is the cause: add the correction "troposphere".'
+            finding += ' If it is right, the cause is a layered atmosphere, which "troposphere" removes.'
     if error_m <= MOST_ERROR_M and is_displaced:
         error_m = np.std(effects[OFFSET] @ slopes)
         sigma_m = np.sqrt(np.trace(fit.covariance[OFFSET, OFFSET])) * abs(height_per_radian)

@@ -23,7 +23,7 @@ _IRREGULAR, _REGULAR = 0.5, 0.85
 # stay under the first. Ground at the second seldom dips that far by chance.
 _RIVER, _BANK = 3.0, 5.0
 _MOST_NOISE = 0.8  # at one look it would be 1, and leave no room above it
-_SMALLEST_LAKE = 0.25  # of a window: six independent estimates, which faint ground seldom keeps as low as noise
+_SMALLEST_LAKE = 0.5  # of a window: a dozen independent estimates, which faint ground seldom keeps as low as noise
 _NOISE_SCATTER = 0.1  # of the margin: one standard deviation of noise's mean over a window
 _NO_DATA = 1e-5  # what rounding leaves of a running mean of zeros
 # With few looks those levels would be good ground, so a river's true squared coherence must also be under this.

@@ -191,7 +191,7 @@ def test_a_correction_that_raises_the_scatter_says_so():
 
 
 def test_a_correction_is_not_blamed_for_uncovering_a_tilt():
-    tilt_m = 0.5 * np.ptp(PIXELS.displacement_m) * np.indices(PIXELS.displacement_m.shape)[1]
+    tilt_m = 0.5 * np.nanstd(PIXELS.displacement_m) * np.indices(PIXELS.displacement_m.shape)[1]
     effect = Effect.of("oscillator", PIXELS, tilt_m)
     assert effect.scatter_after_m > 2 * effect.scatter_before_m
     assert not effect.warnings

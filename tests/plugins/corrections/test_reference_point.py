@@ -113,14 +113,14 @@ def test_a_missing_zenith_delay_is_refused_before_focusing(tmp_path, scene):
     assert not list(tmp_path.rglob("*.h5"))
 
 
-AROUND = [33.5, 33.7, -116.6, -116.3]
+AROUND = [33.3, 33.9, -116.6, -116.3]
 
 
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"reference_point": [33.61, 116.46]}, "outside the mapped scene"),
-        ({"reference_point": [33.7, -116.46]}, "outside the mapped scene"),
+        ({"reference_point": [33.8, -116.46]}, "outside the mapped scene"),
         ({"reference_point": [33.61, -116.46], "mask": AROUND}, 'in the job\'s "mask"'),
         ({"corrections": [{"name": "ramp", "exclude": AROUND}]}, "excludes the whole scene"),
         ({"unwrapper": {"name": "goldstein", "seed": [9000, 1]}}, "seed"),
