@@ -74,7 +74,7 @@ class StackReference(Model):
 
     def serves(self, passes: Sequence[RadarPass]) -> bool:
         """Whether the job still has a founding pass, or else another that sees the same ground."""
-        if any(abs((each.time - old.time).total_seconds()) < 1 for each in passes for old in self.passes):
+        if any(each.time == old.time for each in passes for old in self.passes):
             return True
         orbit = reference_orbit(self.passes[:1], 0.0)
         old, *new = (Coverage.of(each, orbit, self.geometry.doppler_band) for each in (self.passes[0], *passes))
