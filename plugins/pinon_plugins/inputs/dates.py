@@ -89,10 +89,25 @@ def _strips(frames: Sequence[Frame]) -> Iterator[Strip]:
         if strip is None or frame.start_s > strip.frames[-1].stop_s + _WIDEST_GAP * scene.duration_s:
             latest[kind] = Strip([frame])
             yield latest[kind]
+        elif _is_better_copy(frame, strip.frames[-1]):
+            Strip([strip.frames.pop()]).leave_out(f"It is a duplicate: {frame.source.name} has a better orbit.")
+            strip.frames.append(frame)
+        elif _is_better_copy(strip.frames[-1], frame):
+            Strip([frame]).leave_out(f"It is a duplicate: {strip.frames[-1].source.name} has a better orbit.")
         elif frame.stop_s < strip.frames[-1].stop_s + _SAME_END_S:
             Strip([frame]).leave_out(f"It is a duplicate: {strip.frames[-1].source.name} holds the same echoes.")
         else:
             strip.frames.append(frame)
+
+
+def _is_better_copy(frame: Frame, other: Frame) -> bool:
+    """Whether it has nearly all of the other's ground, and a better orbit, as when an urgent product is remade."""
+    shared_s = min(frame.stop_s, other.stop_s) - max(frame.start_s, other.start_s)
+    return shared_s > (1 - _WIDEST_GAP) * (other.stop_s - other.start_s) and _orbit_rank(frame) > _orbit_rank(other)
+
+
+def _orbit_rank(frame: Frame) -> int:
+    return ("predicted", "determined", None, "precise").index(frame.preview.acquisition.header_orbit_class)
 
 
 def _is_cross_polarised(strip: Strip) -> bool:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from math import ceil
+from typing import get_args
 
 import numpy as np
 
 from pinon import BurstImage, Doppler, FocusedImage, ImageAcquisition, InputError, Trajectory
 from pinon.kit import Complex64, Float64
+from pinon.products.data_take import OrbitClass
 
 # An agency may trim the ends of its frames. A missing frame leaves a far longer gap than this share of one.
 _WIDEST_GAP = 0.1
@@ -139,6 +141,7 @@ def _spanning(takes: Sequence[ImageAcquisition]) -> ImageAcquisition:
         return np.array([takes[own].doppler.at(at_s, range_m) for own, at_s in zip(own_frame, time_s, strict=True)])
 
     times_s = np.linspace(first.first_pulse_s, stop_s, ceil((stop_s - first.first_pulse_s) / _DOPPLER_STEP_S) + 1)
+    classes = [take.header_orbit_class for take in takes if take.header_orbit_class]
     return first.model_copy(
         update={
             "scene_ids": tuple(name for take in takes for name in take.scene_ids),
@@ -148,6 +151,7 @@ def _spanning(takes: Sequence[ImageAcquisition]) -> ImageAcquisition:
             "near_range_m": near_m,
             "samples": round((far_m - near_m) / first.radar.range_spacing_m) + 1,
             "header_trajectory": _joined_vectors([take.header_trajectory for take in takes]),
+            "header_orbit_class": min(classes, key=get_args(OrbitClass).index, default=None),
             "doppler": Doppler.sampled(centroid_hz, times_s, np.linspace(near_m, far_m, _DOPPLER_RANGES)),
         }
     )

@@ -38,7 +38,8 @@ _INTERFERED_WAVELENGTH_M = 0.15
 """Ground radars and links share the bands longer than this."""
 
 Polarisation = Annotated[
-    Literal["HH", "HV", "VH", "VV"], BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name)
+    Literal["HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV"],
+    BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name),
 ]
 
 

@@ -133,6 +133,15 @@ def _collections(path: Path) -> Iterator[Sequence[ProductFile]]:
     yield packed
 
 
+def warn_if_degraded(arc: Arc, acquisition: DataTake, flagged_s: Sequence[float], cause: str) -> None:
+    """`flagged_s` are the times of the vectors that the file itself flags."""
+    if any(abs(time_s - acquisition.middle_s) < acquisition.duration_s / 2 + _MAX_STEP_S for time_s in flagged_s):
+        journal.warn(
+            f"{arc.file.name} flags its orbit of {describe(acquisition)} as degraded: {cause}. Expect a ramp in the "
+            "phase, which the correction 'ramp' removes, or try another agency's orbit."
+        )
+
+
 def damaged(file: ProductFile, cause: str) -> InputError:
     return InputError(f"{file.name} is a damaged orbit file: {cause}. Download it again.")
 

@@ -9,12 +9,14 @@ import numpy as np
 
 from pinon import DataTake, ProductFile, journal
 from pinon.kit import Float64, leaps_between
-from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit
+from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, warn_if_degraded
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _SATELLITES = {"ENV": "Envisat", "ERS1": "ERS-1", "ERS2": "ERS-2"}
 _UTC = r"(\d\d)-([A-Z]{3})-(\d{4}) (\d\d):(\d\d):(\d\d\.\d{6})"
-_VECTOR = re.compile(rf"^{_UTC} .{{8}} .{{6}}" + r" ([-+ .\d]{12})" * 6, re.MULTILINE)
+_VECTOR = re.compile(rf"^{_UTC} .{{8}} .{{6}}" + r" ([-+ .\d]{12})" * 6 + r"(?: +(\d+))?", re.MULTILINE)
+_TRACKED = 3
+"""The quality of a vector that was fitted to tracking data. Higher ones were estimated or extrapolated."""
 _LEAD_IN = timedelta(hours=2)
 """A file is for one day, and starts this long before it."""
 
@@ -37,13 +39,15 @@ class DorisOrbit(ArcOrbit):
         return Arc(file, mission, start, stop, best_from=start + _LEAD_IN, preliminary=preliminary)
 
     def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, Float64]:
-        rows = []
-        for fields in _VECTOR.findall(arc.file.read(0, MAX_FILE_BYTES).decode("ascii", "replace")):
+        rows, flagged_s = [], []
+        for *fields, quality in _VECTOR.findall(arc.file.read(0, MAX_FILE_BYTES).decode("ascii", "replace")):
             with suppress(ValueError):  # an unreadable record is a gap, which matters only near the scene
                 minute, second = _minute(*fields[:5]), float(fields[5])
                 time_s = (minute - acquisition.epoch).total_seconds() + second
                 if abs(time_s - acquisition.middle_s) < REACH_S + acquisition.duration_s / 2:
                     rows.append([time_s + leaps_between(acquisition.epoch, minute), *map(float, fields[6:])])
+                    flagged_s += [time_s] * (int(quality[:6] or 0) > _TRACKED)
+        warn_if_degraded(arc, acquisition, flagged_s, "it is of a manoeuvre, or of a gap in the tracking")
         if rows and arc.preliminary:
             journal.note(f"{arc.file.name} is a preliminary orbit. The precise one is named DOR_VOR_AX.")
         table = np.array(rows, dtype=np.float64).reshape(-1, 7)

@@ -21,6 +21,11 @@ _ERS_REMEDY = (
     'Give an external orbit: "orbit": {"name": "odr", "path": FOLDER} for Delft files, "prc" for DLR\'s or '
     '"doris" for ESA\'s.'
 )
+_OTHER_REMEDY = "Order the product again, or give a precise orbit with the key 'orbit'."
+_REMEDIES = {
+    "Envisat": 'Give ESA\'s precise orbit: "orbit": {"name": "doris", "path": FOLDER}.',
+    "NISAR": "That is FOE or NOE. Download the product again once it has been made with the orbit MOE or POE.",
+}
 
 
 class HeaderOrbit(Orbit):
@@ -74,10 +79,10 @@ def _warn_if_coarse(acquisition: DataTake) -> None:
             + _ERS_REMEDY
         )
     elif acquisition.header_orbit_class in ("predicted", "determined"):
+        remedy = _REMEDIES.get(acquisition.mission, _OTHER_REMEDY)
         journal.warn(
             f"The header orbit of {describe(acquisition)} is of the class '{acquisition.header_orbit_class}', not of "
-            "high precision. Expect a ramp in the phase and a misplaced image. Order the product again, or give a "
-            "precise orbit with the key 'orbit'."
+            f"high precision. Expect a ramp in the phase and a misplaced image. {remedy}"
         )
 
 

@@ -17,7 +17,7 @@ _RECORD_BYTES = 16
 
 
 class OdrOrbit(ArcOrbit):
-    """Delft precise orbits of ERS-1 and ERS-2 (ODR.nnn)."""
+    """Delft precise orbits of ERS-1, ERS-2 and Envisat (ODR.nnn)."""
 
     name: ClassVar[str] = "odr"
 
@@ -28,6 +28,7 @@ class OdrOrbit(ArcOrbit):
         span_s = min(max(count * (second_s - first_s), 0), 100 * 86_400)
         name = satellite.decode("ascii", "replace").strip()
         mission = re.sub(r"^ERS[- ]?([12]).*", r"ERS-\1", name.upper())
+        mission = "Envisat" if mission.startswith("ENV") else mission
         return Arc(file, mission, _utc(first_s), _utc(first_s + span_s), best_from=_utc(precise_s))
 
     def read_arc(self, arc: Arc, acquisition: DataTake) -> tuple[Float64, Float64, None]:

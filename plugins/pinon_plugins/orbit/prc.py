@@ -11,7 +11,7 @@ import numpy as np
 
 from pinon import DataTake, ProductFile
 from pinon.kit import Float64, leaps_between
-from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged
+from pinon_plugins.orbit.arcs import MAX_FILE_BYTES, REACH_S, Arc, ArcOrbit, damaged, warn_if_degraded
 
 _NOON_2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _ERS_YEARS = datetime(1991, 1, 1, tzinfo=UTC), datetime(2012, 1, 1, tzinfo=UTC)
@@ -19,7 +19,7 @@ _SATELLITES = {"9105001": "ERS-1", "9502101": "ERS-2"}
 """By their COSPAR numbers."""
 _POLE_X_RAD, _POLE_Y_RAD = np.radians([0.045 / 3600, 0.286 / 3600])
 """The files' z axis is a mean pole, with these IERS pole coordinates. Their y counts towards 90 degrees west."""
-_VECTOR = re.compile(r"STTERR(.{7}).(.{6})(.{11})(.{12})(.{12})(.{12})(.{11})(.{11})(.{11})")
+_VECTOR = re.compile(r"STTERR(.{7}).(.{6})(.{11})(.{12})(.{12})(.{12})(.{11})(.{11})(.{11})(?:.{23}(.))?")
 _STATE = re.compile(r"STATE (.{6})(.{6}).{29}(.{5})")
 
 
@@ -49,13 +49,15 @@ class PrcOrbit(ArcOrbit):
             if first := _VECTOR.search(text):
                 ahead_s += leaps_between(_day(first[2]), acquisition.epoch)
         origin_s = (_NOON_2000 - acquisition.epoch).total_seconds() - ahead_s
-        rows = []
-        for satellite, day, microseconds, *vector in _VECTOR.findall(text):
+        rows, flagged_s = [], []
+        for satellite, day, microseconds, *vector, quality in _VECTOR.findall(text):
             with suppress(ValueError):  # an unreadable record is a gap, which matters only near the scene
                 time_s = int(day) * 8640 + origin_s + int(microseconds) * 1e-6
                 near = abs(time_s - acquisition.middle_s) < REACH_S + acquisition.duration_s / 2
                 if near and _SATELLITES.get(satellite, acquisition.mission) == acquisition.mission:
                     rows.append([time_s, *map(int, vector)])
+                    flagged_s += [time_s] * (quality == "1")
+        warn_if_degraded(arc, acquisition, flagged_s, "it is near a manoeuvre")
         table = np.array(rows, dtype=np.float64).reshape(-1, 7)
         return table[:, 0], _to_iers_pole(table[:, 1:4] * 1e-3), _to_iers_pole(table[:, 4:] * 1e-6)
 

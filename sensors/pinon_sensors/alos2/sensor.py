@@ -7,15 +7,17 @@ import numpy as np
 
 from pinon import FocusedImage, InputError, Product, ProductFile, Sensor
 from pinon_sensors.focused.tie_points import check_tie_points
+from pinon_sensors.formats.ceos.constants import Constant, check_constants
 from pinon_sensors.formats.ceos.jaxa import check_has_images, choose_channel, find_jaxa_scene
 from pinon_sensors.formats.ceos.jaxa_image import STAMP_STEP_S, JaxaImage
 from pinon_sensors.formats.ceos.pairing import Scene, holds_mission
-from pinon_sensors.formats.ceos.records import Leader
+from pinon_sensors.formats.ceos.records import Leader, Record
 
 _SATELLITE = "AL2"
 _PREFIX_BYTES = 544
 _STRIPMAP = {"01": "SM1", "02": "SM2", "18": "SM2", "03": "SM3", "19": "SM3"}
 """The ultra-fine, high-sensitive and fine modes, by the leader's code."""
+_SAMPLING_RATES_MHZ, _ROUNDING = (104.7915957, 52.3957979, 34.9305319), 1e-6
 _OTHER_MODES = {"00": "spotlight", "08": "ScanSAR", "09": "ScanSAR"}
 
 
@@ -59,7 +61,7 @@ def _read_image(source: Product, polarisation: str | None) -> FocusedImage:
     scene = _scene(source)
     product = JaxaImage.of(scene.leader, choose_channel(scene, source, polarisation), _PREFIX_BYTES)
     summary = scene.leader.summary
-    sampling_rate_hz = 1e6 * summary.required(710, 16, "sampling rate", 10, 110)
+    sampling_rate_hz = _sampling_rate_hz(summary)
     # Unlike ALOS's, the leader's range gate is not the near range, and its time tags are geometric times.
     near_range_m = product.stated_near_range_m
     by_sample, by_range = product.centroids(near_range_m, sampling_rate_hz)
@@ -73,6 +75,16 @@ def _read_image(source: Product, polarisation: str | None) -> FocusedImage:
     )
     check_tie_points(acquisition, product.tie_points)
     return product.opened(acquisition)
+
+
+def _sampling_rate_hz(summary: Record) -> float:
+    """The radar's own that is nearest to the leader's. One that is near none is left for the tie points to judge."""
+    read_mhz = summary.required(710, 16, "sampling rate", 10, 110)
+    known_mhz = min(_SAMPLING_RATES_MHZ, key=lambda known: abs(known - read_mhz))
+    if not _ROUNDING < abs(read_mhz / known_mhz - 1) < 0.05:
+        return 1e6 * read_mhz
+    check_constants(summary.file, [Constant("sampling rate", read_mhz, known_mhz, "MHz", _ROUNDING)])
+    return 1e6 * known_mhz
 
 
 def _first_line_s(product: JaxaImage) -> float:

@@ -20,6 +20,7 @@ MAX_CHUNK_BYTES = 2**27
 _MAX_SOFT_LINKS = 8
 _MAX_VALUE_BYTES = 2**12
 _BUILT_IN_FILTERS = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_LZF
+_COMPLEX_HALVES = [np.dtype([("r", half), ("i", half)]) for half in ("<f2", ">f2")]
 _CACHE_BYTES = 2**28
 """Holds a row of 512-line chunks across NISAR's widest swath, so that each is unpacked once."""
 _LIBRARY_ERRORS = OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError
@@ -61,8 +62,14 @@ class Hdf5:
                 raise self.damaged(f"it has no data set {path}")
             if found.is_virtual or found.external:
                 raise self._leads_outside(path)
+            if not _is_standard(found.id.get_type()):
+                raise self.damaged(f"the type of {path} is no standard number or text")
             storage = found.id.get_create_plist()
-            if any(storage.get_filter(index)[0] not in _BUILT_IN_FILTERS for index in range(storage.get_nfilters())):
+            filters = {code: values for code, _, values, _ in map(storage.get_filter, range(storage.get_nfilters()))}
+            shuffled_bytes = filters.get(h5py.h5z.FILTER_SHUFFLE, (found.dtype.itemsize,))
+            if found.dtype.kind != "O" and shuffled_bytes != (found.dtype.itemsize,):
+                raise self.damaged(f"{path} is packed for values of another size than its own")
+            if not set(filters) <= set(_BUILT_IN_FILTERS):
                 raise InputError(
                     f"{self.file.name} packs {path} by a method that cannot be read here. Repack it with gzip."
                 )
@@ -125,6 +132,18 @@ class Hdf5:
             f"{self.file.name} takes {path} from elsewhere (an external link, a virtual data set or external "
             "storage), which is not followed. Give the product as it was delivered, in one file."
         )
+
+
+def _is_standard(stored: Any) -> bool:
+    """Whether an HDF5 type is just what numpy takes it for. Reading with any other can overrun the buffer."""
+    kind = stored.dtype
+    if stored.get_class() == h5py.h5t.STRING:
+        return True
+    if kind.names:  # Complex numbers of half precision, which numpy lacks.
+        return kind in _COMPLEX_HALVES and bool(stored == h5py.h5t.py_create(kind))
+    if stored.get_class() == getattr(h5py.h5t, "COMPLEX", None):
+        return _is_standard(stored.get_super())
+    return kind.kind in "biufc" and bool(stored == h5py.h5t.py_create(kind, logical=True))
 
 
 def _is_text(kind: np.dtype[Any]) -> bool:

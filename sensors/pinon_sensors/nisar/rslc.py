@@ -20,15 +20,19 @@ from pinon import (
 )
 from pinon.geometry.trajectory import LookSide
 from pinon.io.product import file_name
-from pinon.kit import SPEED_OF_LIGHT_M_S, Bool, Complex64, Float64, norm
+from pinon.kit import SPEED_OF_LIGHT_M_S, Complex64, Float64, norm
+from pinon.products.data_take import OrbitClass
 from pinon_sensors.focused import values
 from pinon_sensors.focused.choice import chosen_polarisation
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
 from pinon_sensors.nisar.hdf5 import Hdf5
+from pinon_sensors.nisar.validity import Validity
 from pinon_sensors.raw.frame import MAX_LINES
 from pinon_sensors.raw.repair import PERSISTENCE
 
-_POLARISATIONS = ("HH", "VV", "HV", "VH", "RH", "RV")
+_POLARISATIONS = ("HH", "VV", "HV", "VH", "RH", "RV", "LH", "LV")
+_ORBIT_CLASSES: dict[str, OrbitClass] = {"FOE": "predicted", "NOE": "determined", "MOE": "precise", "POE": "precise"}
+"""Forecast, near real time, medium and precise. Routine products carry the medium one."""
 _MISSIONS = {"ENVISAT": "Envisat", "ALOS2": "ALOS-2"}
 _OTHER_PRODUCTS = {
     "G": "a geocoded NISAR product",
@@ -38,7 +42,6 @@ _OTHER_PRODUCTS = {
     "ROFF": "a NISAR product of pixel offsets",
 }
 _LOWEST_ORBIT_M = 6.5e6
-_MAX_SUB_SWATHS = 5
 _MAX_NODES = 64
 """Along each axis of the Doppler table. The centroid bends by far less than a hertz between so many."""
 _TIE_NODES = 5
@@ -60,15 +63,14 @@ def image_group(hdf5: Hdf5) -> str | None:
 
 
 class RslcImage(FocusedImage):
-    def __init__(self, acquisition: ImageAcquisition, hdf5: Hdf5, band_group: str) -> None:
+    def __init__(self, acquisition: ImageAcquisition, hdf5: Hdf5, top: str, band_group: str) -> None:
         self.acquisition, self._hdf5 = acquisition, hdf5
         self._pixels = hdf5.data_set(f"{band_group}/{acquisition.polarisation}")
         with hdf5.reading():
             kind, shape = self._pixels.dtype, self._pixels.shape
-        is_pair = kind.names == ("r", "i") and all(kind[name].kind == "f" for name in kind.names)
-        if not (kind.kind == "c" or is_pair) or shape != (acquisition.lines, acquisition.samples):
+        if not (kind.kind == "c" or kind.names) or shape != (acquisition.lines, acquisition.samples):
             raise hdf5.damaged("its image is not complex, or is not of the size that its times and ranges give")
-        self._valid = _valid_samples(hdf5, band_group, acquisition.lines)
+        self._validity = Validity(hdf5, top, band_group, acquisition.polarisation, shape)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         with self._hdf5.reading():
@@ -79,14 +81,9 @@ class RslcImage(FocusedImage):
                 pixels.real, pixels.imag = stored["r"], stored["i"]
             else:
                 pixels = np.ascontiguousarray(stored, np.complex64)
-        if self._valid:
-            pixels[~self._is_valid(lines, samples)] = 0
+        if (unusable := self._validity.unusable(lines, samples)) is not None:
+            pixels[unusable] = 0
         return values.without_garbage(pixels, self._hdf5.file.name)
-
-    def _is_valid(self, lines: slice, samples: slice) -> Bool:
-        columns = np.arange(samples.start, samples.stop)
-        inside = [(ends[lines, :1] <= columns) & (columns < ends[lines, 1:]) for ends in self._valid]
-        return np.asarray(np.logical_or.reduce(inside))
 
 
 def read_image(product: Product, file: ProductFile, frequency: str | None, polarisation: str | None) -> FocusedImage:
@@ -94,12 +91,9 @@ def read_image(product: Product, file: ProductFile, frequency: str | None, polar
     top, group = instrument_group(hdf5), image_group(hdf5)
     if top is None or group is None:
         raise _refusal(hdf5, hdf5.text(f"{top}/identification/productType"))
-    frequency = _chosen_frequency(hdf5, group, frequency)
+    frequency, held = _chosen_frequency(hdf5, group, frequency, polarisation)
     band_group = f"{group}/swaths/frequency{frequency}"
     parameters = f"{group}/metadata/processingInformation/parameters"
-    # A file may list channels that it does not hold.
-    if not (held := [name for name in _POLARISATIONS if hdf5.has(f"{band_group}/{name}")]):
-        raise hdf5.damaged(f"it has no image in {band_group}")
 
     time_axis = f"{group}/swaths/zeroDopplerTime"
     first_s = hdf5.number(time_axis, -1e9, 2e9)
@@ -111,8 +105,9 @@ def read_image(product: Product, file: ProductFile, frequency: str | None, polar
     range_spacing_m = _spacing(hdf5, f"{band_group}/slantRange", ranges_m, (0.1, 100), values.MAX_SAMPLES)
     sampling_rate_hz = SPEED_OF_LIGHT_M_S / (2 * range_spacing_m)
     range_band_hz = hdf5.number(f"{band_group}/processedRangeBandwidth", 1e5, 2e9)
-    range_window = _range_window(hdf5, parameters, range_band_hz / sampling_rate_hz)
+    range_window = _window(hdf5, f"{parameters}/rangeChirpWeighting", range_band_hz / sampling_rate_hz)
     azimuth_band_hz = hdf5.number(f"{band_group}/processedAzimuthBandwidth", 10, 1e5)
+    azimuth_window = _azimuth_window(hdf5, parameters, azimuth_band_hz * line_interval_s)
     mission = hdf5.text(f"{top}/identification/missionId").upper() or "NISAR"
     acquisition = ImageAcquisition(
         mission=_MISSIONS.get(mission, mission),
@@ -134,11 +129,13 @@ def read_image(product: Product, file: ProductFile, frequency: str | None, polar
         lines=len(times_s),
         samples=len(ranges_m),
         header_trajectory=trajectory,
-        azimuth_band=Band(width_hz=azimuth_band_hz, window=None),
+        header_orbit_class=_ORBIT_CLASSES.get(hdf5.text(f"{group}/metadata/orbit/orbitType").upper()),
+        azimuth_band=Band(width_hz=azimuth_band_hz, window=azimuth_window),
         doppler=_centroid(hdf5, parameters, frequency, epoch),
     )
     check_tie_points(acquisition, _tie_points(hdf5, f"{group}/metadata/geolocationGrid", acquisition))
-    return RslcImage(acquisition, hdf5, band_group)
+    _check_identification(hdf5, top, acquisition)
+    return RslcImage(acquisition, hdf5, top, band_group)
 
 
 def _refusal(hdf5: Hdf5, product_type: str) -> InputError:
@@ -149,15 +146,49 @@ def _refusal(hdf5: Hdf5, product_type: str) -> InputError:
     )
 
 
-def _chosen_frequency(hdf5: Hdf5, group: str, asked: str | None) -> str:
-    held = [name for name in "AB" if hdf5.has(f"{group}/swaths/frequency{name}")]
-    if not held:
-        raise hdf5.damaged("it holds neither frequency A nor B")
-    if asked and asked not in held:
-        raise InputError(f"{hdf5.file.name} has no frequency {asked}. Set the sensor's 'frequency' to {held[0]}.")
-    if not asked and held == ["B"]:
-        journal.note(f"{hdf5.file.name} holds only the side band (frequency B), which is used.")
-    return asked or held[0]
+def _chosen_frequency(hdf5: Hdf5, group: str, asked: str | None, polarisation: str | None) -> tuple[str, list[str]]:
+    """With its channels. A file may list bands and channels that it does not hold."""
+    channels = {
+        band: held
+        for band in "AB"
+        if (held := [name for name in _POLARISATIONS if hdf5.has(f"{group}/swaths/frequency{band}/{name}")])
+    }
+    if not channels:
+        raise hdf5.damaged("it has no image in frequency A or B")
+    name, first = hdf5.file.name, min(channels)
+    if asked and asked not in channels:
+        raise InputError(f"{name} has no frequency {asked}. Set the sensor's 'frequency' to {first}.")
+    holding = [band for band, held in channels.items() if polarisation in held]
+    if asked and holding and asked not in holding:
+        raise InputError(
+            f"{name} holds {polarisation} only in frequency {holding[0]}. Set the sensor's 'frequency' to that, "
+            f"or choose among {', '.join(channels[asked])}."
+        )
+    chosen = asked or min(holding, default=first)
+    if not asked and chosen == "B":
+        journal.note(f"{name} holds {polarisation or 'an image'} only in the side band (frequency B), which is used.")
+    return chosen, channels[chosen]
+
+
+def _check_identification(hdf5: Hdf5, top: str, image: ImageAcquisition) -> None:
+    """What the product says of itself as a whole."""
+    name, path = hdf5.file.name, f"{top}/identification/diagnosticModeFlag"
+    with suppress(InputError):  # Older files give it as text.
+        if hdf5.number(path, 0, 255):
+            journal.warn(f"{name} is flagged as taken in a diagnostic mode, so its phase may be wrong. Check the maps.")
+    with suppress(ValueError):
+        start, end = (
+            datetime.fromisoformat(hdf5.text(f"{top}/identification/zeroDoppler{edge}Time")).replace(tzinfo=UTC)
+            for edge in ("Start", "End")
+        )
+        # A subset may keep the times of the whole, and some files give them in whole seconds.
+        early_s = (start - image.utc(image.first_pulse_s)).total_seconds()
+        late_s = (image.utc(image.first_pulse_s + image.duration_s) - end).total_seconds()
+        if max(early_s, late_s) > (2 / image.prf_hz if start.microsecond or end.microsecond else 1):
+            journal.warn(
+                f"{name} contradicts itself: its lines lie up to {max(early_s, late_s):.4g} s outside its stated start "
+                "and end. The lines' times are used. If they are wrong, the maps are misplaced. Download it again."
+            )
 
 
 def _origin(hdf5: Hdf5, path: str) -> datetime:
@@ -204,9 +235,8 @@ def _trajectory(hdf5: Hdf5, orbit: str, epoch: datetime) -> Trajectory | None:
     return trajectory
 
 
-def _range_window(hdf5: Hdf5, parameters: str, band_share: float) -> tuple[float, ...] | None:
-    """The stored weights span the sampling rate, with zero frequency in the middle. Some files leave them zero."""
-    path = f"{parameters}/rangeChirpWeighting"
+def _window(hdf5: Hdf5, path: str, band_share: float) -> tuple[float, ...] | None:
+    """The stored weights span the sampling rate, with the band in the middle. Some files leave them zero."""
     if not hdf5.has(path) or hdf5.data_set(path).ndim != 1:
         return None
     weights = hdf5.numbers(path, 1)
@@ -215,6 +245,12 @@ def _range_window(hdf5: Hdf5, parameters: str, band_share: float) -> tuple[float
     if not 2 <= len(inside) <= 4096 or not np.all((inside > 0) & np.isfinite(inside)):
         return None
     return tuple((inside / inside.max()).tolist())
+
+
+def _azimuth_window(hdf5: Hdf5, parameters: str, band_share: float) -> tuple[float, ...] | None:
+    """The antenna's pattern. A processor that does not know it writes ones, so a flat one is left to be measured."""
+    window = _window(hdf5, f"{parameters}/azimuthChirpWeighting", band_share)
+    return window if window and max(window[0], window[-1]) < window[len(window) // 2] else None
 
 
 def _centroid(hdf5: Hdf5, parameters: str, frequency: str, epoch: datetime) -> Doppler:
@@ -231,15 +267,6 @@ def _centroid(hdf5: Hdf5, parameters: str, frequency: str, epoch: datetime) -> D
 def _spread(size: int, most: int) -> list[int]:
     """Indices from the first to the last."""
     return sorted(set(np.linspace(0, size - 1, most).round().astype(int).tolist()))
-
-
-def _valid_samples(hdf5: Hdf5, band_group: str, lines: int) -> list[Float64]:
-    """For each sub-swath and line, the first valid sample and the one after the last. Empty if none is marked."""
-    names = ["validSamples", *(f"validSamplesSubSwath{number + 1}" for number in range(_MAX_SUB_SWATHS))]
-    tables = [hdf5.numbers(path, 2) for name in names if hdf5.has(path := f"{band_group}/{name}")]
-    if any(table.shape != (lines, 2) for table in tables):
-        raise hdf5.damaged("its table of valid samples does not have a start and a stop for each line")
-    return [table for table in tables if (table[:, 1] > table[:, 0]).any()]
 
 
 def _tie_points(hdf5: Hdf5, grid: str, image: ImageAcquisition) -> TiePoints | None:

@@ -16,7 +16,7 @@ class NisarSensor(Sensor):
     name: ClassVar[str] = "nisar"
 
     frequency: Literal["A", "B"] | None = None
-    """The main band or the side band. By default, A if the product has it."""
+    """The main band or the side band. By default, A if it holds the channel."""
 
     def recognises(self, product: Product) -> bool:
         return any(map(_is_nisar, _hdf5_files(product)))

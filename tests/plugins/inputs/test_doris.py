@@ -87,3 +87,12 @@ def test_a_real_orbit_gives_back_a_vector_that_is_left_out(shared, truth, tmp_pa
         track = DorisOrbit(path=tmp_path / "orbit").trajectory(acquisition(truth, epoch))
         misses_m.append(norm(track.position(0.0) - np.array(lines[index].split()[4:7], float)))
     assert max(misses_m) < 0.01
+
+
+def test_vectors_that_the_file_flags_draw_a_warning(truth, tmp_path):
+    name, content = doris_file(truth.trajectory, EPOCH, "ENV1")
+    for quality, warnings in (b"3", 0), (b"4", 1):
+        (tmp_path / name).write_bytes(content.replace(b"     3\n", b"     " + quality + b"\n"))
+        with journal.recording() as said:
+            assert miss_m(tmp_path, truth) < 0.005
+        assert ["manoeuvre" in text for text in said.warnings] == [True] * warnings

@@ -7,6 +7,7 @@ import ncompress
 import numpy as np
 import pytest
 
+from pinon import journal
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import norm, to_geodetic
 from pinon.geometry.trajectory import Trajectory
@@ -79,6 +80,23 @@ def test_the_file_is_picked_by_date_and_satellite(tmp_path, kind, pack):
     for other in frame(mission="ERS-1"), frame(epoch=datetime(1999, 9, 20, tzinfo=UTC)):
         with pytest.raises(InputError, match=f"no {kind.name.upper()} orbit that covers {other.mission}"):
             kind(path=tmp_path).trajectory(other)
+
+
+def test_a_delft_file_may_be_envisats(tmp_path):
+    one = overpass(dialect={"orbit_file": "odr"})
+    (tmp_path / "ODR.001").write_bytes(orbit_file(one)[1].replace(b"ERS-2   ", b"ENVISAT1"))
+    track = OdrOrbit(path=tmp_path).trajectory(frame(mission="Envisat"))
+    assert norm(track.position(0.0) - one.trajectory.position(0.0)) < 0.02
+
+
+def test_prc_vectors_that_the_file_flags_draw_a_warning(tmp_path):
+    records = np.frombuffer(orbit_file(overpass(dialect={"orbit_file": "prc"}))[1], "S1").reshape(-1, 130).copy()
+    for quality, warnings in ("0", 0), ("1", 1):
+        records[2:, 123] = quality
+        records.tofile(tmp_path / "PRC")
+        with journal.recording() as said:
+            PrcOrbit(path=tmp_path).trajectory(frame())
+        assert ["manoeuvre" in text for text in said.warnings] == [True] * warnings
 
 
 def test_delfts_own_interpolation(shared):

@@ -1,14 +1,21 @@
 """A damaged focused product ends in the right pixels, a warning or a clear refusal."""
 
-import struct
+import shutil
 from contextlib import suppress
 
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from pinon import journal
 from pinon.cli.info import describe
 from pinon.errors import InputError
+from pinon.io.files import DiskFile
+from pinon_sensors.ers import image as ers_image
+from pinon_sensors.focused.redundancy import Statement, agreed
+from pinon_sensors.formats.ceos.records import Leader
+from pinon_sensors.formats.envisat import image as container
+from pinon_sensors.formats.envisat.headers import Headers
 from pinon_sensors.simulation.files.ceos import put
 from support import focused, raw
 from support.damaged_bytes import damaged
@@ -82,12 +89,8 @@ def test_blank_lines_and_impossible_pixels_become_zeros(images, tmp_path):
     [
         ("alos2", 720 + 476, b"  90.000"),
         ("alos2", 720 + 710, b"      31.9305319"),
-        ("ers", 720 + 1766, b"       5.9"),
-        ("ers", 720 + 934, b"    1609"),
-        ("envisat", MAIN_RECORD_AT + 8, struct.pack(">I", 900_000)),
-        ("envisat", MAIN_RECORD_AT + 983, struct.pack(">f", 18.2e6)),
     ],
-    ids=["look side", "alos2 sampling", "range", "prf", "time", "envisat sampling"],
+    ids=["look side", "sampling rate"],
 )
 def test_a_wrong_digit_shows_against_the_tie_points(images, tmp_path, name, offset, data):
     copy = images[name].copy(tmp_path)
@@ -95,6 +98,109 @@ def test_a_wrong_digit_shows_against_the_tie_points(images, tmp_path, name, offs
     read = focused.read(copy.path)
     assert read.tie_points.outcome == "failed"
     assert "may be misplaced" in read.said.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "offset", "width"),
+    [
+        *(("envisat", MAIN_RECORD_AT + offset, 0) for offset in (0, 4, 8, 13, 21, 52, 56, 983, 987)),
+        ("ers-container", MAIN_RECORD_AT + 52, 0),
+        ("ers", 720 + 934 + 7, 5),
+        ("ers", 720 + 1766 + 10, 3),
+        ("ers", 720 + 1798 + 10, 3),
+        ("ers", 720 + 1814 + 18, 5),
+        ("ers", 720 + 1862 + 18, 5),
+        ("alos2", 720 + 710 + 9, 3),
+    ],
+)
+def test_a_wrong_bit_in_a_value_that_is_stated_twice_is_overruled(images, tmp_path, name, offset, width):
+    """Each bit of a binary field, or the last bit of each of `width` digits."""
+    copy, true = images[name].copy(tmp_path), focused.read(images[name].path).acquisition
+    whole = copy.leader.read_bytes()
+    places = [(offset + at, 1) for at in range(width) if chr(whole[offset + at]).isdigit()]
+    faults, undecided = places or [(offset + at, bit) for at in range(4) for bit in (1, 16)], 0
+    for at, bit in faults:
+        copy.leader.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
+        read = focused.read(copy.path)
+        found = read.acquisition
+        if read.said.warnings:  # In so small an image, the third statement may be too coarse to decide.
+            assert "contradicts itself" in read.said.warnings[0]
+            undecided += 1
+            continue
+        for line in 0, true.lines:
+            found_time, true_time = (take.utc(take.first_pulse_s + line / take.prf_hz) for take in (found, true))
+            assert abs((found_time - true_time).total_seconds()) < 3e-5
+        assert (found.near_range_m, found.far_range_m) == pytest.approx((true.near_range_m, true.far_range_m), abs=0.1)
+        assert found.radar.wavelength_m == true.radar.wavelength_m
+    assert undecided < len(faults)
+
+
+def test_two_statements_that_no_third_decides_between_draw_a_warning(images):
+    statements = Statement("one", 10.0, 0.01), Statement("another", 10.1, 0.01), Statement("a coarse one", 10, 1)
+    with journal.recording() as said:
+        assert agreed(DiskFile(images["ers"].leader), "size", "m", *statements) == 10
+    assert "10 m according to one, and 10.1 m according to another" in said.warnings[0]
+
+
+def test_a_wrong_count_or_place_of_the_lines_is_noticed(images, tmp_path):
+    copy = images["envisat"].copy(tmp_path)
+    whole = copy.image.read_bytes()
+    copy.image.write_bytes(whole.replace(b"NUM_DSR=+0000000300", b"NUM_DSR=+0000000200"))
+    assert "declares 200 lines, and holds 100 more" in focused.read(copy.path).said.warnings[0]
+    start = len(whole) - 300 * (17 + 4 * 120)
+    copy.image.write_bytes(whole.replace(b"%+021d<" % start, b"%+021d<" % (start - 40)))
+    with pytest.raises(InputError, match="no image lines start at byte"):
+        focused.read(copy.path)
+
+
+@pytest.mark.parametrize(("name", "offset", "mark"), [("envisat", 12, 0xFF), ("alos", 99, 1), ("alos2", 99, 1)])
+def test_lines_that_are_flagged_are_left_out_and_counted(images, tmp_path, name, offset, mark):
+    copy = images[name].copy(tmp_path)
+    lines_of(copy, name)[100:190, offset] = mark
+    read = focused.read(copy.path)
+    assert np.flatnonzero(~read.pixels.any(axis=1)).tolist() == list(range(100, 190))
+    [warning] = read.said.warnings
+    assert "About 30% of the image" in warning
+
+
+def test_the_quality_flags_of_real_headers(shared, tmp_path):
+    """Both are of good products, which have some flags raised."""
+
+    def warnings(path, describe_it, offset=None, data=b""):
+        copy = shutil.copyfile(path, tmp_path / "header")
+        if offset:
+            raw.patch(copy, offset, data)
+        with journal.recording() as said:
+            describe_it(DiskFile(copy))
+        assert not said.notes
+        return " ".join(said.warnings)
+
+    asar = (
+        next((shared / "real/envisat-headers").glob("ASA*")),
+        lambda file: container.describe_image(Headers.of(file), "Envisat", 0.0562356),
+    )
+    ers = shared / "real/ers-leaders/LEA_01.001", lambda file: ers_image.describe_image(Leader.of(file), 26567, 4991)
+    facility_at = 720 + 1886 + 1620 + 1046
+    assert warnings(*asar) == warnings(*ers) == ""
+    assert "echoes were missing" in warnings(*asar, 7346 + 16, b"\1")
+    assert "ambiguity is uncertain" in warnings(*asar, 7346 + 18, b"\1")
+    assert "centroid is uncertain" in warnings(*ers, facility_at + 114, b"   1")
+    assert "echoes were missing" in warnings(*ers, facility_at + 146, b"2000")
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ('VECTOR_SOURCE="FP"', "predicted"),
+        ('VECTOR_SOURCE="DP"', "precise"),
+        ('VECTOR_SOURCE="DP"\nDS_NAME="ORBIT STATE VECTOR 1  "\nFILENAME="AUX_FRO_AXVPDS2004"', "determined"),
+        ("", None),
+    ],
+)
+def test_the_class_of_envisats_orbit(images, tmp_path, lines, expected):
+    copy, added = images["envisat"].copy(tmp_path), f"\n{lines}\n".encode()
+    raw.patch(copy.image, 1000, added)
+    assert focused.read(copy.path).acquisition.header_orbit_class == expected
 
 
 def test_a_leader_of_another_image_is_refused(images, tmp_path):

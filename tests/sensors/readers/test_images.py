@@ -174,7 +174,7 @@ def test_the_real_asar_header(shared):
     assert found.radar.range_band.model_dump() == {"width_hz": 16e6, "window": 0.75}
     assert found.azimuth_band.model_dump() == {"width_hz": 1316, "window": 0.75}
     assert found.doppler.at(0, [found.near_range_m, found.far_range_m]) == pytest.approx([-605, -716], abs=1.1)
-    assert said.checks[0].figure < 1
+    assert next(made for made in said.checks if "tie points" in made.name).figure < 1
     assert "holds 0 of its 30308 lines" in describe(path)["warnings"][0]
     with pytest.raises(InputError, match="0 whole records"):
         open_image(path)

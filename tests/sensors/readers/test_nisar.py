@@ -1,15 +1,20 @@
 """What is special to HDF5 and to NISAR's layout."""
 
+import re
 import shutil
 
 import h5py
 import numpy as np
 import pytest
 
+from pinon import journal
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import to_xyz
+from pinon_plugins.inputs.catalogue import Frame, preview
+from pinon_plugins.inputs.dates import sort_into_dates
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
+from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_sensors.nisar.sensor import NisarSensor
 from support import focused
 
@@ -59,6 +64,116 @@ def test_only_valid_samples_are_kept_unless_none_is_marked(copy):
         for number in 1, 2:
             file[f"{SWATHS}/frequencyA/validSamplesSubSwath{number}"][:] = 0
     np.testing.assert_array_equal(focused.read(copy.path).pixels, copy.truth.pixels)
+
+
+def test_much_invalid_ground_is_a_warning_and_the_usual_edges_a_note(copy):
+    for stop, kind, share in (114, "notes", "5%"), (60, "warnings", "50%"):
+        with h5py.File(copy.image, "r+") as file:
+            file[f"{SWATHS}/frequencyA/validSamplesSubSwath1"][:] = 0, stop
+        said = focused.read(copy.path).said
+        assert said.notes + said.warnings == getattr(said, kind)
+        assert f"About {share} of the image" in getattr(said, kind)[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "good", "flagged", "is_kept", "message"),
+    [
+        ("u1", 0, 0, True, None),
+        ("u1", 0, 2, False, "About 25% .* sample slip"),
+        ("u1", 0, 64, True, "about 25% .* not known"),
+        ("u2", 256 + 512, 256, True, None),
+        ("u2", 256 + 512, 512, False, "About 25% .* partly focused"),
+        ("u2", 256 + 512, 256 + 2, False, "About 25% .* sample slip"),
+    ],
+)
+def test_the_mask_of_exceptions(copy, kind, good, flagged, is_kept, message):
+    mask, expected = np.full((300, 120), good, kind), copy.truth.pixels.copy()
+    mask[:, 40:70] = flagged
+    expected[:, 40:70] *= is_kept
+    with h5py.File(copy.image, "r+") as file:
+        file[f"{SWATHS}/frequencyA/inputDataExceptionMask"] = mask
+    read = focused.read(copy.path)
+    np.testing.assert_array_equal(read.pixels, expected)
+    assert [bool(re.search(message, text)) for text in read.said.warnings] == [True] * bool(message)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"hasInputDataException": 2}, "has no mask"),
+        ({"diagnosticModeFlag": 1}, "diagnostic mode"),
+        ({"zeroDopplerStartTime": "2020-01-01T00:00:00", "zeroDopplerEndTime": "2020-01-01T00:00:01"}, "contradicts"),
+    ],
+)
+def test_what_the_identification_says_is_passed_on(copy, values, message):
+    with h5py.File(copy.image, "r+") as file:
+        file[f"{TOP}/identification"].update(values)
+    assert message in focused.read(copy.path).said.warnings[0]
+
+
+@pytest.mark.parametrize(("kind", "warnings"), [("FOE", 1), ("NOE", 1), ("MOE", 0), ("POE", 0), ("Custom", 0)])
+def test_a_coarse_orbit_draws_a_warning(copy, kind, warnings):
+    with h5py.File(copy.image, "r+") as file:
+        file[f"{TOP}/RSLC/metadata/orbit/orbitType"] = kind
+    with journal.recording() as said:
+        HeaderOrbit().trajectory(focused.read(copy.path).acquisition)
+    assert ["MOE or POE" in text for text in said.warnings] == [True] * warnings
+
+
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_of_two_copies_of_a_date_the_better_orbit_is_taken(copy, tmp_path, names):
+    frames = []
+    for name, kind in sorted(zip(names, ("FOE", "POE"), strict=True)):
+        with h5py.File(shutil.copy(copy.image, tmp_path / name), "r+") as file:
+            file[f"{TOP}/RSLC/metadata/orbit/orbitType"] = kind
+        frames.append(Frame(source := PassInput(path=tmp_path / name), preview(source)))
+    with journal.recording() as said:
+        [taken] = sort_into_dates(frames, ()).values()
+    assert taken.path.name == names[1]
+    assert "has a better orbit" in said.warnings[0]
+
+
+def test_the_azimuth_window_is_read_unless_it_is_a_placeholder(copy):
+    frequencies_hz = (np.arange(256) / 256 - 0.5) * copy.truth.acquisition.prf_hz
+    path = f"{TOP}/RSLC/metadata/processingInformation/parameters/azimuthChirpWeighting"
+    with h5py.File(copy.image, "r+") as file:
+        file[path] = np.sinc(frequencies_hz / 1400) ** 2 * (np.abs(frequencies_hz) <= 600)
+    at_hz = np.linspace(-600, 600, 9)
+    gain = focused.read(copy.path).acquisition.azimuth_band.gain(at_hz)
+    assert gain == pytest.approx(np.sinc(at_hz / 1400) ** 2, abs=0.01)
+    with h5py.File(copy.image, "r+") as file:
+        file[path][:] = 1
+    assert focused.read(copy.path).acquisition.azimuth_band.window is None
+
+
+def test_a_channel_is_found_in_either_band_and_may_be_compact(copy):
+    with h5py.File(copy.image, "r+") as file:
+        for group in SWATHS, f"{TOP}/RSLC/metadata/processingInformation/parameters":
+            file.copy(f"{group}/frequencyA", f"{group}/frequencyB")
+        file.move(f"{SWATHS}/frequencyB/HH", f"{SWATHS}/frequencyB/RV")
+        file.move(PIXELS, f"{SWATHS}/frequencyA/RH")
+    in_job = PassInput(path="a", polarisation="rv").polarisation
+    for asked, expected in (None, ("RH", "LSAR-A")), (in_job, ("RV", "LSAR-B")):
+        read = focused.read(copy.path, polarisation=asked)
+        assert (read.acquisition.polarisation, read.acquisition.mode) == expected
+        assert not read.said.warnings
+    with pytest.raises(InputError, match="RV only in frequency B"):
+        focused.read(copy.path, sensor=NisarSensor(frequency="A"), polarisation="RV")
+
+
+@pytest.mark.parametrize(
+    ("path", "mark"), [(PIXELS, "2000170800177f000000"), (f"{SWATHS}/frequencyA/slantRange", "4000340b0034ff030000")]
+)
+def test_a_wrong_bit_in_a_type_is_refused_before_anything_is_read_with_it(copy, path, mark):
+    """The mark is the precision, fields and bias of an IEEE float."""
+    with h5py.File(copy.image) as file:
+        start = h5py.h5o.get_info(file[path].id).addr
+    whole = copy.image.read_bytes()
+    start = whole.index(bytes.fromhex(mark), start)
+    for at, bit in [(start + at, bit) for at in range(10) for bit in (1, 128)] + [(start - 9, 1)]:
+        copy.image.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
+        with pytest.raises(InputError, match="is damaged"):
+            focused.read(copy.path)
 
 
 def test_statistics_and_a_dem_beside_the_image_are_passed_over(copy):

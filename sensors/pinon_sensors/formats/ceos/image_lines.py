@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pinon import FocusedImage, ImageAcquisition, InputError, journal
 from pinon.kit import Array, Bool, Complex64
+from pinon_sensors.focused.flags import tell_of_lost_ground
 from pinon_sensors.focused.values import MAX_SAMPLES, without_garbage
 from pinon_sensors.formats.ceos.records import damaged
 from pinon_sensors.formats.ceos.signal import SignalFile
@@ -16,6 +18,7 @@ FIRST_RECORDS = 1024
 """Opening an image reads only so many lines' prefixes. The rest are checked as they are read."""
 
 _READ_BYTES = 2**23
+_NOTABLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,14 @@ class RecordImage(FocusedImage):
         steady: Mapping[str, Steady],
         *,
         suffix_bytes: int = 0,
-        blank_flag_at: int | None = None,
+        blank_mark: tuple[int, bytes] | None = None,
     ) -> None:
-        """`value_type` is numpy's for I and for Q. `steady` is by the name that a message gives the field."""
+        """`value_type` is numpy's for I and for Q. `steady` is by the name that a message gives the field.
+
+        `blank_mark` is an offset in the prefix, and what stands there if the processor flags the line as invalid.
+        """
         self._signal, self._type, self._steady = signal, np.dtype(value_type), steady
-        self._blank_flag_at, samples = blank_flag_at, acquisition.samples
+        self._blank_mark, samples = blank_mark, acquisition.samples
         self._samples_at = signal.record_bytes - suffix_bytes - 2 * self._type.itemsize * samples
         self._prefix_bytes = max(field.offset + 4 for field in steady.values())
         if not 0 < samples <= MAX_SAMPLES or self._samples_at < self._prefix_bytes:
@@ -53,6 +59,11 @@ class RecordImage(FocusedImage):
         signal.check_count()
         self.acquisition = acquisition.model_copy(update={"lines": min(acquisition.lines, signal.records)})
         self._origins = self._first_origins()
+        if (spare := signal.records - acquisition.lines) > 0 and self._goes_on():
+            journal.warn(
+                f"{signal.file.name} contradicts itself: it declares {acquisition.lines} lines, and holds {spare} "
+                "more, whose ground gets no value. Download it again."
+            )
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         out = np.empty((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
@@ -72,6 +83,13 @@ class RecordImage(FocusedImage):
             raise damaged(self._signal.file, "it has become shorter since it was opened")
         return np.frombuffer(data, np.uint8).reshape(count, width)
 
+    def _goes_on(self) -> bool:
+        """Whether the record after the last line is another line, and not padding or other data."""
+        lines = self.acquisition.lines
+        after = self._records(lines, 1, self._prefix_bytes)
+        counts = {name: field for name, field in self._steady.items() if field.step and name in self._origins}
+        return any(_at_line_zero(after, lines, field)[0] == self._origins[name] for name, field in counts.items())
+
     def _first_origins(self) -> dict[str, int]:
         """Each steady field's value at line 0. One that this processor does not keep steady is left out."""
         records = self._records(0, min(self.acquisition.lines, FIRST_RECORDS), self._prefix_bytes)
@@ -89,9 +107,20 @@ class RecordImage(FocusedImage):
         blank = np.zeros(len(records), bool)
         if any((_at_line_zero(prefixes, first, self._steady[name]) != at).any() for name, at in self._origins.items()):
             blank = self._is_lost(first, len(records))
-        if self._blank_flag_at is not None:
-            blank |= prefixes[:, self._blank_flag_at] == 0xFF
-        return blank
+        if (flagged := self._is_flagged(prefixes)).any():
+            tell_of_lost_ground(self._signal.file, self._flagged_share, "in lines flagged as blank", _NOTABLE_SHARE)
+        return blank | flagged
+
+    def _is_flagged(self, prefixes: Array) -> Bool:
+        if self._blank_mark is None:
+            return np.zeros(len(prefixes), bool)
+        offset, mark = self._blank_mark
+        return np.asarray((prefixes[:, offset : offset + len(mark)] == list(mark)).all(axis=1))
+
+    @cached_property
+    def _flagged_share(self) -> float:
+        lines = self.acquisition.lines
+        return float(self._is_flagged(self._records(0, lines, self._prefix_bytes)).mean())
 
     def _is_lost(self, first: int, count: int) -> Bool:
         """Under a lone bad prefix the samples are good. Under a long span of them, nothing is."""

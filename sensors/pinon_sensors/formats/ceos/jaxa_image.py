@@ -31,11 +31,12 @@ _FIELDS: Fields = {
     "longitude": (204, ">3i4"),
 }
 _STEADY = {"line number": Steady(12, step=1), "PRF": Steady(56), "near range": Steady(116)}
+_INVALID_LINE = 96, (1).to_bytes(4)
 _SAMPLE_BYTES = 8
 _LEAST_AGREEING = 0.8
 """Of the stamps, for a line rate to be believed. A rate that is 0.15% wrong leaves fewer."""
-_SAME_PRF = 5e-5
-"""ALOS-2's stamps run 9 ppm faster than its leader's PRF. This much moves the end of a frame by 5 m."""
+_SAME_PRF = 2e-5
+"""ALOS-2's stamps run 9 ppm faster than its leader's PRF. This much moves the end of a frame by 2 m."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ class JaxaImage:
         return TiePoints(self.line_numbers[every, None], samples, latitude_deg, longitude_deg)
 
     def opened(self, acquisition: ImageAcquisition) -> RecordImage:
-        return RecordImage(acquisition, self.channel.signal, ">f4", _STEADY)
+        return RecordImage(acquisition, self.channel.signal, ">f4", _STEADY, blank_mark=_INVALID_LINE)
 
 
 def _coefficients(summary: Record, offset: int, count: int) -> list[float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from pinon import InputError, Product, ProductFile
+from pinon.products.data_take import OrbitClass
 
 _HEADER_BYTES = 2**14
 """The main and specific headers of an image take 7346 bytes."""
@@ -19,6 +20,12 @@ _KINDS = {
     "GM": "of the global monitoring mode, which is ScanSAR",
     "WV": "of the wave mode",
 }
+_ORBIT_CLASSES: dict[str, OrbitClass] = {
+    **dict.fromkeys(("AUX_FPO", "FP"), "predicted"),
+    **dict.fromkeys(("AUX_FRO", "FR", "DOR_NAV", "DN"), "determined"),
+    **dict.fromkeys(("DOR_POR", "DI", "DOR_VOR", "DP"), "precise"),
+}
+"""Flight operations' predicted and restituted orbits and the on-board navigator's, against DORIS's on the ground."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +73,23 @@ class Headers:
         found = re.search(rf"^{key}=\+?(\d{{1,24}})", self.lines, re.MULTILINE)
         return int(found[1]) if found else 0
 
-    def data_set(self, name: str) -> DataSet:
+    def number(self, key: str) -> float | None:
+        found = re.search(rf"^{key}=([-+]?\d*\.\d+(E[-+]\d\d)?)", self.lines, re.MULTILINE)
+        return float(found[1]) if found else None
+
+    def descriptor(self, name: str) -> "Headers":
+        """The lines that describe a data set, or a file that the product was made from."""
         found = re.search(rf'^DS_NAME="{name} *"\n((?:(?!DS_NAME).*\n)*)', self.lines, re.MULTILINE)
-        descriptor = Headers(self.file, found[1] if found else "")
-        return DataSet(*map(descriptor.integer, ("DS_OFFSET", "NUM_DSR", "DSR_SIZE")))
+        return Headers(self.file, found[1] if found else "")
+
+    def data_set(self, name: str) -> DataSet:
+        return DataSet(*map(self.descriptor(name).integer, ("DS_OFFSET", "NUM_DSR", "DSR_SIZE")))
+
+    @property
+    def orbit_class(self) -> OrbitClass | None:
+        """That of the orbit file that the processor names, or else of the main header's state vector."""
+        used = self.descriptor("ORBIT STATE VECTOR 1").text("FILENAME")[:7]
+        return _ORBIT_CLASSES.get(used) or _ORBIT_CLASSES.get(self.text("VECTOR_SOURCE"))
 
 
 def containers(product: Product, instrument: str) -> list[ProductFile]:

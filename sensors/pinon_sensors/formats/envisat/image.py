@@ -9,9 +9,13 @@ from numpy.polynomial.polynomial import polyval
 from pinon import Band, Doppler, FocusedImage, ImageAcquisition, ImageRadar, Trajectory, journal
 from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Float64, leaps_between
 from pinon_sensors.focused import values
+from pinon_sensors.focused.flags import DOUBTFUL_AMBIGUITY, DOUBTFUL_CENTROID, MISSING_ECHOES, warn_of_quality_flags
+from pinon_sensors.focused.redundancy import Statement, agreed
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
 from pinon_sensors.focused.values import damaged, within
-from pinon_sensors.formats.ceos.image_lines import RecordImage, Steady
+from pinon_sensors.formats.ceos.constants import Constant, check_constants
+from pinon_sensors.formats.ceos.image_lines import FIRST_RECORDS, RecordImage, Steady
+from pinon_sensors.formats.ceos.records import parse_utc
 from pinon_sensors.formats.ceos.signal import Fields, SignalFile
 from pinon_sensors.formats.envisat.headers import Headers
 from pinon_sensors.raw.frame import MAX_LINES
@@ -25,7 +29,10 @@ _TIME = ">3i4"
 """Days since 2000, negative before; seconds of the day; microseconds."""
 _MAIN: Fields = {
     "first_line": (0, _TIME),
+    "last_line": (13, _TIME),
+    "range_spacing_m": (44, ">f4"),
     "line_interval_s": (52, ">f4"),
+    "lines": (56, ">u4"),
     "samples": (60, ">u4"),
     "sampling_rate_hz": (983, ">f4"),
     "carrier_hz": (987, ">f4"),
@@ -40,18 +47,26 @@ _MAIN: Fields = {
 }
 _CENTROID: Fields = {"time": (0, _TIME), "origin_ns": (13, ">f4"), "coefficients": (17, ">5f4")}
 _GRID: Fields = {
+    "time": (0, _TIME),
     "line": (13, ">u4"),
     "samples": (25, ">11u4"),
     "delays_ns": (69, ">11f4"),
     "latitude": (157, ">11i4"),
     "longitude": (201, ">11i4"),
 }
-_PREFIX_BYTES, _SAMPLE_BYTES, _BLANK_FLAG_AT = 17, 4, 12
+_QUALITY = "MDS1 SQ ADS"
+_QUALITY_FLAGS = {15: MISSING_ECHOES, 16: MISSING_ECHOES, 17: DOUBTFUL_CENTROID, 18: DOUBTFUL_AMBIGUITY}
+"""By offset. The other flags, and the main header's PRODUCT_ERR, are set in good products too."""
+_LINE: Fields = {"time": (0, _TIME), "number": (13, ">u4")}
+_PREFIX_BYTES, _SAMPLE_BYTES, _BLANK_MARK = 17, 4, (12, b"\xff")
+_FLOAT32_ROUNDING = 2e-7
+_TIME_SLACK_S = 1e-5
+"""Real products' times close to a microsecond."""
 _STEADY = {"line number": Steady(13, step=1)}
 
 
-def describe_image(headers: Headers, mission: str, wavelength_m: float | None = None) -> ImageAcquisition:
-    """What the headers say, checked against their tie points. A `wavelength_m` replaces their rounded carrier."""
+def describe_image(headers: Headers, mission: str, wavelength_m: float) -> ImageAcquisition:
+    """What the headers say, checked against each other and their tie points. The wavelength is the mission's."""
     file = headers.file
     if (headers.text("SAMPLE_TYPE"), headers.text("DATA_TYPE")) != ("COMPLEX", "SWORD"):
         raise damaged(file, "it is named as an SLC, but does not describe its samples as complex 16-bit integers")
@@ -62,14 +77,18 @@ def describe_image(headers: Headers, mission: str, wavelength_m: float | None = 
     if lines.record_bytes != _PREFIX_BYTES + _SAMPLE_BYTES * samples or not 0 < lines.start < MAX_ANNOTATION_BYTES * 16:
         raise damaged(file, f"its header describes no image records that fit lines of {samples} samples")
 
-    days, seconds, _ = main["first_line"].tolist()
-    epoch = _ORIGIN + timedelta(within(file, "date", days, -4000, 12_000), within(file, "time", seconds, 0, 86_400))
+    first_lines = _first_lines(headers)
+    interval_s = _line_interval_s(headers, main, grid, first_lines)
+    start = _start(headers, main, grid, first_lines)
+    epoch = start.replace(microsecond=0)
     # The Doppler polynomial has an origin of its own, which is not the near range.
     near_range_m = within(file, "near range", _range_m(float(np.median(grid["delays_ns"][:, 0]))), 7e5, 1.3e6)
     late_s = values.flight_time_s(near_range_m)
+    carrier = Constant("carrier", float(main["carrier_hz"]), SPEED_OF_LIGHT_M_S / wavelength_m, "Hz", 1e-5)
+    check_constants(file, [carrier])
     radar = ImageRadar(
-        wavelength_m=wavelength_m or SPEED_OF_LIGHT_M_S / within(file, "carrier", main["carrier_hz"], 5.29e9, 5.34e9),
-        sampling_rate_hz=within(file, "sampling rate", main["sampling_rate_hz"], 18e6, 20e6),
+        wavelength_m=wavelength_m,
+        sampling_rate_hz=_sampling_rate_hz(headers, main, grid, mission),
         antenna_length_m=10.0,
         range_band=_band(headers, main, "range", 1e6, 20e6),
     )
@@ -81,12 +100,13 @@ def describe_image(headers: Headers, mission: str, wavelength_m: float | None = 
         scene_ids=(headers.product,),
         radar=radar,
         epoch=epoch,
-        first_pulse_s=float(_seconds(main["first_line"], epoch)[0]) - late_s,
-        prf_hz=1 / within(file, "line interval", main["line_interval_s"], 2e-4, 1e-3),
+        first_pulse_s=1e-6 * start.microsecond - late_s,
+        prf_hz=1 / interval_s,
         near_range_m=near_range_m,
         lines=int(within(file, "number of lines", lines.records, PERSISTENCE, MAX_LINES)),
         samples=samples,
         header_trajectory=_trajectory(slices["vectors"], epoch),
+        header_orbit_class=headers.orbit_class,
         azimuth_band=_band(headers, main, "azimuth", 100, 5000),
         doppler=_centroid(headers, epoch, ranges_m),
     )
@@ -95,11 +115,14 @@ def describe_image(headers: Headers, mission: str, wavelength_m: float | None = 
     latitude_deg, longitude_deg = 1e-6 * grid["latitude"], 1e-6 * grid["longitude"]
     ties = TiePoints(tie_lines[:, None], grid["samples"] - 1.0, latitude_deg, longitude_deg, main["height_m"], late_s)
     check_tie_points(acquisition, ties)
+    if headers.data_set(_QUALITY).records:
+        quality = _records(headers, _QUALITY, {flag: (int(flag), "u1") for flag in map(str, _QUALITY_FLAGS)})
+        warn_of_quality_flags(file, [cause for at, cause in _QUALITY_FLAGS.items() if (quality[str(at)] == 1).any()])
     return acquisition
 
 
 def open_image(headers: Headers, acquisition: ImageAcquisition) -> FocusedImage:
-    return RecordImage(acquisition, _lines(headers), ">i2", _STEADY, blank_flag_at=_BLANK_FLAG_AT)
+    return RecordImage(acquisition, _lines(headers), ">i2", _STEADY, blank_mark=_BLANK_MARK)
 
 
 def preview_image(headers: Headers, acquisition: ImageAcquisition) -> ImageAcquisition:
@@ -116,6 +139,88 @@ def preview_image(headers: Headers, acquisition: ImageAcquisition) -> ImageAcqui
 def _lines(headers: Headers) -> SignalFile:
     lines = headers.data_set("MDS1")
     return SignalFile(headers.file, lines.start, lines.record_bytes, lines.records)
+
+
+def _first_lines(headers: Headers) -> Array:
+    """The times and numbers of the first lines, if the file holds them and they count up."""
+    lines = _lines(headers)
+    with journal.recording():  # A file that is cut short is reported when it is opened.
+        found: Array = lines.scan(_LINE, FIRST_RECORDS) if lines.records >= PERSISTENCE else np.zeros(0)
+    if len(found) and np.mean(np.diff(found["number"]) == 1) > 0.5:
+        return found
+    # Where the lines do not vouch for their place in the file, its size must.
+    size, end = headers.integer("TOT_SIZE"), lines.start + lines.declared_records * lines.record_bytes
+    if len(found) and end not in (size, headers.file.size):
+        raise damaged(headers.file, f"no image lines start at byte {lines.start}, where its header puts them")
+    return found[:0]
+
+
+def _line_interval_s(headers: Headers, main: Array, grid: Array, first_lines: Array) -> float:
+    def between(source: str, times: Array, numbers: Array) -> Statement:
+        """Over each half of the series, so that a damaged record does not count."""
+        half = len(numbers) // 2
+        lines = numbers[half : 2 * half].astype(np.float64) - numbers[:half]
+        if not half or not np.median(lines) > 0 or (origin := _utc(times[half])) is None:
+            return Statement(source, None, 0)
+        times_s = _seconds(times, origin)
+        interval_s = np.median((times_s[half : 2 * half] - times_s[:half]) / np.maximum(lines, 1))
+        return Statement(source, float(interval_s), _TIME_SLACK_S / float(np.median(lines)))
+
+    ends = np.array([main["first_line"], main["last_line"]]), np.array([1, main["lines"]])
+    slack_s = 1e-3 * _FLOAT32_ROUNDING
+    statements = [
+        Statement("its processing parameters", float(main["line_interval_s"]), slack_s),
+        Statement("its text header", headers.number("LINE_TIME_INTERVAL"), slack_s),
+        between("the times of its first and last line", *ends),
+        between("its geolocation grid", grid["time"], grid["line"]),
+        *([between("the lines' own times", first_lines["time"], first_lines["number"])] if len(first_lines) else []),
+    ]
+    return within(headers.file, "line interval", agreed(headers.file, "line interval", "s", *statements), 2e-4, 1e-3)
+
+
+def _start(headers: Headers, main: Array, grid: Array, first_lines: Array) -> datetime:
+    """The first line's time tag."""
+    times = {
+        "its processing parameters": _utc(main["first_line"]),
+        "its text header": parse_utc(headers.text("FIRST_LINE_TIME")),
+        "its geolocation grid": _utc(grid["time"][0]),
+        "the line itself": _utc(first_lines["time"][0]) if len(first_lines) else None,
+    }
+    known = {source: time for source, time in times.items() if time}
+    if not known:
+        raise damaged(headers.file, "it gives no time for the first line")
+    midnight = next(iter(known.values())).replace(hour=0, minute=0, second=0, microsecond=0)
+    statements = [Statement(source, (time - midnight).total_seconds(), _TIME_SLACK_S) for source, time in known.items()]
+    return midnight + timedelta(seconds=agreed(headers.file, "first line's time of day", "s", *statements))
+
+
+def _sampling_rate_hz(headers: Headers, main: Array, grid: Array, mission: str) -> float:
+    def by_spacing(source: str, spacing_m: float | None, slack: float = _FLOAT32_ROUNDING) -> Statement:
+        return Statement(source, SPEED_OF_LIGHT_M_S / (2 * spacing_m) if spacing_m else None, 2e7 * slack)
+
+    with np.errstate(all="ignore"):
+        samples, delays_ns = (
+            float(np.median(np.diff(grid[name][:, [0, -1]].astype(np.float64)))) for name in ("samples", "delays_ns")
+        )
+    rate_hz = agreed(
+        headers.file,
+        "sampling rate",
+        "Hz",
+        Statement("its processing parameters", float(main["sampling_rate_hz"]), 2e7 * _FLOAT32_ROUNDING),
+        by_spacing("their range spacing", float(main["range_spacing_m"])),
+        by_spacing("its text header", headers.number("RANGE_SPACING")),
+        Statement("the radar's design", 19_207_680 if mission == "Envisat" else 18_962_468, 2e7 * _FLOAT32_ROUNDING),
+        # Each delay is rounded to half a nanosecond.
+        by_spacing("its geolocation grid", _range_m(delays_ns) / max(samples, 1), 1 / max(delays_ns, 1)),
+    )
+    return within(headers.file, "sampling rate", rate_hz, 18e6, 20e6)
+
+
+def _utc(time: Array) -> datetime | None:
+    """None if it was never filled in, or is outside the missions' years."""
+    days, seconds, microseconds = time.tolist()
+    is_valid = time.any() and -4000 <= days <= 12_000 and 0 <= seconds <= 86_400 and 0 <= microseconds <= 10**6
+    return _ORIGIN + timedelta(days, seconds, microseconds) if is_valid else None
 
 
 def _records(headers: Headers, name: str, fields: Fields) -> Array:
