@@ -10,6 +10,7 @@ from defusedxml.ElementTree import iterparse
 
 from pinon.config.json_job import MAX_NESTING, parse_json
 from pinon.errors import InputError
+from pinon.io.text import with_prefixes_declared
 
 MAX_ELEMENTS = 200_000
 
@@ -19,7 +20,7 @@ def parse_xml(text: str, path: Path) -> Element:
     body = text.lstrip()
     depth = elements = 0
     try:
-        for event, element in iterparse(io.StringIO(body), ("start", "end"), forbid_dtd=False):
+        for event, element in iterparse(io.StringIO(with_prefixes_declared(body)), ("start", "end"), forbid_dtd=False):
             depth += 1 if event == "start" else -1
             elements += event == "start"
             if depth > MAX_NESTING or elements > MAX_ELEMENTS:

@@ -48,6 +48,10 @@ class _Drawn:
     def _geometry(self) -> Any:
         return shapely.from_wkb(self.wkb_hex)
 
+    def touches_if_swapped(self, box: Box) -> bool:
+        """Whether it would, were its latitudes taken for longitudes and the reverse."""
+        return bool(self._geometry.intersects(shapely.box(box.south, box.west, box.north, box.east)))
+
     @classmethod
     def _from_shapes(cls, shapes: Shapes, name: str) -> Any:
         raise NotImplementedError
@@ -140,9 +144,9 @@ class Area(_Drawn):
 
 
 class Lines(_Drawn):
-    """The lines of a GeoJSON, KML, KMZ or GMT text file, or of WKT."""
+    """The lines of a GeoJSON, KML, KMZ, CSV or GMT text file, or of WKT."""
 
-    forms = "WKT, or a GeoJSON, KML, KMZ or GMT text file"
+    forms = "WKT, or a GeoJSON, KML, KMZ, CSV or GMT text file"
 
     @property
     def parts(self) -> list[tuple[Float64, Float64]]:

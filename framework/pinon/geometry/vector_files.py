@@ -1,4 +1,4 @@
-"""Reads the polygons and lines of GeoJSON, KML, KMZ, WKT and GMT text, in degrees of WGS84."""
+"""Reads the polygons and lines of GeoJSON, KML, KMZ, WKT and tables of text, in degrees of WGS84."""
 
 import json
 import re
@@ -17,7 +17,8 @@ from pyproj.exceptions import ProjError
 
 from pinon.arrays import Float64
 from pinon.errors import InputError
-from pinon.io.text import MAX_TEXT_BYTES, decode, read_text
+from pinon.geometry.text_lines import parse_lines
+from pinon.io.text import MAX_TEXT_BYTES, decode, read_text, with_prefixes_declared
 
 # Enough for a detailed coastline. Merging more would hold up the reading of a job.
 MAX_POINTS = 500_000
@@ -25,7 +26,7 @@ MAX_POINTS = 500_000
 WKT_START = re.compile(
     r"\s*(?:SRID=(\d+);)?\s*(?=((MULTI)?(POLYGON|LINESTRING|POINT)|GEOMETRYCOLLECTION)\s*(Z?M?\s*\(|EMPTY))", re.I
 )
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # It would pass for a comment, and a point would be lost.
+_WKT_CELL = re.compile(r"(MULTI)?(POLYGON|LINESTRING) ?Z?M? ?\([-+\d .,e()]*", re.I)
 _FORMATS = "Save it as GeoJSON or KML."
 
 
@@ -48,9 +49,9 @@ def read_shapes(path: Path) -> Shapes:
         raise InputError(f"{path} is in a format that is not read. {_FORMATS}")
     text = _kml_in_kmz(path) if path.is_file() and zipfile.is_zipfile(path) else read_text(path)
     start = text.lstrip()[:1]
-    if WKT_START.match(text):
+    if WKT_START.match(text) and not re.search(r"\)\s*\n\s*[A-Za-z]", text):  # Several, one to a line, are a table.
         return parse_wkt(text, str(path))
-    parse = _parse_geojson if start in ("{", "[") else _parse_kml if start == "<" else _parse_gmt
+    parse = _parse_geojson if start in ("{", "[") else _parse_kml if start == "<" else _parse_table
     return _checked(parse(text, str(path)), str(path))
 
 
@@ -155,7 +156,7 @@ def _kml_in_kmz(path: Path) -> str:
 
 def _parse_kml(text: str, name: str) -> Shapes:
     try:
-        root = ElementTree.fromstring(text.strip())
+        root = ElementTree.fromstring(with_prefixes_declared(text.strip()))
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which are not read. Save it as plain KML.") from None
     except ParseError as error:
@@ -184,34 +185,12 @@ def _kml_chains(element: Element, name: str) -> list[Float64]:
         raise InputError(f"{name} has coordinates that are not longitude,latitude,height. Correct them.") from None
 
 
-def _parse_gmt(text: str, name: str) -> Shapes:
-    """Columns of longitude and latitude. `>` or NaN starts another line, and `#` a comment."""
-    segments: list[list[tuple[float, float]]] = [[]]
-    is_latitude_first = False
+def _parse_table(text: str, name: str) -> Shapes:
+    """Columns of degrees, or a shape in WKT on each row, as a GIS saves CSV."""
+    shapes = Shapes()
     for number, line in enumerate(text.split("\n"), start=1):
-        fields = _gmt_fields(line if _SPREADSHEET_ERROR.match(line) else line.partition("#")[0])
-        if not fields:
-            continue
-        heading = [each[:3].lower() for each in fields[:2]]
-        if fields[0].startswith(">") or heading[0] == "nan":
-            segments.append([])
-        elif sorted(heading) in (["lat", "lon"], ["x", "y"]):
-            is_latitude_first = heading[0] in ("lat", "y")
-        else:
-            try:
-                first, second = map(float, fields[:2])
-            except ValueError:
-                raise InputError(
-                    f"{name}, line {number}: {line.strip()[:60]!r} is not a longitude and a latitude. "
-                    "Give GeoJSON, KML, or two columns of degrees with # before any remark."
-                ) from None
-            segments[-1].append((second, first) if is_latitude_first else (first, second))
-    return Shapes(lines=[np.array(segment) for segment in segments if segment])
-
-
-def _gmt_fields(line: str) -> list[str]:
-    line = line.replace('"', " ").replace("\N{MINUS SIGN}", "-")
-    fields = [each.strip(",") for each in line.replace(";", " ").split() if each.strip(",")]
-    if len(fields) > 1 and all(re.fullmatch(r"[-+]?\d+(,\d+)?", each) for each in fields[:2]):
-        return [each.replace(",", ".") for each in fields]  # The columns are parted already, so commas are decimal.
-    return [part for each in fields for part in each.split(",")]
+        if not line.lstrip().startswith(("#", ">")) and (found := _WKT_CELL.search(line)):
+            row = parse_wkt(found[0][: found[0].rfind(")") + 1] or found[0], f"{name}, line {number}")
+            shapes.polygons += row.polygons
+            shapes.lines += row.lines
+    return shapes if shapes.chains else Shapes(lines=parse_lines(text, name))

@@ -13,9 +13,9 @@ from pathlib import Path
 from pinon.errors import InputError
 from pinon.io.text import read_text
 
-_LENGTH = r"[mck]?m(/(yr?|a))?|ft|feet|met(er|re)s"
-_UNIT = re.compile(rf"[(\[]?({_LENGTH}|deg(rees)?[ _]?[nsew]?|\N{{DEGREE SIGN}}[nsew]?)[)\]]?", re.IGNORECASE)
-_NO_UNIT = re.compile(r"[(\[]?[-/ ]*[)\]]?")
+_LENGTH = r"[mck]?m(/(yr?|a))?|ft|feet|(milli|centi)?met(er|re)s?"
+_UNIT = re.compile(rf"[(\[]?({_LENGTH}|deg(rees?)?[ _]?[nsew]?|\N{{DEGREE SIGN}}[nsew]?)[)\]]?", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[(\[]?([-/ ]*|units?:?)[)\]]?", re.IGNORECASE)
 
 MAX_ROWS = 200_000
 MAX_LINE_LENGTH = 100_000
@@ -24,7 +24,7 @@ MAX_TITLE_LINES = 50
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and its other headings. Case, accents, spaces and punctuation do not count."""
 
-_DELIMITERS = ",;\t| "
+DELIMITERS = ",;\t| "
 _RULE = re.compile(r"#? *[-=_*+:|~ ]{3,}")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
@@ -59,20 +59,43 @@ def with_units(headings: Sequence[str], units: Sequence[str], columns: Mapping[s
     """Each heading followed by its unit. `columns` is by plain heading. Raises ValueError if a unit cannot serve."""
     if len(units) != len(headings):
         # Columns with no unit leave no blank between spaces, so places say nothing. One unit of length still does.
-        lengths = {plain(unit) for unit in units if re.fullmatch(_LENGTH, unit.strip("()[]"), re.IGNORECASE)}
+        lengths = {unit for unit in map(_symbol, units) if re.fullmatch(_LENGTH, unit)}
         if len(lengths) > 1:
             raise ValueError(f"{len(units)} units stand under {len(headings)} headings. Give each column one, or '-'")
-        unit = "".join(lengths)
-        stems = {heading for heading in headings if any(plain(heading + each) in columns for each in ("m", "mm"))}
-        units = [unit * (heading in stems) for heading in headings]
+        units = ["".join(lengths) * _is_length(heading, columns) for heading in headings]
     joined = []
-    for heading, unit in zip(headings, units, strict=True):
-        if plain(heading + unit) in columns:
-            heading += unit
-        elif plain(heading) in columns and not re.search(rf"[\W_]{plain(unit)}\W*$", heading, re.IGNORECASE):
-            raise ValueError(f"'{heading}' cannot be in {unit.strip('()[]')}. Convert that column")
-        joined.append(heading)
+    for heading, given in zip(headings, units, strict=True):
+        unit = _symbol(given)
+        column, with_unit = columns.get(plain(heading)), columns.get(plain(heading + unit))
+        # A heading that is whole is never lengthened, or east_m over m would be east_mm.
+        is_stated = re.search(rf"[\W_]{plain(unit)}(rees)?\W*$", f"{heading}\n{column}", re.I | re.M)
+        if column not in (None, with_unit) and not is_stated:
+            raise ValueError(f"'{heading}' cannot be in {given.strip('()[]')}. Correct one, or convert that column")
+        joined.append(heading + unit if column is None and with_unit else heading)
     return joined
+
+
+def _symbol(unit: str) -> str:
+    """`mm` for `(Millimetres)`."""
+    spelt = unit.strip("()[]").lower()
+    for word, symbol in ("met(er|re)s?", "m"), ("milli", "m"), ("centi", "c"), ("degrees?", "deg"), ("units?:?", ""):
+        spelt = re.sub(word, symbol, spelt)
+    return spelt
+
+
+def _is_length(heading: str, columns: Mapping[str, str]) -> bool:
+    is_whole = bool(re.search(r"_[mc]?m$", columns.get(plain(heading), "")))
+    return is_whole or any(plain(heading + unit) in columns for unit in ("m", "mm"))
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, which may be quoted."""
+    cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+    return _split_headings([cell.strip() for cell in cells], delimiter)
+
+
+def is_rule(cells: Sequence[str]) -> bool:
+    return bool(_RULE.fullmatch("".join(cells)))
 
 
 @dataclass(frozen=True)
@@ -128,7 +151,7 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
     first, delimiter = _find_header(path, lines, columns, set(required))
     (_, first_row), *records = _records(path, lines, first, delimiter)
     headings = _split_headings(first_row, delimiter)
-    records = [(line, cells) for line, cells in records if not _RULE.fullmatch("".join(cells))]
+    records = [(line, cells) for line, cells in records if not is_rule(cells)]
     if records and (units := units_in(records[0][1])):
         line, _ = records.pop(0)
         try:
@@ -136,6 +159,10 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}.") from None
     names = [columns.get(plain(heading)) for heading in headings]
+    if names.count("name") > 1:  # A table may both number and name its rows. Only one label is needed.
+        labels = [at for at, name in enumerate(names) if name == "name"]
+        best = min(labels, key=lambda at: (plain(headings[at]) != "name", plain(headings[at]) == "id"))
+        names = [None if at in labels and at != best else name for at, name in enumerate(names)]
     if repeated := [name for name in known if names.count(name) > 1]:
         raise InputError(f"{path} has more than one column for {repeated[0]}. Keep one.")
     table = {}
@@ -146,6 +173,11 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
                 f"Put quotes round any value that holds '{delimiter}'."
             )
         if any(cells) and cells != first_row and not (cells[0].startswith("#") and _is_remark(cells)):
+            if delimiter == " " and any(names[len(cells) :]):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} values under {len(names)} headings, and spaces do not show "
+                    "which is missing. Write NaN in its place, or part the columns by commas."
+                )
             table[line] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     if not table:
         raise InputError(f"{path} has no rows under its headings. Add some.")
@@ -182,8 +214,8 @@ def _find_header(path: Path, lines: Sequence[str], columns: Mapping[str, str], r
     """The index of the line of headings, and the delimiter that reveals them."""
     fewest_missing = required
     for index, line in islice(enumerate(lines), MAX_TITLE_LINES + 1):
-        for delimiter in _DELIMITERS:
-            headings = _split_headings(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)), delimiter)
+        for delimiter in DELIMITERS:
+            headings = split_line(line, delimiter)
             missing = required - {columns.get(plain(heading)) for heading in headings}
             if not missing:
                 return index, delimiter

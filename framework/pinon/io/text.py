@@ -18,6 +18,8 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding\s*=\s*["']([\w.-]{1,30})["']""")
+_XML_TAG = re.compile(r"<!--.*?(?:-->|\Z)|<([A-Za-z_][\w.:-]*+)[^>]*+>?", re.DOTALL)
+_XML_PREFIX = re.compile(r"[<\s]([A-Za-z][A-Za-z0-9]{0,30}):[A-Za-z]")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -69,3 +71,13 @@ def _marked_encoding(data: bytes) -> str | None:
     declared = _XML_DECLARATION.match(data)
     # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def with_prefixes_declared(xml: str) -> str:
+    """GIS programs write xsi: and gx: without declaring them, which XML forbids and their readers allow."""
+    root = next((tag for tag in _XML_TAG.finditer(xml) if tag[1]), None)
+    if root is None:
+        return xml
+    used = sorted(set(_XML_PREFIX.findall(xml)) - {"xml", "xmlns", *re.findall(r"xmlns:([\w.-]+)", root[0])})
+    declarations = "".join(f' xmlns:{prefix}="urn:{prefix}"' for prefix in used[:100])
+    return xml[: root.end(1)] + declarations + xml[root.end(1) :]

@@ -26,7 +26,7 @@ _MOTION_COLUMNS = {
     for axis, others in _AXES.items()
     for unit in _METRES_PER_UNIT
 }
-_NO_DATA_WORDS = "nan", "na", "n/a", "null", "none"
+_NO_DATA_WORDS = "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"
 _NO_DATA_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?9{3,}([.,](0*|9+0*))?")  # -999, 9999.0, 999.99 and the like
 _LARGEST_MOTION_M = 50.0  # several times the most that an earthquake has moved a station on land
 _TENV3_LINE = re.compile(r"^[ \t]*\S+[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}[.,]\d+[ \t]+\d{5}\s", re.MULTILINE)

@@ -17,6 +17,7 @@ from rasterio import Affine
 from scipy import ndimage
 
 from pinon import InputError, ProductFile, files_in, open_raster
+from pinon.io.text import decode
 
 Floats = NDArray[np.float64]
 
@@ -28,6 +29,8 @@ _TOTAL_DELAY_M = 0.5, 3.2
 # Round the places that a window is cut for, about 2 km: they are a sample of the scene's, which reach a little further.
 _MARGIN_DEG = 0.02
 _MOST_HEADER_BYTES = 65_536
+_KEY = re.compile(r'^[ \t"]*+(\w++)[ \t"=:;,]++([^\s";#]+)', re.MULTILINE)
+_KEYS_USED = "FILE_LENGTH", "WIDTH", "X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP", "TIME_OF_DAY"
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,11 @@ class DelayFile:
 
     @property
     def hour_utc(self) -> float | None:
-        found = re.match(r"(\d+(?:\.\d*)?)(?::(\d\d))?", self.header.get("TIME_OF_DAY", ""))
-        return float(found[1]) + int(found[2] or 0) / 60 if found else None
+        """From 18.4UTC, 18:24 or 1824."""
+        text = self.header.get("TIME_OF_DAY", "")
+        if found := re.match(r"(\d\d?):(\d\d)|(\d\d)(\d\d)", text):
+            return int(found[1] or found[3]) + int(found[2] or found[4]) / 60
+        return float(found[0]) if (found := re.match(r"\d+(\.\d*)?", text)) else None
 
     def read(self, latitude_deg: Floats, longitude_deg: Floats) -> ZenithDelay:
         """The window that holds these places."""
@@ -115,21 +121,23 @@ class DelayFile:
 
 def with_headers(paths: Sequence[Path]) -> list[Path]:
     """The paths, and the `.rsc` beside any that is a file."""
-    headers = [Path(f"{path}.rsc") for path in paths]
-    return [*paths, *(header for header in headers if header.is_file())]
+    names = ([Path(f"{path}.rsc"), Path(f"{path}.RSC")] for path in paths)
+    return [*paths, *(header for pair in names for header in [*filter(Path.is_file, pair)][:1])]
 
 
 def find_delays(paths: Sequence[Path], times: Sequence[datetime]) -> list[DelayFile]:
     """The file for each time, by the date in its name."""
     files = {file.name: file for path in with_headers(paths) for file in files_in(path)}
+    in_any_case = {name.lower(): file for name, file in files.items()}
     by_day: dict[str, list[DelayFile]] = {}
-    for name, file in files.items():
-        base = PurePath(name).name.lower()
+    for file in files.values():
+        name = file.name.lower()
+        base = PurePath(name).name
         days = _DATE.findall(base)
         # GACOS may deliver both forms, and macOS adds a hidden twin to each file of an archive.
-        is_twin = base.startswith(".") or (base.endswith(".ztd.tif") and name[: -len(".tif")] in files)
+        is_twin = base.startswith(".") or (base.endswith(".ztd.tif") and name[: -len(".tif")] in in_any_case)
         if len(days) == 1 and base.endswith((".ztd", ".tif", ".tiff")) and not is_twin:
-            header = files.get(f"{name}.rsc") or files.get(f"{name.rpartition('.')[0]}.rsc")
+            header = in_any_case.get(f"{name}.rsc") or in_any_case.get(f"{name.rpartition('.')[0]}.rsc")
             origins = tuple(each.origin for each in (file, header) if each)
             by_day.setdefault("".join(days[0]), []).append(DelayFile(file, _keys_of(header) if header else {}, origins))
     if missing := [f"{time:%Y%m%d at %H:%M} UTC" for time in times if f"{time:%Y%m%d}" not in by_day]:
@@ -157,8 +165,13 @@ def _only_one(candidates: list[DelayFile], time: datetime) -> DelayFile:
 
 
 def _keys_of(header: ProductFile) -> dict[str, str]:
-    text = header.read(0, _MOST_HEADER_BYTES).decode("utf-8-sig", "replace")
-    return {words[0].upper(): words[1] for words in map(str.split, text.splitlines()) if len(words) > 1}
+    text = decode(header.read(0, _MOST_HEADER_BYTES), header.name).replace("\N{MINUS SIGN}", "-")
+    keys: dict[str, str] = {}
+    for key, value in _KEY.findall(text):
+        value = value.replace(",", ".").rstrip(".")
+        if keys.setdefault(key.upper(), value) != value and key.upper() in _KEYS_USED:
+            raise InputError(f"{header.name} gives {key} twice, as {keys[key.upper()]} and {value}. Keep one.")
+    return keys
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The cells that a job's `mask` and `faults` keep from the unwrapper."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -25,22 +26,26 @@ from pinon import (
     open_terrain,
 )
 from pinon.geometry.map_grid import MapGrid
+from pinon.geometry.region import Box
 from pinon.geometry.vector_files import WKT_START
 from pinon.io.layout import EXCLUDED
-from pinon.kit import Bool, Float64, map_blocks, split, to_geodetic, with_halo
+from pinon.kit import Array, Bool, Float64, map_blocks, split, to_geodetic, with_halo
 
 MASKED, ON_FAULT = 1, 2
 _LAYERS = {"excluded": Layer(kind="label", unit="class", meaning="1 masked, 2 on a fault", mapped=False)}
+_BEYOND, _NO_DATA, _ZERO, _SET = range(4)
+_NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?", re.I)
+_PROBES = 200  # along each side of the image
 _BLOCK_CELLS = 250_000
-_VECTOR_SUFFIXES = ".geojson", ".json", ".kml", ".kmz", ".wkt"
+_VECTOR_SUFFIXES = ".geojson", ".json", ".kml", ".kmz", ".wkt", ".shp"
 _POINTS_PER_CELL = 8  # along a fault, so that its distance from a cell errs by under a sixteenth of one
 
 
 class MaskRaster(Model):
-    """A georeferenced raster. Ground beyond its edge, or where it is NaN, is kept."""
+    """A georeferenced raster. Ground beyond its edge is kept."""
 
     path: JobPath
-    """Cells where it is not zero are left out."""
+    """Cells where it is not zero are left out. No data counts as zero."""
     invert: bool = False
     """Leave out the cells where it is zero, as for a raster that marks the land."""
 
@@ -67,7 +72,12 @@ class MaskRaster(Model):
 
     def contains(self, latitude_deg: Float64, longitude_deg: Float64) -> Bool:
         """Whether each place is left out, by its nearest pixel."""
-        left_out = np.zeros(latitude_deg.shape, np.bool_)
+        values = self.values_at(latitude_deg, longitude_deg)
+        return np.isin(values, (_ZERO, _NO_DATA)) if self.invert else np.asarray(values == _SET)
+
+    def values_at(self, latitude_deg: Float64, longitude_deg: Float64) -> Array:
+        """Which of the four kinds each place's nearest pixel is."""
+        kinds = np.full(latitude_deg.shape, _BEYOND, np.uint8)
         with open_raster(self.path, "a mask") as raster:
             lattice = MapGrid(raster.crs.to_wkt(), raster.transform[:6], raster.shape)
             row, column = np.add(lattice.pixel_at(latitude_deg, longitude_deg), 0.5)
@@ -75,10 +85,10 @@ class MaskRaster(Model):
             if inside.any():
                 rows, columns = row[inside].astype(int), column[inside].astype(int)
                 window = (rows.min(), rows.max() + 1), (columns.min(), columns.max() + 1)
-                values = raster.read(1, window=window)[rows - rows.min(), columns - columns.min()]
-                is_set = (values != 0) & (values != raster.nodata) & ~np.isnan(values)
-                left_out[inside] = values == 0 if self.invert else is_set
-        return left_out
+                values = raster.read(1, window=window, masked=True)[rows - rows.min(), columns - columns.min()]
+                is_absent = np.ma.getmaskarray(values) | np.isnan(values.data)
+                kinds[inside] = np.select([is_absent, values.data == 0], [_NO_DATA, _ZERO], _SET)
+        return kinds
 
 
 def _form(value: Any) -> str:
@@ -89,8 +99,8 @@ def _form(value: Any) -> str:
 
 
 def _as_list(value: Any) -> Any:
-    """A list that starts with a number is one box."""
-    if isinstance(value, list | tuple) and not (value and isinstance(value[0], int | float)):
+    """A list that starts with a number is one box. In an XML job, numbers are text."""
+    if isinstance(value, list | tuple) and not (value and _NUMBER.fullmatch(str(value[0]))):
         return value
     return () if value is None else [value]
 
@@ -106,21 +116,38 @@ def store_excluded(
     """Put the masks and the faults in radar coordinates, once for all pairs."""
     with open_terrain(terrain) as ground, create_layers(into / EXCLUDED, LayerSet(grid=grid, layers=_LAYERS)) as out:
 
+        def places(lines: Array, samples: Array) -> tuple[Float64, Float64]:
+            s_m, range_m = grid.s_at(lines), grid.range_at(samples)
+            heights_m = np.nan_to_num(ground.heights(s_m, range_m)).astype(np.float64)
+            return to_geodetic(grid.orbit.to_ground(s_m[:, None], range_m, heights_m))[:2]
+
         def fill(rows: slice) -> list[bool]:
             wide, trim = with_halo(rows, 1, grid.lines)
-            s_m, range_m = grid.s_at(np.arange(wide.start, wide.stop)), grid.range_at(np.arange(grid.samples))
-            heights_m = np.nan_to_num(ground.heights(s_m, range_m)).astype(np.float64)
-            lat, lon, _ = to_geodetic(grid.orbit.to_ground(s_m[:, None], range_m, heights_m))
-            masked = np.any([np.zeros(lat.shape, bool), *(mask.contains(lat, lon) for mask in masks)], axis=0)
+            lat, lon = places(np.arange(wide.start, wide.stop), np.arange(grid.samples))
+            covered = [mask.contains(lat, lon) for mask in masks]
+            masked = np.any([np.zeros(lat.shape, bool), *covered], axis=0)
             crossed = on_lines(lat, lon, faults) if faults else np.zeros_like(masked)
             out["excluded"][rows] = np.select([crossed, masked], [ON_FAULT, MASKED])[trim]
-            return [bool(masked.any()), bool(crossed.any())]
+            return [*(bool(each.any()) for each in covered), *[bool(crossed.any())] * len(faults)]
 
         touched = np.any(map_blocks(fill, split(grid.lines, max(_BLOCK_CELLS // grid.samples, 1))), axis=0)
-    # A water mask may rightly miss an inland scene, but so do coordinates in the wrong order.
-    for key, given, is_touched in zip(("mask", "faults"), (masks, faults), touched, strict=True):
-        if given and not is_touched:
-            journal.note(f'Nothing in "{key}" touches the image. If it should, check its coordinates.')
+        lat, lon = places(*(np.arange(0, size, max(size // _PROBES, 1)) for size in (grid.lines, grid.samples)))
+    given = [("mask", mask) for mask in masks] + [("faults", fault) for fault in faults]
+    for (key, each), is_touched in zip(given, touched, strict=True):
+        if not is_touched:
+            tell_of_miss(key, each, lat, lon)
+
+
+def tell_of_miss(key: str, given: Area | Lines | MaskRaster, lat: Float64, lon: Float64) -> None:
+    """A water mask may rightly miss an inland scene, so only a sign of a mistake makes it a warning."""
+    name = given.sources[0].name if given.sources else "An entry"
+    finding = f'{name} in "{key}" leaves out nothing of the image.'
+    if not isinstance(given, MaskRaster) and given.touches_if_swapped(Box.around(lat, lon)):
+        journal.warn(f"{finding} It would with latitude and longitude swapped. Check their order.")
+    elif isinstance(given, MaskRaster) and {_ZERO, _NO_DATA} <= set(np.unique(given.values_at(lat, lon))):
+        journal.warn(f"{finding} It holds only zero and no data there. If no data marks water, unset that value.")
+    else:
+        journal.note(f"{finding} If it should, check its coordinates.")
 
 
 def on_lines(lat: Float64, lon: Float64, faults: Sequence[Lines]) -> Bool:

@@ -3,9 +3,11 @@
 import json
 import pickle
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings, strategies
 from pyproj import Transformer
 
 import pinon
@@ -13,6 +15,7 @@ from pinon import Area, InputError, Lines
 from pinon.components.base import files_named
 from pinon.geometry import vector_files
 from pinon.geometry.region import Box
+from support.damaged_text import damaged_text
 
 OUTER = [[10, 40], [12, 40], [12, 42], [10, 42], [10, 40]]
 HOLE = [[10.5, 40.5], [11, 40.5], [11, 41], [10.5, 41], [10.5, 40.5]]
@@ -54,6 +57,8 @@ AREAS = {
     "utm.geojson": geojson("MultiPolygon", [[in_utm(OUTER), in_utm(HOLE)], [in_utm(ISLAND)]], crs=UTM),
     "a.kml": KML,
     "a.kmz": KML,
+    "ARCGIS.KML": KML.replace("<Document>", '<Document xsi:schemaLocation="a b"><gx:Tour/>'),
+    "qgis.csv": f'name,WKT\nlake,"{WKT}"\n',
     "a.wkt": WKT,
 }
 
@@ -105,6 +110,13 @@ def test_an_inverted_mask_and_a_ring_that_crosses_itself_keep_their_ground():
         geojson("MultiLineString", [OUTER[:3], HOLE[:2]]),
         "# A fault\n> -Wred\n10 40 0\n12\t40\n12, 42\n>\n10.5,40.5\n11 40.5 # its tip\n",
         "lat;lon\n40;10\n40;12\n42;12\n>\n40,5;10,5\n40,5;11\n",
+        ",lon,lat\n0,10,40\n1,12,40\n2,12,42\n3,,\n4,10.5,40.5\n5,11,40.5\n",
+        "lon lat\n1 10 40\n2 12 40\n3 12 42\n4 NA NA\n5 10.5 40.5\n6 11 40.5\n",
+        "# lat lon\n40 10\n40 12\n42 12\n>\n40.5 10.5\n40.5 11\n",
+        "# id lat lon\n1 40 10\n1 40 12\n1 42 12\n2 40.5 10.5\n2 40.5 11\n",
+        'Faults\n\nName,Latitude (deg),Long\n,deg,deg\n"A, west",40,10\n,40,12\n,42,12\nB,40.5,10.5\n,40.5,11\n,,\n',
+        "POINT_Y\tname\tPOINT_X\n40\tp1\t10\n40\tp2\t12\n42\tp3\t12\n>\n40,5\tp4\t10,5\n40,5\tp5\t11\n",
+        "LINESTRING (10 40, 12 40, 12 42)\nLINESTRING (10.5 40.5, 11 40.5)\n",
     ],
 )
 def test_every_format_gives_the_same_lines(tmp_path, text):
@@ -128,11 +140,27 @@ def test_every_format_gives_the_same_lines(tmp_path, text):
         (Area, "<kml><NetworkLink/></kml>", "network link"),
         (Lines, "10,40\n#VALUE!,41\n11,42\n", "line 2"),
         (Lines, "10 40\nten 41\n", "line 2"),
+        (Lines, "0,36.9,37.4\n1,37.0,37.5\n", "rows' numbers"),
+        (Lines, "lon (W),lat\n116.4,33.6\n116.5,33.7\n", "line 1"),
+        (Lines, "lon,lat\ndegW,degN\n116.4,33.6\n116.5,33.7\n", "line 2"),
+        (Lines, "lon,lat\n10,5,40,5\n11,5,41,5\n", "line 2.*decimals"),
+        (Lines, "name lon lat\nfault 2 10.5 40.5\nfault 2 11.5 40.5\n", "line 2"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, kind, text, message):
     with pytest.raises(InputError, match=message):
         kind.of(saved(tmp_path / "shapes", text))
+
+
+@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(data=strategies.data())
+def test_a_damaged_file_is_refused_or_gives_places_on_earth(tmp_path, data):
+    samples = [KML, geojson("LineString", OUTER), "name,lon,lat\nA,10.5,40\nA,11,41\n", 'WKT\n"LINESTRING (1 2, 3 4)"']
+    (tmp_path / "shapes").write_bytes(data.draw(damaged_text(data.draw(strategies.sampled_from(samples)).encode())))
+    with suppress(InputError):
+        assert all(
+            np.abs(lat).max() <= 90 and np.isfinite(lon).all() for lat, lon in Lines.of(tmp_path / "shapes").parts
+        )
 
 
 def test_too_many_points_are_refused(monkeypatch):

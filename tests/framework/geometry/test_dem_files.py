@@ -93,6 +93,14 @@ def test_isce_as_gdal_writes_it_starts_at_the_corner(tmp_path, packed):
     assert "six digits" in said.warnings[0]
 
 
+def test_isce_with_names_in_capitals(tmp_path):
+    write_isce(tmp_path / "a.dem.wgs84")
+    expected_m = error_m(tmp_path / "a.dem.wgs84")
+    for path in [*tmp_path.iterdir()]:
+        path.rename(path.with_name(path.name.upper()))
+    assert np.array_equal(error_m(tmp_path / "A.DEM.WGS84"), expected_m)
+
+
 def test_isce_with_only_its_vrt(tmp_path):
     path = write_isce(tmp_path / "a.dem.wgs84")
     (tmp_path / "a.dem.wgs84.xml").unlink()

@@ -119,6 +119,9 @@ def test_millimetres_are_known_by_their_headings(tmp_path):
         "ID Latitude (deg) Longitude (deg) East (cm) North (cm) Up (cm)\nA 33.6 -116.4 0.15 -0.2 3",
         "site,Lat (\N{DEGREE SIGN}N),Long (\N{DEGREE SIGN}E),E,N,U\n,,,mm,mm,m\nA,33.6,-116.4,1.5,-2,0.03",
         "site;lat_deg;lon_deg;east_mm;north_mm;up_mm\n-;deg;deg;mm;mm;mm\nA;33.6;-116.4;1.5;-2;30",
+        "name,lat,lon,east_m,north_m,up_m\n,deg,deg,m,m,m\nA,33.6,-116.4,0.0015,-0.002,0.03",
+        "name lat lon EastM NorthM UpM\ndeg deg m m m\nA 33.6 -116.4 0.0015 -0.002 0.03",
+        ",id,site,lat (deg),lon,e,n,u\n,,units,degrees,degrees,Millimetres,cm,meters\n0,7,A,33.6,-116.4,1.5,-0.2,0.03",
     ],
 )
 def test_tables_are_read_as_geodesists_lay_them_out(tmp_path, text):
@@ -146,6 +149,8 @@ def test_a_mark_for_no_data_is_no_motion(tmp_path, mark):
         ("a.txt", "name lat lon de dn du\n- deg degW mm mm mm\nA 1 2 0 1 0", "'lon' cannot be in degW"),
         ("a.csv", "name,lat,lon,east_m,north_m,up_m\nA,-116,33,0,0,0", "line 2.*not on Earth"),
         ("a.tenv3", "AHUP 99MAY30 1999.4086 51328 1012 0 -155.3 3561 0.5", "line 1"),
+        ("a.txt", "name lat lon e_mm n_mm u_mm\ndeg deg m m m\nA 1 2 0 1 0", "'e_mm' cannot be in m"),
+        ("a.txt", "lat lon e_mm n_mm u_mm name\n1 2 0 1 7", "which is missing"),
         ("a.tenv3", "", "no daily positions"),
     ],
 )

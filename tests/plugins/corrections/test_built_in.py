@@ -101,6 +101,24 @@ def test_wrong_delays_are_named(tmp_path, options, lost, message):
         TroposphereCorrection(path=tmp_path).estimate(PAIR)
 
 
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace("  ", " = ").lower().encode(),
+        lambda text: text.replace("  ", ";").replace(".", ",").encode("utf-8-sig"),
+    ],
+    ids=["notepad", "typed", "spreadsheet"],
+)
+def test_a_delays_header_as_people_save_it_and_names_in_capitals(tmp_path, save):
+    for path in [*write_delays(tmp_path).iterdir()]:
+        if path.suffix == ".rsc":
+            path.write_bytes(save(path.read_text()))
+        path.rename(path.with_name(path.name.upper()))
+    found_m = TroposphereCorrection(path=f"{tmp_path}/*.ZTD").estimate(PAIR).displacement_m(PIXELS)
+    np.testing.assert_allclose(found_m, -wetter_m(LAT, LON) / PIXELS.look_enu[2], atol=1e-6)
+
+
 def test_partial_cover_is_named_and_not_filled_in(tmp_path):
     with journal.recording() as said:
         screen = TroposphereCorrection(path=write_delays(tmp_path, north_deg=0)).estimate(PAIR)

@@ -59,12 +59,18 @@ def read_header(file: ProductFile) -> bytes:
     return file.read(0, file.size)
 
 
+def beside(data: Path, ending: str) -> Path:
+    """The file's name with an ending added, which may have been saved in capitals."""
+    usual, capitals = (data.with_name(data.name + each) for each in (ending, ending.upper()))
+    return capitals if capitals.is_file() and not usual.is_file() else usual
+
+
 def with_companions(path: Path) -> list[Path]:
     """A DEM's file, its headers and whatever a VRT draws on: a change to any of them changes the heights."""
     if not path.is_file():
         return [path]
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
-    nearby = [data.with_name(data.name + ending) for ending in ("", *_HEADERS_APPENDED)]
-    nearby += [data.with_suffix(ending) for ending in _HEADERS_REPLACING]
+    nearby = [beside(data, ending) for ending in ("", *_HEADERS_APPENDED)]
+    nearby += [beside(data.with_suffix(""), ending) for ending in _HEADERS_REPLACING]
     nearby += [Path(source.name) for source in vrt.sources(path)]
     return list(dict.fromkeys([path, *filter(os.path.isfile, nearby)]))

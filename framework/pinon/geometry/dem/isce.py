@@ -17,7 +17,7 @@ from pinon.arrays import Float32
 from pinon.errors import InputError
 from pinon.geometry.dem import gdal
 from pinon.geometry.dem.datum import NO_CLAIM, DatumClaim
-from pinon.geometry.dem.files import read_header
+from pinon.geometry.dem.files import beside, read_header
 from pinon.geometry.dem.patch import Tile
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.io import vrt
@@ -33,11 +33,11 @@ _HALF_PIXEL = "The DEM is ISCE's: its starting coordinates are taken for the cen
 def open_tile(path: Path) -> Tile | None:
     """The ISCE DEM that `path` is, or is a header of. None if it is something else."""
     data = path.with_suffix("") if path.suffix.lower() in (".xml", ".vrt") else path
-    xml, virtual = data.with_name(data.name + ".xml"), data.with_name(data.name + ".vrt")
-    has_aux = data.with_name(data.name + ".aux.xml").is_file()
+    xml, virtual = beside(data, ".xml"), beside(data, ".vrt")
+    has_aux = beside(data, ".aux.xml").is_file()
     if xml.is_file() and (tile := described_tile(DiskFile(data), DiskFile(xml), data.as_posix(), has_aux)):
         return tile
-    if data.suffix in (".dem", ".wgs84") and any(source.is_raw for source in vrt.sources(virtual)):
+    if data.suffix.lower() in (".dem", ".wgs84") and any(source.is_raw for source in vrt.sources(virtual)):
         journal.note(_HALF_PIXEL)
         tile = gdal.open_tile(str(virtual), str(virtual))
         return replace(tile, lattice=_moved_to_centres(tile.lattice), vertical=_datum_claim(data.name, ""))
@@ -68,7 +68,7 @@ def _written_by_gdal(gdal_name: str, shown: str, has_aux: bool) -> Tile:
             "Put its .aux.xml beside it, or use the raster that it was made from."
         )
     tile = gdal.open_tile(gdal_name, shown, is_gdals_isce=True)
-    if tile.vertical is NO_CLAIM and shown.endswith(".wgs84"):
+    if tile.vertical is NO_CLAIM and shown.lower().endswith(".wgs84"):
         return replace(tile, vertical=_datum_claim(shown, ""))
     return tile
 
@@ -121,6 +121,6 @@ def _datum_claim(name: str, reference: str) -> DatumClaim:
     if reference:
         doubt = "" if reference.upper() == "EGM96" else "That is not EGM96, EGM2008 or WGS84."
         return DatumClaim("egm96", f"its ISCE header says {reference}", doubt)
-    if name.endswith(".wgs84"):
+    if name.lower().endswith(".wgs84"):
         return DatumClaim("ellipsoid", "ISCE gives the ending .wgs84 to such DEMs")
     return DatumClaim("egm96", "that is what ISCE means when a header names no reference")

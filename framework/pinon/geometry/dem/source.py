@@ -60,7 +60,7 @@ def _unpacked_tiles(stored: ProductFile, gdal_name: str, depth: int) -> Iterator
     for name, file in inside.items():
         member = name.removeprefix(f"{archive.name}/").removeprefix("./")
         way_in = f"/vsi{'tar' if is_tar(archive) else 'zip'}/{{{gdal_name}}}/{member}"
-        header = inside.get(f"{name}.xml")
+        header = inside.get(f"{name}.xml") or inside.get(f"{name}.XML")
         if header and (tile := isce.described_tile(file, header, way_in, f"{name}.aux.xml" in inside)):
             yield tile
         elif is_raster_name(file_name(file)) or is_archive_name(file_name(file)):
