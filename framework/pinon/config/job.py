@@ -1,6 +1,6 @@
 """From a job file or a mapping to a validated Application, and from a name to any other component."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,12 @@ def load_job(job: Job) -> Application:
         return application
     beside = path.absolute().with_suffix("" if path.suffix else ".run")
     return application.model_copy(update={"output": beside.resolve()})
+
+
+def load_job_without(path: Path, keys: Collection[str]) -> Application:
+    """For a command that prepares a job, whose other files need not exist yet."""
+    kept = {key: value for key, value in read_job(path).items() if key not in keys}
+    return validate_job(kept, str(path), path.absolute().parent)
 
 
 def read_job(path: Path) -> dict[str, Any]:

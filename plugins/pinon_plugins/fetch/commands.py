@@ -2,19 +2,23 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 from typer import Argument, Option
 
-import pinon
-from pinon import InputError, journal
+from pinon import Application, InputError, journal
+from pinon.config.job import load_job_without
 from pinon.geometry.map_grid import METRES_PER_DEGREE
 from pinon.geometry.region import Box
 from pinon.kit import Float64, to_geodetic
 from pinon.terminal import say, tell
 from pinon_plugins.applications.sources import is_job, pass_inputs
+from pinon_plugins.applications.stack import StackApplication
+from pinon_plugins.inputs.catalogue import Frame, preview
+from pinon_plugins.inputs.dates import sort_into_dates
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
 from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M
 
@@ -22,13 +26,16 @@ _MARGIN_M = 3000.0
 """For errors of timing and range, and the edges of interpolators."""
 _LAYOVER_REACH_M = 25_000.0
 """How far the highest summits are displaced at ERS's steep incidence."""
+_KEYS_OF_THE_RUN = "mask", "faults", "corrections"
+"""Their files are read as a job is loaded, and may be yet to come: the mask from this very command."""
 DEFAULT_BASE_URL = "https://copernicus-dem-30m.s3.amazonaws.com/"
 
 
 def ground_needed(source: Path) -> Box:
     """All that the passes of a job, a product or a folder may have seen, at any height. A job's region narrows it."""
+    job = load_job_without(source, _KEYS_OF_THE_RUN) if is_job(source) else None
     outlines, refusals = [], []
-    for one in pass_inputs(source):
+    for one in pass_inputs(source) if job is None else _passes_of(job, source):
         try:
             outlines.append(_outline(one))
         except InputError as error:
@@ -40,8 +47,19 @@ def ground_needed(source: Path) -> Box:
     lat, lon = np.concatenate(outlines, axis=1)
     seen = Box.around(lat, lon, margin_m=_MARGIN_M)
     seen = seen._replace(south=max(seen.south, -90), north=min(seen.north, 90))
-    region = getattr(pinon.load_job(source), "region", None) if is_job(source) else None
+    region = getattr(job, "region", None)
     return seen if region is None else _around_region(seen, region)
+
+
+def _passes_of(job: Application, path: Path) -> list[PassInput]:
+    if isinstance(job, StackApplication):
+        frames = []
+        for product in job.products(job.output or path.resolve().with_suffix("")):
+            with suppress(InputError):  # The run will say which are damaged, and the others show the ground.
+                frames.append(Frame(product, preview(product)))
+        return list(sort_into_dates(frames, ()).values())
+    listed = (one for _, value in job for one in (value if isinstance(value, list | tuple) else [value]))
+    return [one for one in listed if isinstance(one, PassInput)]
 
 
 def _outline(source: PassInput) -> Float64:
@@ -85,7 +103,7 @@ def dem(
 ) -> None:
     """Fetch the Copernicus GLO-30 DEM and water mask that cover a job or a product."""
     from pinon_plugins.fetch.assemble import check_output, write_heights, write_water_mask
-    from pinon_plugins.fetch.copernicus import CREDIT, fetch_heights, fetch_water
+    from pinon_plugins.fetch.copernicus import CREDIT, fetch_heights, fetch_water, is_glo90
     from pinon_plugins.fetch.download import Server
 
     server = Server(base_url, cache or _default_cache())
@@ -100,6 +118,8 @@ def dem(
     write_heights(output, heights, box)
     at_sea = sum(path is None for path in heights.values())
     say(f"Wrote {output}, in metres above EGM2008. Tiles: {len(heights) - at_sea} with land, {at_sea} of open sea.")
+    if coarse := sum(is_glo90(path) for path in heights.values() if path):
+        say(f"GLO-30 is not published for {coarse} of them, so their heights are interpolated from GLO-90.")
     keys: dict[str, object] = {"dem": {"path": str(output.absolute())}}
     if water is not None:
         write_water_mask(mask_output, water, box)

@@ -21,10 +21,11 @@ CREDIT = (
 MAX_TILES = 400
 """More than a pass of several thousand kilometres needs."""
 
+_GLO30, _GLO90 = "Copernicus_DSM_COG_10", "Copernicus_DSM_COG_30"
 _LIST = "tileList.txt"
 _LISTED_NAME = re.compile(r"(Copernicus_DSM_COG_10_[NS]\d\d_00_[EW]\d{3}_00)_DEM/?")
 _WITHHELD = Box(38, 42, 43, 51)
-"""Around Armenia and Azerbaijan, a tile that is not published is land."""
+"""Around Armenia and Azerbaijan, a tile that is not published is land, which GLO-90 has."""
 _MOST_PIXELS_PER_SIDE = 3600
 
 
@@ -40,9 +41,12 @@ class Corner(NamedTuple):
 
     @property
     def name(self) -> str:
+        return self.name_in(_GLO30)
+
+    def name_in(self, release: str) -> str:
         lat = f"{'S' if self.south < 0 else 'N'}{abs(self.south):02}"
         lon = f"{'W' if self.wrapped_west < 0 else 'E'}{abs(self.wrapped_west):03}"
-        return f"Copernicus_DSM_COG_10_{lat}_00_{lon}_00"
+        return f"{release}_{lat}_00_{lon}_00"
 
 
 Tiles = Mapping[Corner, Path | None]
@@ -70,7 +74,7 @@ def fetch_heights(server: Server, box: Box) -> Tiles:
 
 def fetch_water(server: Server, heights: Tiles) -> Tiles:
     """The water body masks of the same tiles: 0 is land, 1 ocean, 2 lake and 3 river."""
-    return {corner: _water(server, corner) if path else None for corner, path in heights.items()}
+    return {corner: _water(server, corner, path) if path else None for corner, path in heights.items()}
 
 
 def _heights(server: Server, corner: Corner) -> Path | None:
@@ -91,17 +95,30 @@ def _heights(server: Server, corner: Corner) -> Path | None:
             "Try again later, or give another --base-url."
         )
     if _WITHHELD.south <= corner.south < _WITHHELD.north and _WITHHELD.west <= corner.west < _WITHHELD.east:
+        coarse, name = _glo90_server(server), corner.name_in(_GLO90)
+        if path := coarse.fetch(f"{name}_DEM/{name}_DEM.tif", lambda file: _verify(file, corner)):
+            return path
         raise InputError(
-            f"{corner.name} is not sea, but GLO-30 is not published for Armenia and Azerbaijan. "
-            'Download GLO-90 or SRTM tiles, and name their folder in "dem".'
+            f"{corner.name} is not sea, but GLO-30 is not published around Armenia and Azerbaijan, and "
+            f'{coarse.base_url} has no {name} in its place. Download GLO-90 or SRTM tiles, and name them in "dem".'
         )
     with replacing(known_sea) as draft:
         draft.touch()
     return None
 
 
-def _water(server: Server, corner: Corner) -> Path:
-    name = f"{corner.name}_DEM/AUXFILES/{corner.name}_WBM.tif"
+def is_glo90(tile: Path) -> bool:
+    return tile.name.startswith(_GLO90)
+
+
+def _glo90_server(server: Server) -> Server:
+    """The public bucket's twin. A mirror under another name may hold both releases."""
+    return Server(server.base_url.replace("copernicus-dem-30m", "copernicus-dem-90m"), server.cache)
+
+
+def _water(server: Server, corner: Corner, heights: Path) -> Path:
+    server, release = (_glo90_server(server), _GLO90) if is_glo90(heights) else (server, _GLO30)
+    name = f"{corner.name_in(release)}_DEM/AUXFILES/{corner.name_in(release)}_WBM.tif"
     if path := server.fetch(name, lambda file: _verify(file, corner)):
         return path
     raise InputError(f"{server.base_url} has no water mask {name}. Give another --base-url, or --no-mask.")

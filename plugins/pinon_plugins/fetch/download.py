@@ -1,16 +1,20 @@
 """Files from a web server, through a cache that holds only whole ones."""
 
 import hashlib
+import ssl
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
-from urllib.request import build_opener
+from urllib.request import HTTPSHandler, build_opener
+
+import certifi
 
 from pinon import InputError
 from pinon.io.disk import refusing_full_disk
@@ -37,6 +41,7 @@ class Server:
         if not _is_web_address(base_url):
             raise InputError(f"'{base_url}' is not a base address. Give --base-url as https://HOST/FOLDER.")
         self.base_url = base_url.rstrip("/") + "/"
+        self.cache = cache
         self.folder = cache / hashlib.sha256(self.base_url.encode()).hexdigest()[:12]
 
     def fetch(self, name: str, verify: Callable[[Path], object]) -> Path | None:
@@ -82,9 +87,17 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
+@lru_cache(maxsize=1)
+def _tls_context() -> ssl.SSLContext:
+    """The system's certificates, and Mozilla's too: python.org's Python for macOS starts with none."""
+    context = ssl.create_default_context()
+    context.load_verify_locations(certifi.where())
+    return context
+
+
 def _get(url: str) -> bytes | None:
     try:
-        with build_opener().open(url, timeout=TIMEOUT_S) as response:
+        with build_opener(HTTPSHandler(context=_tls_context())).open(url, timeout=TIMEOUT_S) as response:
             content: bytes = response.read(MAX_BYTES + 1)
             missing_bytes = response.length
     except HTTPError as error:

@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
+import rasterio
 from rasterio import Affine, MemoryFile
 
 import pinon
@@ -46,11 +47,11 @@ class Bucket(HTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/glo"
         self.files, self.faults, self.asked = {"tileList.txt": b""}, [], Counter()
 
-    def add(self, place, south, west, columns=ROWS):
+    def add(self, place, south, west, columns=ROWS, rows=ROWS, release=10):
         """A tile whose northern quarter is a lake. Returns the name of its heights."""
-        name = f"Copernicus_DSM_COG_10_{place[:3]}_00_{place[3:]}_00"
-        lat, lon = np.meshgrid(south + 1 - np.arange(ROWS) / ROWS, west + np.arange(columns) / columns, indexing="ij")
-        self.files["tileList.txt"] += f"{name}_DEM\r\n".encode()
+        name = f"Copernicus_DSM_COG_{release}_{place[:3]}_00_{place[3:]}_00"
+        lat, lon = np.meshgrid(south + 1 - np.arange(rows) / rows, west + np.arange(columns) / columns, indexing="ij")
+        self.files["tileList.txt"] += f"{name}_DEM\r\n".encode() * (release == 10)
         self.files[f"{name}_DEM/AUXFILES/{name}_WBM.tif"] = geotiff(2 * (lat > south + 0.75).astype("u1"), south, west)
         self.files[f"{name}_DEM/{name}_DEM.tif"] = geotiff(surface(lat, lon).astype("f4"), south, west)
         return f"{name}_DEM/{name}_DEM.tif"
@@ -119,6 +120,7 @@ def test_a_job_that_lacks_its_dem_names_the_command_and_is_served_by_it(bucket, 
     assert "`pinon dem " in capsys.readouterr().err
     assert not bucket.asked
 
+    job.write_text(json.dumps(passes | dem | {"mask": "new/dem_water_mask.tif", "faults": "yet_to_be_drawn.kml"}))
     for source in job, passes["reference"]["path"]:
         assert main(["dem", str(source), "--output", str(output)]) == 0
     assert list(bucket.asked.values()) == [1, 1]
@@ -198,3 +200,38 @@ def test_a_file_of_the_users_is_not_replaced(tmp_path, capsys):
     assert main(["dem", "job.json", "--output", str(mine)]) == 2
     assert "did not write it" in capsys.readouterr().err
     assert mine.read_bytes() == content
+
+
+@pytest.mark.parametrize("edit", ["pixels", "no data", "place"])
+def test_its_own_file_is_replaced_until_it_is_edited(bucket, server, tmp_path, edit):
+    bucket.add("N33W117", 33, -117)
+    water, path = fetch_water(server, fetch_heights(server, ONE_TILE)), tmp_path / "mask.tif"
+    for box in ONE_TILE, ONE_TILE._replace(north=33.9):
+        write_water_mask(path, water, box)
+    with rasterio.open(path, "r+") as file:
+        assert file.bounds.top > 33.9
+        if edit == "pixels":
+            file.write(np.ones((2, 2), "u1"), 1, window=((100, 102), (0, 2)))
+        elif edit == "no data":
+            file.nodata = 0
+        else:
+            file.transform = Affine(*np.add(file.transform[:6], [0, 0, 1e-3, 0, 0, 0]))
+    edited = path.read_bytes()
+    with pytest.raises(InputError, match="has been edited"):
+        write_water_mask(path, water, ONE_TILE)
+    assert path.read_bytes() == edited
+
+
+@pytest.mark.parametrize("box", [Box(40.7, 40.9, 42.8, 43.2), Box(39.8, 40.9, 43.1, 43.3)], ids=["mixed", "alone"])
+def test_glo90_stands_in_for_a_withheld_tile(bucket, server, tmp_path, box):
+    bucket.add("N40E042", 40, 42)
+    for south in 39, 40:
+        bucket.add(f"N{south}E043", south, 43, columns=120, rows=120, release=30)
+    tiles = fetch_heights(server, box)
+    write_heights(tmp_path / "dem.tif", tiles, box)
+    write_water_mask(tmp_path / "mask.tif", fetch_water(server, tiles), box)
+    lat, lon, heights = above_sea_m(tmp_path / "dem.tif", Box(*np.add(box, [0.03, -0.03, 0.03, -0.03])))
+    # The surface slopes by up to 17 m in a coarse pixel.
+    assert np.abs(heights - surface(lat, lon)).max() < 0.5
+    with open_raster(tmp_path / "mask.tif") as mask:
+        assert [value[0] for value in mask.sample([(43.15, 40.74), (43.15, 40.77)])] == [0, 1]
