@@ -24,6 +24,7 @@ from pinon.kit import SPEED_OF_LIGHT_M_S, Complex64, Float64, norm
 from pinon.products.data_take import OrbitClass
 from pinon_sensors.focused import values
 from pinon_sensors.focused.choice import chosen_polarisation
+from pinon_sensors.focused.flags import EmptyLines
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
 from pinon_sensors.nisar.hdf5 import Hdf5
 from pinon_sensors.nisar.validity import Validity
@@ -71,8 +72,16 @@ class RslcImage(FocusedImage):
         if not (kind.kind == "c" or kind.names) or shape != (acquisition.lines, acquisition.samples):
             raise hdf5.damaged("its image is not complex, or is not of the size that its times and ranges give")
         self._validity = Validity(hdf5, top, band_group, acquisition.polarisation, shape)
+        self._empty = EmptyLines(hdf5.file, acquisition, self._stored)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
+        pixels, unusable = self._stored(lines, samples), self._validity.unusable(lines, samples)
+        self._empty.notice(pixels, unusable is not None and unusable.all(axis=1))
+        if unusable is not None:
+            pixels[unusable] = 0
+        return pixels
+
+    def _stored(self, lines: slice, samples: slice) -> Complex64:
         with self._hdf5.reading():
             stored = self._pixels[lines, samples]
         with np.errstate(all="ignore"):
@@ -81,8 +90,6 @@ class RslcImage(FocusedImage):
                 pixels.real, pixels.imag = stored["r"], stored["i"]
             else:
                 pixels = np.ascontiguousarray(stored, np.complex64)
-        if (unusable := self._validity.unusable(lines, samples)) is not None:
-            pixels[unusable] = 0
         return values.without_garbage(pixels, self._hdf5.file.name)
 
 

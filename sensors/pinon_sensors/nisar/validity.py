@@ -6,12 +6,10 @@ import numpy as np
 
 from pinon import journal
 from pinon.kit import Array, Bool, Float64
-from pinon_sensors.focused.flags import tell_of_lost_ground
+from pinon_sensors.focused.flags import USUAL_LOST_SHARE, tell_of_lost_ground
 from pinon_sensors.nisar.hdf5 import Hdf5
 
 _MAX_SUB_SWATHS = 5
-_USUAL_INVALID_SHARE = 0.2
-"""The swath's edges and the gaps in which the radar transmits take part of any good image."""
 _SAMPLE_SLIP = 2
 """The only code of an anomaly that the product specification defines, up to version 1.6."""
 _ANOMALY_BITS = 0xFF
@@ -30,7 +28,7 @@ class Validity:
         if self._sub_swaths:
             valid = sum(np.diff(np.clip(ends, 0, shape[1])).clip(0).mean() for ends in self._sub_swaths) / shape[1]
             if valid < 0.99:
-                tell_of_lost_ground(hdf5.file, 1 - valid, "outside its valid samples", _USUAL_INVALID_SHARE)
+                tell_of_lost_ground(hdf5.file, 1 - valid, "outside its valid samples", USUAL_LOST_SHARE)
 
         self._mask, self._focused_bit = None, 0
         if hdf5.has(path := f"{band_group}/inputDataExceptionMask"):
@@ -81,7 +79,7 @@ class Validity:
             tell_of_lost_ground(file, self._shares[0], cause, notable_share=0)
         if is_unfocused:
             cause = "flagged as missing or only partly focused (inputDataExceptionMask)"
-            tell_of_lost_ground(file, self._shares[1], cause, _USUAL_INVALID_SHARE)
+            tell_of_lost_ground(file, self._shares[1], cause, USUAL_LOST_SHARE)
         if is_unknown:
             journal.warn(
                 f"{file.name} flags about {max(self._shares[2], 0.01):.0%} of its image with an anomaly whose code "

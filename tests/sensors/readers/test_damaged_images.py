@@ -163,6 +163,14 @@ def test_lines_that_are_flagged_are_left_out_and_counted(images, tmp_path, name,
     assert "About 30% of the image" in warning
 
 
+@pytest.mark.parametrize("name", focused.FORMATS)
+def test_lines_that_are_empty_with_no_flag_are_counted(tmp_path, name):
+    image = focused.noise_image(name)
+    image.pixels[75:150] = 0
+    [warning] = focused.read(focused.write(tmp_path, name, image).path).said.warnings
+    assert "About 25% of the image" in warning
+
+
 def test_the_quality_flags_of_real_headers(shared, tmp_path):
     """Both are of good products, which have some flags raised."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pinon import FocusedImage, ImageAcquisition, InputError, journal
 from pinon.kit import Array, Bool, Complex64
-from pinon_sensors.focused.flags import tell_of_lost_ground
+from pinon_sensors.focused.flags import EmptyLines, tell_of_lost_ground
 from pinon_sensors.focused.values import MAX_SAMPLES, without_garbage
 from pinon_sensors.formats.ceos.records import damaged
 from pinon_sensors.formats.ceos.signal import SignalFile
@@ -59,6 +59,7 @@ class RecordImage(FocusedImage):
         signal.check_count()
         self.acquisition = acquisition.model_copy(update={"lines": min(acquisition.lines, signal.records)})
         self._origins = self._first_origins()
+        self._empty = EmptyLines(signal.file, self.acquisition, lambda *window: self._without_blanks(*window)[0])
         if (spare := signal.records - acquisition.lines) > 0 and self._goes_on():
             journal.warn(
                 f"{signal.file.name} contradicts itself: it declares {acquisition.lines} lines, and holds {spare} "
@@ -66,16 +67,22 @@ class RecordImage(FocusedImage):
             )
 
     def read(self, lines: slice, samples: slice) -> Complex64:
+        pixels, is_blank = self._without_blanks(lines, samples)
+        self._empty.notice(pixels, is_blank)
+        return pixels
+
+    def _without_blanks(self, lines: slice, samples: slice) -> tuple[Complex64, Bool]:
+        """The pixels, and which lines were set to zero."""
         out = np.empty((lines.stop - lines.start, samples.stop - samples.start), np.complex64)
-        values, signal = out.view(np.float32), self._signal
+        values, signal, is_blank = out.view(np.float32), self._signal, np.zeros(len(out), bool)
         first_byte, stop_byte = (self._samples_at + 2 * self._type.itemsize * n for n in (samples.start, samples.stop))
         batch = max(_READ_BYTES // signal.record_bytes, 1)
         for first in range(lines.start, lines.stop, batch):
             records = self._records(first, min(batch, lines.stop - first), stop_byte)
-            rows = values[first - lines.start :][: len(records)]
-            rows[:] = records[:, first_byte:].view(self._type)
-            rows[self._is_blank(first, records)] = 0
-        return without_garbage(out, signal.file.name) if self._type.kind == "f" else out
+            rows = slice(first - lines.start, first - lines.start + len(records))
+            values[rows], is_blank[rows] = records[:, first_byte:].view(self._type), self._is_blank(first, records)
+        out[is_blank] = 0
+        return without_garbage(out, signal.file.name) if self._type.kind == "f" else out, is_blank
 
     def _records(self, first: int, count: int, width: int) -> Array:
         data = self._signal.prefixes(first, count, width)
