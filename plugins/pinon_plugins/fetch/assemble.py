@@ -81,11 +81,8 @@ def write_water_mask(path: Path, tiles: Tiles, box: Box) -> None:
     """1 for sea, lakes and rivers, and 0 for land."""
 
     def nearest(classes: Array, rows: Float64, columns: Float64) -> Array:
-        at = (
-            np.minimum(np.rint(each), size - 1).astype(int)
-            for each, size in zip((rows, columns), classes.shape, strict=True)
-        )
-        return np.asarray(classes[tuple(at)] > 0)
+        padded = np.pad(classes, (0, 1), mode="edge")
+        return np.asarray(padded[np.rint(rows).astype(int), np.rint(columns).astype(int)] > 0)
 
     _write(path, tiles, box, nearest, at_sea=_OCEAN, crs="EPSG:4326", dtype="uint8")
 

@@ -76,7 +76,7 @@ class RslcImage(FocusedImage):
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         pixels, unusable = self._stored(lines, samples), self._validity.unusable(lines, samples)
-        self._empty.notice(pixels, unusable is not None and unusable.all(axis=1))
+        self._empty.notice(pixels, unusable is not None and np.asarray(unusable.all(axis=1)))
         if unusable is not None:
             pixels[unusable] = 0
         return pixels
