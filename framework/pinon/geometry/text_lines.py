@@ -51,7 +51,14 @@ def parse_lines(text: str, name: str) -> list[Float64]:
     if _are_numbered(points) and all(len(row.cells) == len(layout.headings) + 1 for row in points):
         layout = _Layout(layout.delimiter, ["", *layout.headings], layout.lon + 1, layout.lat + 1)
     runs = [list(run) for is_break, run in groupby(rows, lambda row: _is_break(row, layout)) if not is_break]
-    return [np.array([_point(row, layout, name) for row in part]) for run in runs for part in _by_label(run, layout)]
+    parts = [part for run in runs for part in _by_label(run, layout)]
+    chains = [np.array([_point(row, layout, name) for row in part]) for part in parts]
+    for lone, *_ in (part for part in parts if len(part) == 1):
+        raise InputError(
+            f"{name}, line {lone.number}: {lone.text[:60]!r} is a line of only one point. Complete or delete it, "
+            "or give it the name of its line."
+        )
+    return chains
 
 
 def _find_layout(lines: Sequence[str]) -> tuple[int, _Layout]:
@@ -92,7 +99,7 @@ def _rows(lines: Sequence[str], first: int, layout: _Layout) -> Iterator[_Row]:
         cells = split_line(bare, layout.delimiter) if layout.delimiter else _loose_cells(line)
         units = units_in(cells)
         is_units = units is not None and not any(plain(unit).endswith(("w", "degs")) for unit in units)
-        if any(cells) and not (is_rule(cells) or is_units or cells == layout.headings):
+        if "".join(cells).strip("-") and not (is_rule(cells) or is_units or cells == layout.headings):
             yield _Row(number, line.strip(), cells)
 
 
@@ -121,7 +128,7 @@ def _by_label(rows: Sequence[_Row], layout: _Layout) -> list[Sequence[_Row]]:
     """A column of names parts the lines if its names repeat. If they do not, they are the points' own."""
     starts = {0, len(rows)}
     for at in (at for at, heading in enumerate(layout.headings) if _LABEL.fullmatch(plain(heading))):
-        named = [(index, row.cells[at]) for index, row in enumerate(rows) if any(row.cells[at : at + 1])]
+        named = [(index, plain(row.cells[at])) for index, row in enumerate(rows) if any(row.cells[at : at + 1])]
         changes = {index for (_, before), (index, label) in pairwise(named) if label != before}
         starts |= changes if len(changes) < len(rows) - 1 else set()
     return [rows[start:stop] for start, stop in pairwise(sorted(starts))]
