@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from pinon.components.orbit import Orbit as Orbit
     from pinon.components.sensor import Sensor as Sensor, open_echoes as open_echoes, open_image as open_image
     from pinon.components.step import Step as Step
+    from pinon.components.time_series import (
+        LinkedBlock as LinkedBlock,
+        PairsBlock as PairsBlock,
+        SeriesBlock as SeriesBlock,
+        SlcBlock as SlcBlock,
+        TimeSeries as TimeSeries,
+    )
     from pinon.components.unwrapper import Unwrapper as Unwrapper
     from pinon.config.job import component as component, load_job as load_job
     from pinon.errors import InputError as InputError

@@ -68,6 +68,11 @@ def pinon_corrections() -> Iterable[type[Component]]:
 
 
 @hookspec
+def pinon_time_series() -> Iterable[type[Component]]:
+    """The plugin's TimeSeries classes."""
+
+
+@hookspec
 def pinon_geocoders() -> Iterable[type[Component]]:
     """The plugin's Geocoder classes."""
 

@@ -166,7 +166,7 @@ def offers(kind: type[Component]) -> dict[str, Offer]:
         if inspect.isabstract(item):
             raise TypeError(f"{item.__name__} lacks {', '.join(sorted(item.__abstractmethods__))}")
 
-    return installed().named(f"pinon_{kind.kind}s", check)
+    return installed().named(f"pinon_{kind.kind.removesuffix('s')}s", check)
 
 
 def components(kind: type[C]) -> dict[str, type[C]]:

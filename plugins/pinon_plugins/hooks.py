@@ -93,6 +93,14 @@ def pinon_corrections() -> list[type[Component]]:
 
 
 @hookimpl
+def pinon_time_series() -> list[type[Component]]:
+    from pinon_plugins.timeseries.phase_linking import PhaseLinking
+    from pinon_plugins.timeseries.sbas import Sbas
+
+    return [Sbas, PhaseLinking]
+
+
+@hookimpl
 def pinon_geocoders() -> list[type[Component]]:
     from pinon_plugins.geocode.geocoders import BilinearGeocoder, NearestGeocoder
 

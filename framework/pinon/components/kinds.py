@@ -9,6 +9,7 @@ from pinon.components.geocoder import Geocoder
 from pinon.components.motion_compensator import MotionCompensator
 from pinon.components.orbit import Orbit
 from pinon.components.sensor import Sensor
+from pinon.components.time_series import TimeSeries
 from pinon.components.unwrapper import Unwrapper
 
 KINDS: tuple[type[Component], ...] = (
@@ -19,6 +20,7 @@ KINDS: tuple[type[Component], ...] = (
     Aligner,
     Unwrapper,
     Correction,
+    TimeSeries,
     Geocoder,
     Application,
 )

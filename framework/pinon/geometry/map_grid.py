@@ -33,11 +33,16 @@ class MapGrid:
 
     @property
     def row_spacing_m(self) -> float:
-        """The distance on the ground from one row to the next, in the middle."""
+        return self.ground_spacing_m[0]
+
+    @property
+    def ground_spacing_m(self) -> tuple[float, float]:
+        """From one row to the next, and from one column to the next, in the middle."""
         from pinon.geometry.ellipsoid import norm, to_xyz
 
-        first, second = to_xyz(*self.lat_lon(self.shape[0] / 2 - np.array([1, 0]), self.shape[1] / 2), 0.0)
-        return float(norm(second - first))
+        rows, columns = np.divide(self.shape, 2)[:, None] - [[0, 1, 0], [0, 0, 1]]
+        middle, *others = to_xyz(*self.lat_lon(rows, columns), 0.0)
+        return float(norm(others[0] - middle)), float(norm(others[1] - middle))
 
     def xy(self, row: ArrayLike, column: ArrayLike) -> tuple[Float64, Float64]:
         """Coordinates in the grid's own system."""
@@ -74,6 +79,13 @@ class MapGrid:
         x, y = self.xy(rows.start - 0.5, columns.start - 0.5)
         shape = int(rows.stop - rows.start), int(columns.stop - columns.start)
         return replace(self, transform=(a, b, float(x), d, e, float(y)), shape=shape)
+
+    def thinned(self, rows: range, columns: range) -> Self:
+        """The grid of just these rows and columns."""
+        a, b, _, d, e, _ = self.transform
+        x, y = self.xy(rows.start - rows.step / 2, columns.start - columns.step / 2)
+        transform = a * columns.step, b * rows.step, float(x), d * columns.step, e * rows.step, float(y)
+        return replace(self, transform=transform, shape=(len(rows), len(columns)))
 
     def coarsened(self, factor: int) -> Self:
         """The grid of cells of `factor` x `factor` pixels, from the same corner."""

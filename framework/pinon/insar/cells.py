@@ -146,9 +146,16 @@ class Cells:
     def _geodetic(self) -> tuple[Float64, Float64, Float64]:
         if (stored := self._ground.stored) is None:
             return to_geodetic(self._xyz_m)
-        lat_deg, lon_deg, height_m = (stored[name][self.window].astype(np.float64) for name in _PLACE_LAYERS)
-        figures = stored.description.figures
-        return lat_deg + figures["latitude_deg"], _within_half_turn(lon_deg + figures["longitude_deg"]), height_m
+        return *places_in(stored, self.window), stored["height"][self.window].astype(np.float64)
+
+
+def places_in(stored: Layers, window: tuple[slice, ...]) -> tuple[Float64, Float64]:
+    """The latitudes and longitudes of some of the cells that were stored."""
+    figures = stored.description.figures
+    lat_deg, lon_deg = (
+        stored[name][window].astype(float) + figures[f"{name}_deg"] for name in ("latitude", "longitude")
+    )
+    return lat_deg, _within_half_turn(lon_deg)
 
 
 def _within_half_turn(angle_deg: Float64) -> Float64:

@@ -19,23 +19,38 @@ if TYPE_CHECKING:
     import h5py
 
 
-def reserve(file: Any, name: str, shape: tuple[int, int], data_type: type) -> None:
-    """Add a contiguous data set of zeros, which takes no room until it is written."""
-    from h5py import h5d, h5p
+def reserve(file: Any, name: str, shape: tuple[int, int], bits: int = 32) -> None:
+    """Add a contiguous data set of complex zeros, which takes no room until it is written.
+
+    Each part has 32 bits or 16. Those are the upper half of a float32 (bfloat16), so they span any brightness with no
+    scale, and rounding lies 55 dB below each pixel. HDF5 is told the layout, so any reader gets complex numbers.
+    """
+    from h5py import h5d, h5p, h5s, h5t
 
     layout = h5p.create(h5p.DATASET_CREATE)
     layout.set_alloc_time(h5d.ALLOC_TIME_EARLY)
-    file.create_dataset(name, shape, data_type, dcpl=layout, fill_time="never")
+    layout.set_fill_time(h5d.FILL_TIME_NEVER)
+    layout.set_obj_track_times(False)
+    part, pixel = h5t.IEEE_F32LE.copy(), h5t.create(h5t.COMPOUND, bits // 4)
+    if bits == 16:
+        part.set_fields(15, 7, 8, 0, 7)
+        part.set_precision(16)
+        part.set_size(2)
+    pixel.insert(b"r", 0, part)
+    pixel.insert(b"i", bits // 8, part)
+    h5d.create(file.id, name.encode(), pixel, h5s.create_simple(shape), layout)
 
 
 class DirectRaster:
-    """A 2-D data set. Any number of threads may read and write it at once."""
+    """A 2-D complex data set from `reserve`. Any number of threads may read and write it at once."""
+
+    dtype = np.dtype(np.complex64)
 
     def __init__(self, path: Path, data_set: Any, *, writable: bool = False) -> None:
         self.shape: tuple[int, ...] = data_set.shape
         self._path, self._data_set, self._writable = path, data_set, writable
         self._offset: int | None = data_set.id.get_offset()
-        self.dtype: np.dtype[Any] = data_set.dtype
+        self._pixel_bytes: int = data_set.id.get_type().get_size()
         self._inode = path.stat().st_ino
 
     def __len__(self) -> int:
@@ -54,10 +69,14 @@ class DirectRaster:
         window = self._window(key)
         # A file that has been repacked with compression has no offset.
         if window is None or self._offset is None or not all(window) or self._is_replaced():
-            return self._data_set[key]
+            return self._data_set.astype(self.dtype)[key]
         lines, samples = window
-        mapped = np.memmap(self._path, self.dtype, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
-        return mapped[:, samples.start : samples.stop]
+        stored = self.dtype if self._pixel_bytes == 8 else np.dtype(np.uint32)
+        mapped = np.memmap(self._path, stored, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
+        if stored == self.dtype:
+            return mapped[:, samples.start : samples.stop]
+        halves = np.asarray(mapped).view(np.uint16)[:, 2 * samples.start : 2 * samples.stop]
+        return np.left_shift(halves, 16, dtype=np.uint32).view(self.dtype)
 
     def __setitem__(self, key: Any, values: Any) -> None:
         if not self._writable:
@@ -67,6 +86,9 @@ class DirectRaster:
             raise IndexError("An image is written by slices of lines and samples, without steps")
         lines, samples = window
         block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self.dtype)
+        if self._pixel_bytes == 4:
+            rounded = block.view(np.uint32) + np.uint32(2**15)
+            block = np.right_shift(rounded, 16, out=rounded).astype(np.uint16)
         with self._path.open("r+b") as file:
             for line, row in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
                 file.seek(self._position(line, samples.start))
@@ -87,7 +109,7 @@ class DirectRaster:
 
     def _position(self, line: int, sample: int) -> int:
         assert self._offset is not None, "only a data set made by `reserve` is written"
-        return self._offset + (line * self.shape[1] + sample) * int(self.dtype.itemsize)
+        return self._offset + (line * self.shape[1] + sample) * self._pixel_bytes
 
 
 class _DeferringFile(io.FileIO):

@@ -3,6 +3,7 @@
 Steps write to these paths, and `RunFolder` reads them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Literal, Self
@@ -19,6 +20,11 @@ PAIRS = "pairs"
 LOOKUP = "geometry/lookup.h5"
 CELLS = "geometry/cells.h5"
 EXCLUDED = "geometry/excluded.h5"
+TIMELINE = "timeline.json"
+LEVELS = "radar/levels.json"
+SMOOTH_SERIES = "radar/smooth_series.h5"
+SERIES_REFERENCE = "radar/series_reference.json"
+POINTS = "points.csv"
 COREGISTRATION = "coregistration/dates.json"
 REFERENCE_PAIR = "coregistration/reference_pair.json"
 DEM_SHIFT = "coregistration/dem_shift.json"
@@ -53,6 +59,16 @@ def preview(key: str) -> str:
 def measured_link(dates: tuple[str, str]) -> str:
     """The offsets that were measured between two dates."""
     return f"coregistration/{'_'.join(dates)}.json"
+
+
+def linked_pair(dates: Sequence[str]) -> str:
+    """The difference of two dates' linked phases, unwrapped."""
+    return f"linked/{'_'.join(dates)}.h5"
+
+
+def series_map(date: str) -> str:
+    """The displacement since the first date of a time series."""
+    return f"series/{date}.tif"
 
 
 def shared_map(name: str) -> str:

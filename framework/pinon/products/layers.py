@@ -1,16 +1,20 @@
 """Rasters in radar coordinates that describe themselves, so that one step can geocode any of them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from pinon.arrays import Raster
+from pinon.arrays import Array, Raster
+from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
+from pinon.geometry.map_grid import MapGrid
 from pinon.model import Model
 from pinon.products.store import create_hdf5, describe_raster, load_hdf5, open_hdf5
 
@@ -59,7 +63,8 @@ class Layer(Model):
 class LayerSet(Model):
     """The description of a file of layers."""
 
-    grid: RadarGrid
+    grid: RadarGrid | MapGrid
+    """A map's, if the layers were made from another program's geocoded interferograms."""
     layers: dict[str, Layer]
     figures: dict[str, float] = Field(default_factory=dict)
     """Numbers that later steps need, such as `independent_looks`."""
@@ -76,7 +81,9 @@ class Layers:
 
     @property
     def grid(self) -> RadarGrid:
-        return self.description.grid
+        if not isinstance(grid := self.description.grid, RadarGrid):
+            raise InputError("These layers lie on a map's grid, and not in radar coordinates.")
+        return grid
 
     def __getitem__(self, name: str) -> Raster:
         return self.rasters[name]
@@ -85,9 +92,9 @@ class Layers:
 _DATA_TYPES = {"value": "float32", "phasor": "complex64", "label": "uint16"}
 
 
-def stored_bytes(layers: Iterable[Layer], grid: RadarGrid) -> int:
-    """The room that these layers take on disk."""
-    return grid.lines * grid.samples * sum(np.dtype(_DATA_TYPES[layer.kind]).itemsize for layer in layers)
+def stored_bytes(layers: Iterable[Layer], grid: RadarGrid | MapGrid) -> int:
+    """The room that these layers take on disk, for each date."""
+    return prod(grid.shape) * sum(np.dtype(_DATA_TYPES[layer.kind]).itemsize for layer in layers)
 
 
 @contextmanager
@@ -115,3 +122,32 @@ def load_layers(path: Path) -> Layers:
 
 def _layers_in(file: Any, description: LayerSet) -> Layers:
     return Layers(description, {name: file[name] for name in description.layers})
+
+
+def load_blocks(paths: Sequence[Path]) -> Layers:
+    """The files of consecutive blocks of rows, as one, open for as long as anything refers to it."""
+    blocks = [load_layers(path) for path in paths]
+    first, rows = blocks[0].description, sum(block.description.grid.shape[0] for block in blocks)
+    whole = first.model_copy(update={"grid": first.grid.window(slice(0, rows), slice(0, first.grid.shape[1]))})
+    return Layers(whole, {name: _JoinedRaster([block[name] for block in blocks]) for name in first.layers})
+
+
+class _JoinedRaster:
+    """Read by slices of rows and of columns, after any index of the dates."""
+
+    def __init__(self, blocks: Sequence[Raster]) -> None:
+        self._blocks, self._starts = blocks, np.cumsum([0, *(block.shape[-2] for block in blocks)])
+        self.shape = (*blocks[0].shape[:-2], int(self._starts[-1]), blocks[0].shape[-1])
+
+    def __getitem__(self, key: Any) -> Array:
+        given: list[Any] = [*key] if isinstance(key, tuple) else [key]
+        *dates, rows, columns = given + [slice(None)] * (len(self.shape) - len(given))
+        wanted, parts = range(*rows.indices(self.shape[-2])), []
+        for block, start in zip(self._blocks, self._starts.tolist(), strict=False):
+            first, last = (bisect_left(wanted, row) for row in (start, start + block.shape[-2]))
+            if own := wanted[first:last]:
+                parts.append(block[*dates, own.start - start : own.stop - start : own.step, columns])
+        return np.concatenate(parts or [self._blocks[0][*dates, 0:0, columns]], axis=-2)
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        raise ValueError("Joined blocks are read-only")

@@ -119,7 +119,11 @@ def reference_tags(figures: Mapping[str, float]) -> dict[str, str]:
         return {}
     return {
         "reference_point": f"{figures['reference_latitude_deg']:.6f}, {figures['reference_longitude_deg']:.6f}",
-        **{key: f"{figures[key]:.7g}" for key in ("reference_radius_m", "reference_offset_m", "reference_component")},
+        **{
+            key: f"{figures[key]:.7g}"
+            for key in ("reference_radius_m", "reference_offset_m", "reference_component")
+            if key in figures
+        },
     }
 
 

@@ -209,9 +209,9 @@ def _stored_shape(description: SlcDescription) -> tuple[int, int]:
 
 
 @contextmanager
-def create_slc(path: Path, description: SlcDescription) -> Iterator[Slc]:
+def create_slc(path: Path, description: SlcDescription, bits: int = 32) -> Iterator[Slc]:
     with create_hdf5(path, description) as file:
-        reserve(file, "slc", _stored_shape(description), np.complex64)
+        reserve(file, "slc", _stored_shape(description), bits)
         if description.bursts:
             file["slc"].attrs.update(units="1", long_name="Single-look complex bursts, one below the other")
         else:

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from pinon.errors import InputError
 from pinon.geometry.grid import RadarGrid
+from pinon.geometry.map_grid import MapGrid
 from pinon.io.hdf5 import create_file
 from pinon.products.migrations import FORMAT_VERSION, migrated
 
@@ -61,12 +62,19 @@ def create_hdf5(path: Path, description: BaseModel) -> Iterator["h5py.File"]:
         yield file
 
 
-def describe_raster(data_set: Any, grid: RadarGrid, unit: str, meaning: str, dates: Sequence[str] = ()) -> None:
+def describe_raster(
+    data_set: Any, grid: RadarGrid | MapGrid, unit: str, meaning: str, dates: Sequence[str] = ()
+) -> None:
     """Give a data set its unit and named dimensions, which netCDF's readers understand. A file has one grid."""
     data_set.attrs.update(units=unit, long_name=meaning)
     axes: dict[str, tuple[Any, str, str]] = {"date": (list(map(int, dates)), "1", "YYYYMMDD")} if dates else {}
-    axes["along_track"] = grid.s_at(range(grid.lines)), "m", "s of the SCH frame, at zero Doppler"
-    axes["slant_range"] = grid.range_at(range(grid.samples)), "m", "Range from the reference orbit"
+    if isinstance(grid, RadarGrid):
+        axes["along_track"] = grid.s_at(range(grid.lines)), "m", "s of the SCH frame, at zero Doppler"
+        axes["slant_range"] = grid.range_at(range(grid.samples)), "m", "Range from the reference orbit"
+    else:
+        unit = "degree" if grid.is_geographic else "m"
+        axes["y"] = grid.xy(range(grid.shape[0]), 0)[1], unit, "y of the map"
+        axes["x"] = grid.xy(0, range(grid.shape[1]))[0], unit, "x of the map"
     for dimension, (name, (values, units, words)) in zip(data_set.dims, axes.items(), strict=True):
         if name not in data_set.file:
             scale = data_set.file.create_dataset(name, data=values)

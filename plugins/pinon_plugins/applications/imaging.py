@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
@@ -90,6 +90,12 @@ class ImagingApplication(Application):
     """Takes radar coordinates to the map's."""
     memory_gb: float = Field(6.0, ge=2, le=100_000)
     """The most memory that a step may use, in GB."""
+    slc_bits: Literal[16, 32] | None = None
+    """The bits in each part of a stored pixel. 16 halves the SLCs. By default 32, and 16 with a time series."""
+
+    @property
+    def chosen_slc_bits(self) -> int:
+        return self.slc_bits or 32
 
     def inspect_step(self, name: str, source: PassInput) -> Step:
         recognised = with_recognised_sensor(source)
@@ -131,10 +137,11 @@ class ImagingApplication(Application):
                 "source": with_recognised_sensor(source).without_orbit(),
                 "compensator": self.motion_compensator,
                 "focuser": self.focuser,
+                "slc_bits": self.chosen_slc_bits,
                 "output": layout.slc(name),
             },
             sources=source.sources,
-            disk_bytes=8 * prod(planned.grid.shape),
+            disk_bytes=self.chosen_slc_bits // 4 * prod(planned.grid.shape),
             outputs=[layout.slc(name)],
             limits={"memory_gb": self.memory_gb},
             scope=Scope((name,)),

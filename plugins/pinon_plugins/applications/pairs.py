@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
-from pinon import Aligner, Choice, Correction, Plan, RadarGrid, RadarPass, Scope, Step, Unwrapper, load_model
+from pinon import Aligner, Choice, Correction, Plan, RadarGrid, RadarPass, Scope, Step, Unwrapper, journal, load_model
 from pinon.geometry.places import Place
 from pinon.insar.cells import CELL_LAYERS
 from pinon.io import layout
@@ -198,16 +198,27 @@ class PairApplication(ImagingApplication):
         maps = self.map_settings(planned)
         if self.ionosphere or self._lists(IonosphereCorrection):
             warn_of_ionosphere(planned)
-        paired = {date: passes[date] for date in passes if any(date in pair for pair in pairs)}
-        times = [each.time for each in paired.values()]
-        sources = {each.name: dict(zip(paired, each.sources_at(times), strict=True)) for each in self.all_corrections}
+        times = [each.time for each in passes.values()]
+        sources = {each.name: dict(zip(passes, each.sources_at(times), strict=True)) for each in self.all_corrections}
         steps = [
             *self._stack_steps(maps, typical),
-            *(step for date in paired for step in self._date_steps(maps.cells, Scope((date,)), sources)),
+            *(step for date in passes for step in self._date_steps(maps.cells, Scope((date,)), sources)),
             *(step for pair in pairs for step in self._one_pair_steps(planned, maps, Scope(pair), sources)),
         ]
+        return self.in_order(steps)
+
+    def in_order(self, steps: Iterable[Step]) -> list[Step]:
         stages = self.job_stages()
         return sorted(steps, key=lambda step: stages.index(step.stage))
+
+    @property
+    def maps_pairs(self) -> bool:
+        """If not, pairs only serve a time series, which corrects and checks them together."""
+        return True
+
+    @property
+    def stores_cells(self) -> bool:
+        return bool(self.all_corrections)
 
     def displacement_file(self, scope: Scope) -> str:
         """Each correction copies the layers of the step before it, so the last file has them all."""
@@ -216,6 +227,13 @@ class PairApplication(ImagingApplication):
     @property
     def _checks_dem(self) -> bool:
         return self.remove_topography and self.dem is not None and self.dem.flat_height_m is None
+
+    def dem_check_steps(self, scope: Scope) -> Iterator[Step]:
+        if self._checks_dem:
+            inputs = {**_images(scope.pass_names), "alignment": scope.alignment}
+            # It only chooses between a note and a warning, which is not worth focusing freed images again.
+            limits = {"corrects_layering": self._lists(StratificationCorrection) or self._lists(TroposphereCorrection)}
+            yield Step(scope.step_name("dem_check"), check_dem, inputs, limits=limits, scope=scope)
 
     def _stack_steps(self, maps: MapSettings, typical: RadarPass) -> Iterator[Step]:
         """What holds for all dates and pairs."""
@@ -226,7 +244,7 @@ class PairApplication(ImagingApplication):
             settings = {"grid": grid, "masks": self.mask, "faults": self.faults}
             sources = [path for each in (*self.mask, *self.faults) for path in each.sources]
             yield Step("unwrap:mask", store_excluded, terrain, settings, sources)
-        if self.all_corrections:
+        if self.stores_cells:
             disk_bytes = stored_bytes(CELL_LAYERS.values(), grid)
             yield Step("unwrap:cells", store_cells, terrain, {"grid": grid, "radar_pass": typical}, (), disk_bytes)
         if self.stores_lookup:
@@ -258,12 +276,8 @@ class PairApplication(ImagingApplication):
         grid, pair = maps.cells, {**_images(scope.pass_names), "alignment": scope.alignment}
         layer_files, names = [scope.interferogram], list(interferogram_layers())
 
-        if self._checks_dem:
-            is_layered = self._lists(StratificationCorrection) or self._lists(TroposphereCorrection)
-            # It only chooses between a note and a warning, which is not worth focusing freed images again.
-            yield Step(
-                scope.step_name("dem_check"), check_dem, pair, limits={"corrects_layering": is_layered}, scope=scope
-            )
+        if self.maps_pairs:
+            yield from self.dem_check_steps(scope)
         settings = {
             "looks": self.chosen_looks(planned),
             "filter_wavelength_m": self.filter_wavelength,
@@ -276,6 +290,9 @@ class PairApplication(ImagingApplication):
         if self.unwrapper is not None:
             yield self._unwrap_step(scope, grid)
             yield from self._correction_steps(scope, grid, sources)
+        if not self.maps_pairs:
+            return
+        if self.unwrapper is not None:
             layer_files.append(
                 scope.corrected(REFERENCE_STAGE) if self.reference_point else self.displacement_file(scope)
             )
@@ -303,14 +320,22 @@ class PairApplication(ImagingApplication):
             "region": self.region,
         }
         disk_bytes, limits = stored_bytes(UNWRAPPED_LAYERS.values(), grid), {"memory_gb": self.memory_gb}
-        return _step_at(scope, "unwrap", unwrap, inputs, settings, disk_bytes=disk_bytes, limits=limits)
+        return _step_at(
+            scope,
+            "unwrap",
+            unwrap if self.maps_pairs else unwrap_unremarked,
+            inputs,
+            settings,
+            disk_bytes=disk_bytes,
+            limits=limits,
+        )
 
     def _correction_steps(self, scope: Scope, grid: RadarGrid, sources: _Sources) -> Iterator[Step]:
         """The corrections in order, and then the reference point."""
         layers, passes = list(UNWRAPPED_LAYERS.values()), [*map(layout.radar_pass, scope.dates)]
         pair: dict[str, Any] = {"interferogram": scope.interferogram, "terrain": layout.TERRAIN, "passes": passes}
         pair["displacement"] = scope.unwrapped
-        for correction in self.all_corrections:
+        for correction in (each for each in self.all_corrections if self.maps_pairs or each.reads_images):
             name = correction.name
             layers += [SCREEN, SCREEN]  # With its standard error.
             screens = [Scope((date,)).layers(name) for date in scope.dates if correction.is_by_date]
@@ -326,10 +351,16 @@ class PairApplication(ImagingApplication):
                 disk_bytes=stored_bytes(layers, grid),
             )
             pair["displacement"] = scope.corrected(name)
-        if self.reference_point is not None:
+        if self.reference_point is not None and self.maps_pairs:
             settings = {"place": self.reference_point, "region": self.region}
             disk_bytes = stored_bytes(layers, grid)
             yield _step_at(scope, REFERENCE_STAGE, subtract_reference_point, pair, settings, disk_bytes=disk_bytes)
+
+
+def unwrap_unremarked(into: Path, **arguments: Any) -> dict[str, float]:
+    """Split components and wrong cycles are no cause for alarm in a pair that the time series will mend."""
+    with journal.recording():
+        return unwrap(into, **arguments)
 
 
 def _step_at(

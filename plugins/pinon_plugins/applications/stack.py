@@ -3,38 +3,41 @@
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from pinon import InputError, Plan, RadarPass, Scope, Step, journal, load_model
+from pinon import Choice, InputError, Plan, RadarPass, Scope, Step, TimeSeries, journal, load_model
 from pinon.components.base import component_files
 from pinon.geometry.dem import DemInput
 from pinon.io import layout
-from pinon.io.layout import TOP
 from pinon.products.layers import stored_bytes
 from pinon.terminal import first_few
 from pinon_plugins.applications.imaging import REPORT_STEP
 from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
+from pinon_plugins.applications.stack_series import StackSeries
 from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
 from pinon_plugins.inputs.dates import sort_into_dates, track_mismatch
 from pinon_plugins.inputs.passes import PassInput
 from pinon_plugins.inputs.search import find_products
-from pinon_plugins.planning.network import DatePair, Network, network, warn_if_disconnected
+from pinon_plugins.planning.network import DatePair, Link, Network, network, warn_if_disconnected
 from pinon_plugins.planning.stack_reference import Geometry, StackReference, dates_on_grid, inspect_date, plan
 from pinon_plugins.planning.terrain import FOR_PHASE_M
 from pinon_plugins.timeseries.closure import closure, triplets
 from pinon_plugins.timeseries.dem_error import DEM_ERROR_LAYERS, degrees_of_freedom, dem_error
+from pinon_plugins.timeseries.model import MotionModel
 from pinon_plugins.timeseries.refined_dem import refine_dem
 
+_DENSITIES = {"slcs": "near", "pairs": "near and long"}
 T = TypeVar("T")
 Batches = Generator[Sequence[Step], None, T]
 """Yields batches, and then gives what came of them."""
 
 
 class StackApplication(PairApplication):
-    """Focuses every date of one track on one grid, and maps a network of pairs."""
+    """Focuses every date of one track on one grid, and maps a network of pairs or a time series."""
 
     name: ClassVar[str] = "stack"
     stages: ClassVar[tuple[str, ...]] = (
@@ -52,6 +55,29 @@ class StackApplication(PairApplication):
     """The longest time that a pair spans. By default 730, and more where the network needs it."""
     max_baseline_m: PositiveFloat | None = None
     """The longest perpendicular baseline. By default half the critical one, and more where the network needs it."""
+    time_series: Choice[TimeSeries] | None = None
+    """`"sbas"` or `"phase_linking"`: solve for each date's displacement and the velocity. Pairs are then not mapped."""
+    model: MotionModel | None = None
+    """What is fitted beside a velocity and the DEM's error, such as `{"annual": true, "steps": ["2009-06-01"]}`."""
+    points: bool = False
+    """With a time series, also find persistent scatterers at full resolution."""
+    pair_maps: bool = False
+    """With a time series, map each pair all the same."""
+
+    @model_validator(mode="after")
+    def _check_series_keys(self) -> Self:
+        if self.time_series is None:
+            for key in "model", "points":
+                if getattr(self, key):
+                    raise ValueError(f'"{key}" needs a "time_series". Set that to "sbas" or "phase_linking"')
+            return self
+        if self.unwrapper is None or not self.remove_topography:
+            raise ValueError('a "time_series" needs an "unwrapper", and "remove_topography" must be true')
+        if self.azimuth_offsets and not self.pair_maps:
+            raise ValueError('"azimuth_offsets" are mapped for each pair, so with a "time_series" set "pair_maps" too')
+        for name in {each.name for each in self.all_corrections} & {"link", "level", "invert", "model", "points"}:
+            raise ValueError(f"A correction's name is also its stage, so '{name}' cannot serve in a time series")
+        return self
 
     @field_validator("acquisitions", mode="before")
     @classmethod
@@ -86,13 +112,18 @@ class StackApplication(PairApplication):
         assert self.dem is not None, "planning refuses a job with no DEM"
         planned = load_model(folder / layout.PLAN, Plan)
         dates = dates_on_grid(passes, planned, reference)
-        yield [self._network_step(_two_or_more(dates, list(sources.values())))]
+        job, series = self.for_passes(passes[date] for date in dates), None
+        planning = [self._network_step(_two_or_more(dates, list(sources.values())))]
+        if self.time_series:
+            series = StackSeries(job, self.time_series, self.model or MotionModel(), self.points, planned)
+            planning.append(series.timeline_step(dates))
+        yield planning
 
         # Listed before any is run, so that impossible looks or maps are refused ahead of the heavy work.
-        job, chosen = self.for_passes(passes[date] for date in dates), load_model(folder / layout.NETWORK, Network)
+        chosen = load_model(folder / layout.NETWORK, Network)
         pairs = [link.dates for link in chosen.links]
-        job.check_correction_inputs([passes[date] for date in dates if any(date in pair for pair in pairs)], planned)
-        later = job.pair_steps(planned, passes, pairs, reference.passes[0])
+        job.check_correction_inputs([passes[date] for date in _dates_of(pairs)], planned)
+        later = job._pair_steps(series, planned, passes, chosen.links, reference.passes[0])
         measuring = [
             *(self.focus_step(planned, date, sources[date]) for date in dates),
             *map(self.link_step, chosen.ties),
@@ -103,17 +134,86 @@ class StackApplication(PairApplication):
         dates = _two_or_more([date for date in dates if layout.is_made(folder, layout.slc(date))], [*sources.values()])
         if lost_pairs := ["_".join(pair) for pair in pairs if not {*dates} >= {*pair}]:
             journal.warn(f"Left out: the pairs of a date that failed, {first_few(lost_pairs)}.")
-            pairs = [pair for pair in pairs if {*dates} >= {*pair}]
-            later = job.pair_steps(planned, passes, pairs, reference.passes[0])
-        links = [tie for tie in chosen.ties if (folder / layout.measured_link(tie)).is_file()]
-        yield from self.coregistration_batches(folder, dates, links, pairs)
-        yield [replace(step, optional=step.scope != TOP) for step in later]
-
-        pairs = [pair for pair in pairs if (folder / Scope(pair).map("wrapped_phase")).is_file()]
-        if len(pairs) < len(chosen.links):
-            warn_if_disconnected(pairs, dates)
-        yield [replace(step, optional=True) for step in job._network_checks(planned, self.dem, pairs)]
+            links = [link for link in chosen.links if {*dates} >= {*link.dates}]
+            pairs, later = (
+                [link.dates for link in links],
+                job._pair_steps(series, planned, passes, links, reference.passes[0]),
+            )
+        ties = [tie for tie in chosen.ties if (folder / layout.measured_link(tie)).is_file()]
+        aligned = sorted({step.scope.pass_names for step in later if step.scope.kind == "pair"})
+        yield from self.coregistration_batches(folder, dates, ties, aligned)
+        if series:
+            yield from job._series_batches(folder, series, later, pairs)
+        else:
+            yield later
+            pairs = [pair for pair in pairs if (folder / Scope(pair).map("wrapped_phase")).is_file()]
+            if len(pairs) < len(chosen.links):
+                warn_if_disconnected(pairs, dates)
+            yield [replace(step, optional=True) for step in job._network_checks(planned, self.dem, pairs)]
         yield [REPORT_STEP]
+
+    def _pair_steps(
+        self,
+        series: StackSeries | None,
+        planned: Plan,
+        passes: Mapping[str, RadarPass],
+        links: Sequence[Link],
+        typical: RadarPass,
+    ) -> list[Step]:
+        """All that can be planned before the pairs are unwrapped. A failure in one pair costs only that pair."""
+        pairs = [link.dates for link in links]
+        paired = {date: passes[date] for date in _dates_of(pairs)}
+        is_formed = (
+            self.maps_pairs
+            or not (series and series.is_linked)
+            or any(each.reads_images for each in self.all_corrections)
+        )
+        steps = self.pair_steps(planned, paired, pairs if is_formed else [], typical)
+        if links and not self.maps_pairs:
+            # One pair checks the DEM: of the shorter half, that with the longest baseline.
+            shorter = sorted(links, key=lambda link: link.days)[: (len(links) + 1) // 2]
+            steps += self.dem_check_steps(Scope(max(shorter, key=lambda link: abs(link.perpendicular_m)).dates))
+        if series:
+            steps += series.linking_steps(list(paired), pairs, typical.acquisition.radar.wavelength_m)
+        # A series cannot do without a date's correction, but pairs of the other dates can.
+        may_fail = ("pair",) if series else ("pair", "date")
+        return self.in_order(replace(step, optional=step.optional or step.scope.kind in may_fail) for step in steps)
+
+    def _series_batches(
+        self, folder: Path, series: StackSeries, steps: Sequence[Step], pairs: Sequence[DatePair]
+    ) -> Iterator[Sequence[Step]]:
+        stages = self.job_stages()
+        is_early = [stages.index(step.stage) < stages.index("level") for step in steps]
+        yield list(compress(steps, is_early))
+        yield [level := series.level_step(folder, pairs)]
+        formed = [pair for pair in pairs if (folder / Scope(pair).unwrapped).is_file()]
+        later = [
+            step
+            for step, early in zip(steps, is_early, strict=True)
+            if not early and (step.scope.kind != "pair" or step.scope.dates in formed)
+        ]
+        yield self.in_order([*later, *series.later_steps(folder, level, _dates_of(pairs), formed)])
+
+    @property
+    def maps_pairs(self) -> bool:
+        return self.time_series is None or self.pair_maps
+
+    @property
+    def stores_cells(self) -> bool:
+        return bool(self.time_series or self.all_corrections)
+
+    @property
+    def chosen_slc_bits(self) -> int:
+        return self.slc_bits or (16 if self.time_series else 32)
+
+    def job_stages(self) -> tuple[str, ...]:
+        stages = super().job_stages()
+        if self.time_series is None:
+            return stages
+        after = {"interferogram": ("link",), "unwrap": ("level", "invert"), "offsets": ("model", "points")}
+        return tuple(
+            each for stage in stages if stage not in ("closure", "dem_error") for each in (stage, *after.get(stage, ()))
+        )
 
     def products(self, folder: Path) -> list[PassInput]:
         """Each one that the job's paths hold, apart from any in the run's folder."""
@@ -156,6 +256,7 @@ class StackApplication(PairApplication):
                 "max_interval_days": self.max_interval_days,
                 "max_baseline_m": self.max_baseline_m,
                 "doppler_band": self.focuser.doppler_band,
+                "density": _DENSITIES[self.time_series.reads] if self.time_series else "all",
             },
         )
 
@@ -172,7 +273,7 @@ class StackApplication(PairApplication):
         if self.unwrapper is None or dem.path is None or not self.remove_topography or degrees_of_freedom(pairs) < 1:
             journal.note("The DEM's error is not estimated: that takes a DEM, and unwrapped pairs of four dates.")
             return
-        dates = sorted({date for pair in pairs for date in pair})
+        dates = _dates_of(pairs)
         displacements = [self.displacement_file(Scope(pair)) for pair in pairs]
         yield Step(
             "dem_error",
@@ -194,6 +295,10 @@ class StackApplication(PairApplication):
             {"dem": dem},
             dem.sources,
         )
+
+
+def _dates_of(pairs: Sequence[DatePair]) -> list[str]:
+    return sorted({date for pair in pairs for date in pair})
 
 
 def _catalogue(folder: Path, products: Sequence[PassInput]) -> Batches[tuple[list[Frame], list[Frame]]]:

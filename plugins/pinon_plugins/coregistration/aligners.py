@@ -148,7 +148,7 @@ class AffineAligner(Aligner):
     follows_elevation: ClassVar[bool] = False
 
     chips: int = Field(100, ge=4, le=10_000)
-    """About how many chips of 128 lines by 64 samples are correlated."""
+    """About how many chips of 128 lines by 64 samples are correlated. A small scene takes down to a third."""
 
     def align(self, pair: Pair) -> Alignment:
         start = Alignment(follows_elevation=self.follows_elevation)
@@ -171,7 +171,9 @@ class AffineAligner(Aligner):
 
     def _fit(self, pair: Pair) -> Alignment | None:
         shape = pair.grid.shape
-        return fit_warp(match_chips(pair, fitted_chip(shape), self.chips), shape, self.follows_elevation)
+        # A small scene's warp has little stretch to find, and in a stack these chips are most of its work.
+        count = min(self.chips, max(self.chips // 3, _chips_in(shape, _CHIP) // 8, _FEWEST_FOR_STRETCH))
+        return fit_warp(match_chips(pair, fitted_chip(shape), count), shape, self.follows_elevation)
 
 
 class CombinedAligner(AffineAligner):

@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 _HARMFUL_RATIO, _HARMFUL_RISE_M = 1.1, 0.001
 SCREEN = Layer(unit="m", meaning="What was removed from los_displacement, positive toward the satellite")
 
-_DATE_SCREEN = Layer(unit="m", meaning="Apparent motion toward the satellite, from an arbitrary level", mapped=False)
+DATE_SCREEN = Layer(unit="m", meaning="Apparent motion toward the satellite, from an arbitrary level", mapped=False)
 _SIGMA_MEANING = "Standard error of what was removed from los_displacement"
 
 
@@ -156,7 +156,7 @@ def store_date_screen(
     with open_layers(cells) as stored, open_terrain(terrain) as heights:
         ground = Ground(stored.grid, heights, date, region, stored)
         screen = correction.date_screen(date, ground.cells(*ground.overview_window))
-        with create_layers(into / scope.layers(name), LayerSet(grid=ground.grid, layers={name: _DATE_SCREEN})) as out:
+        with create_layers(into / scope.layers(name), LayerSet(grid=ground.grid, layers={name: DATE_SCREEN})) as out:
 
             def fill(rows: slice) -> None:
                 block = ground.cells(rows)

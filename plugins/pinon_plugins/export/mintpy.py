@@ -67,6 +67,7 @@ def attributes(
 ) -> Mapping[str, str]:
     """`cells` describes an interferogram in radar coordinates."""
     scene, grid = radar_pass.acquisition, cells.grid
+    assert isinstance(grid, RadarGrid)
     time, radius_m = scene.utc(scene.middle_s), grid.orbit.frame.radius_m
     altitude_m = float(grid.orbit.frame.to_sch(radar_pass.trajectory.position(scene.middle_s))[2])
     lines, samples = np.array([0, 0, 1, 1]) * (grid.lines - 1), np.array([0, 1, 0, 1]) * (grid.samples - 1)

@@ -218,10 +218,10 @@ def create_lookup(path: Path, computed: ComputedLookup) -> Iterator[StoredLookup
 
 
 @contextmanager
-def open_lookup(path: Path, grid: MapGrid, radar_pass: RadarPass) -> Iterator[StoredLookup]:
-    """For a pair whose reference is this pass."""
+def open_lookup(path: Path, grid: MapGrid, radar_pass: RadarPass | None) -> Iterator[StoredLookup]:
+    """For a pair whose reference is this pass, or else for the stack as a whole."""
     with open_hdf5(path, LookupDescription) as (file, description):
-        yield StoredLookup(grid, file, description, radar_pass)
+        yield StoredLookup(grid, file, description, radar_pass or description.radar_pass)
 
 
 @dataclass(frozen=True)

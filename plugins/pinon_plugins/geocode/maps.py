@@ -1,6 +1,6 @@
 """The step that turns layers in radar coordinates into maps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pinon import Geocoder, InputError, Plan, RadarGrid, RadarPass, Scope, load_model, open_layers
+from pinon import Geocoder, InputError, Layers, Plan, RadarGrid, RadarPass, Scope, load_model, open_layers
 from pinon.geometry.dem import DemInput, open_dem
 from pinon.geometry.ellipsoid import enu_axes
 from pinon.geometry.map_grid import MapGrid
@@ -62,29 +62,47 @@ def geocode(
     `passes` has the reference, and any secondary. `shared` has a stack's SHARED_GEOMETRY. If another step has mapped
     the `height` already, only the layers are mapped.
     """
+    with ExitStack() as files:
+        layers = [files.enter_context(open_layers(path)) for path in layer_files]
+        return map_layers(into, layers, scope.map, passes=passes, plan=plan, maps=maps, shared=shared, height=height)
+
+
+def map_layers(
+    into: Path,
+    layers: Sequence[Layers],
+    file_of: Callable[[str], str],
+    *,
+    passes: Sequence[Path],
+    plan: Path,
+    maps: MapSettings,
+    shared: Mapping[str, Path] | None = None,
+    height: Path | None = None,
+    has_own_look: bool = True,
+) -> dict[str, Any]:
+    """What `geocode` does, for layers that are open. Without `has_own_look`, the stack's look vectors always serve."""
     from pinon_plugins.geocode.lookup import ComputedLookup, Lookup, Mapper, open_lookup
 
     dated = [load_model(path, RadarPass) for path in passes]
     tags = _track_tags(maps.cells, dated[0])
     for role, radar_pass in zip(("reference", "secondary"), dated, strict=False):
         tags |= _date_tags(role, radar_pass)
+    for each in layers:
+        tags |= reference_tags(each.description.figures)
     with ExitStack() as files:
-        layers = [files.enter_context(open_layers(path)) for path in layer_files]
-        for each in layers:
-            tags |= reference_tags(each.description.figures)
         lookup: Lookup
         if shared:
-            lookup = files.enter_context(open_lookup(shared["lookup"], maps.grid, dated[0]))
+            looking = dated[0] if has_own_look and not height else None
+            lookup = files.enter_context(open_lookup(shared["lookup"], maps.grid, looking))
         else:
             lookup = ComputedLookup(maps.grid, maps.cells, open_dem(maps.dem), dated[0])
         mapper = Mapper(layers, lookup, maps.geocoder)
-        paths = {name: into / scope.map(name) for name in mapper.layers if not (height and name in GEOMETRY_MAPS)}
+        paths = {name: into / file_of(name) for name in mapper.layers if not (height and name in GEOMETRY_MAPS)}
         figures = _write_maps(paths, mapper, load_model(plan, Plan), maps.posting_m, tags) if paths else {}
     if shared and not height:
         for name in set(GEOMETRY_MAPS).difference(paths):
-            link_or_copy(shared[name], into / scope.map(name))
-        link_or_copy(shared["picture"], into / layout.quick_look(scope.map("height")))
-    _draw(paths, mapper, height or into / scope.map("height"))
+            link_or_copy(shared[name], into / file_of(name))
+        link_or_copy(shared["picture"], into / layout.quick_look(file_of("height")))
+    _draw(paths, mapper, height or into / file_of("height"))
     return figures
 
 

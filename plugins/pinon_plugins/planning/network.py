@@ -8,7 +8,7 @@ from functools import cache
 from itertools import combinations
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
@@ -25,6 +25,15 @@ _USUAL_INTERVAL_DAYS = 730
 _USUAL_SHARE_OF_CRITICAL = 0.5
 # With three measurements of a date's offset, two outvote a false one.
 _TIES_PER_DATE = 3
+# In a time series each date is paired with this many earlier ones and as many later, so that no date is a bottleneck.
+_NEIGHBOURS = 3
+# So many days cost as much coherence as half the critical baseline.
+_DECORRELATION_DAYS = 240
+# Long pairs keep the fading signal out of the velocity. They come in classes, so that a new date seldom changes them.
+_LONG_PAIR_DAYS, _LONG_SHARE_OF_SPAN = (700, 350, 175), 0.6
+
+Density = Literal["all", "near", "near and long"]
+"""All pairs within the limits, or as many as grow linearly with the dates."""
 
 
 def _compact_date(value: Any) -> str:
@@ -81,6 +90,7 @@ def network(
     max_interval_days: float | None,
     max_baseline_m: float | None,
     doppler_band: float,
+    density: Density = "all",
 ) -> dict[str, int]:
     """Choose the listed pairs, or those within the limits. A limit that is None gives way to join the network."""
     by_date = {day: load_model(path, RadarPass) for day, path in passes.items()}
@@ -117,7 +127,19 @@ def network(
             )
         chosen = [link for link in links if link.dates in listed and interferes(link)]
     else:
-        chosen = [link for link in links if share_of_limit(link) <= 1 and interferes(link)]
+        if density == "all":
+            chosen = [link for link in links if share_of_limit(link) <= 1 and interferes(link)]
+        else:
+            by_merit = sorted(links, key=lambda link: sum(shares_of_limits(link, _DECORRELATION_DAYS)))
+            chosen = _nearest(
+                by_merit, _NEIGHBOURS, lambda link: share_of_limit(link) <= 1 and interferes(link), each_way=True
+            )
+            long_links = _long_links(links, max_interval_days) if density == "near and long" else []
+            long_links.sort(key=lambda link: shares_of_limits(link)[1])
+            added = _nearest(
+                long_links, 1, lambda link: shares_of_limits(link, None, max_baseline_m)[1] <= 1 and interferes(link)
+            )
+            chosen += [link for link in added if link not in chosen]
         for link in _bridges(chosen, sorted(links, key=share_of_limit), may_bridge):
             journal.note(f"The pair {link.name} is beyond the usual limits, and is formed to join the network.")
             chosen.append(link)
@@ -165,13 +187,23 @@ def _all_links(by_date: Mapping[str, RadarPass], planned: Plan) -> list[Link]:
     ]
 
 
-def _nearest(links: Sequence[Link], count: int, is_usable: Callable[[Link], bool]) -> list[Link]:
-    """Of links in order of merit, the first few of each date that are usable."""
-    chosen, taken = [], Counter[str]()
+def _long_links(links: Sequence[Link], most_days: float | None) -> list[Link]:
+    """Those of the longest class that most dates can have."""
+    room_days = min(_LONG_SHARE_OF_SPAN * max(link.days for link in links), most_days or inf)
+    least_days = next((days for days in _LONG_PAIR_DAYS if days <= room_days), inf)
+    return [link for link in links if least_days <= link.days <= min(1.5 * least_days, most_days or inf)]
+
+
+def _nearest(
+    links: Sequence[Link], count: int, is_usable: Callable[[Link], bool], each_way: bool = False
+) -> list[Link]:
+    """Of links in order of merit, the first few of each date that are usable: in all, or to each side in time."""
+    chosen, taken = [], Counter[tuple[str, bool]]()
     for link in links:
-        if min(taken[day] for day in link.dates) < count and is_usable(link):
+        ends = (link.dates[0], False), (link.dates[1], each_way)
+        if min(taken[end] for end in ends) < count and is_usable(link):
             chosen.append(link)
-            taken.update(link.dates)
+            taken.update(ends)
     return chosen
 
 

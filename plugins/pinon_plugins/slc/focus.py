@@ -129,6 +129,7 @@ def focus(
     focuser: Focuser,
     memory_gb: float,
     output: str,
+    slc_bits: int = 32,
 ) -> dict[str, float]:
     """Focus a pass's echoes, or resample its image, into an SLC with a quick look.
 
@@ -139,7 +140,7 @@ def focus(
     description = describe_slc(inspected, load_model(plan, Plan), focuser.doppler_band, focuser.follows_doppler)
     with journal.recording():  # Inspection has already reported what was irregular.
         opened = open_pass(source)
-    with open_terrain(terrain) as ground, create_slc(into / output, description) as slc:
+    with open_terrain(terrain) as ground, create_slc(into / output, description, slc_bits) as slc:
         if isinstance(opened, ImageStrip):
             from pinon_plugins.slc.resampler import resample  # loads the compiler
 

@@ -1,1 +1,1 @@
-"""What a stack's pairs show together: the closure of triplets, and the DEM's error."""
+"""What a stack's dates show together: the time series, its model, and the checks of the network."""

@@ -10,7 +10,7 @@ KEYS = [np.s_[:], np.s_[2:5], np.s_[1:4, 3:6], np.s_[5:99, -3:], np.s_[3:3, 1:2]
 def test_what_is_written_directly_is_what_h5py_reads(tmp_path):
     expected = np.zeros((7, 9), np.complex64)
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        reserve(file, "slc", expected.shape, np.complex64)
+        reserve(file, "slc", expected.shape)
     with h5py.File(tmp_path / "a.h5") as file:
         raster = DirectRaster(tmp_path / "a.h5", file["slc"], writable=True)
         for number, key in enumerate(KEYS[1:5], start=1):

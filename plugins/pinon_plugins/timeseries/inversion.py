@@ -1,0 +1,296 @@
+"""The kernel that solves a network of pairs for its dates, pixel by pixel, and mends whole cycles as it goes.
+
+Pairs are short beside a long series, so the normal equations are banded, and the cost is linear in the dates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pinon import PairsBlock
+from pinon.kit import Array, Bool, Float32, Float64, kernel
+
+_CYCLE = 2 * np.pi
+# A pair that misses the solution by more may be a cycle off, and is then voted on.
+_SUSPECT_RAD, _SUSPECT_SIGMAS = np.pi / 2, 3.0
+# In the vote no pair counts as quieter than this, since coherence does not guard against a wrong cycle.
+_VOTING_NOISE_RAD, _VOTES = 0.4, 24
+# A pair that was not unwrapped takes its cycles from the surroundings, and so has less of a vote.
+_WRAPPED_VOTE = 0.3
+# A noisier pair does not join two dates: its phase is as good as random.
+_MOST_NOISE_RAD = 1.2
+# An assumption holds two groups of dates together firmly, and is thought good to this much.
+_BRIDGE_WEIGHT, _BRIDGE_RAD = 100.0, 1.0
+# How far a pixel may be expected to differ from its surroundings.
+_OWN_VELOCITY_RAD_YR, _OWN_HEIGHT_M = 1.0, 5.0
+
+
+class Inversion(NamedTuple):
+    """As a SeriesBlock, with the pairs' residuals after any cycles were added, and how many cycles those were."""
+
+    displacement_m: Float32
+    sigma_m: Float32
+    temporal_coherence: Float32
+    drift_m_yr: Float32
+    is_bridged: Bool
+    residuals_m: Float32
+    added_cycles: Array
+
+
+def invert_network(block: PairsBlock, mend_cycles: bool = True) -> Inversion:
+    metres_per_radian, shape = np.float32(block.wavelength_m / (4 * np.pi)), block.displacement_m.shape[1:]
+
+    def by_pixel(values: Array) -> Array:
+        return np.ascontiguousarray(values.reshape(len(values), -1).T)
+
+    phases, noise, smooth = (
+        by_pixel(each / metres_per_radian) for each in (block.displacement_m, block.sigma_m, block.smooth_m)
+    )
+    series, sigmas, residuals = np.full_like(smooth, np.nan), np.full_like(smooth, np.nan), np.full_like(phases, np.nan)
+    figures, cycles = np.full((len(phases), 3), np.nan, np.float32), np.zeros(phases.shape, np.int8)
+    pairs, per_height = np.ascontiguousarray(block.pairs, np.int64), block.los_per_dem_error / metres_per_radian
+    given = phases, by_pixel(block.is_unwrapped), noise, smooth, pairs, block.years, per_height, mend_cycles
+    _invert(*given, series, sigmas, residuals, cycles, figures)
+
+    def as_raster(values: Array) -> Array:
+        return values.T.reshape(-1, *shape)
+
+    coherence, drift, bridges = as_raster(figures)
+    return Inversion(
+        displacement_m=as_raster(series) * metres_per_radian,
+        sigma_m=as_raster(sigmas) * metres_per_radian,
+        temporal_coherence=coherence,
+        drift_m_yr=drift * metres_per_radian,
+        is_bridged=bridges > 0,
+        residuals_m=as_raster(residuals) * metres_per_radian,
+        added_cycles=as_raster(cycles),
+    )
+
+
+@kernel
+def _invert(
+    phases: Float32,
+    is_unwrapped: Bool,
+    noise: Float32,
+    smooth: Float32,
+    pairs: Array,
+    years: Float64,
+    per_height: Float64,
+    mend_cycles: bool,
+    series: Float32,
+    sigmas: Float32,
+    residuals: Float32,
+    cycles: Array,
+    figures: Float32,
+) -> None:
+    """In radians, and pixels by pairs or by dates. The unknowns are the departures from the smooth series."""
+    count, dates = len(pairs), len(years)
+    # After the pairs come the bridges that may be needed, from each date to the next.
+    links = np.empty((count + dates - 1, 2), np.int64)
+    links[:count] = pairs
+    for date in range(dates - 1):
+        links[count + date, 0], links[count + date, 1] = date, date + 1
+    band = np.empty((dates, (links[:, 1] - links[:, 0]).max() + 1))
+    values, weights, votes = np.zeros(len(links)), np.zeros(len(links)), np.zeros(len(links))
+    says = np.empty(count)
+    solution, group, is_paired = np.empty(dates), np.empty(dates, np.int64), np.empty(dates, np.bool_)
+    for pixel in range(len(phases)):
+        is_paired[:] = False
+        for date in range(dates):
+            group[date] = date
+        for pair in range(count):
+            first, second = pairs[pair]
+            value = phases[pixel, pair] - (smooth[pixel, second] - smooth[pixel, first])
+            is_usable = value == value and noise[pixel, pair] < (
+                np.inf if is_unwrapped[pixel, pair] else _MOST_NOISE_RAD
+            )
+            values[pair] = value if is_usable else 0.0
+            weights[pair] = 1 / min(noise[pixel, pair], _MOST_NOISE_RAD) ** 2 if is_usable else 0.0
+            if is_usable:
+                is_paired[first] = is_paired[second] = True
+                _join(group, first, second)
+        if not is_paired.any():
+            continue
+        velocity = _add_likeliest_cycles(values, weights, is_unwrapped[pixel], pairs, years, per_height, says)
+        bridges = -1
+        for date in range(dates):
+            bridges += is_paired[date] and group[date] == date
+        for date in range(dates - 1):
+            values[count + date] = velocity * (years[date + 1] - years[date])
+            weights[count + date] = 0.0
+        _bridge(group, is_paired, weights[count:])
+
+        _solve(links, values, weights, band, solution)
+        if mend_cycles and _is_suspect(pairs, values, weights, solution):
+            votes[count:] = weights[count:]
+            for vote in range(_VOTES):
+                # Least absolute deviations, by reweighting. Later votes gather what is left of a cycle in one pair.
+                power, is_settled = 0 if vote == 0 else 1 if vote < _VOTES - 4 else 2, vote > 2
+                for pair in range(count):
+                    misfit = abs(values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]])
+                    votes[pair] = says[pair] / max(misfit, 0.03) ** power
+                    is_settled &= (
+                        abs(misfit - _CYCLE * np.rint(misfit / _CYCLE)) * np.sqrt(weights[pair]) < _SUSPECT_SIGMAS
+                    )
+                if is_settled:
+                    break
+                _solve(links, values, votes, band, solution)
+            for pair in range(count):
+                added = np.rint((solution[pairs[pair, 1]] - solution[pairs[pair, 0]] - values[pair]) / _CYCLE)
+                values[pair] += _CYCLE * added
+                cycles[pixel, pair] = max(min(added, 100), -100) * (weights[pair] > 0 and is_unwrapped[pixel, pair])
+            _solve(links, values, weights, band, solution)
+
+        misfit, used, cosines, sines = 0.0, 0, 0.0, 0.0
+        for pair in range(count):
+            if weights[pair] > 0:
+                residual = values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]]
+                residuals[pixel, pair] = residual
+                misfit, used = misfit + weights[pair] * residual**2, used + 1
+                cosines, sines = cosines + np.cos(residual), sines + np.sin(residual)
+        freedom = used - (is_paired.sum() - 1 - bridges)
+        scale = max(misfit / freedom, 1.0) if freedom > 0 else 1.0
+        drift = _variances(band, is_paired, years, sigmas[pixel])
+        for date in range(dates):
+            series[pixel, date] = smooth[pixel, date] + solution[date] if is_paired[date] else np.nan
+            sigmas[pixel, date] = np.sqrt(scale * max(sigmas[pixel, date], 0.0)) if is_paired[date] else np.nan
+        figures[pixel, 0] = np.hypot(cosines, sines) / used
+        figures[pixel, 1] = np.sqrt(scale * drift + bridges * (_BRIDGE_RAD / years[-1]) ** 2)
+        figures[pixel, 2] = bridges
+
+
+@kernel
+def _root(group: Array, date: int) -> int:
+    while group[date] != date:
+        group[date] = group[group[date]]
+        date = group[date]
+    return date
+
+
+@kernel
+def _join(group: Array, first: int, second: int) -> bool:
+    """Whether they were apart."""
+    first, second = _root(group, first), _root(group, second)
+    group[max(first, second)] = min(first, second)
+    return first != second
+
+
+@kernel
+def _bridge(group: Array, is_paired: Bool, weights: Float64) -> None:
+    """Weigh the fewest links from a date to the next that make one group, first those between dates with data."""
+    for needs_data in True, False:
+        for date in range(len(weights)):
+            if (not needs_data or (is_paired[date] and is_paired[date + 1])) and _join(group, date, date + 1):
+                weights[date] = _BRIDGE_WEIGHT
+
+
+@kernel
+def _add_likeliest_cycles(
+    values: Float64,
+    weights: Float64,
+    is_unwrapped: Bool,
+    pairs: Array,
+    years: Float64,
+    per_height: Float64,
+    says: Float64,
+) -> float:
+    """Bring the pairs that were not unwrapped nearest to the pixel's own velocity and height. Gives that velocity.
+
+    `says` gets each pair's vote. Of two pairs that contradict each other, that nearer to this fit wins.
+    """
+    velocity = height = 0.0
+    for attempt in range(3):
+        tt, tb, bb, ty, by = _OWN_VELOCITY_RAD_YR**-2, 0.0, _OWN_HEIGHT_M**-2, 0.0, 0.0
+        for pair in range(len(pairs)):
+            span, factor = (
+                years[pairs[pair, 1]] - years[pairs[pair, 0]],
+                per_height[pairs[pair, 1]] - per_height[pairs[pair, 0]],
+            )
+            weight = min(weights[pair], _VOTING_NOISE_RAD**-2)
+            fitted, say = velocity * span + height * factor, np.sqrt(weight)
+            if not is_unwrapped[pair]:
+                values[pair] += _CYCLE * np.rint((fitted - values[pair]) / _CYCLE)
+                weight, say = weight * (_WRAPPED_VOTE if attempt else 0.1 * _WRAPPED_VOTE), say * _WRAPPED_VOTE
+            # A long interval or baseline makes steep fringes, and so wrong cycles.
+            steepness = (span * _OWN_VELOCITY_RAD_YR) ** 2 + (factor * _OWN_HEIGHT_M) ** 2
+            says[pair] = say / (np.sqrt(1 + steepness) * (1 + ((values[pair] - fitted) / _CYCLE) ** 2))
+            tt, tb, bb = tt + weight * span**2, tb + weight * span * factor, bb + weight * factor**2
+            ty, by = ty + weight * span * values[pair], by + weight * factor * values[pair]
+        velocity, height = (bb * ty - tb * by) / (tt * bb - tb**2), (tt * by - tb * ty) / (tt * bb - tb**2)
+    return velocity
+
+
+@kernel
+def _is_suspect(pairs: Array, values: Float64, weights: Float64, solution: Float64) -> bool:
+    """Whether any pair misses the solution by more than its noise allows. A long loop spreads a cycle thinly."""
+    for pair in range(len(pairs)):
+        misfit = abs(values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]])
+        if weights[pair] > 0 and misfit > min(_SUSPECT_RAD, max(_SUSPECT_SIGMAS / np.sqrt(weights[pair]), 0.2)):
+            return True
+    return False
+
+
+@kernel
+def _solve(links: Array, values: Float64, weights: Float64, band: Float64, solution: Float64) -> None:
+    """Least squares, with the first date near zero. `band[i, k]` is left holding L[i + k, i] and D[i] of L D L'."""
+    dates, width = band.shape
+    band[:], solution[:] = 0.0, 0.0
+    band[0, 0] = 1.0
+    for link in range(len(links)):
+        first, second, weight = links[link, 0], links[link, 1], weights[link]
+        band[first, 0] += weight
+        band[second, 0] += weight
+        band[first, second - first] -= weight
+        solution[first] -= weight * values[link]
+        solution[second] += weight * values[link]
+    for date in range(dates):
+        row, reach = band[date], min(width, dates - date)
+        for step in range(1, reach):
+            if row[step] != 0:
+                factor, below = row[step] / row[0], band[date + step]
+                for other in range(reach - step):
+                    below[other] -= factor * row[np.uint64(step + other)]
+                row[step] = factor
+    _substitute(band, solution)
+
+
+@kernel
+def _substitute(band: Float64, vector: Float64) -> None:
+    """Multiply by the inverse of the factorised matrix, in place."""
+    dates, width = band.shape
+    for date in range(dates):
+        for step in range(1, min(width, dates - date)):
+            vector[np.uint64(date + step)] -= band[date, step] * vector[date]
+    for date in range(dates - 1, -1, -1):
+        total = vector[date] / band[date, 0]
+        for step in range(1, min(width, dates - date)):
+            total -= band[date, step] * vector[np.uint64(date + step)]
+        vector[date] = total
+
+
+@kernel
+def _variances(band: Float64, is_paired: Bool, years: Float64, out: Float32) -> float:
+    """Each date's about the mean of the paired ones, by Takahashi's recurrence. Gives that of their trend."""
+    dates, width = band.shape
+    mean = is_paired / is_paired.sum()
+    slope = is_paired * (years - (mean * years).sum())
+    slope /= (slope**2).sum()
+    with_mean, with_slope = mean.copy(), slope.copy()
+    _substitute(band, with_mean)
+    _substitute(band, with_slope)
+    of_mean, inverse = (mean * with_mean).sum(), np.zeros((dates, 2 * width))
+    # inverse[i, width + k] is the element (i, i + k), for k of either sign.
+    for date in range(dates - 1, -1, -1):
+        reach, row = min(width, dates - date), inverse[date, width:]
+        for step in range(1, reach):
+            factor = band[date, step]
+            if factor != 0:
+                below = inverse[date + step, width - step :]
+                for other in range(1, reach):
+                    row[other] -= factor * below[other]
+        row[0] = 1 / band[date, 0]
+        for step in range(1, reach):
+            row[0] -= band[date, step] * row[step]
+            inverse[date + step, width - step] = row[step]
+        out[date] = row[0] - 2 * with_mean[date] + of_mean
+    return float((slope * with_slope).sum())
