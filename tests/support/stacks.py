@@ -46,6 +46,22 @@ def stack_run():
         return pinon.load_summary(folder)
 
 
+def series_job(**keys):
+    """A time series of the scene's eight dates."""
+    job = stack_job([scene_folder(EIGHT_DATES)], **{"time_series": "sbas", "points": True, **keys})
+    return {key: value for key, value in job.items() if key != "max_interval_days"}
+
+
+@cache
+def series_run():
+    """The summary of a time series by SBAS, with points."""
+    folder = scene_folder(EIGHT_DATES).with_name("eight-dates-series")
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            pinon.run(series_job(), folder, quiet=True)
+        return pinon.load_summary(folder)
+
+
 class Truth:
     """A simulated scene's truth, at the pixels where it is scored."""
 

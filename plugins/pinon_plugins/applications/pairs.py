@@ -309,8 +309,9 @@ class PairApplication(ImagingApplication):
             "reference": layout.radar_pass(scope.dates[0]),
             "terrain": layout.TERRAIN,
             **({"excluded": layout.EXCLUDED} if self.mask or self.faults else {}),
-            # Range offsets hold no relief, so they can only count the cycles of a phase that holds none.
-            **(_aligned_slcs(scope) if self.remove_topography else {}),
+            # Range offsets hold no relief, so they can only count the cycles of a phase that holds none. A time series
+            # counts them by closure instead, except across a fault.
+            **(_aligned_slcs(scope) if self.remove_topography and (self.maps_pairs or self.faults) else {}),
         }
         settings = {
             "unwrapper": self.unwrapper,
