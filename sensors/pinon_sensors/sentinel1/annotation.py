@@ -52,7 +52,7 @@ class Annotation:
             int(self._number(f"{_INFORMATION}/numberOfLines", 1, MAX_LINES)),
             int(self._number(f"{_INFORMATION}/numberOfSamples", 1, values.MAX_SAMPLES)),
         )
-        self.is_tops = self._text(self._root, "adsHeader/mode") in ("IW", "EW")
+        self.is_tops = self._number("swathTiming/linesPerBurst", 0, MAX_LINES) > 0
 
     def parts(self, epoch: datetime) -> list[Part]:
         """With times from this epoch."""

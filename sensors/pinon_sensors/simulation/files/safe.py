@@ -121,8 +121,11 @@ def _annotation(swath: SimulatedSwath, unit: str) -> dict[str, Any]:
 
 
 def _tiff(pixels: Complex64) -> bytes:
-    """Complex integers, a strip for each line."""
-    lines, samples = pixels.shape
+    return tiff_header(len(pixels), pixels.shape[1]) + integer_bytes(pixels).view(">i2").astype("<i2").tobytes()
+
+
+def tiff_header(lines: int, samples: int) -> bytes:
+    """For complex integers, with a strip for each line."""
     offsets = _TIFF_HEADER_BYTES + 8 * lines + 4 * samples * np.arange(lines)
     # Each tag's number, type, count, and value or offset.
     tags = [
@@ -132,7 +135,7 @@ def _tiff(pixels: Complex64) -> bytes:
     ]
     header = struct.pack("<2sHIH", b"II", 42, 8, len(tags)) + b"".join(struct.pack("<HHII", *tag) for tag in tags)
     strips = np.concatenate([offsets, np.full(lines, 4 * samples)]).astype("<u4").tobytes()
-    return header.ljust(_TIFF_HEADER_BYTES, b"\0") + strips + integer_bytes(pixels).view(">i2").astype("<i2").tobytes()
+    return header.ljust(_TIFF_HEADER_BYTES, b"\0") + strips
 
 
 def eof_file(
