@@ -1,10 +1,12 @@
 """The figures of docs/performance.md.    python tests/benchmarks/benchmark.py WORK [CASE...]
 
-WORK keeps the simulated frames between runs: they take over half an hour to make. Give it 40 GB.
+WORK keeps the simulated frames between runs: they take over half an hour to make. Give it 80 GB.
+The cases of Sentinel-1 take a real annotation from the folder that PINON_REFERENCE_DATA names.
 """
 
 import argparse
 import json
+import os
 import shutil
 import sys
 from collections import defaultdict
@@ -13,6 +15,7 @@ from itertools import combinations
 from pathlib import Path
 from statistics import median
 
+import full_bursts
 import full_frames
 import full_images
 import peers
@@ -24,6 +27,7 @@ from pinon_sensors.simulation.write import simulate
 
 PINON = [sys.executable, "-m", "pinon"]
 CASES = ["start", "frame", "pair", "cores", "images", "lean", "region", "stack", "workers", "strips", "peers"]
+CASES += ["tops", "tops_region", "tops_peer"]
 
 
 class Benchmark:
@@ -157,6 +161,36 @@ class Benchmark:
         frame_s = self.frame
         for name, seconds in peers.focus_frame(next(self.unpacked.rglob("LED-*")).parent, self.work / "peer"):
             print(f"{name} focuses the unpacked frame in {seconds:.0f} s: {seconds / frame_s:.1f} times Pinon's time")
+
+    @cached_property
+    def tops_job(self):
+        if not (self.work / "tops/job.json").exists():
+            real = next(Path(os.environ["PINON_REFERENCE_DATA"], "real/sentinel1").glob(full_bursts.REAL_PRODUCT))
+            full_bursts.write_pair(real, self.work / "tops")
+        return self.simulated("tops", None)
+
+    @cached_property
+    def tops(self):
+        self.measure({"a pair of IW frames from zips": self.tops_job})
+
+    @cached_property
+    def tops_region(self):
+        self.measure({"10 km of them, on two bursts": self.tops_job | {"region": full_bursts.ON_A_SEAM}}, self.repeats)
+        zips = [self.tops_job[role]["path"] for role in ("reference", "secondary")]
+        print(f"    inflating as far as those bursts takes {sum(map(full_bursts.inflating_seconds, zips)):.1f} s")
+
+    @cached_property
+    def tops_peer(self):
+        if shutil.which("p2p_processing.csh") is None:
+            print("GMTSAR is not on the PATH")
+            return
+        roles, job, folder = ("reference", "secondary"), self.tops_job, self.work / "peer"
+        zips = [job[role]["path"] for role in roles]
+        peer = peers.gmtsar_bursts(zips, job["dem"]["path"], full_bursts.AROUND_TWO_BURSTS, folder)
+        name = "two whole bursts, unpacked"
+        self.measure({name: job | {role: {"path": str(folder / role)} for role in roles}})
+        print(f"GMTSAR takes {peer.seconds:.0f} s for them: {peer.seconds / self.seconds[name]:.1f} times Pinon's time")
+        shutil.rmtree(folder)
 
 
 def _warm(paths):

@@ -5,6 +5,7 @@ days on, which keeps the tiles coherent. Resampling and the interferogram take a
 """
 
 import json
+import time
 import zipfile
 from datetime import timedelta
 from pathlib import Path
@@ -24,6 +25,10 @@ from pinon_sensors.sentinel1.annotation import Annotation
 from pinon_sensors.sentinel1.safe import Safe
 from pinon_sensors.simulation.files.safe import tiff_header
 
+REAL_PRODUCT = "S1A_IW_SLC__1SDV_20250406T022008*.zip"
+ON_A_SEAM = [52.14, 52.23, -128.05, -127.9]
+"""Between the fifth and the sixth burst of IW2."""
+AROUND_TWO_BURSTS = [51.8, 52.6, -129.0, -127.1]
 TILE, COHERENCE, COUNTS = 512, 0.6, 65
 DEM_STEP_DEG = 2 / 3600
 
@@ -50,14 +55,25 @@ def write_pair(real_product, folder):
                 stem = redated(Path(channel.annotation.name).stem)
                 archive.writestr(f"{top}/annotation/{stem}.xml", redated(channel.annotation.read(0, 2**24).decode()))
                 with archive.open(f"{top}/measurement/{stem}.tiff", "w") as file:
-                    _write_swath(file, Annotation(channel.annotation, ""), index)
+                    _write_swath(file, Annotation(channel.annotation, ""), day, index)
     _write_dem(folder / "dem.tif", facts["region"])
     job = {role: {"path": f"{role}.zip"} for role in ("reference", "secondary")} | {"dem": {"path": "dem.tif"}}
     (folder / "job.json").write_text(json.dumps(job))
 
 
-def _write_swath(file, annotation, date):
-    (lines, samples), parts = annotation.shape, annotation.parts(annotation.start)
+def inflating_seconds(path):
+    """On one core, from the start of IW2's image to the middle of its sixth burst."""
+    with patch("zipfile.zlib", isal_zlib), zipfile.ZipFile(path) as archive:
+        member = next(each for each in archive.infolist() if "-iw2-" in each.filename and "tiff" in each.filename)
+        start_s = time.perf_counter()
+        with archive.open(member) as file:
+            while file.tell() < member.file_size * 5.5 / 9:
+                file.read(2**22)
+        return time.perf_counter() - start_s
+
+
+def _write_swath(file, annotation, epoch, date):
+    (lines, samples), parts = annotation.shape, annotation.parts(epoch)
     file.write(tiff_header(lines, samples))
     per_burst = lines // len(parts)
     for number, part in enumerate(parts):

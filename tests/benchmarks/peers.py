@@ -1,6 +1,11 @@
-"""Times GMTSAR and ISCE2 on one raw ALOS frame, if they are on the PATH."""
+"""Times GMTSAR and ISCE2 on one raw ALOS frame, and GMTSAR on Sentinel-1 bursts, if they are on the PATH."""
 
+import re
 import shutil
+import subprocess
+import zipfile
+from pathlib import Path
+from xml.etree import ElementTree
 
 from measure import timed
 
@@ -14,6 +19,11 @@ ISCE_PASS = """<component name="{role}">
     <property name="OUTPUT">{role}</property>
   </component>"""
 
+# As near as they come to Pinon's defaults.
+GMTSAR_TOPS = {"spec_div": 1, "filter_wavelength": 100, "threshold_snaphu": 0.1, "mask_water": 0}
+TWO_BURSTS = "6000", "7400"
+"""Lines in the fifth and the sixth burst."""
+
 
 def gmtsar(image, leader, folder):
     read = timed(["ALOS_pre_process", image, leader], folder)
@@ -25,6 +35,60 @@ def isce2(image, leader, folder):
     passes = "".join(ISCE_PASS.format(role=role, image=image, leader=leader) for role in ("reference", "secondary"))
     (folder / "job.xml").write_text(ISCE_JOB.format(passes=passes))
     return timed(["stripmapApp.py", "job.xml", "--steps", "--end=formslc"], folder).seconds / 2
+
+
+def gmtsar_bursts(zips, dem, box, folder):
+    """Seconds from two unpacked bursts of IW2 to unwrapped maps. `box` cuts the DEM: south, north, west, east.
+
+    The same bursts are left in the folder for Pinon, as `reference` and `secondary`.
+    """
+    shutil.rmtree(folder, ignore_errors=True)
+    for name in "raw", "topo":
+        (folder / name).mkdir(parents=True)
+    stems = [_cut_bursts(path, folder, role) for path, role in zip(zips, ("reference", "secondary"), strict=True)]
+    south, north, west, east = box
+    timed(["gmt", "grdcut", dem, f"-R{west}/{east}/{south}/{north}", "-Gtopo/dem.grd"], folder)
+    timed(["gmt", "grdedit", "topo/dem.grd", "-T", "-fg"], folder)
+    config = subprocess.check_output(["pop_config.csh", "S1_TOPS"], text=True)
+    for key, value in GMTSAR_TOPS.items():
+        config = re.sub(rf"(?m)^{key} =.*", f"{key} = {value}", config)
+    (folder / "config").write_text(config)
+    cost = timed(["p2p_processing.csh", "S1_TOPS", *stems, "config"], folder)
+    assert list(folder.glob("intf/*/unwrap_mask_ll.grd")), "GMTSAR made no map"
+    return cost
+
+
+def _cut_bursts(path, folder, role):
+    with zipfile.ZipFile(path) as archive:
+        for name in filter(re.compile("-iw2-|manifest").search, archive.namelist()):
+            kept = folder / role / Path(name).relative_to(Path(name).parts[0])
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            with archive.open(name) as packed, kept.open("wb") as file:
+                shutil.copyfileobj(packed, file)
+    whole = [file.rename(folder / file.name) for file in sorted((folder / role).glob("*/*"))]
+    stem = whole[0].stem
+    subprocess.run(
+        ["assemble_tops", *TWO_BURSTS, stem, f"raw/{stem}"], cwd=folder, capture_output=True
+    )  # Exits with 1.
+    for file, kind in zip(whole, ("annotation", "measurement"), strict=True):
+        file.unlink()
+        (folder / role / kind / file.name).hardlink_to(folder / "raw" / file.name)
+    (folder / f"raw/{stem}.EOF").write_text(_orbit_file(folder / f"raw/{stem}.xml"))
+    return stem
+
+
+def _orbit_file(annotation):
+    """GMTSAR needs one, so it gets the annotation's vectors."""
+    vectors = ElementTree.parse(annotation).findall(".//orbitList/orbit")
+    lines = ['<?xml version="1.0" ?>', "<Earth_Explorer_File>", '<Data_Block type="xml">']
+    lines.append(f'<List_of_OSVs count="{len(vectors)}">')
+    for vector in vectors:
+        lines += ["<OSV>", *(f"<{key}>{key}={vector.findtext('time')}</{key}>" for key in ("TAI", "UTC", "UT1"))]
+        for key in "X", "Y", "Z", "VX", "VY", "VZ":
+            value = float(vector.findtext(f"{'velocity' if key[0] == 'V' else 'position'}/{key[-1].lower()}"))
+            lines.append(f'<{key} unit="m">{value:.6f}</{key}>')
+        lines.append("</OSV>")
+    return "\n".join([*lines, "</List_of_OSVs>", "</Data_Block>", "</Earth_Explorer_File>", ""])
 
 
 def focus_frame(product, folder):
