@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 from scipy import fft
 
-from pinon import InputError, Looks, Pair, PairBlock
+from pinon import Looks, Pair, PairBlock
 from pinon.kit import Array, Complex64, Float64, filter_samples
 from pinon.signal.fir import filter_lines
 from pinon.signal.multilook import independent_looks, multilook_pair
@@ -125,8 +125,8 @@ def _shared_spectrum(pair: Pair, axis: int) -> Float64:
             for image in (block.reference, block.secondary)
         )
         total += np.sqrt(first * second)
-    if not total.any():
-        raise InputError("The two images have no ground in common. Check the region and the time biases.")
+    if not total.any():  # The ground may fill so little of the grid that every chip misses it.
+        total[np.abs(fft.fftfreq(_PROBE)) < (pair.azimuth_band, pair.range_band)[axis] / 2] = 1
     return np.asarray(total / total.sum())
 
 

@@ -13,6 +13,7 @@ from pinon_plugins.coregistration.seams import CHECK
 from pinon_plugins.inputs.catalogue import preview
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track
 from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.interferometry.split_band import RANGE, SubBands
 from pinon_sensors.simulation.scene import Motion
 from support.pairs import job_of, run_and_score, score
 from support.scenes import scene_folder
@@ -129,6 +130,13 @@ def test_geometry_alone_leaves_the_step_that_the_clock_makes(tmp_path):
     summary = pinon.run(job_of(IW, aligner="geometric"), tmp_path, end="align", quiet=True)
     sweep = np.ptp(pinon.open_run(tmp_path).slc("reference").description.carrier_at(np.arange(200), 50))
     assert seam_check(summary).figure == pytest.approx(2 * np.pi * sweep * LATE_LINES[1], rel=0.05)
+
+
+def test_sub_bands_are_found_although_the_bursts_are_nearly_blank(tmp_path):
+    job = job_of(IW, region=None, dem={"flat_height_m": 1200}, aligner="geometric")
+    run = pinon.open_run(pinon.run(job, tmp_path, end="focus", quiet=True).folder)
+    pair = pinon.Pair(run.slc("reference"), run.slc("secondary"), run.terrain)
+    assert SubBands.of(pair, RANGE).separation == pytest.approx(2 / 3 * pair.range_band, rel=0.05)
 
 
 def test_a_region_reads_only_its_own_subswath(pair, tmp_path):
