@@ -16,6 +16,7 @@ _COMMANDS = {
     "analysis.commands": {
         "baselines": "Give the baselines and overlaps of products, a job or a run.",
         "reflectors": "Measure corner reflectors, and the time and range bias.",
+        "series": "Give the time series at some places, with error bars and the model.",
         "gps": "Compare a run's maps with GPS.",
         "decompose": "Combine runs into east, north and up.",
         "profile": "Sample a map along a line.",
@@ -28,7 +29,7 @@ _COMMANDS = {
     },
     "fetch.commands": {"dem": "Fetch the Copernicus DEM and water mask for a job or a product."},
     "unwrap.command": {"unwrap": "Unwrap any interferogram, from rasters of phase and coherence."},
-    "export.commands": {"export": "Write a run for MintPy, dolphin, Kite or GBIS, or as text."},
+    "export.commands": {"export": "Write a run for MintPy, dolphin, Kite, GBIS or a GIS, or as text."},
 }
 
 

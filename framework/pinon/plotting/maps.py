@@ -51,10 +51,10 @@ class Key:
     def of(cls, shown: Map, colouring: Colouring | None = None) -> Self:
         """Metres become millimetres or centimetres where the values are small."""
         colouring, unit = colouring or Colouring.of_map(shown), shown.tags.get("unit", "")
-        if unit == "m":
+        if unit == "m" or unit.startswith("m/yr"):
             for largest_m, small_unit, factor in _SMALL_UNITS:
                 if max(-colouring.low, colouring.high) < largest_m:
-                    return cls(colouring, small_unit, factor)
+                    return cls(colouring, small_unit + printable(unit[1:]), factor)
         return cls(colouring, "" if unit == "1" else printable(unit))
 
     @property
@@ -120,6 +120,11 @@ def plot(shown: Map, axes: "Axes | None") -> "Axes":
 
 def quick_look_png(shown: Map) -> bytes:
     """A map of one band on a page of its own, with its title, dates, meaning and colour bar."""
+    return quick_look_with_places(shown, [], [])[0]
+
+
+def quick_look_with_places(shown: Map, lat_deg: Any, lon_deg: Any) -> tuple[bytes, Float64]:
+    """The quick look, and how far right and down these places lie in it, as shares of its width and height."""
     shown = cropped(shown)
     frame_m = _frame_m(shown.grid)
     side = _SUPPORTING_SIDE if shown.display.supporting else _LONGEST_SIDE
@@ -147,7 +152,9 @@ def quick_look_png(shown: Map) -> bytes:
         axes.xaxis.set_label_coords(0.5, -_PROJECTION_DROP / map_height)
         axes.yaxis.set_label_coords(0, 0.5)
         key.bar.draw_level_bar(figure, (middle - _BAR_WIDTH // 2, _BAR_BOTTOM, _BAR_WIDTH, _BAR_HEIGHT), key.unit)
-        return as_png(figure)
+        png = as_png(figure)
+        right, up = axes.transData.transform(np.column_stack(place_on(shown.grid, lat_deg, lon_deg))).T
+        return png, np.array([right / width, 1 - up / height])
 
 
 def save_quick_look(path: Path, height_path: Path | None = None) -> None:

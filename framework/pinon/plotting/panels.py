@@ -1,12 +1,13 @@
 """The panels that several plots share, and an SLC's quick look."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
@@ -21,6 +22,7 @@ from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 
 _LONGEST_SLC_SIDE = 900
@@ -103,7 +105,7 @@ def draw_network(
 
     A pair that has a coherence is coloured by it. `names` are written in place of the labels.
     """
-    from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
+    from matplotlib.dates import date2num
 
     places = {label: (date2num(time), baseline_m) for label, (time, baseline_m) in passes.items()}  # type: ignore[no-untyped-call]
     colouring = Colouring("viridis", 0, 1)
@@ -115,14 +117,41 @@ def draw_network(
     if colours:
         colouring.draw_bar(axes, "Mean coherence", pad=0.02)
     axes.margins(0.12)
+    label_dates(axes)
+    axes.set_ylabel("Perpendicular baseline, m")
+    name_points(axes, (((names or {}).get(label, label), *place) for label, place in places.items()))
+
+
+def label_dates(axes: "Axes", most_ticks: int = 8) -> None:
+    """Tick an x axis of times with whole dates, over a faint grid."""
+    from matplotlib.dates import AutoDateLocator, DateFormatter
+
     first_day, last_day = axes.get_xlim()
     if last_day - first_day < _FEWEST_DAYS:
         axes.set_xlim(first_day - _FEWEST_DAYS / 2, last_day + _FEWEST_DAYS / 2)
-    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=min(3, (most_ticks - 1) // 2), maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(DateFormatter("%Y-%m-%d"))  # type: ignore[no-untyped-call]
-    axes.set(ylabel="Perpendicular baseline, m", axisbelow=True)
+    axes.set_axisbelow(True)
     axes.grid(color="0.93")
-    name_points(axes, (((names or {}).get(label, label), *place) for label, place in places.items()))
+
+
+def history_panels(figure: "Figure | SubFigure", count: int) -> list["Axes"]:
+    """Panels that share an axis of time, up to three abreast."""
+    columns = min(count, 2 if count == 4 else 3)
+    cells = figure.add_gridspec(-(-count // columns), columns)
+    first = figure.add_subplot(cells[0])
+    return [first, *(figure.add_subplot(cells[index], sharex=first) for index in range(1, count))]
+
+
+def draw_history(axes: "Axes", times: Sequence[datetime], values_m: ArrayLike, sigmas_m: ArrayLike, title: str) -> None:
+    """One place's displacement against time, in millimetres, with bars of one sigma."""
+    values_mm, sigmas_mm = np.multiply(1000, values_m), np.multiply(1000, sigmas_m)
+    size = 4 if len(times) < 100 else 2
+    axes.errorbar(np.array(times), values_mm, sigmas_mm, fmt="o", ms=size, ecolor="0.7", lw=0.8, label="InSAR")
+    axes.set(title=title, ylabel="Toward the satellite, mm")
+    label_dates(axes, 5)
+    axes.tick_params("x", labelsize=8)
 
 
 def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> None:

@@ -1,6 +1,7 @@
 """Maps as an xarray Dataset that follows the CF conventions. Pixels are read only when they are used."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,24 @@ def maps_dataset(own: Mapping[str, Path], pairs: Sequence[Mapping[str, Path]] = 
     for key in (*_TAGS_OF_ONE_MAP, *(key for key in shared if pairs and key.startswith(("reference_", "secondary_")))):
         shared.pop(key, None)
     return xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **shared})
+
+
+def with_series(dataset: xr.Dataset, paths: Sequence[Path], times: Sequence[datetime]) -> xr.Dataset:
+    """Add the two bands of each date's map, along the dimension `time`."""
+    header = read_header(paths[0])
+    lazy = indexing.LazilyIndexedArray(_MapArray(paths, header, header.grid))
+    meanings = {"displacement": header.tags.get("meaning", ""), "displacement_sigma": "Its standard error"}
+    variables = {
+        name: xr.Variable(
+            ["time", "band", "y", "x"], lazy, {"units": "m", "long_name": meaning}, {"grid_mapping": _GRID_MAPPING}
+        ).isel(band=band)
+        for band, (name, meaning) in enumerate(meanings.items())
+    }
+    stamps = np.array([time.replace(tzinfo=None, microsecond=0) for time in times], "datetime64[ns]")
+    # netCDF 3 has no integers of 64 bits.
+    encoding = {"units": "seconds since 1970-01-01", "dtype": "float64", "_FillValue": None}
+    axis = xr.Variable("time", stamps, {"standard_name": "time", "axis": "T"}, encoding)
+    return dataset.assign_coords(time=axis).assign(variables)
 
 
 def _coordinates(grid: MapGrid) -> dict[str, xr.Variable]:

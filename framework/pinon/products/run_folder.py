@@ -1,7 +1,8 @@
 """Reading a run: the one way to its passes, images, layers and maps."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
@@ -27,10 +28,14 @@ if TYPE_CHECKING:
     import xarray
 
 _FINISH = "Run its job to the end."
+# Whichever of these a folder without pairs has tells its dates and its reference point.
+_MAIN_MAPS = "velocity", "up", "east", "north"
+_SIGMA_TAGS = {"title": "Uncertainty", "meaning": "Standard error of the displacement", "colour_scale": "span"}
+_DECOMPOSITION = TOP.analysis("decompose")
 
 
 class RunFolder:
-    """A run of one pass, a pair or a stack, or one pair of a stack. It is only read, never changed.
+    """A run of one pass, a pair, a stack or a time series, or one pair of a stack. It is only read, never changed.
 
     What an earlier job left in the folder does not count. Asking for something that the run lacks raises InputError.
     """
@@ -48,6 +53,10 @@ class RunFolder:
         missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
         days = " to ".join(dict.fromkeys(each.day for each in (*passes[:1], *passes[-1:])))
         size = f"{len(passes)} dates, {len(self.pairs)} pairs" if self.pairs and not self.is_pair else ""
+        if self.series_dates:
+            size = f"a time series of {len(self.series_dates)} dates"
+        if self._main_tags:
+            days = " to ".join(f"{time:%Y-%m-%d}" for time in self.times)
         warnings = sum(remark.label == "Warning" for remark in self.summary.remarks())
         counts = {"warning": warnings, "failed step": len(self.summary.failures)}
         trouble = [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
@@ -130,7 +139,9 @@ class RunFolder:
 
     @property
     def times(self) -> tuple[datetime, datetime]:
-        """Of the reference and the secondary, in UTC."""
+        """Of the reference and the secondary, or the first and last of a time series, in UTC."""
+        if tags := self._main_tags:
+            return _time_in(tags, "reference"), _time_in(tags, "secondary")
         return self.pair[0].time, self.pair[1].time
 
     @property
@@ -160,9 +171,39 @@ class RunFolder:
 
     @property
     def reference_point(self) -> tuple[float, float] | None:
-        """The latitude and longitude around which the mapped displacement is zero, if the job gave them."""
+        """The latitude and longitude around which the mapped motion is zero. A pair has them if its job gave them."""
+        if self._main_tags:
+            return reference_point_in(self._main_tags)
         mapped = next((pair for pair in self.pairs if pair.has_map("los_displacement")), None)
         return reference_point_in(read_header(mapped.map_path("los_displacement")).tags) if mapped else None
+
+    @cached_property
+    def _main_tags(self) -> Mapping[str, str]:
+        name = None if self.is_pair else next(filter(self.has_map, _MAIN_MAPS), None)
+        tags = read_header(self.map_path(name)).tags if name else {}
+        return tags if {"reference_date", "secondary_date"} <= tags.keys() else {}
+
+    @cached_property
+    def series_dates(self) -> list[str]:
+        """The dates of its time series, as YYYYMMDD. There are none if it is not one."""
+        return [] if self.scope.dates else self.names_in(layout.series_map("[0-9]" * 8))
+
+    def check_series(self) -> None:
+        if not (self.series_dates and self.has_map("velocity")):
+            raise InputError(f'{self} has no time series. Run a stack with "time_series": "sbas" to its end.')
+
+    def series_path(self, date: str) -> Path:
+        """The GeoTIFF of one date, given as YYYYMMDD or YYYY-MM-DD. Its bands are the displacement and its sigma."""
+        self.check_series()
+        if (name := date.replace("-", "")) not in self.series_dates:
+            raise InputError(f"The time series of {self} has no date '{date}'. {suggest(name, self.series_dates)}")
+        return self.file(layout.series_map(name))
+
+    def series_map(self, date: str, longest_side: int | None = None, *, sigma: bool = False) -> Map:
+        """The displacement from the first date to this one, or its sigma."""
+        both = read_map(self.series_path(date), longest_side)
+        tags = {**both.tags, **_SIGMA_TAGS} if sigma else both.tags
+        return Map(both.grid, both.values[int(sigma)], tags, self.height_path)
 
     @property
     def map_names(self) -> list[str]:
@@ -173,7 +214,8 @@ class RunFolder:
 
     def map_path(self, name: str) -> Path:
         """A map's GeoTIFF."""
-        return self.file(self.scope.map(name), "Run a pair to its end, with an unwrapper.")
+        remedy = suggest(name, self.map_names) if self._main_tags else "Run a pair to its end, with an unwrapper."
+        return self.file(self.scope.map(name), remedy)
 
     @property
     def height_path(self) -> Path | None:
@@ -185,8 +227,11 @@ class RunFolder:
         return replace(read_map(self.map_path(name), longest_side), height_path=self.height_path)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """All the maps, read on demand, with their coordinates, units and CRS. A stack's have the dimension `pair`."""
-        from pinon.products.datasets import maps_dataset
+        """All the maps, read on demand, with their coordinates, units and CRS.
+
+        A stack's have the dimension `pair`. A time series adds `displacement` and `displacement_sigma`, along `time`.
+        """
+        from pinon.products.datasets import maps_dataset, with_series
 
         def paths(run: RunFolder) -> dict[str, Path]:
             return {name: run.map_path(name) for name in run.map_names}
@@ -195,6 +240,8 @@ class RunFolder:
         if not (pairs or self.map_names):
             raise InputError(f"{self} has no maps. {_FINISH}")
         dataset = maps_dataset(paths(self), list(map(paths, pairs)))
+        if files := [self.file(layout.series_map(date)) for date in self.series_dates]:
+            dataset = with_series(dataset, files, [_time_in(read_header(file).tags, "secondary") for file in files])
         if not pairs:
             return dataset
         times = np.array([[time.replace(tzinfo=None) for time in pair.times] for pair in pairs], "datetime64[ns]")
@@ -237,12 +284,18 @@ class RunFolder:
         return dict.fromkeys(name for step in self.summary.steps for name in step.outputs)
 
 
+def _time_in(tags: Mapping[str, str], role: str) -> datetime:
+    return datetime.fromisoformat(f"{tags[f'{role}_date']}T{tags.get(f'{role}_time_utc', '00:00')}").replace(tzinfo=UTC)
+
+
 def open_run(path: StrPath) -> RunFolder:
-    """The run in a folder that `pinon run` wrote, or one pair of a stack, given its folder in the stack's."""
+    """What `pinon run` or `pinon decompose` wrote in a folder, or one pair of a stack, given its folder."""
     root, scope = layout.locate(Path(path).expanduser())
+    if (root / _DECOMPOSITION).is_file() and not layout.is_run(root):
+        return RunFolder(RunSummary(folder=root.resolve(), status="finished", job={}, versions={}))
     return RunFolder(load_summary(root), scope)
 
 
 def holds_run(folder: Path) -> bool:
-    """Whether `open_run` can be given this folder."""
+    """Whether this is a folder that `pinon run` wrote, or one of its pairs."""
     return layout.is_run(layout.locate(folder)[0])

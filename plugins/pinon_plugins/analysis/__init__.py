@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pinon_plugins.analysis.decomposition import decompose as decompose
     from pinon_plugins.analysis.gps import compare_gps as compare_gps
     from pinon_plugins.analysis.gradients import stack_gradients as stack_gradients
+    from pinon_plugins.analysis.histories import extract_series as extract_series
     from pinon_plugins.analysis.noise import measure_noise as measure_noise
     from pinon_plugins.analysis.profile import extract_profile as extract_profile
     from pinon_plugins.analysis.reflectors import measure_reflectors as measure_reflectors

@@ -103,6 +103,19 @@ def reflectors(
     present(found, json, output, run)
 
 
+def series(
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a time series.")],
+    at: Annotated[tuple[float, float] | None, Option(metavar="LAT LON", help="One place, in degrees.")] = None,
+    places: Annotated[Path | None, Option(metavar="FILE", help="A table with columns name, lat and lon.")] = None,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Give the displacement on each date at some places, with error bars and the fitted model."""
+    from pinon_plugins.analysis.histories import extract_series
+
+    present(extract_series(run, at=at, places=places), json, output, run)
+
+
 def gps(
     run: RunPath,
     files: Annotated[
