@@ -74,7 +74,7 @@ class FittedSeries:
         return Histories(displacement_m, sigma_m, terms, self._coefficients(displacement_m, terms))
 
     def _coefficients(self, displacement_m: Array, terms: dict[str, Array]) -> Float64:
-        """Those that are mapped are kept, so that a curve agrees with the maps. The constant and cycles are refitted."""
+        """Mapped ones are kept, so that a curve agrees with the maps. The constant and cycles are refitted."""
         design, reference = self.model.design(self.timeline), self.run.file(layout.SERIES_REFERENCE)
         owners = [None, *(term for term in self.terms for _ in term.columns.T)]
         is_free = np.array([term is None or term.columns.shape[1] > 1 for term in owners])
@@ -83,7 +83,9 @@ class FittedSeries:
             if term is not None and not is_free[index]:
                 coefficients[:, index] = terms[term.name]
         rest_m, free = displacement_m - coefficients @ design.T, design[:, is_free]
-        weights = np.isfinite(rest_m) / (np.square(load_model(reference, SeriesReference).weighting_m) + _LEAST_SIGMA_M**2)
+        weights = np.isfinite(rest_m) / (
+            np.square(load_model(reference, SeriesReference).weighting_m) + _LEAST_SIGMA_M**2
+        )
         normal = np.tensordot(weights, free[:, :, None] * free[:, None], 1) + 1e-4 * np.eye(free.shape[1])
         coefficients[:, is_free] = np.linalg.solve(normal, (weights * np.nan_to_num(rest_m) @ free)[..., None])[..., 0]
         return coefficients

@@ -80,5 +80,7 @@ def draw_series(folder, sight=FROM_EAST, days=DAYS, *, has_look=True, shape=(65,
     )
     save_model(folder / layout.SERIES_REFERENCE, reference)
     job = {"application": "series", "model": {"annual": True, "steps": [STEP_DAY]}}
-    (folder / "run.json").write_text(RunSummary(folder=folder, status="finished", job=job, versions={}).model_dump_json())
+    (folder / "run.json").write_text(
+        RunSummary(folder=folder, status="finished", job=job, versions={}).model_dump_json()
+    )
     return folder

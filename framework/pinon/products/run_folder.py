@@ -180,7 +180,7 @@ class RunFolder:
     @cached_property
     def _main_tags(self) -> Mapping[str, str]:
         name = None if self.is_pair else next(filter(self.has_map, _MAIN_MAPS), None)
-        tags = read_header(self.map_path(name)).tags if name else {}
+        tags = read_header(self.file(self.scope.map(name))).tags if name else {}
         return tags if {"reference_date", "secondary_date"} <= tags.keys() else {}
 
     @cached_property
@@ -214,8 +214,9 @@ class RunFolder:
 
     def map_path(self, name: str) -> Path:
         """A map's GeoTIFF."""
-        remedy = suggest(name, self.map_names) if self._main_tags else "Run a pair to its end, with an unwrapper."
-        return self.file(self.scope.map(name), remedy)
+        if self._main_tags and not self.has_map(name):
+            return self.file(self.scope.map(name), suggest(name, self.map_names))
+        return self.file(self.scope.map(name), "Run a pair to its end, with an unwrapper.")
 
     @property
     def height_path(self) -> Path | None:

@@ -131,7 +131,10 @@ def extract_series(run: StrPath, *, at: Place | None = None, places: StrPath | N
     series = FittedSeries.of(open_run(run))
     lat, lon = np.array([place for _, place in named], float).T
     found, quality = series.at(lat, lon), sample_map(series.run.map_path("quality"), lat, lon)[0]
-    model_m, is_found = found.coefficients @ series.model.design(series.timeline).T, np.isfinite(found.terms["velocity"])
+    model_m, is_found = (
+        found.coefficients @ series.model.design(series.timeline).T,
+        np.isfinite(found.terms["velocity"]),
+    )
     histories = [
         History(
             name=name,
@@ -171,7 +174,9 @@ def _cautions(histories: list[History], quality: Float64) -> list[str]:
             lacking.setdefault(one.problem, []).append(one.name)
     warnings = [f"There is no series at {first_few(names)}: {problem}." for problem, names in lacking.items()]
     if bridged := [one.name for one, kind in zip(histories, quality, strict=True) if kind == Quality.BRIDGED]:
-        warnings.append(f"At {first_few(bridged)} no pair joins some of the dates, and the gap is bridged by assumption.")
+        warnings.append(
+            f"At {first_few(bridged)} no pair joins some of the dates, and the gap is bridged by assumption."
+        )
     return warnings
 
 

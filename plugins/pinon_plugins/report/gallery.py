@@ -14,6 +14,7 @@ from pinon.plotting.colours import Colouring
 from pinon.plotting.maps import colour_bar_png, cropped, thinned_map
 from pinon.plotting.panels import draw_network
 from pinon.products.maps import dates_of, read_display
+from pinon_plugins.report import series
 from pinon_plugins.report.markup import Content, picture, tag
 
 COHERENT = 0.3
@@ -59,13 +60,13 @@ def radar_image(run: RunFolder) -> Content:
 def network(run: RunFolder) -> Content:
     """A stack's dates and pairs against baseline and time, and the phase of each pair."""
     if not (pairs := mapped_pairs(run)):
-        return None
+        return series.network(run)
     phases = [
         cropped(pair.map("wrapped_phase", 2 * _THUMBNAIL_SIDE), _THUMBNAIL_SIDE) for pair in pairs[:_MOST_THUMBNAILS]
     ]
     shown = "each pair" if len(phases) == len(pairs) else f"the first {len(phases)} of {len(pairs)} pairs"
     return [
-        tag("figure", picture(_network_png(run, pairs), "Network of pairs")),
+        series.network(run) or tag("figure", picture(_network_png(run, pairs), "Network of pairs")),
         tag("h3", f"Wrapped phase of {shown}"),
         tag("div", map(_thumbnail, phases), class_="thumbnails"),
         tag("p", picture(colour_bar_png(phases[0], Colouring.of_phase()), "Colour bar"), class_="centred"),

@@ -1,6 +1,7 @@
-"""`report.html`: one page with no scripts, which needs no other file and no network."""
+"""`report.html`: one page, which needs no other file and no network. Only that of a time series has a script."""
 
 from collections.abc import Callable
+from datetime import date
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from pinon import InputError, RunFolder, RunSummary, load_summary, writing
 from pinon.io import layout
 from pinon_plugins.findings import Article, ArticleTable
-from pinon_plugins.report import gallery, record, scene
+from pinon_plugins.report import explorer, gallery, record, scene
 from pinon_plugins.report.markup import Content, Markup, join, picture, table, tag
 from pinon_plugins.report.record import checks, key_figures
 from pinon_plugins.report.scene import alignment
@@ -81,6 +82,7 @@ def report(into: Path, *, summary: RunSummary) -> None:
 
 
 _SECTIONS: dict[str, Callable[[RunFolder], Content]] = {
+    "Velocity": explorer.explorer,
     "Checks": checks,
     "Irregular or assumed": record.messages,
     "Network": gallery.network,
@@ -107,11 +109,12 @@ def save_page(into: Path, run: RunFolder) -> None:
     """Write the page into a draft of the run's folder. A section with nothing to show is left out."""
     sections = {title: content for title, build in _SECTIONS.items() if (content := _built(build, run))}
     anchors = {title: title.split()[0].lower() for title in sections}
+    policy = f"{_NOTHING_FROM_OUTSIDE}; {explorer.script_policy()}" if "Velocity" in sections else _NOTHING_FROM_OUTSIDE
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_NOTHING_FROM_OUTSIDE),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("title", f"{_headline(run)} \N{MIDDLE DOT} Pinon"),
         tag("style", Markup(files(__package__).joinpath("style.css").read_text("utf-8"))),
     )
@@ -143,7 +146,9 @@ def _built(build: Callable[[RunFolder], Content], run: RunFolder) -> Markup:
 
 def _headline(run: RunFolder) -> str:
     passes = list(run.passes.values())
+    missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
+    if dates := run.series_dates:
+        return f"{missions or 'Time series'}, {date.fromisoformat(dates[0])} to {date.fromisoformat(dates[-1])}"
     if not passes:
         return run.root.name
-    missions = " and ".join(dict.fromkeys(each.acquisition.mission for each in passes))
     return f"{missions}, " + " to ".join(dict.fromkeys(each.day for each in (passes[0], passes[-1])))

@@ -17,7 +17,7 @@ from pinon.io import layout
 from pinon.journal import Check, CheckOutcome
 from pinon.products.summary import StepSummary
 from pinon.terminal import first_few
-from pinon_plugins.report import scene
+from pinon_plugins.report import scene, series
 from pinon_plugins.report.gallery import COHERENT, mapped_pairs
 from pinon_plugins.report.markup import Content, facts, table, tag
 
@@ -85,7 +85,9 @@ def key_figures(run: RunFolder) -> Content:
             (f"{baseline.days:z,.0f} days", "Interval"),
             (f"{baseline.perpendicular_m:z,.0f} m", "Perpendicular baseline"),
         ]
-    if pairs := mapped_pairs(run):
+    if run.series_dates and run.has_map("velocity"):
+        shown += series.key_figures(run)
+    elif pairs := mapped_pairs(run):
         shown += [(str(len(run.passes)), "Dates"), (str(len(pairs)), "Pairs")]
     else:
         if run.has_map("coherence"):
