@@ -112,9 +112,10 @@ def pinon_geocoders() -> list[type[Component]]:
 def pinon_applications() -> list[type[Component]]:
     from pinon_plugins.applications.focus import FocusApplication
     from pinon_plugins.applications.interferogram import InterferogramApplication
+    from pinon_plugins.applications.series import SeriesApplication
     from pinon_plugins.applications.stack import StackApplication
 
-    return [InterferogramApplication, FocusApplication, StackApplication]
+    return [InterferogramApplication, FocusApplication, StackApplication, SeriesApplication]
 
 
 @hookimpl

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -114,24 +114,38 @@ def store_excluded(
     into: Path, *, terrain: Path, grid: RadarGrid, masks: Sequence[Area | MaskRaster], faults: Sequence[Lines]
 ) -> None:
     """Put the masks and the faults in radar coordinates, once for all pairs."""
-    with open_terrain(terrain) as ground, create_layers(into / EXCLUDED, LayerSet(grid=grid, layers=_LAYERS)) as out:
+    with open_terrain(terrain) as ground:
 
         def places(lines: Array, samples: Array) -> tuple[Float64, Float64]:
             s_m, range_m = grid.s_at(lines), grid.range_at(samples)
             heights_m = np.nan_to_num(ground.heights(s_m, range_m)).astype(np.float64)
             return to_geodetic(grid.orbit.to_ground(s_m[:, None], range_m, heights_m))[:2]
 
+        write_excluded(into, grid, places, masks, faults)
+
+
+def write_excluded(
+    into: Path,
+    grid: RadarGrid | MapGrid,
+    places: Callable[[Array, Array], tuple[Float64, Float64]],
+    masks: Sequence[Area | MaskRaster],
+    faults: Sequence[Lines],
+) -> None:
+    """`places` gives the latitudes and longitudes at every crossing of some rows and columns."""
+    lines, samples = grid.shape
+    with create_layers(into / EXCLUDED, LayerSet(grid=grid, layers=_LAYERS)) as out:
+
         def fill(rows: slice) -> list[bool]:
-            wide, trim = with_halo(rows, 1, grid.lines)
-            lat, lon = places(np.arange(wide.start, wide.stop), np.arange(grid.samples))
+            wide, trim = with_halo(rows, 1, lines)
+            lat, lon = places(np.arange(wide.start, wide.stop), np.arange(samples))
             covered = [mask.contains(lat, lon) for mask in masks]
             masked = np.any([np.zeros(lat.shape, bool), *covered], axis=0)
             crossed = on_lines(lat, lon, faults) if faults else np.zeros_like(masked)
             out["excluded"][rows] = np.select([crossed, masked], [ON_FAULT, MASKED])[trim]
             return [*(bool(each.any()) for each in covered), *[bool(crossed.any())] * len(faults)]
 
-        touched = np.any(map_blocks(fill, split(grid.lines, max(_BLOCK_CELLS // grid.samples, 1))), axis=0)
-        lat, lon = places(*(np.arange(0, size, max(size // _PROBES, 1)) for size in (grid.lines, grid.samples)))
+        touched = np.any(map_blocks(fill, split(lines, max(_BLOCK_CELLS // samples, 1))), axis=0)
+        lat, lon = places(*(np.arange(0, size, max(size // _PROBES, 1)) for size in grid.shape))
     given = [("mask", mask) for mask in masks] + [("faults", fault) for fault in faults]
     for (key, each), is_touched in zip(given, touched, strict=True):
         if not is_touched:
