@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pinon import warn, InputError, Layer, Layers, LayerSet, Model, Scope, create_layers, load_model, note, open_layers
+from pinon import InputError, Layer, Layers, LayerSet, Model, Scope, create_layers, load_model, note, open_layers, warn
 from pinon.geometry.map_grid import MapGrid
 from pinon.insar.cells import CELL_LAYERS
 from pinon.insar.network import groups

@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
-from support.deliveries import mapped, run_series, series_m, warnings_of, write_raster
 
 import pinon
 from pinon.geometry.map_grid import MapGrid
 from pinon.products.maps import read_map
 from pinon_plugins.inputs.delivery import File
 from pinon_plugins.timeseries.solving import Quality
+from support.deliveries import mapped, run_series, series_m, warnings_of, write_raster
 
 DATES = [f"{date(2020, 1, 1) + timedelta(days=36 * index):%Y%m%d}" for index in range(7)]
 YEARS = 36 * np.arange(7) / 365.25
@@ -101,9 +101,7 @@ def test_hyp3_products_of_different_extents_zipped_or_not_and_then_a_new_date(tm
     for first in 4, 5:
         write_hyp3(tmp_path, first, 6, top=1, left=2)
     summary = run_series(tmp_path, end="import", reference_point=still)
-    done = [
-        step.name for step in summary.steps if step.name.startswith("import") and step.status != "reused"
-    ]
+    done = [step.name for step in summary.steps if step.name.startswith("import") and step.status != "reused"]
     assert done == [f"import:{DATES[first]}_{DATES[6]}" for first in (4, 5)]
 
 
