@@ -242,7 +242,9 @@ def _weather_strengths(lattice: Sample, good: Bool, design: Float64, spacing_m: 
             gains = (np.diag(projector @ covariance @ projector) + 1e-9) / (np.diag(projector) + 1e-9)
             variances = np.maximum(variances * gains, _CALMEST * np.median(variances * gains))
         estimates.append(variances / variances.mean())
-    return np.asarray(np.mean(estimates, axis=0))
+    # Few dates share their residuals, so that one may seem calm because the fit follows it. They are drawn together.
+    doubt = _LEAST_FREEDOM / (_LEAST_FREEDOM + dates - design.shape[1])
+    return np.asarray((1 - doubt) * np.mean(estimates, axis=0) + doubt)
 
 
 def _weather(
