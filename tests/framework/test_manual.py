@@ -29,7 +29,7 @@ def test_every_link_leads_to_one_place(page):
 
 
 def test_the_readme_leads_to_every_page():
-    listed = re.findall(r"\(docs/(\w+\.md)\)", prose(README).partition("## Manual")[2])
+    listed = re.findall(r"\(docs/([\w-]+\.md)\)", prose(README).partition("## Manual")[2])
     assert sorted(listed) == sorted(page.name for page in DOCS.glob("*.md"))
 
 

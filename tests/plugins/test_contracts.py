@@ -18,6 +18,7 @@ from pinon_plugins.slc.motion_compensation import SchCompensator
 from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
 from pinon_plugins.unwrap.unwrappers import McfUnwrapper
 from pinon_sensors.ers.sensor import ErsSensor
+from support.deliveries import write_raster
 from support.scenes import SMALL_ERS, SMALL_FBD, scene_folder
 
 CHECKS = {
@@ -65,6 +66,9 @@ def test_applications(name, tmp_path):
     pair = job_of(SMALL_FBD)
     keys = {"reference": pair.reference, "secondary": pair.secondary, "dem": pair.dem}
     keys["acquisitions"] = [pair.reference, pair.secondary]
+    keys["interferograms"] = {"path": tmp_path / "in", "wavelength_m": 0.056}
+    for dates in ("20200101_20200113", "20200113_20200125") * (name == "series"):
+        write_raster(tmp_path / f"in/{dates}_unw.tif", np.ones((8, 8)), (0.001, 0, 15, 0, -0.001, 38))
     application = registry.find(pinon.Application, name)
     testing.check_application(
         application(**{key: keys[key] for key in keys if key in application.model_fields}), tmp_path

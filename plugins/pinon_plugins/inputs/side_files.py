@@ -24,6 +24,7 @@ _EARTH_RADIUS_M = 6_371_000.0
 _USUAL_ORBIT_HEIGHT_M = 700_000.0
 _HYP3_NAME, _LICSAR_FRAME = re.compile(r"S1[A-D]{0,2}_"), re.compile(r"\d{3}[AD]_\d{5}_\d{6}")
 _ENTRY = re.compile(r"^([^:=\n]+)[:=](.*)$", re.MULTILINE)
+_BASELINE_LINE = re.compile(r"[\s|]*(?:\d{1,6}[\s,;]+)?(\d{4}-?\d\d-?\d\d)([\s,;|_]+)(\d{4}-?\d\d-?\d\d)[\s,;|]+(.*)")
 _DAY_S = 86_400
 # Neighbouring tracks pass 8 minutes apart or more, and neighbouring frames under half a minute.
 _MOST_CLOCK_SPREAD_S = 240
@@ -214,11 +215,17 @@ class SideFiles:
 
     def _listed_links(self) -> Iterator[Link]:
         """LiCSAR's `baselines`, and the table of GAMMA's base_calc, whose lines start with a count."""
-        tables = (file for file in self.files if re.fullmatch(r"(baselines|bperp\w*)(\.txt)?", file.name.lower()))
-        text = _Entries(self.pairs[0].phase.nearest(tables)).text
-        for first, second, value in re.findall(r"^\s*(?:\d{1,6}\s+)?(\d{8})\s+(\d{8})\s+(\S+)", text, re.MULTILINE):
-            with suppress(ValueError):
-                yield first, second, float(value)
+        tables = (file for file in self.files if re.fullmatch(r"(baselines|bperp\w*)(\.txt|\.csv)?", file.name.lower()))
+        table = self.pairs[0].phase.nearest(tables)
+        for line in _Entries(table).text.replace('"', "").replace("\N{MINUS SIGN}", "-").splitlines():
+            if found := _BASELINE_LINE.match(line):
+                first, mark, second, rest = found.groups()
+                try:
+                    value_m = float(re.split(r"[\s,]" if "," in mark else r"[\s;|]", rest)[0].replace(",", "."))
+                except ValueError:
+                    warn(f"Left out: a line of {table} with no baseline after its two dates.")
+                else:
+                    yield first.replace("-", ""), second.replace("-", ""), value_m
 
     def _pair_links(self, track: Track) -> Iterator[Link]:
         found = {pair.phase.dates: each.number("baseline") for pair, each in self._hyp3.items()}

@@ -9,7 +9,8 @@ import pytest
 import pinon
 from pinon.geometry.map_grid import MapGrid
 from pinon.products.maps import read_map
-from pinon_plugins.inputs.delivery import File
+from pinon_plugins.inputs.delivery import DeliveredPair, File
+from pinon_plugins.inputs.side_files import SideFiles, Track
 from pinon_plugins.timeseries.solving import Quality
 from support.deliveries import mapped, run_series, series_m, warnings_of, write_raster
 
@@ -241,3 +242,19 @@ def test_two_tracks_are_refused(tmp_path):
 )
 def test_dates_are_found_in_names(tmp_path, name):
     assert File(tmp_path / name).dates == ("20200604", "20200616")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "20200101 20200206 -31.5 36\n20200206 20200313 40 36\n",
+        "  1 20200101 20200206 -31.5 36 0 36 0 -31.5\n  2 20200101 20200313 8.5 72 0 72 0 8.5\n",
+        "first;second;bperp\r\n2020-01-01;2020-02-06;-31,5\r\n2020-03-13;2020-02-06;-40\r\n",
+        '"20200101","20200206",-31.5,36\n"20200206","20200313",40,36\n',
+    ],
+)
+def test_a_table_of_baselines_gives_each_date_its_own(tmp_path, text):
+    (tmp_path / "baselines").write_text(text)
+    pairs = [DeliveredPair(File(tmp_path / f"{DATES[0]}_{day}_unw.tif"), None, None) for day in DATES[1:3]]
+    found_m = SideFiles([File(tmp_path / "baselines")], pairs).baselines_m(Track())
+    assert found_m == pytest.approx(dict(zip(DATES, [0, -31.5, 8.5], strict=False)))
