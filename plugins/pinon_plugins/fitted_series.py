@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from pinon import Map, RunFolder, load_model
+from pinon import InputError, Map, RunFolder, load_model
 from pinon.io import layout
 from pinon.kit import Array, Float64
 from pinon.products.maps import read_header, read_window
@@ -93,6 +93,16 @@ class FittedSeries:
 
 def model_of(run: RunFolder) -> MotionModel:
     return MotionModel.model_validate(run.job.get("model") or {})
+
+
+def look_path(run: RunFolder) -> Path:
+    """The map of look vectors, which interferograms from another program may come without."""
+    if run.series_dates and not run.has_map("los_enu"):
+        raise InputError(
+            f'{run} does not know its line of sight. Give "incidence_deg" and "heading_deg" in its job, or put the '
+            "provider's look vectors beside the interferograms, and run it again."
+        )
+    return run.map_path("los_enu")
 
 
 def sample_map(path: Path, lat_deg: Float64, lon_deg: Float64) -> Float64:

@@ -45,16 +45,16 @@ def maps_dataset(own: Mapping[str, Path], pairs: Sequence[Mapping[str, Path]] = 
     return xr.Dataset(variables, coordinates, {"Conventions": "CF-1.8", **shared})
 
 
-def with_series(dataset: xr.Dataset, paths: Sequence[Path], times: Sequence[datetime]) -> xr.Dataset:
+def with_series(dataset: xr.Dataset, name: str, paths: Sequence[Path], times: Sequence[datetime]) -> xr.Dataset:
     """Add the two bands of each date's map, along the dimension `time`."""
     header = read_header(paths[0])
     lazy = indexing.LazilyIndexedArray(_MapArray(paths, header, header.grid))
-    meanings = {"displacement": header.tags.get("meaning", ""), "displacement_sigma": "Its standard error"}
+    meanings = {name: header.tags.get("meaning", ""), f"{name}_sigma": "Its standard error"}
     variables = {
-        name: xr.Variable(
+        key: xr.Variable(
             ["time", "band", "y", "x"], lazy, {"units": "m", "long_name": meaning}, {"grid_mapping": _GRID_MAPPING}
         ).isel(band=band)
-        for band, (name, meaning) in enumerate(meanings.items())
+        for band, (key, meaning) in enumerate(meanings.items())
     }
     stamps = np.array([time.replace(tzinfo=None, microsecond=0) for time in times], "datetime64[ns]")
     # netCDF 3 has no integers of 64 bits.

@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     import xarray
 
 _FINISH = "Run its job to the end."
+_AXES, _ANY_DATE = ("east", "north", "up"), "[0-9]" * 8
 # Whichever of these a folder without pairs has tells its dates and its reference point.
-_MAIN_MAPS = "velocity", "up", "east", "north"
+_MAIN_MAPS = "velocity", *_AXES
 _SIGMA_TAGS = {"title": "Uncertainty", "meaning": "Standard error of the displacement", "colour_scale": "span"}
 _DECOMPOSITION = TOP.analysis("decompose")
 
@@ -186,7 +187,7 @@ class RunFolder:
     @cached_property
     def series_dates(self) -> list[str]:
         """The dates of its time series, as YYYYMMDD. There are none if it is not one."""
-        return [] if self.scope.dates else self.names_in(layout.series_map("[0-9]" * 8))
+        return [] if self.scope.dates else self.names_in(layout.series_map(_ANY_DATE))
 
     def check_series(self) -> None:
         if not (self.series_dates and self.has_map("velocity")):
@@ -241,8 +242,12 @@ class RunFolder:
         if not (pairs or self.map_names):
             raise InputError(f"{self} has no maps. {_FINISH}")
         dataset = maps_dataset(paths(self), list(map(paths, pairs)))
-        if files := [self.file(layout.series_map(date)) for date in self.series_dates]:
-            dataset = with_series(dataset, files, [_time_in(read_header(file).tags, "secondary") for file in files])
+        of_axes = {} if self.series_dates else {f"{axis}_displacement": f"{axis}/" for axis in _AXES}
+        for name, folder in {} if self.scope.dates else (of_axes or {"displacement": ""}).items():
+            if dates := self.names_in(layout.series_map(folder + _ANY_DATE)):
+                files = [self.file(layout.series_map(folder + date)) for date in dates]
+                stamps = [_time_in(read_header(file).tags, "secondary") for file in files]
+                dataset = with_series(dataset, name, files, stamps)
         if not pairs:
             return dataset
         times = np.array([[time.replace(tzinfo=None) for time in pair.times] for pair in pairs], "datetime64[ns]")

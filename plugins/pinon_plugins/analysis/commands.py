@@ -119,7 +119,7 @@ def series(
 def gps(
     run: RunPath,
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="CSV (name, lat, lon, east_m, north_m, up_m) or .tenv3.")
+        list[Path], Argument(metavar="FILE...", help=".tenv3, or CSV: name, lat, lon, east_m or east_mm_yr, and so on.")
     ],
     plane: Annotated[bool, Option("--plane", help="Remove a plane, and not only the mean.")] = False,
     window: Window = 7,
@@ -130,7 +130,7 @@ def gps(
     json: Json = False,
     output: Output = None,
 ) -> None:
-    """Compare a run's line-of-sight and along-track maps with the motion of GPS stations."""
+    """Compare a pair, a time series or a decomposition with the motion of GPS stations."""
     from pinon_plugins.analysis.gps import compare_gps
 
     found = compare_gps(
@@ -156,19 +156,26 @@ def decompose(
         str | None,
         Option(metavar="DIRECTION", help="For one track: `vertical`, or the bearing in degrees of horizontal motion."),
     ] = None,
+    map_name: Annotated[
+        str | None, Option("--map", metavar="NAME", help="Of time series: a step or a decay, in place of the velocity.")
+    ] = None,
+    series: Annotated[bool, Option("--series", help="Of time series: also solve on each date.")] = False,
     json: Json = False,
 ) -> None:
     """Combine the maps of ascending and descending runs into east, north and up, with uncertainties."""
     from pinon_plugins.analysis.decomposition import decompose
 
-    present(decompose(runs, reference=reference, assume=assume), json, output, None)
+    present(decompose(runs, reference=reference, assume=assume, map_name=map_name, series=series), json, output, None)
 
 
 def profile(
     source: Annotated[Path, Argument(metavar="SOURCE", help="A run, a decomposition's folder, or a GeoTIFF.")],
     start: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where the line begins.")],
     end: Annotated[tuple[float, float], Option(metavar="LAT LON", help="Where it ends.")],
-    map_name: Annotated[str, Option("--map", metavar="NAME", help="Which map of a folder.")] = "los_displacement",
+    map_name: Annotated[
+        str | None,
+        Option("--map", metavar="NAME", help="Which map or date of a folder. By default its displacement or velocity."),
+    ] = None,
     band: Annotated[int, Option(help="Which band of the map.")] = 1,
     gps: Annotated[list[Path] | None, Option(metavar="FILE", help="CSV or .tenv3; may be repeated.")] = None,
     gps_distance: Annotated[float, Option(metavar="METRES", help="Show stations this near the line.")] = 1000.0,

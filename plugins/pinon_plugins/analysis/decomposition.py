@@ -10,11 +10,12 @@ from pydantic import Field
 from scipy import ndimage
 
 from pinon import Display, InputError, Layer, Map, RunFolder, open_run
+from pinon.errors import suggest
 from pinon.geometry.map_grid import MapGrid
 from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
-from pinon.io.layout import TOP
+from pinon.io.layout import TOP, series_map
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
-from pinon.kit import Array, Bool, Float32, Float64, map_blocks, split
+from pinon.kit import Array, Bool, Float64
 from pinon.model import StrPath, StrPaths, as_paths
 from pinon.plotting.panels import draw_map_panel, panel_colouring
 from pinon.plotting.rasters import thinned
@@ -28,9 +29,13 @@ from pinon_plugins.analysis.observations import (
     common_grid,
     dilution,
     observe,
-    solve_vectors,
+    observe_term,
+    solve_maps,
 )
+from pinon_plugins.analysis.vector_series import VectorSeries
 from pinon_plugins.findings import Findings, Record, Table, format_number
+from pinon_plugins.fitted_series import FittedSeries, model_of
+from pinon_plugins.timeseries.model import Term
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +44,10 @@ if TYPE_CHECKING:
 _REFERENCE_SIDE_M = 500.0
 # Under steady motion, runs that share less of their time than this differ by a fifth or more, as if by direction.
 _LEAST_SHARED_TIME = 0.8
+_NO_NORTH = (
+    "No run has an along-track map, so only east and up are solved for, as if nothing moved north. "
+    'For north, run the pairs with "azimuth_offsets": true.'
+)
 _REMEDY = "Give an ascending and a descending run, or assume a direction, as with --assume vertical."
 
 
@@ -74,6 +83,10 @@ class Decomposition(Findings):
     """In words, if the direction of the motion was assumed."""
     maps: dict[str, Map] = Field(exclude=True, repr=False)
     """`east`, `east_sigma` and so on."""
+    unit: str = "m"
+    """Of the maps and the figures. For velocities, read `_m` as metres a year."""
+    series: VectorSeries | None = Field(None, exclude=True, repr=False)
+    """It is solved as it is saved, a date at a time."""
 
     def summary(self) -> list[str]:
         lat, lon = self.reference
@@ -82,14 +95,15 @@ class Decomposition(Findings):
             *([f"It is assumed that {self.assumption}."] if self.assumption else []),
             *(
                 f"{axis.capitalize()}: {format_number(1000 * one.lowest_m)} to "
-                f"{format_number(1000 * one.highest_m)} mm, "
-                f"with a median uncertainty of {format_number(1000 * one.median_sigma_m)} mm."
+                f"{format_number(1000 * one.highest_m)} m{self.unit}, "
+                f"with a median uncertainty of {format_number(1000 * one.median_sigma_m)} m{self.unit}."
                 for axis, one in self.components.items()
             ),
+            *([f"Each axis has a series of {len(self.series.times)} dates, in series/AXIS."] if self.series else []),
         ]
 
     def table(self) -> Table:
-        return ["Run", "Map", "From", "To", "East", "North", "Up", "Removed, mm", "Sigma, mm"], [
+        return ["Run", "Map", "From", "To", "East", "North", "Up", f"Removed, m{self.unit}", f"Sigma, m{self.unit}"], [
             [
                 one.run,
                 one.kind,
@@ -115,20 +129,32 @@ class Decomposition(Findings):
             draft = new_draft(output.drafts)
             displays = {f"{axis}_sigma": Display().of_uncertainty(axis) for axis in self.components}
             for name, one in self.maps.items():
-                layer = Layer(unit="m", meaning=one.tags["meaning"], display=displays.get(name, Display()))
+                layer = Layer(unit=self.unit, meaning=one.tags["meaning"], display=displays.get(name, Display()))
                 path = draft / TOP.map(name)
                 path.parent.mkdir(exist_ok=True)
                 write_map(path, one.grid, one.values, layer, one.tags)
-            output.publish(draft, stamp_files(draft))
+            if self.series:
+                self.series.write(draft, self.reference)
+            output.publish(draft, written := stamp_files(draft))
             # An earlier solution's would pass for this one's.
             output.remove([TOP.map(axis + end) for axis in AXES if axis not in self.maps for end in ("", "_sigma")])
+            dated = [name for name in output.ledger if any(Path(name).match(series_map(f"{axis}/*")) for axis in AXES)]
+            output.remove(name for name in dated if name not in written)
         return super().save(folder)
 
 
-def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | float | None = None) -> Decomposition:
+def decompose(
+    runs: StrPaths,
+    *,
+    reference: Place | None = None,
+    assume: str | float | None = None,
+    map_name: str | None = None,
+    series: bool = False,
+) -> Decomposition:
     """Solve at each pixel of the first run's grid. All maps are first set to zero around the reference.
 
     `assume` fixes the motion's direction, so that one track is enough: "vertical", or a horizontal bearing in degrees.
+    Time series give their velocity, or the step or decay of `map_name`. With `series` they also give each date.
     """
     runs = as_paths(runs)
     sources = [open_run(run) for run in runs]
@@ -136,8 +162,12 @@ def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | f
     if len(sources) < (2 if assumed is None else 1):
         raise InputError(f"A decomposition needs two or more runs. {_REMEDY}")
     _check_times(sources)
-    names, grid = " and ".join(map(str, sources)), common_grid(sources)
-    observations = [one for run in sources for one in observe(run, grid)]
+    term = _chosen_term(sources, map_name, series)
+    names, grid = " and ".join(map(str, sources)), common_grid(sources, term.name if term else "los_displacement")
+    if term:
+        observations = [observe_term(run, grid, term.name) for run in sources]
+    else:
+        observations = [one for run in sources for one in observe(run, grid)]
     area, reference = _reference_area(observations, grid, reference, names)
     # The rows of the basis are the directions that are solved for.
     has_azimuth = any(one.kind == "azimuth" for one in observations)
@@ -147,17 +177,25 @@ def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | f
         if assumption:
             raise InputError(f"If {assumption}, {names} can hardly see it. Add a run from another track.")
         raise InputError(f"The look directions of {names} are too alike to separate east from up. {_REMEDY}")
-    warnings = _cautions(sources, basis)
+    warnings = [] if term and term.name != "velocity" else _cautions(sources)
+    if len(basis) == 2 and term:
+        assumption = "nothing moves north, which a time series hardly sees"
+    elif len(basis) == 2:
+        warnings.insert(0, _NO_NORTH)
     offsets = [float(one.values_m[area].mean()) for one in observations]
     tied = [_tie(one, area, offset, warnings) for one, offset in zip(observations, offsets, strict=True)]
-    vectors, sigmas = _solve(tied, basis)
+    vectors, sigmas = solve_maps(tied, basis)
     tags = _tags(sources, reference) | ({"assumption": assumption} if assumption else {})
+    unit, quantity = (
+        (term.layer.unit, term.layer.display.title.replace("Line-of-sight v", "V")) if term else ("m", "Displacement")
+    )
+    tags |= {"unit": unit} | ({"model": model_of(sources[0]).model_dump_json()} if term else {})
     maps, components = {}, {}
     height_path = sources[0].height_path
     for row, column in np.argwhere(basis):
         share = np.float32(basis[row, column])
         axis, vector, sigma = AXES[column], share * vectors[row], abs(share) * sigmas[row]
-        maps[axis] = Map(grid, vector, tags | axis_tags(axis), height_path)
+        maps[axis] = Map(grid, vector, tags | axis_tags(axis, quantity), height_path)
         maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"}, height_path)
         components[axis] = VectorComponent(
             lowest_m=np.nanmin(vector), highest_m=np.nanmax(vector), median_sigma_m=np.nanmedian(sigma)
@@ -174,8 +212,32 @@ def decompose(runs: StrPaths, *, reference: Place | None = None, assume: str | f
         for one, direction, offset in zip(tied, directions, offsets, strict=True)
     ]
     return Decomposition(
-        reference=reference, assumption=assumption, sources=listed, components=components, maps=maps, warnings=warnings
+        reference=reference,
+        assumption=assumption,
+        sources=listed,
+        components=components,
+        maps=maps,
+        unit=unit,
+        series=VectorSeries.of(tied, grid, area, basis) if series else None,
+        warnings=warnings,
     )
+
+
+def _chosen_term(runs: list[RunFolder], name: str | None, by_date: bool) -> Term | None:
+    """Which term of their model the time series give. None if the runs are pairs."""
+    if not (name or by_date or any(run.series_dates for run in runs)):
+        return None
+    name = (name or "velocity").removesuffix(".tif")
+    for run in runs:
+        if not run.series_dates:
+            raise InputError(
+                f"{run} is no time series. Give only time series, or only pairs without --map and --series."
+            )
+        # The amplitude of a cycle has no sign, so it is no part of a vector.
+        terms = {term.name: term for term in FittedSeries.of(run).terms if term.columns.shape[1] == 1}
+        if name not in terms:
+            raise InputError(f"{run} has no term '{name}' that can be decomposed. {suggest(name, terms)}")
+    return terms[name]
 
 
 def _assumed_direction(assume: str | float) -> tuple[Float64, str]:
@@ -255,32 +317,8 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
     return replace(one, values_m=values)
 
 
-def _solve(observations: list[Observation], basis: Float64) -> Float32:
-    """Vectors and sigmas, each [direction, row, column], where two lines of sight meet. One direction needs one."""
-    has_line_of_sight = [np.isfinite(one.values_m) for one in observations if one.kind == "los"]
-    seen = np.count_nonzero(has_line_of_sight, axis=0) >= min(len(basis), 2)
-    solution = np.full((2, len(basis), *seen.shape), np.nan, dtype=np.float32)
-
-    def solve(rows: slice) -> None:
-        here = seen[rows]
-        directions = np.stack(
-            [one.directions[:, rows][:, here].T @ basis.T for one in observations], 1, dtype=np.float64
-        )
-        values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
-        sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
-        solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)
-
-    map_blocks(solve, split(len(seen), 64), progress=None)
-    return solution
-
-
-def _cautions(runs: list[RunFolder], basis: Float64) -> list[str]:
+def _cautions(runs: list[RunFolder]) -> list[str]:
     warnings = []
-    if len(basis) == 2:
-        warnings.append(
-            "No run has an along-track map, so only east and up are solved for, as if nothing moved north. "
-            'For north, run the pairs with "azimuth_offsets": true.'
-        )
     starts, ends = zip(*(sorted(run.times) for run in runs), strict=True)
     shared, whole = min(ends) - max(starts), max(ends) - min(starts)
     if max(starts) >= min(ends):
@@ -296,8 +334,7 @@ def _cautions(runs: list[RunFolder], basis: Float64) -> list[str]:
 def _tags(runs: list[RunFolder], reference: Place) -> dict[str, str]:
     """With the dates of the first run."""
     return {
-        "unit": "m",
-        "reference_date": runs[0].pair[0].day,
-        "secondary_date": runs[0].pair[1].day,
+        "reference_date": f"{runs[0].times[0]:%Y-%m-%d}",
+        "secondary_date": f"{runs[0].times[1]:%Y-%m-%d}",
         "reference_point": f"{reference[0]:.6f}, {reference[1]:.6f}",
     }

@@ -1,26 +1,42 @@
 """A run's maps against GPS (Sandwell 2008, Fig. 8)."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from pinon import InputError, Map, RunFolder, open_run
 from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
-from pinon.insar.baselines import flight_direction
-from pinon.kit import Float64
 from pinon.model import StrPath, StrPaths, as_paths
-from pinon.plotting.panels import name_points
-from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
+from pinon.plotting.panels import draw_history, history_panels, name_points, short
+from pinon.products.maps import read_map
+from pinon_plugins.analysis.histories import MOST_PANELS
+from pinon_plugins.analysis.motion_maps import (
+    Direction,
+    components_of,
+    is_velocity,
+    motion_maps,
+    project,
+    unit_vectors,
+    velocities_for,
+)
+from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, gives_velocities, read_stations
 from pinon_plugins.findings import Findings, Record, Table, format_number
+from pinon_plugins.fitted_series import FittedSeries
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
-Direction = Literal["los", "azimuth"]
-_WORDS: dict[Direction, str] = {"los": "Line of sight", "azimuth": "Along track"}
+_WORDS: dict[Direction, str] = {
+    "los": "Line of sight",
+    "azimuth": "Along track",
+    "east": "East",
+    "north": "North",
+    "up": "Up",
+}
 _NARROWEST_NETWORK = 0.02  # width over length: thinner than this, stations do not hold a plane
 _FEWEST_FOR_PLANE = 4  # three fit any plane exactly, and would leave no residual
 
@@ -40,6 +56,20 @@ class MapResidual(Record):
 class ComparedStation(Station):
     los: MapResidual | None = None
     azimuth: MapResidual | None = None
+    east: MapResidual | None = None
+    north: MapResidual | None = None
+    up: MapResidual | None = None
+
+
+class StationHistory(Record):
+    """One station against a time series: toward the satellite on each date, from the station's first."""
+
+    name: str
+    gps_m: list[float]
+    insar_m: list[float]
+    """Less each date's mean difference from the stations, or its plane."""
+    sigma_m: list[float]
+    rms_m: float
 
 
 class Agreement(Record):
@@ -61,25 +91,37 @@ class GpsComparison(Findings):
     dates: tuple[date, date]
     los: Agreement | None = None
     azimuth: Agreement | None = None
+    east: Agreement | None = None
+    north: Agreement | None = None
+    up: Agreement | None = None
     stations: list[ComparedStation]
+    unit: Literal["m", "m/yr"] = "m"
+    """Of the stations' motions, residuals and agreements. For velocities, read their `_m` as metres a year."""
+    times: list[datetime] = Field(default_factory=list)
+    """Those of the histories."""
+    histories: list[StationHistory] = Field(default_factory=list)
 
     @property
     def agreements(self) -> dict[Direction, Agreement]:
         return {key: getattr(self, key) for key in _WORDS if getattr(self, key) is not None}
 
     def summary(self) -> list[str]:
-        lines = [f"From {self.dates[0]} to {self.dates[1]}."]
+        lines = [f"{'From' if self.unit == 'm' else 'Velocities from'} {self.dates[0]} to {self.dates[1]}."]
         for direction, fit in self.agreements.items():
-            removed = f"a mean of {format_number(1000 * fit.offset_m)} mm"
+            removed = f"a mean of {format_number(1000 * fit.offset_m)} m{self.unit}"
             if fit.slope_m_per_km is not None:
                 east, north = (format_number(1000 * slope, 2) for slope in fit.slope_m_per_km)
-                removed += f" and a plane that rises {east} mm/km eastward and {north} northward"
-            verdict = f"{format_number(1000 * fit.rms_m)} mm rms at {fit.stations} stations, after removing {removed}"
+                removed += f" and a plane that rises {east} m{self.unit}/km eastward and {north} northward"
+            verdict = f"{format_number(1000 * fit.rms_m)} m{self.unit} rms at {fit.stations} stations, "
+            verdict += f"after removing {removed}"
             lines.append(f"{_WORDS[direction]}: {verdict if fit.stations > 1 else 'too few stations to compare'}.")
+        if self.histories:
+            rms = format_number(1000 * np.sqrt(np.mean([one.rms_m**2 for one in self.histories])))
+            lines.append(f"Date by date: {rms} mm rms at {len(self.histories)} stations, with them as the reference.")
         return lines
 
     def table(self) -> Table:
-        headings = ["Station", "East, mm", "North", "Up"]
+        headings = ["Station", f"East, m{self.unit}", "North", "Up"]
         for direction in self.agreements:
             headings += [f"{_WORDS[direction]}: GPS", "InSAR", "Residual"]
         rows = []
@@ -90,6 +132,25 @@ class GpsComparison(Findings):
         return [*headings, "Problem"], rows
 
     def draw(self, figure: "Figure") -> None:
+        if not self.histories:
+            self._draw_agreements(figure)
+            return
+        shown = sorted(self.histories, key=lambda one: -one.rms_m)[:MOST_PANELS]
+        heights = [4, 2.5 * -(-len(shown) // 3)]
+        figure.set_size_inches(13, sum(heights) + 1)
+        figure.set_layout_engine("constrained")
+        top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+        self._draw_agreements(top)
+        if len(shown) < len(self.histories):
+            bottom.suptitle(f"The {len(shown)} of {len(self.histories)} stations that agree least")
+        panels = history_panels(bottom, len(shown))
+        for axes, one in zip(panels, shown, strict=True):
+            title = f"{short(one.name)}: {format_number(1000 * one.rms_m)} mm rms"
+            draw_history(axes, self.times, one.insar_m, one.sigma_m, title)
+            axes.plot(np.array(self.times), 1000 * np.array(one.gps_m), ".-", color="C3", lw=1, ms=3, label="GPS")
+        panels[0].legend(frameon=False)
+
+    def _draw_agreements(self, figure: "Figure | SubFigure") -> None:
         panels = figure.subplots(1, len(self.agreements), squeeze=False)[0]
         for axes, (direction, fit) in zip(panels, self.agreements.items(), strict=True):
             matches = [(station.name, getattr(station, direction)) for station in self.stations]
@@ -98,8 +159,8 @@ class GpsComparison(Findings):
             name_points(axes, sorted(points, key=lambda point: -abs(point[2] - point[1])))
             limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
             axes.plot(limits, limits, color="0.6", lw=0.8, zorder=0)
-            axes.set(xlabel="GPS, mm", ylabel="InSAR, mm", xlim=limits, ylim=limits, aspect=1)
-            axes.set_title(f"{_WORDS[direction]}: {format_number(1000 * fit.rms_m)} mm rms")
+            axes.set(xlabel=f"GPS, m{self.unit}", ylabel=f"InSAR, m{self.unit}", xlim=limits, ylim=limits, aspect=1)
+            axes.set_title(f"{_WORDS[direction]}: {format_number(1000 * fit.rms_m)} m{self.unit} rms")
 
 
 def compare_gps(
@@ -111,15 +172,26 @@ def compare_gps(
     secondary_window_days: int | None = None,
     dates: tuple[date, date] | None = None,
 ) -> GpsComparison:
-    """Project stations' motion onto a run's maps, and remove the mean difference or a plane."""
+    """Project stations' motion onto a run's maps, and remove the mean difference or a plane.
+
+    A time series gives its velocity, or its last date if the files hold only displacements.
+    """
     files = as_paths(files)
     source = open_run(run)
     dates = dates or (source.times[0].date(), source.times[1].date())
-    stations = read_stations(files, dates, window_days, secondary_window_days)
-    directions: list[Direction] = [key for key in _WORDS if source.has_map(f"{key}_displacement")] or ["los"]
+    paths = motion_maps(source)
+    directions, per_year = list(paths), is_velocity(next(iter(paths.values())))
+    if source.series_dates and not gives_velocities(files):
+        maps, per_year = {directions[0]: source.series_map(source.series_dates[-1])}, False
+    else:
+        maps = {direction: read_map(path) for direction, path in paths.items()}
+    if per_year:
+        stations = velocities_for(source, files, window_days, dates)
+    else:
+        stations = read_stations(files, dates, window_days, secondary_window_days)
     agreements, matches, warnings = {}, {}, []
     for direction in directions:
-        agreements[direction], matches[direction] = _compare(source, direction, stations, plane)
+        agreements[direction], matches[direction] = _compare(source, direction, maps[direction], stations, plane)
     matched = []
     for index, station in enumerate(stations):
         own = {direction: matches[direction][index] for direction in directions}
@@ -130,25 +202,17 @@ def compare_gps(
         if problem:
             warnings.append(f"{station.name} is not compared: {problem}.")
         matched.append(ComparedStation.model_validate({**dict(station), **own, "problem": problem or None}))
-    return GpsComparison.model_validate({"dates": dates, "stations": matched, "warnings": warnings, **agreements})
-
-
-def project(run: RunFolder, direction: Direction, stations: Sequence[Station]) -> Float64:
-    """The stations' motion toward the satellite, or in its flight direction."""
-    lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
-    along = run.map("los_enu").sample(lat, lon).T if direction == "los" else flight_direction(run.pair[0], lat, lon)
-    return dot(along, [station.motion_m for station in stations])
-
-
-def components_of(run: RunFolder, direction: Direction) -> Map | None:
-    """The regions of a displacement map that may be whole cycles apart. Only unwrapped phase has them."""
-    return run.map("components") if direction == "los" and run.has_map("components") else None
+    found = {"dates": dates, "stations": matched, "unit": "m/yr" if per_year else "m", "warnings": warnings}
+    if source.series_dates:
+        series = FittedSeries.of(source)
+        found |= {"times": series.times, "histories": _compare_histories(series, matched, plane)}
+    return GpsComparison.model_validate({**found, **agreements})
 
 
 def _compare(
-    run: RunFolder, direction: Direction, stations: Sequence[Station], plane: bool
+    run: RunFolder, direction: Direction, shown: Map, stations: Sequence[Station], plane: bool
 ) -> tuple[Agreement, list[MapResidual]]:
-    shown, components = run.map(f"{direction}_displacement"), components_of(run, direction)
+    components = components_of(run, direction)
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
     inside, insar = on_lattice(shown.grid, lat, lon), shown.sample(lat, lon, components=components)
     gps = np.where(inside, project(run, direction, stations), np.nan)
@@ -171,7 +235,7 @@ def _compare(
         if plane and (count < _FEWEST_FOR_PLANE or width <= _NARROWEST_NETWORK * length):
             raise InputError(
                 f"A plane needs four or more stations that are not in one line, and {count} are on "
-                f"{run}'s {direction}_displacement.tif. Add stations, or remove only the mean."
+                f"{run}'s {motion_maps(run)[direction].name}. Add stations, or remove only the mean."
             )
         design = np.column_stack([np.ones(len(stations)), place_km])[:, : 3 if plane else 1]
         terms = np.linalg.lstsq(design[used], (insar - gps)[used])[0]
@@ -187,3 +251,44 @@ def _compare(
         MapResidual(gps_m=gps[i], insar_m=insar[i] - removed[i], residual_m=residuals[i], problem=problems[i])
         for i in range(len(stations))
     ]
+
+
+def _compare_histories(series: FittedSeries, stations: Sequence[ComparedStation], plane: bool) -> list[StationHistory]:
+    """Each station has a zero of its own, and each date loses one mean or plane. They are solved for together."""
+    stations = [station for station in stations if station.positions_m and not station.problem]
+    if len(stations) < 2:
+        return []
+    lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
+    found, looks = series.at(lat, lon), unit_vectors(series.run, "los", stations)
+    gps_m = dot(looks[:, None], [station.positions_m for station in stations])
+    difference_m = found.displacement_m - gps_m
+    design = np.column_stack([np.ones(len(lat)), east_north_m((lat[0], lon[0]), lat, lon) / 1000])[
+        :, : 3 if plane else 1
+    ]
+    known = np.isfinite(difference_m)
+    known &= known.sum(axis=0) >= (_FEWEST_FOR_PLANE if plane else 2)
+    # For each date, what its mean or plane leaves of the stations' values.
+    normal, right = np.zeros((len(lat), len(lat))), np.zeros(len(lat))
+    fits = [np.linalg.pinv(design * own[:, None]) for own in known.T]
+    for own, fit, values_m in zip(known.T, fits, np.where(known, difference_m, 0).T, strict=True):
+        leaves = np.diag(own) - (design * own[:, None]) @ fit
+        normal, right = normal + leaves, right + leaves @ values_m
+    zeros_m = np.linalg.lstsq(normal, right, rcond=1e-9)[0]
+    rest_m = np.where(known, difference_m - zeros_m[:, None], 0)
+    removed_m = np.transpose([design @ fit @ values_m for fit, values_m in zip(fits, rest_m.T, strict=True)])
+    insar_m = np.where(known.any(axis=0), found.displacement_m - removed_m, np.nan)
+    histories = []
+    for index in np.flatnonzero(known.sum(axis=1) > 1):
+        own = known[index]
+        start_m = gps_m[index, own][0]
+        own_gps_m, own_insar_m = gps_m[index] - start_m, insar_m[index] - zeros_m[index] - start_m
+        histories.append(
+            StationHistory(
+                name=stations[index].name,
+                gps_m=own_gps_m.tolist(),
+                insar_m=own_insar_m.tolist(),
+                sigma_m=found.sigma_m[index].tolist(),
+                rms_m=np.sqrt(np.mean((own_insar_m - own_gps_m)[own] ** 2)),
+            )
+        )
+    return histories

@@ -10,6 +10,8 @@ from pinon import InputError, Map, RunFolder
 from pinon.geometry.map_grid import MapGrid
 from pinon.insar.baselines import flight_direction
 from pinon.kit import Array, Float32, Float64, map_blocks, split
+from pinon.products.maps import read_header, read_map
+from pinon_plugins.fitted_series import look_path
 from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
 AXES = ("east", "north", "up")
@@ -22,9 +24,9 @@ NOTABLE_SHARE = 0.005
 _NODE_STEP = 64
 
 
-def axis_tags(axis: str) -> dict[str, str]:
+def axis_tags(axis: str, quantity: str = "Displacement") -> dict[str, str]:
     """What a map of the motion along one of `AXES` says of itself."""
-    return {"axis": axis, "meaning": f"Displacement relative to the reference point, positive {axis}"}
+    return {"axis": axis, "meaning": f"{quantity} relative to the reference point, positive {axis}"}
 
 
 def axis_of(tags: Mapping[str, str]) -> str | None:
@@ -69,9 +71,9 @@ class Observation:
     components: Array | None = None
 
 
-def common_grid(runs: Sequence[RunFolder]) -> MapGrid:
+def common_grid(runs: Sequence[RunFolder], name: str = "los_displacement") -> MapGrid:
     """The part of the first run's grid that it shares with any other."""
-    grid, *others = (run.map("los_displacement").grid for run in runs)
+    grid, *others = (read_header(run.map_path(name)).grid for run in runs)
     if not others:
         return grid
     edge = np.linspace(0, 1, 17)
@@ -91,7 +93,7 @@ def observe(run: RunFolder, grid: MapGrid) -> list[Observation]:
     """The line of sight, then the flight direction if the run measured along it."""
 
     def read(name: str) -> Float32:
-        return _onto(grid, run.map(name).sample)
+        return onto(grid, run.map(name).sample)
 
     if run.has_map("los_displacement_sigma"):
         sigma_m = read("los_displacement_sigma")
@@ -100,7 +102,7 @@ def observe(run: RunFolder, grid: MapGrid) -> list[Observation]:
         sigma_rad = phase_sigma_rad(read("coherence"), looks, looks)
         sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
     components = np.nan_to_num(read("components")).astype(np.uint16)
-    los_m = _onto(grid, partial(run.map("los_displacement").sample, components=run.map("components")))
+    los_m = onto(grid, partial(run.map("los_displacement").sample, components=run.map("components")))
     observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components)]
     if run.has_map("azimuth_displacement"):
         values, sigmas = read("azimuth_displacement"), read("azimuth_displacement_sigma")
@@ -108,14 +110,39 @@ def observe(run: RunFolder, grid: MapGrid) -> list[Observation]:
     return observations
 
 
+def observe_term(run: RunFolder, grid: MapGrid, name: str) -> Observation:
+    """The velocity of a time series, or another term of its model."""
+    values, sigmas = (onto(grid, run.map(each).sample) for each in (name, f"{name}_sigma"))
+    return Observation(run, "los", values, sigmas, onto(grid, read_map(look_path(run)).sample))
+
+
+def solve_maps(observations: Sequence[Observation], basis: Float64) -> Float32:
+    """Vectors and sigmas, each [direction, row, column], where two lines of sight meet. One direction needs one."""
+    has_line_of_sight = [np.isfinite(one.values_m) for one in observations if one.kind == "los"]
+    seen = np.count_nonzero(has_line_of_sight, axis=0) >= min(len(basis), 2)
+    solution = np.full((2, len(basis), *seen.shape), np.nan, dtype=np.float32)
+
+    def solve(rows: slice) -> None:
+        here = seen[rows]
+        directions = np.stack(
+            [one.directions[:, rows][:, here].T @ basis.T for one in observations], 1, dtype=np.float64
+        )
+        values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
+        sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
+        solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)
+
+    map_blocks(solve, split(len(seen), 64), progress=None)
+    return solution
+
+
 def _flight_directions(run: RunFolder, grid: MapGrid) -> Float32:
     """They turn slowly, so they are found on coarse nodes."""
     nodes = grid.coarsened(_NODE_STEP)
     lat, lon = nodes.lat_lon(*np.indices(nodes.shape))
-    return _onto(grid, Map(nodes, np.moveaxis(flight_direction(run.pair[0], lat, lon), -1, 0), {}).sample)
+    return onto(grid, Map(nodes, np.moveaxis(flight_direction(run.pair[0], lat, lon), -1, 0), {}).sample)
 
 
-def _onto(grid: MapGrid, sample: Callable[[Float64, Float64], Float64]) -> Float32:
+def onto(grid: MapGrid, sample: Callable[[Float64, Float64], Float64]) -> Float32:
     def block(rows: slice) -> Float32:
         return sample(*grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])).astype(np.float32)
 

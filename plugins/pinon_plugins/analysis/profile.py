@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, get_args
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -23,7 +23,7 @@ from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
 from pinon.products.maps import read_map
 from pinon.products.run_folder import holds_run
-from pinon_plugins.analysis.gps import Direction, components_of, project
+from pinon_plugins.analysis.motion_maps import Direction, components_of, is_velocity, project, velocities_for
 from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.findings import Findings, Record, Table, format_number
@@ -45,7 +45,7 @@ class NearStation(Record):
     aside_m: float
     """To its right."""
     gps_m: float
-    """In the map's direction. NaN if the map is not a displacement."""
+    """In the map's direction. It is in the map's unit, and NaN if the map is not of motion."""
     map_value: float
     """At the station itself."""
 
@@ -65,6 +65,10 @@ class Profile(Findings):
     """The mean of map minus GPS at those stations. The table and the plot add it to GPS."""
     shown: Map = Field(exclude=True, repr=False)
 
+    @property
+    def _gps_unit(self) -> str:
+        return "m/yr" if self.unit == "m/yr" else "m"
+
     def summary(self) -> list[str]:
         start, end = (f"{self.lat[index]:.5f}, {self.lon[index]:.5f}" for index in (0, -1))
         lines = [
@@ -73,7 +77,8 @@ class Profile(Findings):
             f"There are {len(self.values)} samples, all in the JSON and in {layout.TOP.analysis(self.name, '.csv')}.",
         ]
         if np.isfinite(self.gps_offset_m):
-            lines.append(f"GPS is shifted by {format_number(1000 * self.gps_offset_m)} mm to the map's level.")
+            shift = f"{format_number(1000 * self.gps_offset_m)} m{self._gps_unit}"
+            lines.append(f"GPS is shifted by {shift} to the map's level.")
         return lines
 
     def table(self) -> Table:
@@ -81,7 +86,7 @@ class Profile(Findings):
         rows = [(self.distance_m[i], self.values[i], "", np.nan, np.nan) for i in picked]
         rows += [(s.distance_m, s.map_value, s.name, s.gps_m + self.gps_offset_m, s.aside_m) for s in self.stations]
         columns = 5 if self.stations else 2
-        return ["Distance, m", f"Value, {self.unit}", "Station", "GPS, m", "Aside, m"][:columns], [
+        return ["Distance, m", f"Value, {self.unit}", "Station", f"GPS, {self._gps_unit}", "Aside, m"][:columns], [
             [format_number(distance, 0), format_number(value, 4), name, format_number(gps, 4), format_number(aside, 0)][
                 :columns
             ]
@@ -120,14 +125,17 @@ def extract_profile(
     start: Place,
     end: Place,
     *,
-    map_name: str = "los_displacement",
+    map_name: str | None = None,
     band: int = 1,
     gps: StrPaths = (),
     gps_distance_m: float = GPS_DISTANCE_M,
     window_days: int = WINDOW_DAYS,
     dates: tuple[date, date] | None = None,
 ) -> Profile:
-    """Sample a GeoTIFF, or a folder's map of that name, at each pixel along a geodesic."""
+    """Sample a GeoTIFF, or a folder's map of that name, at each pixel along a geodesic.
+
+    By default the map is a pair's displacement or a time series' velocity. A date names that date of a time series.
+    """
     gps = as_paths(gps)
     path = _find_map(Path(source), map_name)
     full = _one_band(path, band)
@@ -148,8 +156,15 @@ def extract_profile(
     warnings = [f"{gap.mean():.1%} of the profile {what}." for what, gap in gaps.items() if gap.any()]
 
     near, distant = [], []
-    if stations := read_stations(gps, dates or _dates_of(full), window_days):
-        motions = project(*origin, stations) if origin else _along_axis(full, stations)
+    folder = layout.folder_of_map(path)
+    if gps and is_velocity(path):
+        if folder is None:
+            raise InputError(f"GPS velocities need the dates and the model of {path}. Name it where Pinon wrote it.")
+        stations = velocities_for(open_run(folder), gps, window_days, dates)
+    else:
+        stations = read_stations(gps, dates or _dates_of(full), window_days)
+    if stations:
+        motions = project(*origin, stations) if origin and band == 1 else _along_axis(full, stations)
         for station, motion_m in zip(stations, motions, strict=True):
             bearing_deg, _, away_m = _GEOD.inv(start[1], start[0], station.lon, station.lat)
             # The real part is along the line, and the imaginary part to its right.
@@ -189,9 +204,13 @@ def extract_profile(
     )
 
 
-def _find_map(source: Path, name: str) -> Path:
+def _find_map(source: Path, name: str | None) -> Path:
     if not source.is_dir():
         return source
+    is_series = holds_run(source) and bool(open_run(source).series_dates)
+    if is_series and name and name[0].isdecimal():
+        return open_run(source).series_path(name.removesuffix(".tif"))
+    name = name or ("velocity" if is_series else "los_displacement")
     names = [path.stem for path in source.glob(layout.TOP.map("*"))]
     name = name.removesuffix(".tif")
     if name not in names:
@@ -216,8 +235,8 @@ def _dates_of(full: Map) -> tuple[date, date] | None:
 
 
 def _run_of(path: Path) -> RunFolder | None:
-    folder = layout.folder_of_map(path)
-    return open_run(folder) if folder is not None and holds_run(folder) else None
+    folder = path.absolute().parent.parent
+    return open_run(folder) if holds_run(folder) else None
 
 
 def _heights_beside(path: Path) -> Path | None:
@@ -226,11 +245,13 @@ def _heights_beside(path: Path) -> Path | None:
 
 
 def _run_and_direction(path: Path) -> tuple[RunFolder, Direction] | None:
-    """If this file is one of a run's displacement maps."""
+    """If this file is one of a run's displacements or its velocity."""
     if (run := _run_of(path)) is None:
         return None
-    for direction in get_args(Direction):
-        name = f"{direction}_displacement"
+    if path.stem in run.series_dates and run.series_path(path.stem).samefile(path):
+        return run, "los"
+    names: dict[str, Direction] = {"los_displacement": "los", "azimuth_displacement": "azimuth", "velocity": "los"}
+    for name, direction in names.items():
         if run.has_map(name) and run.map_path(name).samefile(path):
             return run, direction
     return None

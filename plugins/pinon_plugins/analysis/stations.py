@@ -1,20 +1,23 @@
-"""GPS displacements: from a table, or from daily positions in the Nevada Geodetic Laboratory's tenv3 form."""
+"""GPS displacements and velocities: from a table, or from daily positions in the Nevada Geodetic Laboratory's tenv3 form."""
 
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from pinon import InputError
 from pinon.geometry.places import NAME_HEADINGS, PLACE_COLUMNS, check_place, named_place
 from pinon.io.tables import Row, read_table
 from pinon.io.text import read_text
-from pinon.kit import Float64
+from pinon.kit import SIGMA_PER_MEDIAN, Float64
 from pinon.model import StrPaths, as_paths
 from pinon_plugins.findings import Record
+from pinon_plugins.timeseries.model import MotionModel, Timeline
 
 WINDOW_DAYS = 7
 """Either side of a date. Fifteen daily positions outvote a bad day, and are short beside a repeat cycle."""
@@ -26,6 +29,20 @@ _MOTION_COLUMNS = {
     for axis, others in _AXES.items()
     for unit in _METRES_PER_UNIT
 }
+_VELOCITY_COLUMNS = {
+    f"{axis}_{unit}_yr": [
+        f"{word}_{unit}_{year}"
+        for word in (axis, axis[0], f"v{axis[0]}", f"v{axis}", *(["vertical", "vz", "vh"] if axis == "up" else []))
+        for year in ("yr", "y", "a", "year", "per_year")
+    ]
+    for axis in _AXES
+    for unit in _METRES_PER_UNIT
+}
+# A station that saw less of the span than this has the velocity of other years.
+_LEAST_SHARED_SPAN = 0.5
+# If the model's other terms can mimic all but this share of a trend on a station's days, it has no velocity.
+_LEAST_OWN_SHARE = 0.05
+_OUTLIER_SIGMAS, _LEAST_SCATTER_M = 5.0, 0.001
 _NO_DATA_WORDS = "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"
 _NO_DATA_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?9{3,}([.,](0*|9+0*))?")  # -999, 9999.0, 999.99 and the like
 _LARGEST_MOTION_M = 50.0  # several times the most that an earthquake has moved a station on land
@@ -35,6 +52,8 @@ _FIRST_MJD = date(1858, 11, 17).toordinal()
 
 
 class Station(Record):
+    """Its motion is in metres, or in metres a year if it is a velocity."""
+
     name: str
     lat: float
     lon: float
@@ -43,6 +62,8 @@ class Station(Record):
     up_m: float = math.nan
     problem: str | None = None
     """Why it has no displacement, or cannot be compared with a map."""
+    positions_m: list[list[float]] = Field(default_factory=list, exclude=True, repr=False)
+    """East, north and up on each date of a time series, if it gave daily positions."""
 
     @property
     def motion_m(self) -> Float64:
@@ -57,17 +78,58 @@ def read_stations(
 ) -> list[Station]:
     """Each station's displacement. For a daily series, it is the change of the median around each date."""
     windows = window_days, window_days if secondary_window_days is None else secondary_window_days
-    if min(windows) < 0:
-        raise InputError(f"A window of {min(windows)} days is negative. Give the days on either side of a date.")
+    _check_window(min(windows))
     stations = []
     for path in as_paths(files):
         text = read_text(path)
-        if path.suffix.lower() != ".tenv3" and not _TENV3_LINE.search(text, endpos=10_000):
-            stations += _read_displacements(path)
+        if not _is_daily(path, text):
+            stations += _read_motions(path)
         elif dates is None:
             raise InputError(f"{path} is a daily series, but the map has no dates. Give them with --dates.")
         else:
             stations += [_difference(*series, dates, windows) for series in _read_series(path, text).items()]
+    return _without_repeats(stations)
+
+
+def read_velocities(
+    files: StrPaths,
+    timeline: Timeline,
+    model: MotionModel,
+    window_days: int = WINDOW_DAYS,
+    dates: tuple[date, date] | None = None,
+) -> list[Station]:
+    """Each station's velocity. Daily positions are fitted with the series' own model, over its span or these dates."""
+    _check_window(window_days)
+    stations = []
+    for path in as_paths(files):
+        if _is_daily(path, text := read_text(path)):
+            stations += [
+                _trend(*each, timeline, model, window_days, dates) for each in _read_series(path, text).items()
+            ]
+        else:
+            stations += _read_motions(path, per_year=True)
+    return _without_repeats(stations)
+
+
+def gives_velocities(files: Sequence[Path]) -> bool:
+    """Whether any file has daily positions, or columns of velocity."""
+    return any(
+        _is_daily(path, read_text(path))
+        or _VELOCITY_COLUMNS.keys() & read_table(path, PLACE_COLUMNS, _VELOCITY_COLUMNS)[0].cells.keys()
+        for path in files
+    )
+
+
+def _check_window(days: int) -> None:
+    if days < 0:
+        raise InputError(f"A window of {days} days is negative. Give the days on either side of a date.")
+
+
+def _is_daily(path: Path, text: str) -> bool:
+    return path.suffix.lower() == ".tenv3" or bool(_TENV3_LINE.search(text, endpos=10_000))
+
+
+def _without_repeats(stations: list[Station]) -> list[Station]:
     seen: Counter[tuple[str, float, float]] = Counter()
     for index, station in enumerate(stations):
         seen[station.name, station.lat, station.lon] += 1
@@ -76,17 +138,19 @@ def read_stations(
     return stations
 
 
-def _read_displacements(path: Path) -> list[Station]:
-    rows = read_table(path, PLACE_COLUMNS, {"name": NAME_HEADINGS, **_MOTION_COLUMNS})
+def _read_motions(path: Path, per_year: bool = False) -> list[Station]:
+    known, ending, words = (_VELOCITY_COLUMNS, "_yr", " a year") if per_year else (_MOTION_COLUMNS, "", "")
+    rows = read_table(path, PLACE_COLUMNS, {"name": NAME_HEADINGS, **known})
     columns = []
     for axis in _AXES:
-        units = [unit for unit in _METRES_PER_UNIT if any(f"{axis}_{unit}" in row.cells for row in rows)]
+        units = [unit for unit in _METRES_PER_UNIT if any(f"{axis}_{unit}{ending}" in row.cells for row in rows)]
         if len(units) != 1:
             raise InputError(
-                f"{path} needs one column for the {axis} motion, with its unit. Head it {axis}_m for metres, "
-                f"{axis}_cm for centimetres or {axis}_mm for millimetres."
+                f"{path} needs one column for the {axis} {'velocity' if per_year else 'motion'}, with its unit. "
+                f"Head it {axis}_m{ending} for metres{words}, {axis}_cm{ending} for centimetres or "
+                f"{axis}_mm{ending} for millimetres."
             )
-        columns.append((f"{axis}_{units[0]}", _METRES_PER_UNIT[units[0]]))
+        columns.append((f"{axis}_{units[0]}{ending}", _METRES_PER_UNIT[units[0]]))
     return [_station(row, columns) for row in rows]
 
 
@@ -101,9 +165,10 @@ def _station(row: Row, columns: list[tuple[str, float]]) -> Station:
             return Station(name=name, lat=lat, lon=lon, problem=f"no value for {column}")
     east, north, up = motion = [row.number(column) * scale for column, scale in columns]
     if max(map(abs, motion)) > _LARGEST_MOTION_M:
+        ending = "_yr" * columns[0][0].endswith("_yr")
         raise row.error(
             f"{name} moves by {max(map(abs, motion)):g} m, which no ground does. If the table is in "
-            "millimetres, head its columns east_mm, north_mm and up_mm."
+            f"millimetres, head its columns east_mm{ending}, north_mm{ending} and up_mm{ending}."
         )
     return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
 
@@ -145,3 +210,27 @@ def _difference(name: str, series: Float64, dates: tuple[date, date], windows: t
         medians.append(np.median(series[away <= window, 1:4], axis=0))
     east, north, up = medians[1] - medians[0]
     return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
+
+
+def _trend(
+    name: str, series: Float64, timeline: Timeline, model: MotionModel, window: int, dates: tuple[date, date] | None
+) -> Station:
+    station = Station(name=name, lat=series[0, 4], lon=(series[0, 5] + 180) % 360 - 180)
+    start, days = timeline.epochs[0].time, series[:, 0] + _FIRST_MJD
+    first, last = dates or (start.date(), timeline.epochs[-1].time.date())
+    inside = (days >= first.toordinal() - window) & (days <= last.toordinal() + window)
+    if not inside.any() or np.ptp(days[inside]) < _LEAST_SHARED_SPAN * (last - first).days:
+        return station.model_copy(update={"problem": f"its positions span under half of {first} to {last}"})
+    # A day's position is that of its noon.
+    years = (days[inside] + 0.5 - start.toordinal() - (start.hour + start.minute / 60) / 24) / 365.25
+    design, positions_m = model.design(timeline, years), series[inside, 1:4] - series[0, 1:4]
+    trend, others = design[:, 1] - design[:, 1].mean(), np.delete(design, 1, axis=1)
+    if np.linalg.norm(trend - others @ np.linalg.lstsq(others, trend)[0]) <= _LEAST_OWN_SHARE * np.linalg.norm(trend):
+        return station.model_copy(update={"problem": "its days cannot tell a velocity from the rest of the model"})
+    misfit_m = np.abs(positions_m - design @ np.linalg.lstsq(design, positions_m)[0])
+    scatter_m = np.maximum(SIGMA_PER_MEDIAN * np.median(misfit_m, axis=0), _LEAST_SCATTER_M)
+    is_kept = (misfit_m <= _OUTLIER_SIGMAS * scatter_m).all(axis=1)
+    east, north, up = np.linalg.lstsq(design[is_kept], positions_m[is_kept])[0][1].tolist()
+    near = (np.abs(days - epoch.time.toordinal()) <= window for epoch in timeline.epochs)
+    on_dates = [np.median(series[each, 1:4], axis=0).tolist() if each.any() else [math.nan] * 3 for each in near]
+    return station.model_copy(update={"east_m": east, "north_m": north, "up_m": up, "positions_m": on_dates})

@@ -86,7 +86,9 @@ def _draw_network(
     kept = [name for name in epochs if name not in lost]
     for names, label, style in (kept, "Date", "ko"), (lost, "Date left out", "rX"):
         if names:
-            axes.plot(*np.transpose([places[name] for name in names]), style, ms=3 if is_dense else 6, label=label)
+            axes.plot(
+                *np.transpose([places[name] for name in names]), style, ms=3 if is_dense else 6, label=label, zorder=8
+            )
     axes.margins(0.06, 0.1)
     label_dates(axes)
     axes.set_ylabel("Perpendicular baseline, m" if has_baselines else "Interval of the pair, days")
