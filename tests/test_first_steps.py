@@ -14,7 +14,9 @@ import pytest
 
 import pinon
 from pinon.cli import main
-from pinon_sensors.simulation.commands import compare
+from pinon_sensors.simulation.commands import compare, velocity_verdict
+from support.scenes import scene_folder
+from support.stacks import EIGHT_DATES, series_run
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -54,6 +56,13 @@ def test_the_demo_recovers_the_motion_and_leaves_a_picture(demo):
     assert warnings_of(folder) == []
     assert np.isfinite(pinon.open_run(folder).map("amplitude").values).mean() > 0.98
     assert (folder / "demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo_scores_a_velocity():
+    verdict = velocity_verdict(scene_folder(EIGHT_DATES), series_run().folder)
+    rms_mm_yr, motion_mm_yr = map(float, re.findall(r"([\d.]+) mm/yr", verdict))
+    assert rms_mm_yr < 2
+    assert 20 < motion_mm_yr < 50
 
 
 @pytest.mark.usefixtures("in_empty_folder")

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         export_kite as export_kite,
         export_text as export_text,
     )
+    from pinon_plugins.export.points import export_points as export_points
     from pinon_plugins.findings import Findings as Findings
     from pinon_plugins.offsets.findings import read_offsets as read_offsets
 

@@ -139,7 +139,8 @@ class GpsComparison(Findings):
         heights = [4, 2.5 * -(-len(shown) // 3)]
         figure.set_size_inches(13, sum(heights) + 1)
         figure.set_layout_engine("constrained")
-        top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+        cells = figure.add_gridspec(2, 1, height_ratios=heights)
+        top, bottom = map(figure.add_subfigure, (cells[0], cells[1]))
         self._draw_agreements(top)
         if len(shown) < len(self.histories):
             bottom.suptitle(f"The {len(shown)} of {len(self.histories)} stations that agree least")

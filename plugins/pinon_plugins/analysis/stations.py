@@ -1,4 +1,4 @@
-"""GPS displacements and velocities: from a table, or from daily positions in the Nevada Geodetic Laboratory's tenv3 form."""
+"""GPS motions: from a table, or from daily positions in the Nevada Geodetic Laboratory's tenv3 form."""
 
 import math
 import re

@@ -64,7 +64,7 @@ class VectorSeries:
             yield solution
 
     def _interpolator(self, series: FittedSeries) -> Callable[[datetime], Array]:
-        """A track's displacement and sigma at any time: linear between dates, but with its steps and decays in place."""
+        """A track's displacement and sigma at any time: linear between dates, with steps and decays in place."""
         timeline, run = series.timeline, series.run
         sudden = [term for term in series.terms if term.name.startswith("step_") or "_decay_" in term.name]
         sizes_m = {term.name: onto(self.grid, run.map(term.name).sample) for term in sudden}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -48,6 +49,19 @@ class LineOfSight:
             is_chosen = components > 0 if component is None else (components == component) & (components > 0)
             tile = Tile(components, np.concatenate([motion_m, sigma_m, enu]))
             return tile.only(is_chosen & np.isfinite(motion_m[0]) & np.isfinite(enu[0]))
+
+        return cls(read_header(motion).grid, read)
+
+    @classmethod
+    def of_maps(cls, motion: Path, sigma: Path | None, look: Path | None) -> Self:
+        """Of a time series, which is all one component. With no map of its own, the sigma is the second band."""
+
+        def read(rows: slice, columns: slice) -> Tile:
+            bands = [read_window(path, rows, columns) for path in (motion, sigma, look) if path]
+            unknown = [] if look else [np.full((3, *bands[0].shape[1:]), np.nan, np.float32)]
+            layers = np.concatenate([*bands, *unknown])
+            is_known = np.isfinite(layers[0]) & (np.isfinite(layers[2]) | (look is None))
+            return Tile(np.ones(is_known.shape, np.uint16), layers).only(is_known)
 
         return cls(read_header(motion).grid, read)
 

@@ -19,8 +19,15 @@ from pinon.io.hdf5 import create_file
 from pinon.kit import Array, split, to_geodetic, to_xyz
 from pinon.model import StrPath
 from pinon.products.maps import read_header, read_window
+from pinon_plugins.export.mintpy_series import export_series, grid_attributes, heading_attributes, look_angles
 from pinon_plugins.export.origins import exporting
-from pinon_plugins.export.run import check_room, distinct_dates, open_whole_run, warn_if_relief_is_left
+from pinon_plugins.export.run import (
+    check_room,
+    distinct_dates,
+    how_to_map_pairs,
+    open_whole_run,
+    warn_if_relief_is_left,
+)
 from pinon_plugins.planning.network import warn_if_disconnected
 
 _CLOSURE_MAP = "numTriNonzeroIntAmbiguity.h5"
@@ -72,17 +79,13 @@ def attributes(
     altitude_m = float(grid.orbit.frame.to_sch(radar_pass.trajectory.position(scene.middle_s))[2])
     lines, samples = np.array([0, 0, 1, 1]) * (grid.lines - 1), np.array([0, 1, 0, 1]) * (grid.samples - 1)
     lat, lon, _ = to_geodetic(grid.to_ground(lines, samples, planned.middle_height_m))
-    looks_left = scene.radar.look_side == "left"
     values = {
         "PROCESSOR": "pinon",
         "PLATFORM": scene.mission.replace("-", ""),
         "POLARIZATION": scene.polarisation,
         "WAVELENGTH": scene.radar.wavelength_m,
         "PRF": scene.prf_hz,
-        "ORBIT_DIRECTION": "ASCENDING" if np.cos(np.radians(heading_deg)) > 0 else "DESCENDING",
-        "HEADING": (heading_deg + 180 * looks_left + 180) % 360 - 180,
-        "FLIGHT_HEADING": (heading_deg + 180) % 360 - 180,
-        "ANTENNA_SIDE": 1 if looks_left else -1,
+        **heading_attributes(heading_deg, scene.radar.look_side == "left"),
         "CENTER_LINE_UTC": 3600 * time.hour + 60 * time.minute + time.second,
         "HEIGHT": altitude_m,
         "EARTH_RADIUS": radius_m,
@@ -94,27 +97,9 @@ def attributes(
         "NCORRLOOKS": cells.figures["independent_looks"],
         **{f"LAT_REF{corner}": angle for corner, angle in enumerate(lat, start=1)},
         **{f"LON_REF{corner}": angle for corner, angle in enumerate(lon, start=1)},
-        **_grid_attributes(maps),
+        **grid_attributes(maps),
     }
     return {key: str(value) for key, value in values.items()}
-
-
-def _grid_attributes(maps: MapGrid) -> dict[str, object]:
-    x_step, _, x_first, _, y_step, y_first = maps.transform
-    code, unit = int(maps.crs.removeprefix("EPSG:")), "degrees" if maps.is_geographic else "meters"
-    hemisphere = {326: "N", 327: "S"}.get(code // 100)
-    return {
-        "LENGTH": maps.shape[0],
-        "WIDTH": maps.shape[1],
-        "X_FIRST": x_first,
-        "Y_FIRST": y_first,
-        "X_STEP": x_step,
-        "Y_STEP": y_step,
-        "X_UNIT": unit,
-        "Y_UNIT": unit,
-        "EPSG": code,
-        **({"UTM_ZONE": f"{code % 100}{hemisphere}"} if hemisphere else {}),
-    }
 
 
 def write_closure_if_flawless(stack: Path, folder: Path, reference: tuple[int, int]) -> None:
@@ -212,15 +197,19 @@ class _Pair:
         return (date.fromisoformat(self.dates[1]) - date.fromisoformat(self.dates[0])).days
 
 
-def export_mintpy(folder: StrPath, output: StrPath) -> int:
-    """Write a run's maps for MintPy. Returns the number of pairs that it can use."""
+def export_mintpy(folder: StrPath, output: StrPath, *, pairs: bool = False) -> int:
+    """Write a run's maps for MintPy. Returns the number of pairs that it can use, or of a time series' dates.
+
+    With `pairs`, a time series gives its mapped pairs, for MintPy to solve anew.
+    """
     run = open_whole_run(folder)
+    return export_series(run, output) if run.series_dates and not pairs else _export_pairs(run, output)
+
+
+def _export_pairs(run: RunFolder, output: StrPath) -> int:
     unwrapped = [pair for pair in run.pairs if pair.has_map("los_displacement")]
     if not unwrapped:
-        raise InputError(
-            f"{folder} has no los_displacement.tif. MintPy needs unwrapped pairs: run an interferogram or a stack "
-            "to its end, with an unwrapper."
-        )
+        raise InputError(f"{run} has no los_displacement.tif. MintPy needs unwrapped pairs. {how_to_map_pairs(run)}")
     dates = distinct_dates(run)
     pairs = [_pair(pair, dates) for pair in unwrapped]
     first, header = unwrapped[0], read_header(unwrapped[0].map_path("height"))
@@ -303,8 +292,7 @@ def _write_geometry(path: Path, maps: RunFolder, grid: MapGrid, radar: RadarGrid
             lat, lon = grid.lat_lon(*np.mgrid[rows, : grid.shape[1]])
             layers = {
                 "height": height_m,
-                "incidenceAngle": np.degrees(np.arccos(up)),
-                "azimuthAngle": np.degrees(np.arctan2(-east, north)),  # Anticlockwise from north.
+                **look_angles(east, north, up),
                 "slantRangeDistance": radar.range_at(radar.to_radar(to_xyz(lat, lon, height_m))[1]),
             }
             for name, values in layers.items():

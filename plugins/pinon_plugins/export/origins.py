@@ -18,7 +18,7 @@ _RECORD = f"{STATE_FOLDER}/exports.json"
 class Origin(Model):
     folder: str
     passes: tuple[str, ...]
-    """The time and direction of each."""
+    """The time and direction of each, or the dates of a time series that has none."""
 
     @classmethod
     def of(cls, run: RunFolder) -> Self:
@@ -26,7 +26,7 @@ class Origin(Model):
             f"{each.time:%Y-%m-%dT%H:%M:%S} {'NS'[int(each.trajectory.velocity(each.acquisition.middle_s)[2] < 0)]}"
             for each in open_run(run.root).passes.values()
         ]
-        return cls(folder=str(run.root), passes=tuple(passes))
+        return cls(folder=str(run.root), passes=tuple(passes or run.series_dates))
 
     def continues(self, earlier: Self) -> bool:
         """A run may be moved, and gain or lose dates. But its folder may also be used again for another track."""

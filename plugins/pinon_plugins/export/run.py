@@ -19,6 +19,12 @@ def open_whole_run(folder: StrPath) -> RunFolder:
     return run
 
 
+def how_to_map_pairs(run: RunFolder) -> str:
+    if run.series_dates:
+        return 'A stack with a time series maps its pairs only with "pair_maps": true.'
+    return "Run a pair or a stack to its end, with an unwrapper."
+
+
 def warn_if_relief_is_left(run: RunFolder) -> None:
     if not run.job.get("remove_topography", True):
         journal.warn('The job has "remove_topography": false, so the next program will take the relief for motion.')

@@ -1,8 +1,10 @@
 """`pinon simulate`, and `pinon demo` with its comparison against the truth."""
 
+import json
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +13,7 @@ import typer
 from pydantic import ValidationError
 
 import pinon
-from pinon import InputError, RunFolder, journal, open_raster, open_run
+from pinon import InputError, Map, RunFolder, journal, open_raster, open_run
 from pinon.config.json_job import parse_json
 from pinon.config.validation import explain
 from pinon.errors import suggest
@@ -23,7 +25,7 @@ from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.maps import Key, cropped, draw_map
 from pinon.runner.progress import Display
 from pinon.terminal import say, tell
-from pinon_sensors.simulation.presets import PRESETS, QUAKE
+from pinon_sensors.simulation.presets import PRESETS, QUAKE, SUBSIDENCE
 from pinon_sensors.simulation.scene import Scene
 
 _PICTURE_WIDTH, _PICTURE_HEIGHT = 1440, 470
@@ -69,11 +71,30 @@ class Comparison:
         return float(np.ptp(self.motion_m[self.is_intact]))
 
 
-def compare(scene: Path, run: Path) -> Comparison:
+def _read_truth(scene: Path) -> tuple[MapGrid, dict[str, Float64]]:
     with open_raster(scene / "truth.tif") as file:
-        truth = dict(zip(file.descriptions, file.read().astype(np.float64), strict=True))
-        grid = MapGrid(file.crs.to_string(), file.transform[:6], file.shape)
-    folder = open_run(run)
+        bands = dict(zip(file.descriptions, file.read().astype(np.float64), strict=True))
+        return MapGrid(file.crs.to_string(), file.transform[:6], file.shape), bands
+
+
+def velocity_verdict(scene: Path, run: Path) -> str:
+    """How far a time series is from a scene's steady motion, both being measured from the run's reference point."""
+    (grid, truth), folder = _read_truth(scene), open_run(run)
+    years = (folder.times[1] - folder.times[0]) / timedelta(days=365.25)
+    assert folder.reference_point
+    true = (truth["los"] - Map(grid, truth["los"], {}).sample(*folder.reference_point)) / years
+    lat, lon = (angles[np.isfinite(true)] for angles in grid.lat_lon(*np.indices(grid.shape)))
+    error = folder.map("velocity").sample(lat, lon) - true[np.isfinite(true)]
+    is_within = (abs(error) <= 2 * folder.map("velocity_sigma").sample(lat, lon))[np.isfinite(error)]
+    return (
+        f"Error of the velocity: {1000 * np.sqrt(np.nanmean(error**2)):.1f} mm/yr rms, over "
+        f"{np.isfinite(error).mean():.1%} of the land, in {1000 * (np.nanmax(true) - np.nanmin(true)):.0f} mm/yr of "
+        f"motion. It is within two sigma at {is_within.mean():.0%} of the pixels."
+    )
+
+
+def compare(scene: Path, run: Path) -> Comparison:
+    (grid, truth), folder = _read_truth(scene), open_run(run)
     measured_m = folder.map("los_displacement").sample(*grid.lat_lon(*np.indices(grid.shape)))
     return Comparison(folder, grid, truth["coherence"] > 0, truth["los"], truth["troposphere"], measured_m)
 
@@ -140,10 +161,31 @@ def simulate(
 
 
 def demo(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")] = Path("pinon-demo"),
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The folder to write to: pinon-demo, or pinon-demo-stack.")
+    ] = None,
+    stack: Annotated[bool, typer.Option("--stack", help="Eight dates of sinking ground, as a time series.")] = False,
 ) -> None:
-    """Simulate an ALOS pair across an earthquake, process it to the usual maps, and compare them with the truth."""
+    """Simulate an ALOS pair across an earthquake, or a stack, process it, and compare the maps with the truth."""
+    if stack:
+        _demo_stack(output or Path("pinon-demo-stack"))
+    else:
+        _demo_pair(output or Path("pinon-demo"))
 
+
+def _demo_stack(output: Path) -> None:
+    tell(f"Simulating {len(SUBSIDENCE.passes)} dates of sinking ground, with weather. A first run also compiles, once.")
+    job = _write(SUBSIDENCE, output / "scene")
+    series_job = job.with_name("series.json")
+    with pinon.writing(job.parent) as into:
+        keys = parse_json(read_text(job), job) | {"time_series": "sbas"}
+        (into / series_job.name).write_text(json.dumps(keys, indent=1) + "\n", "utf-8")
+    pinon.run(series_job, output)
+    say(velocity_verdict(job.parent, output))
+    say(f"Open {output / layout.REPORT}, and click the map to plot a place's series. The job is {series_job}")
+
+
+def _demo_pair(output: Path) -> None:
     tell(
         f"Simulating an earthquake in {QUAKE.length_km:g} x {QUAKE.width_km:g} km of mountains. "
         "A first run also compiles, once."
@@ -162,6 +204,7 @@ def demo(
         f"since the map holds {1000 * comparison.weather_rms_m:.2f} mm rms of weather, as a real one would."
     )
     say(f"The picture is {output / 'demo.png'}, and the run's report is {output / layout.REPORT}")
+    say("For a time series, try: pinon demo --stack")
 
 
 def _load(name_or_path: str) -> Scene:

@@ -115,6 +115,17 @@ STACK = ALOS.but(
 )
 """Its motion is a velocity, in metres a year."""
 
+SUBSIDENCE = STACK.but(
+    name="subsidence",
+    passes=[dict(one) | {"mode": "FBD", "weather": Weather(turbulence_m=0.003)} for one in STACK.passes],
+    terrain=Terrain(relief_m=300, lake=False),
+    motions=(Motion(up_m=-0.05, width_m=350, centre_m=(300, -300)),),
+    dem_error_m=3,
+    cropped=True,
+    zipped=False,
+)
+"""The demo's stack."""
+
 IONOSPHERE = (
     ALOS.but(name="ionosphere", length_km=40, width_km=3, terrain=Terrain(relief_m=1000))
     .with_pass(0, mode="FBD")
@@ -175,4 +186,6 @@ STRIP = FRAME.but(
 
 _FOCUSED = ALOS_SLC, ERS_SLC, ENVISAT, ALOS2, NISAR
 
-PRESETS = {scene.name: scene for scene in (ALOS, QUAKE, RUGGED, ERS, *_FOCUSED, STACK, IONOSPHERE, FRAME, STRIP)}
+PRESETS = {
+    scene.name: scene for scene in (ALOS, QUAKE, RUGGED, ERS, *_FOCUSED, STACK, SUBSIDENCE, IONOSPHERE, FRAME, STRIP)
+}

@@ -92,8 +92,11 @@ def test_velocities_steps_and_series_are_decomposed(tracks, tmp_path):
     assert (len(days), days[0], found.warnings, maps.up.attrs["units"]) == (2 * len(DAYS) - 2, 30, [], "m/yr")
     true_m, step = position_m(lat, lon, days), decompose(tracks, map_name=f"step_{STEP_DAY}")
     for axis, index in ("east", 0), ("up", 2):
-        assert np.nanmax(abs(maps[axis] - velocity_m_yr(lat, lon)[..., index])) < 1e-4
-        assert np.nanmax(abs(step.maps[axis].values - velocity_m_yr(lat, lon)[..., index] / 2)) < 1e-4
+        for values, share in (maps[axis].values, 1), (step.maps[axis].values, 0.5):
+            # The zero is the mean of a square of tilting ground, so it differs from the truth's by a constant.
+            error = values - share * velocity_m_yr(lat, lon)[..., index]
+            assert np.nanmax(error) - np.nanmin(error) < 1e-5
+        assert found.maps[axis].sample(*drawn_series.STILL) == pytest.approx(0, abs=2e-4)
         motion_m = np.moveaxis(true_m[..., index] - true_m[..., :1, index], -1, 0)
         # A chord of 72 days misses the cycle of 8 mm by up to 1.4 mm, and so does the first date's.
         assert np.nanmax(abs(maps[f"{axis}_displacement"] - motion_m)) < 0.003
@@ -148,6 +151,9 @@ def test_barnes_ice_cap_moves_as_msbas_found(shared, tmp_path):
     maps = pinon.open_run(tmp_path / "vectors").to_xarray()
     assert len(maps.time) == len(given["epochs"])
     for axis in "east", "up":
-        for ours, theirs in (maps[f"{axis}_displacement"][-1], given[axis][-1]), (maps[axis], given[f"{axis}_rate"]):
-            ours, theirs = ours.values[has_all], theirs[has_all]
-            print(axis, np.std(ours - theirs), np.std(theirs), np.corrcoef(ours, theirs)[0, 1])
+        # MSBAS smooths in time, so of its series only the whole motion is compared.
+        ours_m, theirs_m = maps[f"{axis}_displacement"].values[-1][has_all], given[axis][-1][has_all]
+        assert np.std(ours_m - theirs_m) < 0.05 * np.std(theirs_m)
+        # A track's velocity is of its own span, which is longer than the shared one.
+        ours, theirs = maps[axis].values[has_all], given[f"{axis}_rate"][has_all]
+        assert np.std(ours - theirs) < 0.1 * np.std(theirs)

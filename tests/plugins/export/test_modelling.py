@@ -12,6 +12,7 @@ from pinon_plugins.analysis import export_gbis, export_kite, export_text
 from pinon_plugins.export import line_of_sight
 from pinon_plugins.export.line_of_sight import LineOfSight, Tile
 from pinon_plugins.export.modelling import _sights
+from pinon_plugins.export.subjects import Subject
 from support.drawn_runs import ASCENDING, DESCENDING, draw_run, motion
 from support.geodesy import FBS
 from support.plugged import pinon_command  # noqa: F401
@@ -127,5 +128,5 @@ def test_a_dead_pair_does_not_stop_the_others(tmp_path):
     dead = draw_run(tmp_path / "dead", days=(0, 22), edit=lambda maps, *_: maps["components"].fill(0))
     pairs = [pinon.open_run(folder) for folder in (dead, draw_run(tmp_path / "live"))]
     with pinon.journal.recording() as said:
-        assert [pair for pair, _ in _sights(pairs, None, None)] == pairs[1:]
+        assert [each.run for each, _ in _sights([*map(Subject.of_pair, pairs)], None, None)] == pairs[1:]
     assert pairs[0].name in said.warnings[0]
