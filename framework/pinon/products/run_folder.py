@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
 _FINISH = "Run its job to the end."
 _AXES, _ANY_DATE = ("east", "north", "up"), "[0-9]" * 8
-# Whichever of these a folder without pairs has tells its dates and its reference point.
-_MAIN_MAPS = "velocity", *_AXES
 _SIGMA_TAGS = {"title": "Uncertainty", "meaning": "Standard error of the displacement", "colour_scale": "span"}
 _DECOMPOSITION = TOP.analysis("decompose")
 
@@ -180,7 +178,8 @@ class RunFolder:
 
     @cached_property
     def _main_tags(self) -> Mapping[str, str]:
-        name = None if self.is_pair else next(filter(self.has_map, _MAIN_MAPS), None)
+        """Of the map that tells the dates and the reference point of a time series or a decomposition."""
+        name = next(filter(self.has_map, ["velocity"] if self.series_dates else () if self.passes else _AXES), None)
         tags = read_header(self.file(self.scope.map(name))).tags if name else {}
         return tags if {"reference_date", "secondary_date"} <= tags.keys() else {}
 

@@ -189,7 +189,7 @@ def decompose(
     unit, quantity = (
         (term.layer.unit, term.layer.display.title.replace("Line-of-sight v", "V")) if term else ("m", "Displacement")
     )
-    tags |= {"unit": unit} | ({"model": model_of(sources[0]).model_dump_json()} if term else {})
+    tags |= {"unit": unit} | ({"term": term.name, "model": model_of(sources[0]).model_dump_json()} if term else {})
     maps, components = {}, {}
     height_path = sources[0].height_path
     for row, column in np.argwhere(basis):

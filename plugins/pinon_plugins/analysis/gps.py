@@ -20,6 +20,7 @@ from pinon_plugins.analysis.motion_maps import (
     is_velocity,
     motion_maps,
     project,
+    span_of,
     unit_vectors,
     velocities_for,
 )
@@ -179,7 +180,6 @@ def compare_gps(
     """
     files = as_paths(files)
     source = open_run(run)
-    dates = dates or (source.times[0].date(), source.times[1].date())
     paths = motion_maps(source)
     directions, per_year = list(paths), is_velocity(next(iter(paths.values())))
     if source.series_dates and not gives_velocities(files):
@@ -189,7 +189,8 @@ def compare_gps(
     if per_year:
         stations = velocities_for(source, files, window_days, dates)
     else:
-        stations = read_stations(files, dates, window_days, secondary_window_days)
+        stations = read_stations(files, dates or span_of(maps[directions[0]]), window_days, secondary_window_days)
+    dates = dates or (source.times[0].date(), source.times[1].date())
     agreements, matches, warnings = {}, {}, []
     for direction in directions:
         agreements[direction], matches[direction] = _compare(source, direction, maps[direction], stations, plane)

@@ -37,6 +37,15 @@ def is_velocity(path: Path) -> bool:
     return read_header(path).tags.get("unit") == "m/yr"
 
 
+def span_of(shown: Map) -> tuple[date, date] | None:
+    """The dates between which the ground moved as the map shows. A step is not the motion of its series' span."""
+    try:
+        dates = date.fromisoformat(shown.tags["reference_date"]), date.fromisoformat(shown.tags["secondary_date"])
+    except (KeyError, ValueError):
+        return None
+    return dates if shown.tags.get("term", "velocity") == "velocity" else None
+
+
 def velocities_for(
     run: RunFolder, files: Sequence[Path], window_days: int, dates: tuple[date, date] | None
 ) -> list[Station]:

@@ -23,7 +23,7 @@ from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
 from pinon.products.maps import read_map
 from pinon.products.run_folder import holds_run
-from pinon_plugins.analysis.motion_maps import Direction, components_of, is_velocity, project, velocities_for
+from pinon_plugins.analysis.motion_maps import Direction, components_of, is_velocity, project, span_of, velocities_for
 from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.findings import Findings, Record, Table, format_number
@@ -162,7 +162,7 @@ def extract_profile(
             raise InputError(f"GPS velocities need the dates and the model of {path}. Name it where Pinon wrote it.")
         stations = velocities_for(open_run(folder), gps, window_days, dates)
     else:
-        stations = read_stations(gps, dates or _dates_of(full), window_days)
+        stations = read_stations(gps, dates or span_of(full), window_days)
     if stations:
         motions = project(*origin, stations) if origin and band == 1 else _along_axis(full, stations)
         for station, motion_m in zip(stations, motions, strict=True):
@@ -225,13 +225,6 @@ def _one_band(path: Path, band: int) -> Map:
     if not 1 <= band <= len(bands):
         raise InputError(f"{path} has no band {band}. Choose from 1 to {len(bands)}.")
     return Map(full.grid, bands[band - 1], full.tags)
-
-
-def _dates_of(full: Map) -> tuple[date, date] | None:
-    try:
-        return date.fromisoformat(full.tags["reference_date"]), date.fromisoformat(full.tags["secondary_date"])
-    except (KeyError, ValueError):
-        return None
 
 
 def _run_of(path: Path) -> RunFolder | None:

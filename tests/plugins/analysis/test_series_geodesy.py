@@ -108,6 +108,8 @@ def test_velocities_steps_and_series_are_decomposed(tracks, tmp_path):
         assert compared.east.offset_m == pytest.approx(-PLATE_M_YR[0], abs=2e-4)
     step.save(tmp_path / "vectors")
     assert not (tmp_path / "vectors/series").exists()
+    with pytest.raises(pinon.InputError, match="Give them with --dates"):
+        compare_gps(tmp_path / "vectors", tmp_path / "a.tenv3")
 
 
 def test_what_cannot_be_decomposed_is_refused(tracks, ascending):

@@ -17,6 +17,7 @@ from pinon.io import layout
 from pinon.products.store import save_model
 from pinon_plugins.planning.network import Link, Network
 from pinon_plugins.report import explorer
+from pinon_plugins.report.markup import join
 from pinon_plugins.report.page import save_page
 from support.drawn_series import DAYS, SIGMA_M, draw_series, true_series_m
 from support.stacks import series_run
@@ -69,6 +70,13 @@ def test_thinning_keeps_to_its_budget_and_keeps_a_lone_pixel():
     assert 700 < len(rows) <= 1000
     assert has_value[rows, columns].all()
     assert (rows[-1], columns[-1]) == (391, 17)
+
+
+def test_a_large_map_is_read_from_its_overviews(tmp_path):
+    run = pinon.open_run(draw_series(tmp_path, days=DAYS[::2], shape=(1100, 90)))
+    data = json.loads(re.search('id="histories">(.*?)</script>', join(explorer.explorer(run)))[1])
+    assert data["places"] == 275 * 23
+    assert data["fields"]["velocity"][0] == pytest.approx(1000 * np.nanmin(run.map("velocity").values), rel=0.02)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
