@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pinon.components.sensor import Sensor
-from pinon.products.image import ImageAcquisition
+from pinon.products.image import Band, ImageAcquisition
 from pinon_sensors.simulation import rasters, tables
 from pinon_sensors.simulation.ground import Ground
 from pinon_sensors.simulation.image import SimulatedImage, image_of
@@ -49,3 +49,16 @@ def images_of(scene, folder, *focusings):
     (folder / "truth.json").write_text(json.dumps(tables.truth(overpasses)))
     (folder / "reflectors.csv").write_text(tables.reflectors_csv(ground))
     return [image_of(overpass, focusing) for overpass, focusing in zip(overpasses, focusings, strict=True)]
+
+
+def sub_band(image, centre_hz, width_hz, rate_hz):
+    """What a radar would have seen with this part of the image's flat band, counted from its carrier, at this rate."""
+    take, radar = image.acquisition, image.acquisition.radar
+    frequency_hz = np.fft.fftfreq(take.samples, 1 / radar.sampling_rate_hz)
+    kept = np.abs(frequency_hz - centre_hz) < width_hz / 2
+    delay_s = np.arange(int(take.samples * rate_hz / radar.sampling_rate_hz)) / rate_hz
+    pixels = np.fft.fft(image.pixels)[:, kept] @ np.exp(2j * np.pi * np.outer(frequency_hz[kept], delay_s))
+    pixels *= np.exp(-2j * np.pi * centre_hz * (2 * take.near_range_m / 299792458 + delay_s)) / take.samples
+    own = {"wavelength_m": 299792458 / (radar.carrier_hz + centre_hz), "sampling_rate_hz": rate_hz}
+    radar = radar.model_copy(update=own | {"range_band": Band(width_hz=width_hz)})
+    return SimulatedImage(take.model_copy(update={"radar": radar, "samples": len(delay_s)}), pixels.astype("c8"))

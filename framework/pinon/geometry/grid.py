@@ -21,6 +21,13 @@ class Looks(Model):
     """Lines."""
 
 
+class SharedBand(Model):
+    """The radio frequencies that several passes all hold."""
+
+    centre_hz: float
+    width_hz: float
+
+
 class RadarGrid(Model):
     """Zero-Doppler radar coordinates on the reference orbit. Whole indices are pixel centres."""
 
@@ -31,6 +38,8 @@ class RadarGrid(Model):
     near_range_m: float
     range_spacing_m: float
     samples: int
+    band: SharedBand | None = None
+    """If the passes are on different carriers: what every image on the grid is cut to. See `RadarPass.cut_to`."""
 
     @property
     def shape(self) -> tuple[int, int]:

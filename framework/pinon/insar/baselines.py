@@ -1,11 +1,14 @@
 """What two orbits mean for their interferogram (Sandwell 2008, Table I and equations 3 and B1)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinon.arrays import Float64
 from pinon.errors import InputError
 from pinon.geometry.ellipsoid import dot, enu_axes, norm, to_geodetic, to_xyz, unit
+from pinon.geometry.grid import SharedBand
 from pinon.io import layout
 from pinon.model import SPEED_OF_LIGHT_M_S, Model
 from pinon.products.image import ImageAcquisition
@@ -55,6 +58,14 @@ def same_wavelength(reference: RadarPass, secondary: RadarPass) -> bool:
     return abs(ratio - 1) <= _WAVELENGTH_TOLERANCE
 
 
+def shared_band(passes: Sequence[RadarPass]) -> SharedBand:
+    """Its width is negative if the passes' bands do not all overlap."""
+    radars = [each.acquisition.radar for each in passes]
+    lowest_hz = max(radar.carrier_hz - radar.bandwidth_hz / 2 for radar in radars)
+    highest_hz = min(radar.carrier_hz + radar.bandwidth_hz / 2 for radar in radars)
+    return SharedBand(centre_hz=(lowest_hz + highest_hz) / 2, width_hz=highest_hz - lowest_hz)
+
+
 def run_baseline(run: RunFolder, reference: RadarPass, secondary: RadarPass) -> Baseline:
     """The geometry of two of a run's passes, over its ground and in the Doppler band that it processes."""
     plan = run.plan if run.has(layout.PLAN) else None
@@ -66,6 +77,11 @@ def pair_baseline(
     reference: RadarPass, secondary: RadarPass, *, plan: Plan | None = None, doppler_band: float = 1.0
 ) -> Baseline:
     """The geometry of a pair at its `pair_centre`. `doppler_band` is the share of the PRF that is processed."""
+    band = plan.grid.band if plan else None
+    if band is None and not same_wavelength(reference, secondary):
+        band = shared_band([reference, secondary])
+    if band and band.width_hz > 0:
+        reference, secondary = reference.cut_to(band), secondary.cut_to(band)
     first, second = reference.acquisition, secondary.acquisition
     if not same_wavelength(reference, secondary):
         raise InputError(

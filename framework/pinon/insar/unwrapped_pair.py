@@ -61,7 +61,7 @@ class UnwrappedPair:
 
     @property
     def wavelength_m(self) -> float:
-        return self.reference.acquisition.radar.wavelength_m
+        return self.reference.cut_to(self.grid.band).acquisition.radar.wavelength_m
 
     @cached_property
     def ground(self) -> Ground:

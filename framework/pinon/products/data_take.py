@@ -31,6 +31,10 @@ class Instrument(Model):
         """The width of the range spectrum."""
 
     @property
+    def carrier_hz(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.wavelength_m
+
+    @property
     def range_spacing_m(self) -> float:
         return SPEED_OF_LIGHT_M_S / (2 * self.sampling_rate_hz)
 

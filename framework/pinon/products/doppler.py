@@ -52,6 +52,11 @@ class Doppler(Model):
         before, after = (table[row, near] * (1 - to_far) + table[row, far] * to_far for row in (early, late))
         return np.asarray(before * (1 - to_late) + after * to_late)
 
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(
+            update={"centroids_hz": tuple(map(tuple, np.multiply(self.centroids_hz, factor).tolist()))}
+        )
+
     def shifted(self, time_s: float, range_m: float) -> Self:
         """The same centroids, at times and ranges that are greater by this much."""
         times, ranges = np.add(self.times_s, time_s), np.add(self.ranges_m, range_m)

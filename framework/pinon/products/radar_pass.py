@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from pinon.arrays import Float64
 from pinon.geometry.ellipsoid import unit
+from pinon.geometry.grid import SharedBand
 from pinon.geometry.trajectory import Trajectory
-from pinon.model import Model
+from pinon.model import SPEED_OF_LIGHT_M_S, Model
 from pinon.products.doppler import Doppler
 from pinon.products.echoes import Acquisition
-from pinon.products.image import Burst, ImageAcquisition
+from pinon.products.image import Band, Burst, ImageAcquisition
 
 
 class RadarPass(Model):
@@ -51,6 +52,18 @@ class RadarPass(Model):
         assert isinstance(self.acquisition, ImageAcquisition)
         burst = self.acquisition.of_burst(index)
         return self.with_doppler(burst, self.trajectory, burst.doppler)
+
+    def cut_to(self, band: SharedBand | None) -> Self:
+        """The pass as it is on a grid with this band, whose wavelength its phase then has. Its squint is the same."""
+        image = self.acquisition
+        if band is None or not isinstance(image, ImageAcquisition):
+            return self
+        own = {"wavelength_m": SPEED_OF_LIGHT_M_S / band.centre_hz, "range_band": Band(width_hz=band.width_hz)}
+        factor = band.centre_hz / image.radar.carrier_hz
+        cut = image.model_copy(
+            update={"radar": image.radar.model_copy(update=own), "doppler": image.doppler.scaled(factor)}
+        )
+        return self.with_doppler(cut, self.trajectory, self.doppler.scaled(factor))
 
     @property
     def is_deskewed(self) -> bool:

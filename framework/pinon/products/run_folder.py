@@ -88,7 +88,10 @@ class RunFolder:
         """By name: `reference` and `secondary`, or a stack's dates in order. There may be none yet."""
         stored = self.names_in(layout.radar_pass("*"))
         paired = [name for name in self.scope.pass_names if name in stored]
-        return {name: load_model(self.root / layout.radar_pass(name), RadarPass) for name in paired or stored}
+        band = self.plan.grid.band if self.has(layout.PLAN) else None
+        return {
+            name: load_model(self.root / layout.radar_pass(name), RadarPass).cut_to(band) for name in paired or stored
+        }
 
     @cached_property
     def plan(self) -> Plan:

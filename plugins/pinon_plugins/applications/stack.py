@@ -174,7 +174,8 @@ class StackApplication(PairApplication):
             shorter = sorted(links, key=lambda link: link.days)[: (len(links) + 1) // 2]
             steps += self.dem_check_steps(Scope(max(shorter, key=lambda link: abs(link.perpendicular_m)).dates))
         if series:
-            steps += series.linking_steps(list(paired), pairs, typical.acquisition.radar.wavelength_m)
+            wavelength_m = typical.cut_to(planned.grid.band).acquisition.radar.wavelength_m
+            steps += series.linking_steps(list(paired), pairs, wavelength_m)
         # A series cannot do without a date's correction, but pairs of the other dates can.
         may_fail = ("pair",) if series else ("pair", "date")
         return self.in_order(replace(step, optional=step.optional or step.scope.kind in may_fail) for step in steps)

@@ -46,7 +46,7 @@ def store_timeline(
     lines, samples = planned.grid.line_at(cells.s_at(rows)), planned.grid.sample_at(cells.range_at(columns))
     epochs, wavelength_m = [], 0.0
     for date in sorted({date for pair in pairs for date in pair}):
-        radar_pass = load_model(passes[date], RadarPass)
+        radar_pass = load_model(passes[date], RadarPass).cut_to(planned.grid.band)
         plane = np.linalg.solve(
             np.column_stack([np.ones(3), rows, columns]), range_per_height(radar_pass, planned, lines, samples)
         )

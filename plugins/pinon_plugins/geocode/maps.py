@@ -191,7 +191,7 @@ def _track_tags(radar: RadarGrid, reference: RadarPass) -> dict[str, str]:
     east, north, _ = enu_axes(*to_geodetic(centre)[:2]) @ (ahead - here)
     return {
         "mission": acquisition.mission,
-        "wavelength_m": f"{acquisition.radar.wavelength_m:.9g}",
+        "wavelength_m": f"{reference.cut_to(radar.band).acquisition.radar.wavelength_m:.9g}",
         "heading_deg": f"{np.degrees(np.arctan2(east, north)) % 360:.3f}",
         "look_side": acquisition.radar.look_side,
     }

@@ -4,8 +4,8 @@ import numpy as np
 
 from pinon import ImageAcquisition, InputError, Plan, RadarPass, journal
 from pinon.geometry.ellipsoid import dot, unit
-from pinon.insar.baselines import beam_outline, pair_baseline, same_wavelength, time_lag_s
-from pinon.kit import SPEED_OF_LIGHT_M_S, norm
+from pinon.insar.baselines import beam_outline, pair_baseline, same_wavelength, shared_band, time_lag_s
+from pinon.kit import norm
 
 # Repeat passes keep within a few kilometres; neighbouring tracks lie tens apart.
 _ANOTHER_TRACK_M = 15_000.0
@@ -15,8 +15,6 @@ _MOST_HEADING_CHANGE_DEG = 20.0
 _LEAST_OVERLAP = 0.1
 # With half the Doppler band, half the looks are lost.
 _LOW_DOPPLER_OVERLAP = 0.5
-# Sixteen samples share one shift, so this mismatch of rates misplaces the outer ones by under 0.01 sample.
-_IMAGE_RATE_TOLERANCE = 1e-3
 
 SAME_PASS_S = 600.0
 """Scenes this close in time are of one pass: a strip takes minutes, and the next orbit comes after about 100."""
@@ -32,16 +30,7 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     """Raise InputError unless the two can share a grid."""
     first, second = reference.acquisition, other.acquisition
     both = f"{label(reference)} and {label(other)}"
-    if not same_wavelength(reference, other):
-        apart_hz = abs(SPEED_OF_LIGHT_M_S / first.radar.wavelength_m - SPEED_OF_LIGHT_M_S / second.radar.wavelength_m)
-        overlap = apart_hz < (first.radar.bandwidth_hz + second.radar.bandwidth_hz) / 2
-        raise InputError(
-            f"{both} come from different sensors or modes: {first.mission} at a wavelength of "
-            f"{first.radar.wavelength_m:.9g} m, and {second.mission} at {second.radar.wavelength_m:.9g} m. "
-            f"Their carriers are {apart_hz / 1e6:.3g} MHz apart"
-            f"{'' if overlap else ', so their range bands do not overlap'}. "
-            "Choose two passes of one sensor, on one carrier."
-        )
+    check_carriers(reference, other)
     if bool(reference.bursts) != bool(other.bursts) or (reference.bursts and first.mode != second.mode):
         raise InputError(f"{both} are of different modes ({first.mode}, {second.mode}). Choose passes of one mode.")
     _check_sampling_rates(reference, other)
@@ -59,6 +48,28 @@ def check_same_track(reference: RadarPass, other: RadarPass) -> None:
     distance_m = other.trajectory.to_radar(reference.trajectory.position((start + stop) / 2), second.middle_s)[1]
     if distance_m > _ANOTHER_TRACK_M:
         raise InputError(f"{both} are on different tracks, {distance_m / 1000:.0f} km apart. {remedy}")
+
+
+def check_carriers(reference: RadarPass, other: RadarPass) -> None:
+    """Raise InputError unless the two have one carrier, or are stripmap images that can be cut to a band they share."""
+    if same_wavelength(reference, other):
+        return
+    first, second = reference.acquisition, other.acquisition
+    share = shared_band([reference, other]).width_hz / min(first.radar.bandwidth_hz, second.radar.bandwidth_hz)
+    if share <= 0:
+        cause = "so their range bands do not overlap"
+    elif share < _LEAST_OVERLAP:
+        cause = f"so they share only {share:.0%} of a range band"
+    elif any(each.bursts or not isinstance(each.acquisition, ImageAcquisition) for each in (reference, other)):
+        cause = "and only focused stripmap images can be cut to the band that they share"
+    else:
+        return
+    raise InputError(
+        f"{label(reference)} and {label(other)} come from different sensors or modes: {first.mission} at a wavelength "
+        f"of {first.radar.wavelength_m:.9g} m, and {second.mission} at {second.radar.wavelength_m:.9g} m. "
+        f"Their carriers are {abs(first.radar.carrier_hz - second.radar.carrier_hz) / 1e6:.3g} MHz apart, {cause}. "
+        "Choose two passes of one sensor, on one carrier."
+    )
 
 
 def check_interfering(reference: RadarPass, other: RadarPass, doppler_band: float, plan: Plan | None = None) -> None:
@@ -116,16 +127,20 @@ def _nearest_bursts(reference: RadarPass, other: RadarPass) -> tuple[RadarPass, 
     )
 
 
+def echoes_fit(spacing_m: float, other_spacing_m: float) -> bool:
+    """Whether echoes can be focused at the other range spacing. An image is interpolated to any."""
+    return bool(np.isclose(spacing_m / other_spacing_m, [0.5, 1, 2], rtol=1e-7, atol=0).any())
+
+
 def _check_sampling_rates(reference: RadarPass, other: RadarPass) -> None:
-    """The grid takes the higher rate. Echoes must fit that exactly, and an image is interpolated to it."""
-    coarser, finer = sorted((reference.acquisition, other.acquisition), key=lambda take: take.radar.sampling_rate_hz)
-    low_hz, high_hz = coarser.radar.sampling_rate_hz, finer.radar.sampling_rate_hz
-    is_image = isinstance(coarser, ImageAcquisition)
-    ratios, tolerance = ([1, 2, 3, 4], _IMAGE_RATE_TOLERANCE) if is_image else ([1, 2], 1e-7)
-    if not np.isclose(high_hz / low_hz, ratios, rtol=tolerance, atol=0).any():
+    if any(isinstance(each.acquisition, ImageAcquisition) for each in (reference, other)):
+        return
+    first, second = reference.acquisition.radar, other.acquisition.radar
+    if not echoes_fit(first.range_spacing_m, second.range_spacing_m):
+        low_hz, high_hz = sorted((first.sampling_rate_hz, second.sampling_rate_hz))
         raise InputError(
             f"{label(reference)} and {label(other)} are sampled at {low_hz:.0f} and {high_hz:.0f} Hz. Choose passes "
-            f"whose rates are equal, or one {'a whole multiple of' if is_image else 'twice'} the other."
+            "whose rates are equal, or one twice the other."
         )
 
 

@@ -10,6 +10,7 @@ import shapely
 
 from pinon import InputError, Plan, RadarGrid, RadarPass, journal, load_model
 from pinon.geometry.dem import Dem, DemInput, open_dem
+from pinon.geometry.grid import SharedBand
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.insar.baselines import time_lag_s
@@ -19,6 +20,7 @@ from pinon.kit import SPEED_OF_LIGHT_M_S, to_xyz
 from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track, label
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
+from pinon_plugins.planning.bands import band_to_cut, range_spacing_m, tell_of_cut
 from pinon_plugins.planning.bursts import burst_places
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.terrain import EARTH_HEIGHTS_M, Survey, box_under, survey
@@ -41,10 +43,11 @@ def make_plan(
     region: Box | None,
     doppler_band: float,
     seen_by: Sequence[RadarPass] | None = None,
+    band: SharedBand | None = None,
 ) -> Plan:
     """A grid over what every pass in `seen_by` (by default, all) has seen. The first pass sets its lines."""
     seen_by = seen_by or passes
-    grid = _common_grid(passes, seen_by, 0.0, doppler_band)
+    grid = _common_grid(passes, seen_by, 0.0, doppler_band, band)
     grid = _cut_to_region(grid, region, EARTH_HEIGHTS_M)
     if dem is None:
         raise InputError(
@@ -55,7 +58,7 @@ def make_plan(
     source = open_dem(dem)
     terrain = _survey(grid, dem, source)
     # The sphere goes through the terrain, so that the geometric offsets between passes are as small as they can be.
-    grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band)
+    grid = _common_grid(passes, seen_by, terrain.median_m, doppler_band, band)
     grid = _cut_to_region(grid, region, (terrain.lowest_m - 100, terrain.highest_m + 100))
     if region is None and terrain.covered_share == 1:  # The sphere has moved, but the ground is the same.
         terrain = replace(terrain, window=whole(grid))
@@ -66,7 +69,7 @@ def make_plan(
             f"The DEM covers {terrain.covered_share:.0%} of the scene, and only that part is mapped. "
             f"All of it needs {box_under(grid, (terrain.lowest_m, terrain.highest_m))}."
         )
-    centroids = [Coverage.of(each, grid.orbit, doppler_band).centroid_on(grid) for each in passes]
+    centroids = [Coverage.of(each.cut_to(band), grid.orbit, doppler_band).centroid_on(grid) for each in passes]
     grid = grid.window(*terrain.window)
     return Plan(
         grid=grid,
@@ -100,7 +103,11 @@ def reference_orbit(passes: Sequence[RadarPass], height_m: float) -> ReferenceOr
 
 
 def _common_grid(
-    passes: Sequence[RadarPass], seen_by: Sequence[RadarPass], height_m: float, doppler_band: float
+    passes: Sequence[RadarPass],
+    seen_by: Sequence[RadarPass],
+    height_m: float,
+    doppler_band: float,
+    band: SharedBand | None,
 ) -> RadarGrid:
     orbit, acquisition = reference_orbit(passes, height_m), passes[0].acquisition
     # The spacing and origin are the first pass's own, so that a lone pass is hardly resampled.
@@ -112,8 +119,9 @@ def _common_grid(
         line_spacing_m=float(track.s_speed(middle_s)) / acquisition.prf_hz,
         lines=0,
         near_range_m=acquisition.near_range_m,
-        range_spacing_m=min(each.acquisition.radar.range_spacing_m for each in passes),
+        range_spacing_m=range_spacing_m(passes, band),
         samples=0,
+        band=band,
     )
     shared = overlap(*(Coverage.of(each, orbit, doppler_band).on(unbounded) for each in seen_by))
     if shared is None:
@@ -184,7 +192,9 @@ def plan(
     for other in others:
         check_same_track(reference, other)
         check_interfering(reference, other, doppler_band)
-    planned = make_plan([reference, *others], dem, region, doppler_band)
+    if band := band_to_cut([reference, *others]):
+        tell_of_cut([reference, *others], band)
+    planned = make_plan([reference, *others], dem, region, doppler_band, band=band)
     save_model(into / output, planned)
     return plan_figures(planned)
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from pinon import InputError, Model, Plan, RadarPass, journal, load_model
 from pinon.geometry.dem import DemInput
+from pinon.geometry.grid import SharedBand
 from pinon.geometry.region import Box
+from pinon.insar.baselines import same_wavelength
 from pinon.io.layout import FOUNDATION, PLAN
 from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.passes import PassInput
+from pinon_plugins.planning.bands import band_to_cut, holds, tell_of_cut
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.planning.plan import inspect, make_plan, plan_figures, reference_orbit
 
@@ -45,6 +48,8 @@ class StackReference(Model):
     geometry: Geometry
     passes: tuple[RadarPass, ...]
     """The first two set the extent: a lone short date must not cut the stack, nor a lone long one enlarge it."""
+    band: SharedBand | None = None
+    """What all the dates shared, if they were on different carriers."""
 
     @classmethod
     def choose(cls, passes: Sequence[RadarPass], geometry: Geometry) -> Self:
@@ -59,7 +64,8 @@ class StackReference(Model):
         first = int(shared.sum(axis=1).argmax())
         others = [index for index in np.argsort(-shared[first], kind="stable") if index != first]
         kept = [index for index in others if shared[first, index] >= _LEAST_FOUNDING_SHARE * shared[first].max()]
-        return cls(geometry=geometry, passes=tuple(passes[index] for index in (first, *kept)))
+        founding = tuple(passes[index] for index in (first, *kept))
+        return cls(geometry=geometry, passes=founding, band=band_to_cut(passes))
 
     @classmethod
     def stored(cls, folder: Path, geometry: Geometry) -> Self | None:
@@ -73,7 +79,9 @@ class StackReference(Model):
         return reference.model_copy(update={"geometry": geometry})
 
     def serves(self, passes: Sequence[RadarPass]) -> bool:
-        """Whether the job still has a founding pass, or else another that sees the same ground."""
+        """Whether every date has the band, and the job a founding pass or else another that sees the same ground."""
+        if not all(holds(each, self.band) if self.band else same_wavelength(self.passes[0], each) for each in passes):
+            return False
         if any(each.time == old.time for each in passes for old in self.passes):
             return True
         orbit = reference_orbit(self.passes[:1], 0.0)
@@ -93,7 +101,7 @@ def inspect_date(into: Path, *, source: PassInput, doppler_band: float, output: 
 def plan(into: Path, *, reference: StackReference) -> Mapping[str, float]:
     """Plan the grid from the founding passes, and store those for later runs."""
     geometry, passes = reference.geometry, reference.passes
-    planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, seen_by=passes[:2])
+    planned = make_plan(passes, geometry.dem, geometry.region, geometry.doppler_band, passes[:2], reference.band)
     save_model(into / PLAN, planned)
     save_model(into / FOUNDATION, reference)
     return {**plan_figures(planned), "doppler_centroid_hz": planned.doppler_centroid_hz}
@@ -102,6 +110,8 @@ def plan(into: Path, *, reference: StackReference) -> Mapping[str, float]:
 def dates_on_grid(passes: Mapping[str, RadarPass], planned: Plan, reference: StackReference) -> list[str]:
     """The dates that see some of the grid. Warns of those that see little of it, or far more."""
     grid, dates = planned.grid, []
+    if grid.band:
+        tell_of_cut(list(passes.values()), grid.band)
     for date, radar_pass in passes.items():
         window = overlap(Coverage.of(radar_pass, grid.orbit, reference.geometry.doppler_band).on(grid), whole(grid))
         if window is None:

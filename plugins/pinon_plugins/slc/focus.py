@@ -1,5 +1,6 @@
 """The step that makes one pass's SLC on the common grid, by focusing its echoes or resampling its image."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from pinon.products.slc import SlcBurst, create_slc
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.frames import ImageStrip
 from pinon_plugins.inputs.passes import PassInput, open_pass
+from pinon_plugins.planning.bands import check_echoes_fit
 from pinon_plugins.planning.bursts import bursts_on_grid
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
 from pinon_plugins.slc.deweighting import WIDEST_BAND
@@ -41,6 +43,7 @@ def describe_slc(
     radar_pass: RadarPass, plan: Plan, doppler_band: float, follows_doppler: bool = False
 ) -> SlcDescription:
     """The bands and the part of the grid that a pass will fill. The last two arguments are the Focuser's."""
+    radar_pass = radar_pass.cut_to(plan.grid.band)
     grid, acquisition = plan.grid, radar_pass.acquisition
     coverage = Coverage.of(radar_pass, grid.orbit, doppler_band)
     window = overlap(coverage.on(grid), whole(grid))
@@ -61,6 +64,7 @@ def describe_slc(
         azimuth_band, range_band = _kept_bands(acquisition, grid, line_rate_hz)
         doppler = _if_varying(coverage.doppler_on(grid), _IMAGE_DOPPLER_SPAN * line_rate_hz)
     else:
+        check_echoes_fit(radar_pass, grid.range_spacing_m)
         azimuth_band = doppler_band * min(acquisition.prf_hz / line_rate_hz, 1)
         range_band = radar.bandwidth_hz / radar.sampling_rate_hz * min(grid.range_spacing_m / radar.range_spacing_m, 1)
         doppler = _drift_along(coverage, grid) if follows_doppler and radar_pass.doppler_table else None
@@ -84,7 +88,7 @@ def _kept_bands(image: ImageAcquisition, grid: RadarGrid, line_rate_hz: float) -
     radar = image.radar
     azimuth_hz = min(image.azimuth_band.width_hz, WIDEST_BAND * min(image.prf_hz, line_rate_hz))
     range_band = min(radar.bandwidth_hz / radar.sampling_rate_hz, WIDEST_BAND)
-    return azimuth_hz / line_rate_hz, range_band * min(grid.range_spacing_m / radar.range_spacing_m, 1)
+    return azimuth_hz / line_rate_hz, min(range_band * (grid.range_spacing_m / radar.range_spacing_m), WIDEST_BAND)
 
 
 def _describe_bursts(radar_pass: RadarPass, plan: Plan) -> tuple[SlcBurst, ...]:
@@ -143,7 +147,10 @@ def focus(
     with open_terrain(terrain) as ground, create_slc(into / output, description, slc_bits) as slc:
         if isinstance(opened, ImageStrip):
             from pinon_plugins.slc.resampler import resample  # loads the compiler
+            from pinon_plugins.slc.shared_band import CutImage
 
+            if band := description.grid.band:
+                opened = replace(opened, frames=[CutImage(frame, inspected, band) for frame in opened.frames])
             resample(opened, ground, slc)
         else:
             focuser.focus(opened, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))

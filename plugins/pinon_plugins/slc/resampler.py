@@ -5,7 +5,6 @@ centroid together with the phase that motion compensation would have given it.
 """
 
 import threading
-from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from math import ceil, floor
@@ -18,7 +17,7 @@ from pinon import FocusedImage, ImageAcquisition, Slc, SlcDescription, Terrain, 
 from pinon.kit import Complex64, Float32, Float64, filter_samples, interpolator, map_blocks, nodes_over, rotate, split
 from pinon.signal.carrier import Carrier
 from pinon.signal.fields import between_rows
-from pinon.signal.fir import filter_lines
+from pinon.signal.fir import bundle_centres, filter_lines
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import TAPS
 from pinon_plugins.inputs.carrier import check_carrier
@@ -36,10 +35,12 @@ _MOST_ROUNDS, _CONVERGED_S = 16, 1e-7
 # Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
 _BLOCK_LINES = 256
 _TERRAIN_LINES = 16
-# Small enough to stay in the cache. A tile is whole bundles of the image at any upsampling up to 4.
+# Small enough to stay in the cache.
 _TILE_SAMPLES, _READ_LINES = 384, 32
 # A bundle's samples share one shift in azimuth. An error of up to this many lines in it costs 0.1% of coherence.
 _MOST_SHEAR_LINES = 0.05
+# They share one in range too, if this mismatch of rates is all: it misplaces the outer ones by under 0.01 sample.
+_SAME_RATE = 1e-3
 
 
 class Places(NamedTuple):
@@ -63,10 +64,12 @@ class Mapping:
         grid_range_m, heights_m = slc.grid.range_at(node_samples), np.array([0.0, _HEIGHT_STEP_M])[:, None, None]
         ground_m = slc.track.focused_at(slc.grid.s_at(node_lines)[:, None], grid_range_m, heights_m)
         time_s, peak_m, closest_m = place_in_image(image, slc.radar_pass.trajectory, ground_m)
+        # An image that was cut to a shared band has that band's carrier only over the range of its peaks.
+        beyond_peak_m = 0.0 if image.phase_range == "peak" else closest_m - peak_m
         fields = Places(
             line=(time_s - image.first_pulse_s) * image.prf_hz,
             sample=(peak_m - image.near_range_m) / image.radar.range_spacing_m,
-            cycles=2 * ((peak_m if image.phase_range == "peak" else closest_m) - grid_range_m) / slc.wavelength_m,
+            cycles=2 * (peak_m - grid_range_m) / slc.wavelength_m + 2 * beyond_peak_m / image.radar.wavelength_m,
         )
         self._on_sphere = [RectBivariateSpline(node_lines, node_samples, low) for low, _ in fields]
         self._per_metre = [
@@ -147,12 +150,10 @@ class _FrameResampler:
         image, checked, grid = frame.acquisition, slc.radar_pass.acquisition, slc.grid
         assert isinstance(checked, ImageAcquisition)  # Its bands are those that inspection found in the spectra.
 
-        # A stack keeps its grid, so a later date may be finer than that, as well as coarser.
-        ratio = Fraction(image.radar.range_spacing_m / grid.range_spacing_m).limit_denominator(4)
-        self._upsampling, self._decimation = ratio.as_integer_ratio()
+        self._has_grid_rate = abs(image.radar.range_spacing_m / grid.range_spacing_m - 1) < _SAME_RATE
         first, stop = slc.valid_samples
         self._width = stop - first
-        padded = slice(first, stop + -self._width % (BUNDLE * self._upsampling))
+        padded = slice(first, stop + -self._width % BUNDLE)
         self._samples = np.arange(padded.start, padded.stop, dtype=np.float64)
         self._mapping = Mapping(slc, image, lines, padded)
 
@@ -215,15 +216,21 @@ class _FrameResampler:
 
     def _in_range(self, source: Complex64, end_rows: Float64, end_columns: Float64) -> Complex64:
         """Every row of the source at some samples of the grid, whose places in it are known on two lines."""
-        parts, step = [], self._decimation
-        for phase in range(self._upsampling):
-            row, column = (field[:, phase :: self._upsampling] for field in (end_rows, end_columns))
-            row, shift = _by_bundle(row), _by_bundle(column - step * np.arange(column.shape[1]))
+        if self._has_grid_rate:
+            row, shift = _by_bundle(end_rows), _by_bundle(end_columns - np.arange(end_columns.shape[1]))
             share = (np.arange(len(source))[:, None] - row[0]) / (row[1] - row[0])
-            shift = np.repeat(shift[0] + share * (shift[1] - shift[0]), step, axis=1)
-            part = np.empty((len(source), step * column.shape[1]), np.complex64)
-            parts.append(filter_samples(source, self._range_table, shift, 0, part)[:, ::step])
-        return parts[0] if len(parts) == step == 1 else np.stack(parts, axis=-1).reshape(len(source), -1)
+            out = np.empty((len(source), end_columns.shape[1]), np.complex64)
+            return filter_samples(source, self._range_table, shift[0] + share * (shift[1] - shift[0]), 0, out)
+        # At any other rate each sample needs its own shift. So the block is turned, and a bundle runs along the track.
+        reach = self._range_table.shape[2] // 2 + BUNDLE
+        left = max(floor(end_columns.min()) - reach, 0)
+        part = source[:, left : ceil(end_columns.max()) + reach]
+        turned = np.zeros((part.shape[1], len(source) + -len(source) % BUNDLE), np.complex64)
+        turned[:, : len(source)] = part.T
+        share = (bundle_centres(turned.shape[1])[:, None] - end_rows[0]) / (end_rows[1] - end_rows[0])
+        shift = end_columns[0] + share * (end_columns[1] - end_columns[0]) - left - np.arange(end_columns.shape[1])
+        out = np.empty((end_columns.shape[1], turned.shape[1]), np.complex64)
+        return np.ascontiguousarray(filter_lines(turned, self._range_table, shift.T, 0, out)[:, : len(source)].T)
 
     def _shift_columns(self, source: Complex64, shift_lines: Float64) -> Complex64:
         # Zeros at the ends keep the filter on its fast path.

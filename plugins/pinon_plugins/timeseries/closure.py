@@ -68,7 +68,8 @@ def closure(into: Path, *, unwrapped: list[Path], reference: Path, pairs: Sequen
     They must be uncorrected, since a correction that is fitted to each pair does not close.
     """
     loops = triplets(pairs)
-    cycle_m = load_model(reference, RadarPass).acquisition.radar.wavelength_m / 2
+    with open_layers(unwrapped[0]) as any_pair:
+        cycle_m = load_model(reference, RadarPass).cut_to(any_pair.grid.band).acquisition.radar.wavelength_m / 2
     most_cells = min(_MOST_CELLS_IN_PAIR, _MOST_CELLS_IN_ALL // (len(pairs) + len(loops)))
     sampled = dict(zip(pairs, map_blocks(lambda path: _sample(path, cycle_m, most_cells), unwrapped), strict=True))
 

@@ -81,10 +81,10 @@ def unwrap(
     from pinon_plugins.unwrap.mosaic import unwrap_tiles
 
     radar_pass = load_model(reference, RadarPass)
-    radar = radar_pass.acquisition.radar
     with ExitStack() as files:
         wrapped = files.enter_context(open_layers(interferogram))
         grid, figures = wrapped.grid, wrapped.description.figures
+        radar = radar_pass.cut_to(grid.band).acquisition.radar
         window = _noise_window(grid, figures.get("cells_per_estimate", 1.0))
         looks, pair = figures["independent_looks"], None
         classes = files.enter_context(open_layers(excluded))["excluded"][:].astype(np.uint8) if excluded else None
