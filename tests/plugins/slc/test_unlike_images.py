@@ -51,7 +51,7 @@ def test_a_date_on_another_carrier_joins_a_stack(tmp_path):
     run = pinon.open_run(pinon.run(job | {"acquisitions": entries}, tmp_path / "run", quiet=True).folder)
     assert len(run.pairs) == 3
     for pair in run.pairs:
-        assert np.nanmedian(pair.map("coherence").values) > 0.7
+        assert np.nanmedian(Compared(tmp_path, pair.path).sample("coherence")) > 0.7
         assert pinon.UnwrappedPair.of(pair).wavelength_m == pytest.approx(images[2].acquisition.radar.wavelength_m)
 
 
