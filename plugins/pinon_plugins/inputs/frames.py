@@ -81,7 +81,7 @@ def _join_bursts(bursts: Sequence[tuple[str, FocusedImage]], vectors: Trajectory
         if kept and after.middle_s < _stop_s(before := kept[-1].acquisition):
             continue
         if kept and (gap_s := after.first_pulse_s - _stop_s(before)) > _WIDEST_GAP * before.duration_s:
-            raise InputError(f"{_both(before, after)} have a gap of {gap_s:.1f} s between bursts. {_REMEDY}")
+            raise InputError(f"{name_frames(before, after)} have a gap of {gap_s:.1f} s between bursts. {_REMEDY}")
         kept.append(burst)
     joined = BurstImage(swaths)
     return ImageStrip(joined.bursts, joined.acquisition.model_copy(update={"header_trajectory": vectors}))
@@ -98,7 +98,7 @@ def _stop_s(take: ImageAcquisition) -> float:
     return take.first_pulse_s + take.duration_s
 
 
-def _both(before: ImageAcquisition, after: ImageAcquisition) -> str:
+def name_frames(before: ImageAcquisition, after: ImageAcquisition) -> str:
     return "The frames " + " and ".join(
         "+".join(take.scene_ids) or f"the image of {take.utc(take.first_pulse_s):%Y-%m-%d %H:%M:%S}"
         for take in (before, after)
@@ -120,15 +120,15 @@ def _check_alike(before: ImageAcquisition, after: ImageAcquisition) -> None:
     )
     for key, value in first.items():
         if value != second[key]:
-            raise InputError(f"{_both(before, after)} differ in {key} ({value}, {second[key]}). {_REMEDY}")
+            raise InputError(f"{name_frames(before, after)} differ in {key} ({value}, {second[key]}). {_REMEDY}")
 
 
 def _check_consecutive(before: ImageAcquisition, after: ImageAcquisition) -> None:
     _check_alike(before, after)
     if (gap_s := after.first_pulse_s - _stop_s(before)) > _WIDEST_GAP * before.duration_s:
-        raise InputError(f"{_both(before, after)} are {gap_s:.1f} s apart. {_REMEDY}")
+        raise InputError(f"{name_frames(before, after)} are {gap_s:.1f} s apart. {_REMEDY}")
     if _stop_s(after) < _stop_s(before) + _SAME_END_S:
-        raise InputError(f"{_both(before, after)} hold the same lines. {_REMEDY}")
+        raise InputError(f"{name_frames(before, after)} hold the same lines. {_REMEDY}")
 
 
 def _spanning(takes: Sequence[ImageAcquisition]) -> ImageAcquisition:

@@ -21,9 +21,10 @@ from pinon.signal.fir import bundle_centres, filter_lines
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import TAPS
 from pinon_plugins.inputs.carrier import check_carrier
-from pinon_plugins.inputs.frames import ImageStrip
+from pinon_plugins.inputs.frames import ImageStrip, name_frames
 from pinon_plugins.inputs.spectra import range_centre
 from pinon_plugins.slc.deweighting import WIDEST_BAND, deweighting_interpolator
+from pinon_plugins.slc.frame_steps import step_rad
 
 # Cubic splines through nodes this far apart follow a baseline's ranges to far under a millimetre.
 _NODE_LINES, _NODE_SAMPLES = 1024, 128
@@ -35,6 +36,8 @@ _MOST_ROUNDS, _CONVERGED_S = 16, 1e-7
 # Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
 _BLOCK_LINES = 256
 _TERRAIN_LINES = 16
+# Two frames are compared on this many lines each side of their seam, and only in the middle half of their overlap.
+_SEAM_LINES = 32
 # Small enough to stay in the cache.
 _TILE_SAMPLES, _READ_LINES = 384, 32
 # A bundle's samples share one shift in azimuth. An error of up to this many lines in it costs 0.1% of coherence.
@@ -97,27 +100,37 @@ def place_in_image(image: ImageAcquisition, trajectory: Trajectory, xyz_m: Float
     return time_s, peak_m, closest_m
 
 
+class _Part(NamedTuple):
+    """The lines of an image that one frame or burst fills."""
+
+    frame: FocusedImage
+    target: Slc
+    lines: slice
+    turn: Complex64 | None = None
+    """For each column, the phasor that joins the frame's phase to that of the frame before."""
+
+
 def resample(strip: ImageStrip, terrain: Terrain, slc: Slc) -> None:
     """Write the valid lines of `slc.pixels`. Only the part of each frame that they need is read."""
     description = slc.description
     if description.bursts:
         parts = [
-            (strip.frames[burst.index], slc.bursts[burst.place.name], slice(*burst.valid_lines))
+            _Part(strip.frames[burst.index], slc.bursts[burst.place.name], slice(*burst.valid_lines))
             for burst in description.bursts
         ]
     else:
-        shares = zip(strip.frames, _share_lines(strip, description), strict=True)
-        parts = [(frame, slc, lines) for frame, lines in shares if lines.start < lines.stop]
-    done = np.cumsum([0, *(lines.stop - lines.start for *_, lines in parts)])
-    for (frame, target, lines), progress in zip(parts, pairwise(done / done[-1]), strict=True):
-        store = partial(_store, _FrameResampler(frame, target.description, terrain, lines), target)
+        parts = _frame_parts(strip, terrain, slc)
+    done = np.cumsum([0, *(part.lines.stop - part.lines.start for part in parts)])
+    for (frame, target, lines, turn), progress in zip(parts, pairwise(done / done[-1]), strict=True):
+        store = partial(_store, _FrameResampler(frame, target.description, terrain, lines), target, turn)
         map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=progress)
         if description.bursts:  # Inspection does not know which bursts are needed, and reads none.
             _check_burst(target)
 
 
-def _store(resampler: "_FrameResampler", slc: Slc, lines: slice) -> None:
-    slc.pixels[lines, slice(*slc.description.valid_samples)] = resampler.block(lines)
+def _store(resampler: "_FrameResampler", slc: Slc, turn: Complex64 | None, lines: slice) -> None:
+    block = resampler.block(lines)
+    slc.pixels[lines, slice(*slc.description.valid_samples)] = block if turn is None else block * turn
 
 
 def _check_burst(burst: Slc) -> None:
@@ -126,19 +139,38 @@ def _check_burst(burst: Slc) -> None:
     check_carrier(burst.read, image.carrier_at, window, image.line_rate_hz, f"The image of {image.radar_pass.day}")
 
 
-def _share_lines(strip: ImageStrip, slc: SlcDescription) -> list[slice]:
-    """The lines of the grid that each frame fills. They meet in the middle of the ground that two frames share."""
+def _frame_parts(strip: ImageStrip, terrain: Terrain, target: Slc) -> list[_Part]:
+    """The frames meet in the middle of the ground that two share, and take the phase of the first."""
+    slc = target.description
 
     def line_at(image: ImageAcquisition, time_s: float) -> float:
         frame_pass = slc.radar_pass.model_copy(update={"acquisition": image, "doppler_table": image.doppler})
         return float(slc.locate(frame_pass.beam_centre(time_s, image.mid_range_m))[0])
 
     first, stop = slc.valid_lines
-    seams = [
-        (line_at(before, before.first_pulse_s + before.duration_s) + line_at(after, after.first_pulse_s)) / 2
+    overlaps = [
+        (line_at(after, after.first_pulse_s), line_at(before, before.first_pulse_s + before.duration_s))
         for before, after in pairwise(frame.acquisition for frame in strip.frames)
     ]
-    return [slice(*ends) for ends in pairwise([first, *(min(max(round(seam), first), stop) for seam in seams), stop])]
+    seams = [first, *(min(max(round(sum(ends) / 2), first), stop) for ends in overlaps), stop]
+    parts: list[_Part] = []
+    turn_rad = np.zeros(slc.valid_samples[1] - slc.valid_samples[0])
+    for index, (frame, (top, bottom)) in enumerate(zip(strip.frames, pairwise(seams), strict=True)):
+        if top >= bottom:
+            continue
+        if parts:
+            half = min(round((overlaps[index - 1][1] - overlaps[index - 1][0]) / 4), _SEAM_LINES)
+            frames, lines = (parts[-1].frame, frame), slice(max(top - half, first), min(top + half, stop))
+            earlier, later = (
+                _FrameResampler(each, slc, terrain, lines).block(lines)
+                if half > 0
+                else np.zeros((0, len(turn_rad)), np.complex64)
+                for each in frames
+            )
+            turn_rad += step_rad(earlier, later, name_frames(*(each.acquisition for each in frames)))
+        turn = np.exp(1j * turn_rad).astype(np.complex64) if turn_rad.any() else None
+        parts.append(_Part(frame, target, slice(top, bottom), turn))
+    return parts
 
 
 class _FrameResampler:

@@ -116,9 +116,13 @@ def test_frames_give_the_image_that_the_whole_pass_gives(tmp_path):
     scene = SMALL_FBD.but(passes=SMALL_FBD.passes[:1])
     (whole,) = images_of(scene, tmp_path, Focusing(geometry="skewed"))
     lines, samples = whole.pixels.shape
-    first = whole.cut(slice(0, lines // 2 + 40), slice(0, samples))
-    second = from_a_later_epoch(whole.cut(slice(lines // 2 - 40, lines), slice(7, samples)), 3.25)
-    frames = [write_image(tmp_path / name, frame)["path"] for name, frame in (("2", second), ("1", first))]
+    first = whole.cut(slice(0, lines // 3 + 40), slice(0, samples))
+    second = from_a_later_epoch(whole.cut(slice(lines // 3 - 40, 2 * lines // 3 + 40), slice(7, samples)), 3.25)
+    third = whole.cut(slice(2 * lines // 3 - 40, lines), slice(0, samples))
+    second.pixels *= np.exp(1.5j)  # As if each were focused apart.
+    third.pixels *= np.exp(-3j)
+    named = {"2": second, "1": first, "3": third}
+    frames = [write_image(tmp_path / name, frame)["path"] for name, frame in named.items()]
     job = {"application": "focus", "dem": {"path": tmp_path / "dem.tif"}}
     one = write_image(tmp_path / "whole", whole)
     expected, joined = (
