@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
-from pinon.arrays import Array, Float64
+from pinon.arrays import Float64
 from pinon.model import Model
+from pinon.signal.node_table import table_at
 
 
 class Doppler(Model):
@@ -46,11 +47,7 @@ class Doppler(Model):
 
     def at(self, time_s: ArrayLike, range_m: ArrayLike) -> Float64:
         """The centroid in Hz. The arguments broadcast."""
-        table = np.array(self.centroids_hz)
-        early, late, to_late = _neighbours(self.times_s, time_s)
-        near, far, to_far = _neighbours(self.ranges_m, range_m)
-        before, after = (table[row, near] * (1 - to_far) + table[row, far] * to_far for row in (early, late))
-        return np.asarray(before * (1 - to_late) + after * to_late)
+        return table_at(self.centroids_hz, self.times_s, self.ranges_m, time_s, range_m)
 
     def scaled(self, factor: float) -> Self:
         return self.model_copy(
@@ -61,10 +58,3 @@ class Doppler(Model):
         """The same centroids, at times and ranges that are greater by this much."""
         times, ranges = np.add(self.times_s, time_s), np.add(self.ranges_m, range_m)
         return self.model_copy(update={"times_s": tuple(times.tolist()), "ranges_m": tuple(ranges.tolist())})
-
-
-def _neighbours(nodes: tuple[float, ...], places: ArrayLike) -> tuple[Array, Array, Float64]:
-    """The index of the node before each place and of the one after, and the share of the way between them."""
-    index = np.interp(np.asarray(places, np.float64), nodes, np.arange(len(nodes)))
-    before = np.nan_to_num(index).astype(np.intp)
-    return before, np.minimum(before + 1, len(nodes) - 1), index - before

@@ -20,6 +20,7 @@ from pinon.kit import (
     split,
 )
 from pinon_plugins.coregistration.chips import match_chips
+from pinon_plugins.coregistration.waves import follow_waves
 
 # Lines and samples. Speckle still correlates after so few looks, and a small chip reaches 8 such cells.
 _LOOKS = (4, 2)
@@ -177,10 +178,15 @@ class AffineAligner(Aligner):
 
 
 class CombinedAligner(AffineAligner):
-    """Geometry first, then the 6-parameter warp for what timing and orbit errors leave."""
+    """Geometry first, then the 6-parameter warp for errors of timing and orbit, and any waves along the track."""
 
     name: ClassVar[str] = "combined"
     follows_elevation: ClassVar[bool] = True
+
+    def align(self, pair: Pair) -> Alignment:
+        plane = super().align(pair)
+        # A burst's phase moves with its shift, which chips cannot give finely enough.
+        return plane if pair.places else follow_waves(pair.aligned(plane))
 
 
 def with_measured_warp(pair: Pair) -> Pair:
@@ -192,7 +198,7 @@ def with_measured_warp(pair: Pair) -> Pair:
         return pair
     fitted = CombinedAligner.model_validate({}).align(pair.aligned(Alignment()))
     warps = {"follows_elevation": True, "line_warp": fitted.line_warp, "sample_warp": fitted.sample_warp}
-    return pair.aligned(pair.alignment.model_copy(update=warps))
+    return pair.aligned(pair.alignment.model_copy(update=warps | {"line_waves": fitted.line_waves}))
 
 
 def _guesses(pair: Pair) -> Iterator[tuple[float, float]]:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pinon import Aligner, Alignment, Model, Pair, Plan, RadarGrid, RadarPass, Scope, journal, load_model, open_pair
-from pinon.insar.network import Links, groups, most_typical, warp_size, warps_by_date
+from pinon.insar.network import Links, groups, link_misfit, most_typical, warps_by_date
 from pinon.io import layout
 from pinon.kit import Float64
+from pinon.products.alignment import Waves
 from pinon.products.store import save_model
 from pinon.terminal import first_few
 from pinon_plugins.coregistration.aligners import GeometricAligner
@@ -139,7 +140,12 @@ def solve_dates(
 
     def alignment(names: tuple[str, str]) -> Alignment:
         first, second = (warps[date].terms + reliefs[date].terms for date in names)
-        own = {"follows_elevation": follows_elevation or not tied.keys() >= {*names}}
+        waves = [warps[date].line_waves for date in names]
+        own = {
+            "follows_elevation": follows_elevation or not tied.keys() >= {*names},
+            "line_waves": Waves.between(*waves),
+            "shared_line_waves": waves[0],
+        }
         matches = tried[names].alignment.matches if names in tried else ()
         return Alignment.of_terms(second - first, warps[names[0]].terms).model_copy(update=own | {"matches": matches})
 
@@ -201,7 +207,7 @@ def _check_fit(links: Links, warps: Mapping[str, Alignment], grid: RadarGrid) ->
     misfits: dict[str, list[float]] = {}
     for (first, second), link in links.items():
         for date in first, second:
-            misfits.setdefault(date, []).append(warp_size(link.terms - warps[second].terms + warps[first].terms, grid))
+            misfits.setdefault(date, []).append(link_misfit(link, warps[first], warps[second], grid))
     typical = {date: sorted(each)[len(each) // 2] for date, each in misfits.items()}
     outcome: journal.CheckOutcome = "passed"
     finding = f"One warp for each of {len(typical)} dates fits the offsets of {len(links)} pairs."

@@ -71,6 +71,11 @@ def _spread(tiles: Array, count: int) -> Array:
 
 def match_chips(pair: Pair, size: tuple[int, int], count: int) -> list[Match]:
     """The chips that have a clear peak. Their offsets include the pair's present warp."""
+    return [found for found in matches_at(pair, size, choose_corners(pair.reference, size, count)) if found]
+
+
+def matches_at(pair: Pair, size: tuple[int, int], corners: list[Corner]) -> list[Match | None]:
+    """None for a chip that has no clear peak."""
 
     def match(corner: Corner) -> Match | None:
         block = pair.read(slice(corner[0], corner[0] + size[0]), slice(corner[1], corner[1] + size[1]))
@@ -91,7 +96,7 @@ def match_chips(pair: Pair, size: tuple[int, int], count: int) -> list[Match]:
             correlation=found.correlation.item(),
         )
 
-    return [found for found in map_blocks(match, choose_corners(pair.reference, size, count)) if found is not None]
+    return map_blocks(match, corners)
 
 
 def _filled_part(filled: Bool) -> tuple[slice, slice] | None:

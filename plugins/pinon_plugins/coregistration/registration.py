@@ -112,7 +112,7 @@ def of_reference(secondary: Registration, alignment: Alignment) -> Registration:
     assert secondary.range, "it is measurable"
     grid, shifts = secondary.grid, []
     # The middle, the last line and the last sample.
-    warps = alignment.offsets(np.array([0.5, 1, 0.5]) * grid.lines, np.array([0.5, 0.5, 1]) * grid.samples)
+    warps = alignment.planes.offsets(np.array([0.5, 1, 0.5]) * grid.lines, np.array([0.5, 0.5, 1]) * grid.samples)
     for shift, warp, pixel_m in zip((secondary.azimuth, secondary.range), warps, grid.ground_spacing_m, strict=True):
         middle_m, along_m, across_m = (warp * pixel_m).tolist()
         shifts.append(

@@ -24,7 +24,8 @@ CHECK = "Offsets against orbits"
 
 def trusting_secondary(alignment: Alignment) -> Alignment:
     """Both images moved to where the secondary's headers put the ground."""
-    return Alignment.of_terms(alignment.terms, -alignment.terms)
+    waves = {"line_waves": alignment.line_waves, "shared_line_waves": alignment.shared_line_waves}
+    return Alignment.of_terms(alignment.terms, -alignment.terms).model_copy(update=waves)
 
 
 def is_reference_wrong(pair: Pair) -> bool | None:
@@ -116,7 +117,7 @@ class Timing:
     @property
     def between(self) -> TimingError:
         """The secondary's error less the reference's, by the warp in the middle of the image."""
-        lines, samples = self.alignment.offsets(self.grid.lines / 2, self.grid.samples / 2)
+        lines, samples = self.alignment.planes.offsets(self.grid.lines / 2, self.grid.samples / 2)
         return TimingError.of(self.secondary, self.grid, float(lines), float(samples))
 
     @property

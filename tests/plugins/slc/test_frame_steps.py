@@ -11,7 +11,8 @@ ACROSS = np.linspace(-1, 1, 1000)
 
 
 @pytest.mark.parametrize(
-    ("step", "outcome"), [(0 * ACROSS, "passed"), (np.pi + 0 * ACROSS, "corrected"), (5 * ACROSS + ACROSS**2, "corrected")]
+    ("step", "outcome"),
+    [(0 * ACROSS, "passed"), (np.pi + 0 * ACROSS, "corrected"), (5 * ACROSS + ACROSS**2, "corrected")],
 )
 def test_a_step_is_followed_across_the_swath(step, outcome):
     with journal.recording() as said:
