@@ -98,7 +98,7 @@ def link_misfit(link: Alignment, first: Alignment, second: Alignment, grid: Rada
 
 def _places(grid: RadarGrid) -> Float64:
     """The lines and the samples of the middle of the image, and of each of its quarters."""
-    return np.multiply([[2, 1, 1, 3, 3], [2, 1, 3, 1, 3]], np.array(grid.shape)[:, None] / 4, dtype=np.float64)
+    return np.asarray(np.multiply([[2, 1, 1, 3, 3], [2, 1, 3, 1, 3]], np.array(grid.shape)[:, None] / 4))
 
 
 def _offsets(terms: Float64, grid: RadarGrid) -> Float64:
