@@ -19,12 +19,13 @@ _CHIP = (64, 128)
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 4, 384, 8
 # A chip across which the shift changes has a blurred peak, or none until its neighbours have straightened it.
 _MOST_ROUNDS = 4
+_PROBE_STEP_LINES, _MOST_PROBES = 256, 96
 
 
 def follow_waves(pair: Pair) -> Alignment:
     """The pair's alignment, with waves if its matches stray from its plane and a dense grid of chips bears that out."""
     plane, shape = pair.alignment, pair.grid.shape
-    misses = np.abs([_miss(match, plane) for match in plane.matches]).reshape(-1, 2)
+    misses = np.abs([_miss(match, plane) for match in (*plane.matches, *_probes(pair))]).reshape(-1, 2)
     strays = (misses[:, 0] > _LEAST_WAVE) & (misses[:, 1] < _MOST_MISS)
     if strays.sum() < _FEWEST_CHIPS or shape[0] < _FEWEST_ROWS * _CHIP[0]:
         return plane
@@ -51,6 +52,20 @@ def follow_waves(pair: Pair) -> Alignment:
     followed = _with_mean_plane(plane, lines, samples, applied)
     _record(followed, float(np.sqrt(np.sum(changes**2) / max(len(changes), 1))))
     return followed
+
+
+def _probes(pair: Pair) -> list[Match]:
+    """More chips down a long image, where a streak could lie between the few rows of the plane's."""
+    lines, samples = pair.grid.shape
+    count, rows = (
+        min(lines // _PROBE_STEP_LINES, _MOST_PROBES),
+        {match.line // _CHIP[0] for match in pair.alignment.matches},
+    )
+    if not 0 < len(rows) < count or samples < _CHIP[1]:
+        return []
+    tops = ((np.arange(count) + 0.5) * (lines - _CHIP[0]) / count).astype(int)
+    lefts = ((np.arange(count) % 3 + 0.5) * (samples - _CHIP[1]) / 3).astype(int)
+    return [match for match in matches_at(pair, _CHIP, [*zip(tops.tolist(), lefts.tolist(), strict=True)]) if match]
 
 
 def _miss(match: Match, alignment: Alignment) -> Float64:
