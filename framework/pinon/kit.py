@@ -31,7 +31,11 @@ if TYPE_CHECKING:
         rotate as rotate,
     )
     from pinon.signal.fir import bundle_centres as bundle_centres, filter_samples as filter_samples
-    from pinon.signal.gaussian import gaussian_taps as gaussian_taps, smooth_over_gaps as smooth_over_gaps
+    from pinon.signal.gaussian import (
+        gaussian_taps as gaussian_taps,
+        smooth as smooth,
+        smooth_over_gaps as smooth_over_gaps,
+    )
     from pinon.signal.multilook import multilook as multilook
     from pinon.signal.taps import interpolator as interpolator
 

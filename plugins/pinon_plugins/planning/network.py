@@ -30,7 +30,8 @@ _NEIGHBOURS = 3
 # So many days cost as much coherence as half the critical baseline.
 _DECORRELATION_DAYS = 240
 # Long pairs keep the fading signal out of the velocity. They come in classes, so that a new date seldom changes them.
-_LONG_PAIR_DAYS, _LONG_SHARE_OF_SPAN = (700, 350, 175), 0.6
+_LONG_PAIR_DAYS, _LONG_SHARE_OF_SPAN = (700, 345, 175), 0.6
+_FADING_M_YR = 0.014
 
 Density = Literal["all", "near", "near and long"]
 """All pairs within the limits, or as many as grow linearly with the dates."""
@@ -119,7 +120,7 @@ def network(
         is_short = link.days <= (max_interval_days or inf)
         return is_short and abs(link.perpendicular_m) <= (max_baseline_m or inf) and interferes(link)
 
-    links = _all_links(by_date, planned)
+    links, wavelength_m = _all_links(by_date, planned), next(iter(by_date.values())).acquisition.radar.wavelength_m
     if listed is not None:
         if absent := sorted({day for pair in listed for day in pair} - set(by_date)):
             journal.warn(
@@ -134,7 +135,7 @@ def network(
             chosen = _nearest(
                 by_merit, _NEIGHBOURS, lambda link: share_of_limit(link) <= 1 and interferes(link), each_way=True
             )
-            long_links = _long_links(links, max_interval_days) if density == "near and long" else []
+            long_links = _long_links(links, max_interval_days, wavelength_m) if density == "near and long" else []
             long_links.sort(key=lambda link: shares_of_limits(link)[1])
             added = _nearest(
                 long_links, 1, lambda link: shares_of_limits(link, None, max_baseline_m)[1] <= 1 and interferes(link)
@@ -187,11 +188,13 @@ def _all_links(by_date: Mapping[str, RadarPass], planned: Plan) -> list[Link]:
     ]
 
 
-def _long_links(links: Sequence[Link], most_days: float | None) -> list[Link]:
-    """Those of the longest class that most dates can have."""
-    room_days = min(_LONG_SHARE_OF_SPAN * max(link.days for link in links), most_days or inf)
+def _long_links(links: Sequence[Link], most_days: float | None, wavelength_m: float) -> list[Link]:
+    """Those of the longest class that most dates can have, and in which the fading signal stays under half a cycle."""
+    room_days = min(
+        _LONG_SHARE_OF_SPAN * max(link.days for link in links), 365 * wavelength_m / 4 / _FADING_M_YR, most_days or inf
+    )
     least_days = next((days for days in _LONG_PAIR_DAYS if days <= room_days), inf)
-    return [link for link in links if least_days <= link.days <= min(1.5 * least_days, most_days or inf)]
+    return [link for link in links if least_days <= link.days <= min(1.3 * least_days, most_days or inf)]
 
 
 def _nearest(

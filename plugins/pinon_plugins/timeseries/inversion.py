@@ -13,8 +13,10 @@ from pinon.kit import Array, Bool, Float32, Float64, kernel
 _CYCLE = 2 * np.pi
 # A pair that misses the solution by more may be a cycle off, and is then voted on.
 _SUSPECT_RAD, _SUSPECT_SIGMAS = np.pi / 2, 3.0
+# Multilooked pairs miss closure by about this much however coherent they are.
+_CLOSURE_RAD = 0.3
 # In the vote no pair counts as quieter than this, since coherence does not guard against a wrong cycle.
-_VOTING_NOISE_RAD, _VOTES = 0.4, 24
+_VOTING_NOISE_RAD, _VOTES = 0.4, 16
 # A pair that was not unwrapped takes its cycles from the surroundings, and so has less of a vote.
 _WRAPPED_VOTE = 0.3
 # A noisier pair does not join two dates: its phase is as good as random.
@@ -26,14 +28,13 @@ _OWN_VELOCITY_RAD_YR, _OWN_HEIGHT_M = 1.0, 5.0
 
 
 class Inversion(NamedTuple):
-    """As a SeriesBlock, with the pairs' residuals after any cycles were added, and how many cycles those were."""
+    """As a SeriesBlock, with the cycles that were added to each pair."""
 
     displacement_m: Float32
     sigma_m: Float32
     temporal_coherence: Float32
     drift_m_yr: Float32
     is_bridged: Bool
-    residuals_m: Float32
     added_cycles: Array
 
 
@@ -46,11 +47,11 @@ def invert_network(block: PairsBlock, mend_cycles: bool = True) -> Inversion:
     phases, noise, smooth = (
         by_pixel(each / metres_per_radian) for each in (block.displacement_m, block.sigma_m, block.smooth_m)
     )
-    series, sigmas, residuals = np.full_like(smooth, np.nan), np.full_like(smooth, np.nan), np.full_like(phases, np.nan)
+    series, sigmas = np.full_like(smooth, np.nan), np.full_like(smooth, np.nan)
     figures, cycles = np.full((len(phases), 3), np.nan, np.float32), np.zeros(phases.shape, np.int8)
     pairs, per_height = np.ascontiguousarray(block.pairs, np.int64), block.los_per_dem_error / metres_per_radian
     given = phases, by_pixel(block.is_unwrapped), noise, smooth, pairs, block.years, per_height, mend_cycles
-    _invert(*given, series, sigmas, residuals, cycles, figures)
+    _invert(*given, series, sigmas, cycles, figures)
 
     def as_raster(values: Array) -> Array:
         return values.T.reshape(-1, *shape)
@@ -62,7 +63,6 @@ def invert_network(block: PairsBlock, mend_cycles: bool = True) -> Inversion:
         temporal_coherence=coherence,
         drift_m_yr=drift * metres_per_radian,
         is_bridged=bridges > 0,
-        residuals_m=as_raster(residuals) * metres_per_radian,
         added_cycles=as_raster(cycles),
     )
 
@@ -79,7 +79,6 @@ def _invert(
     mend_cycles: bool,
     series: Float32,
     sigmas: Float32,
-    residuals: Float32,
     cycles: Array,
     figures: Float32,
 ) -> None:
@@ -92,7 +91,7 @@ def _invert(
         links[count + date, 0], links[count + date, 1] = date, date + 1
     band = np.empty((dates, (links[:, 1] - links[:, 0]).max() + 1))
     values, weights, votes = np.zeros(len(links)), np.zeros(len(links)), np.zeros(len(links))
-    says = np.empty(count)
+    says, best = np.empty(count), np.empty(dates)
     solution, group, is_paired = np.empty(dates), np.empty(dates, np.int64), np.empty(dates, np.bool_)
     for pixel in range(len(phases)):
         is_paired[:] = False
@@ -121,39 +120,47 @@ def _invert(
         _bridge(group, is_paired, weights[count:])
 
         _solve(links, values, weights, band, solution)
-        if mend_cycles and _is_suspect(pairs, values, weights, solution):
+        is_stale = False
+        if mend_cycles and _is_suspect(pairs, values, weights, is_unwrapped[pixel], solution, False):
             votes[count:] = weights[count:]
             for vote in range(_VOTES):
-                # Least absolute deviations, by reweighting. Later votes gather what is left of a cycle in one pair.
-                power, is_settled = 0 if vote == 0 else 1 if vote < _VOTES - 4 else 2, vote > 2
+                # Least absolute deviations, by reweighting. The last votes gather what is left of a cycle in one pair.
+                power = 0 if vote == 0 else 1 if vote < _VOTES - 4 else 2
                 for pair in range(count):
                     misfit = abs(values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]])
                     votes[pair] = says[pair] / max(misfit, 0.03) ** power
-                    is_settled &= (
-                        abs(misfit - _CYCLE * np.rint(misfit / _CYCLE)) * np.sqrt(weights[pair]) < _SUSPECT_SIGMAS
-                    )
-                if is_settled:
-                    break
                 _solve(links, values, votes, band, solution)
-            for pair in range(count):
-                added = np.rint((solution[pairs[pair, 1]] - solution[pairs[pair, 0]] - values[pair]) / _CYCLE)
+                if vote > 1 and not _is_suspect(pairs, values, weights, is_unwrapped[pixel], solution, True):
+                    break
+            is_stale = True
+        for pair in range(count):
+            added = np.rint((solution[pairs[pair, 1]] - solution[pairs[pair, 0]] - values[pair]) / _CYCLE)
+            if added and weights[pair] > 0 and (mend_cycles or not is_unwrapped[pixel, pair]):
                 values[pair] += _CYCLE * added
-                cycles[pixel, pair] = max(min(added, 100), -100) * (weights[pair] > 0 and is_unwrapped[pixel, pair])
+                cycles[pixel, pair] = max(min(added, 100), -100) * is_unwrapped[pixel, pair]
+                is_stale = True
+        if is_stale:
             _solve(links, values, weights, band, solution)
 
         misfit, used, cosines, sines = 0.0, 0, 0.0, 0.0
         for pair in range(count):
             if weights[pair] > 0:
                 residual = values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]]
-                residuals[pixel, pair] = residual
                 misfit, used = misfit + weights[pair] * residual**2, used + 1
                 cosines, sines = cosines + np.cos(residual), sines + np.sin(residual)
         freedom = used - (is_paired.sum() - 1 - bridges)
         scale = max(misfit / freedom, 1.0) if freedom > 0 else 1.0
         drift = _variances(band, is_paired, years, sigmas[pixel])
+        # The pairs of a date share its noise, which no number of them averages away. Its best pair has twice that.
+        best[:] = 1e-9
+        for pair in range(count):
+            for date in pairs[pair]:
+                best[date] = max(best[date], weights[pair])
         for date in range(dates):
             series[pixel, date] = smooth[pixel, date] + solution[date] if is_paired[date] else np.nan
-            sigmas[pixel, date] = np.sqrt(scale * max(sigmas[pixel, date], 0.0)) if is_paired[date] else np.nan
+            sigmas[pixel, date] = (
+                np.sqrt(scale * (sigmas[pixel, date] + 0.5 / best[date])) if is_paired[date] else np.nan
+            )
         figures[pixel, 0] = np.hypot(cosines, sines) / used
         figures[pixel, 1] = np.sqrt(scale * drift + bridges * (_BRIDGE_RAD / years[-1]) ** 2)
         figures[pixel, 2] = bridges
@@ -221,12 +228,16 @@ def _add_likeliest_cycles(
 
 
 @kernel
-def _is_suspect(pairs: Array, values: Float64, weights: Float64, solution: Float64) -> bool:
-    """Whether any pair misses the solution by more than its noise allows. A long loop spreads a cycle thinly."""
+def _is_suspect(
+    pairs: Array, values: Float64, weights: Float64, is_unwrapped: Bool, solution: Float64, less_cycles: bool
+) -> bool:
+    """Whether an unwrapped pair misses the solution by more than its noise allows. A long loop spreads a cycle thinly."""
     for pair in range(len(pairs)):
-        misfit = abs(values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]])
-        if weights[pair] > 0 and misfit > min(_SUSPECT_RAD, max(_SUSPECT_SIGMAS / np.sqrt(weights[pair]), 0.2)):
-            return True
+        if is_unwrapped[pair] and weights[pair] > 0:
+            misfit = values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]]
+            misfit -= less_cycles * _CYCLE * np.rint(misfit / _CYCLE)
+            if abs(misfit) > min(_SUSPECT_RAD, _SUSPECT_SIGMAS / np.sqrt(weights[pair]) + _CLOSURE_RAD):
+                return True
     return False
 
 

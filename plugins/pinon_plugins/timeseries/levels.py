@@ -11,7 +11,9 @@ from pinon import (
     PairsBlock,
     open_layers,
 )
-from pinon.kit import Array, Float32, between_nodes
+from pinon.arrays import Raster
+from pinon.kit import Array, Float32, between_nodes, with_halo
+from pinon.signal.boxcar import boxcar
 from pinon_plugins.timeseries.model import Timeline
 from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
@@ -19,6 +21,7 @@ Window = tuple[slice, slice]
 
 # Without a count of looks, another program's coherence is taken to have this many behind it.
 _USUAL_LOOKS = 20.0
+_LOCAL_CELLS = 7
 # The noise of a pair that has no coherence, and the least that any is believed to have.
 _UNKNOWN_NOISE_RAD, _LEAST_NOISE_RAD = 0.3, 0.02
 
@@ -57,7 +60,12 @@ def read_pair(unwrapped: Path, wrapped: Path, window: Window, wavelength_m: floa
         noise_rad = np.full(labels.shape, _UNKNOWN_NOISE_RAD, np.float32)
         if "coherence" in phase.rasters:
             looks = phase.description.figures.get("independent_looks", _USUAL_LOOKS)
-            noise_rad = phase_sigma_rad(np.nan_to_num(phase["coherence"][window]), looks, looks)
+            coherence = np.nan_to_num(phase["coherence"][window])
+            # Noise often seems coherent by chance, but its surroundings do not.
+            coherence = np.where(
+                labels > 0, coherence, np.minimum(coherence, _local_coherence(phase["coherence"], window))
+            )
+            noise_rad = phase_sigma_rad(coherence, looks, looks)
         if "wrapped_phase" in phase.rasters:
             phasors = phase["wrapped_phase"][window]
             values_m = np.where(
@@ -66,6 +74,20 @@ def read_pair(unwrapped: Path, wrapped: Path, window: Window, wavelength_m: floa
     return Reading(
         values_m.astype(np.float32), labels, metres_per_radian * np.maximum(noise_rad, np.float32(_LEAST_NOISE_RAD))
     )
+
+
+def _local_coherence(coherence: Raster, window: Window) -> Float32:
+    """The rms over a few independent estimates around each cell."""
+    wanted = [range(size)[part] for size, part in zip(coherence.shape, window, strict=True)]
+    wide, trim = zip(
+        *(
+            with_halo(slice(at.start, at.stop), _LOCAL_CELLS // 2, size)
+            for at, size in zip(wanted, coherence.shape, strict=True)
+        ),
+        strict=True,
+    )
+    mean = boxcar(np.nan_to_num(coherence[wide]) ** 2, (_LOCAL_CELLS, _LOCAL_CELLS))[trim]
+    return np.asarray(np.sqrt(mean[:: wanted[0].step, :: wanted[1].step].clip(min=0)))
 
 
 def levelled_block(

@@ -5,12 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from pinon import PairsBlock, SeriesBlock, TimeSeries
-from pinon.kit import Float32, gaussian_taps, smooth_over_gaps
+from pinon.kit import Float32, gaussian_taps, smooth
 
 # The fading signal is that of the ground's cover, so it is averaged over a field: this sigma, in cells.
 _FADING_SIGMA = 3.0
+# The default filter leaves one independent phase in about this many cells.
+_CELLS_PER_PHASOR = 10
 # A pair this many times as long as the usual one has lost most of the scatterers that cause it.
-_LONG_PAIR_RATIO, _SHORTEST_LONG_PAIR_YEARS = 3.0, 0.45
+_LONG_PAIR_RATIO, _SHORTEST_LONG_PAIR_YEARS = 2.0, 0.45
 # The bias has been seen to reach about this (Ansari et al. 2021), so a noisier estimate is shrunk toward zero.
 _FADING_PRIOR_M_YR = 0.005
 
@@ -33,22 +35,35 @@ class Sbas(TimeSeries):
         from pinon_plugins.timeseries.inversion import invert_network
 
         solved = invert_network(block, self.mend_cycles)
-        series_m = solved.displacement_m
-        if self.remove_fading:
-            bias_m_yr = _fading_m_yr(block, solved.residuals_m)
-            series_m = series_m - bias_m_yr * (block.years - block.years.mean()).astype(np.float32)[:, None, None]
-        return SeriesBlock(series_m, solved.sigma_m, solved.temporal_coherence, solved.drift_m_yr, solved.is_bridged)
+        series_m, sigma_m, drift_m_yr = solved.displacement_m, solved.sigma_m, solved.drift_m_yr
+        if self.remove_fading and (fading := _fading_m_yr(block, series_m)):
+            from_middle = (block.years - block.years.mean()).astype(np.float32)[:, None, None]
+            series_m, drift_m_yr = series_m - fading[0] * from_middle, np.hypot(drift_m_yr, fading[1])
+            sigma_m = np.hypot(sigma_m, fading[1] * from_middle)
+        return SeriesBlock(series_m, sigma_m, solved.temporal_coherence, drift_m_yr, solved.is_bridged)
 
 
-def _fading_m_yr(block: PairsBlock, residuals_m: Float32) -> Float32:
-    """By how much the series' trend exceeds that of the long pairs alone (after Zheng et al. 2022)."""
+def _fading_m_yr(block: PairsBlock, series_m: Float32) -> tuple[Float32, Float32] | None:
+    """By how much the series' trend exceeds that of the long pairs (after Zheng et al. 2022), and its error.
+
+    Long pairs are faint just where it matters, so their phasors are summed, whether they were unwrapped or not.
+    """
     spans = np.diff(block.years[block.pairs], axis=1)[:, 0]
     is_long = spans >= max(_LONG_PAIR_RATIO * np.median(spans), _SHORTEST_LONG_PAIR_YEARS)
-    years, residuals_m = spans[is_long, None, None], residuals_m[is_long]
-    weights = np.where(np.isfinite(residuals_m), block.sigma_m[is_long] ** -2.0, 0)
-    information = np.sum(weights * years**2, axis=0)
-    bias_m_yr = -np.nansum(weights * years * residuals_m, axis=0) / np.maximum(information, 1e-9)
-    mean_m_yr, support = smooth_over_gaps(
-        bias_m_yr, information, [gaussian_taps(_FADING_SIGMA, round(3 * _FADING_SIGMA))] * 2
-    )
-    return np.asarray(np.nan_to_num(mean_m_yr) * support / (support + _FADING_PRIOR_M_YR**-2), np.float32)
+    if not is_long.any():
+        return None
+    (earlier, later), radians_per_m = block.pairs[is_long].T, np.float32(4 * np.pi / block.wavelength_m)
+    residuals_rad = (block.displacement_m[is_long] - series_m[later] + series_m[earlier]) * radians_per_m
+    weights = np.isfinite(residuals_rad) / (1 + (block.sigma_m[is_long] * radians_per_m) ** 2)
+    residuals_rad, taps = np.nan_to_num(residuals_rad), gaussian_taps(_FADING_SIGMA, round(3 * _FADING_SIGMA))
+    parts = np.cos(residuals_rad), np.sin(residuals_rad), spans[is_long, None, None], 1.0, weights
+    real, imag, years, total, squares = smooth(np.array([np.sum(weights * part, axis=0) for part in parts]), [taps] * 2)
+    span_years = np.maximum(years, 1e-9) / np.maximum(total, 1e-9)
+    # This is the power that the sum would have by chance, from the independent phasors under the taps.
+    by_chance = squares * _CELLS_PER_PHASOR * np.sum(taps**2) ** 2 + 1e-12
+    power = real**2 + imag**2
+    scatter = np.maximum(1 - power / np.maximum(total, 1e-9) ** 2, 0.01)
+    information = 2 * np.maximum(power / by_chance - 2, 0) / scatter * (span_years * radians_per_m) ** 2
+    variance = 1 / (information + _FADING_PRIOR_M_YR**-2)
+    bias_m_yr = -np.arctan2(imag, real) / (span_years * radians_per_m) * information * variance
+    return bias_m_yr.astype(np.float32), np.sqrt(variance).astype(np.float32)
