@@ -16,6 +16,7 @@ from pinon_plugins.inputs.passes import open_echoes
 from pinon_plugins.orbit.header import HeaderOrbit
 from pinon_plugins.slc.motion_compensation import SchCompensator
 from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
+from pinon_plugins.timeseries.sbas import Sbas
 from pinon_plugins.unwrap.unwrappers import McfUnwrapper
 from pinon_sensors.ers.sensor import ErsSensor
 from support.deliveries import write_raster
@@ -26,6 +27,7 @@ CHECKS = {
     pinon.Focuser: testing.check_focuser,
     pinon.Aligner: testing.check_aligner,
     pinon.Unwrapper: testing.check_unwrapper,
+    pinon.TimeSeries: testing.check_time_series,
     pinon.Geocoder: testing.check_geocoder,
 }
 
@@ -73,6 +75,14 @@ def test_applications(name, tmp_path):
     testing.check_application(
         application(**{key: keys[key] for key in keys if key in application.model_fields}), tmp_path
     )
+
+
+class Receding(Sbas):
+    """Counts motion away from the satellite."""
+
+    def invert(self, block):
+        series = super().invert(block)
+        return pinon.SeriesBlock(-series.displacement_m, series.sigma_m, series.temporal_coherence)
 
 
 class Smoothing(McfUnwrapper):
@@ -223,6 +233,7 @@ class Inertial(HeaderOrbit):
     [
         (testing.check_unwrapper, Smoothing(), "whole cycles"),
         (testing.check_unwrapper, Undocumented(), "`strength` has a docstring"),
+        (testing.check_time_series, Receding(), "toward the satellite"),
         (testing.check_geocoder, Blending(), "not blended"),
         (testing.check_aligner, Backward(), "minus the reference's"),
         (testing.check_focuser, Conjugating(), "has the phase"),

@@ -23,3 +23,10 @@ def pinon_corrections() -> list[type]:
     from pinon_example.correction import RefractivityCorrection
 
     return [RefractivityCorrection]
+
+
+@pinon.hookimpl
+def pinon_time_series() -> list[type]:
+    from pinon_example.time_series import LeastSquaresSeries
+
+    return [LeastSquaresSeries]

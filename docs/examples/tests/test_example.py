@@ -117,3 +117,9 @@ def test_their_options_are_validated(folder, tmp_path):
     assert answer.returncode == 2
     assert "unwrapper.min_coherence: It should be less than 1" in answer.stderr
     assert "secondary.sensor.q_frist: There is no such key. Did you mean 'q_first'?" in answer.stderr
+
+
+def test_the_time_series_keeps_its_contract():
+    from pinon.testing import check_time_series
+
+    check_time_series(pinon.component(pinon.TimeSeries, "least-squares-series"))

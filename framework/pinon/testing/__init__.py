@@ -13,5 +13,6 @@ from pinon.testing.sources import (
     check_orbit as check_orbit,
     check_sensor as check_sensor,
 )
+from pinon.testing.time_series import check_time_series as check_time_series
 
 __all__ = [name for name in dir() if name.startswith("check_")]

@@ -231,7 +231,7 @@ def _add_likeliest_cycles(
 def _is_suspect(
     pairs: Array, values: Float64, weights: Float64, is_unwrapped: Bool, solution: Float64, less_cycles: bool
 ) -> bool:
-    """Whether an unwrapped pair misses the solution by more than its noise allows. A long loop spreads a cycle thinly."""
+    """Whether an unwrapped pair misses the solution by more than its noise. A long loop spreads a cycle thinly."""
     for pair in range(len(pairs)):
         if is_unwrapped[pair] and weights[pair] > 0:
             misfit = values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]]

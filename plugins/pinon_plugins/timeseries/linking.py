@@ -145,10 +145,13 @@ def link_cells(
             )
             of_noise = min(_NOISE_BY_DATES / lit + _NOISE_BY_LOOKS / looks, 0.5)
             scatter = _DEPENDENCE * np.sqrt((1 - temporal**2) / max(temporal**2 - of_noise, 1e-6) / (lit - 1))
-            typical = 0.0
+            # By chance a date's squared coherences scatter more, the more alike the other dates are.
+            typical, by_chance = 0.0, np.float32(lit - 1)
+            for square in squares.reshape(-1):
+                by_chance += square * square
             for date in range(dates):
                 # A date that is coherent with no other, as under snow, has no more than noise gives by chance.
-                information = 2 * (looks * squares[date].sum() - (lit - 1) - 2.5 * np.sqrt(lit - 1))
+                information = 2 * (looks * squares[date].sum() - (lit - 1) - 3 * np.sqrt(by_chance))
                 scales[date] = (
                     min(max(scatter, 1 / np.sqrt(max(information, 1e-6))), _RANDOM_RAD) if scales[date] else np.nan
                 )
