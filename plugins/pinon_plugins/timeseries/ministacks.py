@@ -183,9 +183,8 @@ def _compress(images: Complex64, phase_rad: Float32, sigma_rad: Float32) -> Comp
     """The mean of the images, each turned back by its linked phase. A noisy date counts for less."""
     dates, rows, columns = phase_rad.shape
     level = np.sqrt(np.mean(np.abs(images) ** 2, axis=(1, 2)))[:, None, None]
-    turns = np.nan_to_num(np.exp(-1j * phase_rad - sigma_rad**2) / np.where(level > 0, level, np.inf)).astype(
-        np.complex64
-    )
+    weights = np.nan_to_num(np.exp(-(sigma_rad**2))) / np.where(level > 0, level, np.inf)
+    turns = (weights * np.exp(-1j * np.nan_to_num(phase_rad))).astype(np.complex64)
     by_cell = images.reshape(dates, rows, -1, columns, images.shape[2] // columns)
     return np.asarray(np.einsum("dracs,drc->racs", by_cell, turns).reshape(images.shape[1:]))
 

@@ -108,7 +108,6 @@ def test_tartu_s_linked_phases_are_dolphin_s(tartu):
     phase_rad = ours["phase"][:][:, *at]
     error_rad = np.angle(np.exp(1j * (phase_rad - phase_rad[0] - theirs["evd_rad"][:, coherence > 0.95])))[1:]
     assert error_rad.shape[1] > 1000
-    print("linked", np.median(np.abs(error_rad)), np.abs(np.median(error_rad, axis=1)).max())
     # The windows differ, so only their noise is left.
     assert np.median(np.abs(error_rad)) < 0.15
     assert np.abs(np.median(error_rad, axis=1)).max() < 0.05
@@ -124,6 +123,5 @@ def test_tartu_s_points_are_where_stamps_has_its_own(tartu):
     found = np.transpose(grid.to_radar(to_xyz(ours["latitude"], ours["longitude"], ours["height"])))
     known = np.transpose(grid.to_radar(xyz_m[theirs["line"].astype(int), theirs["sample"].astype(int)]))
     near, by_chance = (np.mean(KDTree(known).query(found + shift)[0] < 1) for shift in (0, 7))
-    print("points", len(ours), near, by_chance, np.std(ours["velocity"]))
     assert len(ours) > 1000
     assert near > 4 * by_chance
