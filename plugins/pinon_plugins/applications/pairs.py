@@ -304,14 +304,15 @@ class PairApplication(ImagingApplication):
         yield self.geocode_step(maps, scope.dates, layer_files, scope, names)
 
     def _unwrap_step(self, scope: Scope, grid: RadarGrid) -> Step:
+        stands_alone = self.maps_pairs or self.faults
         inputs = {
             "interferogram": scope.interferogram,
             "reference": layout.radar_pass(scope.dates[0]),
-            "terrain": layout.TERRAIN,
+            **({"terrain": layout.TERRAIN} if stands_alone else {}),
             **({"excluded": layout.EXCLUDED} if self.mask or self.faults else {}),
             # Range offsets hold no relief, so they can only count the cycles of a phase that holds none. A time series
             # counts them by closure instead, except across a fault.
-            **(_aligned_slcs(scope) if self.remove_topography and (self.maps_pairs or self.faults) else {}),
+            **(_aligned_slcs(scope) if self.remove_topography and stands_alone else {}),
         }
         settings = {
             "unwrapper": self.unwrapper,

@@ -38,7 +38,7 @@ def tell_of_missing_ground(
         'is below the job\'s "coherence_threshold"': coherence < coherence_threshold,
         "has a phase too rough, or an area too small, to unwrap": np.ones(views.shape, bool),
     }
-    if text := describe_missing((components[at] == 0)[cells.in_region], _within(causes, cells.in_region)):
+    if text := describe_missing((components[every][:, every] == 0)[cells.in_region], _within(causes, cells.in_region)):
         journal.note(text)
 
 

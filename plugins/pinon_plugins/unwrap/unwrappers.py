@@ -4,6 +4,7 @@ import os
 import threading
 from functools import partial
 from importlib.util import find_spec
+from math import log2
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -17,6 +18,9 @@ from pinon_plugins.unwrap.thread_pool import call_with_pool
 _MOST_COMPONENTS = 32  # that SNAPHU labels; its Python wrapper cannot raise this
 
 _MOST_LOOKS = 300.0  # where whirlwind's table of costs ends
+# It takes half a second to build a table for each new number of looks, and keeps it. Every pair of a stack has its own
+# number, which is not known to a tenth, so they are rounded to this many steps in each doubling.
+_TABLES_PER_OCTAVE = 4
 _DOUBT = 0.01  # components do not reach across a step with this chance of hiding a cycle
 
 
@@ -116,7 +120,8 @@ class McfUnwrapper(Unwrapper):
 
         from pinon_plugins.unwrap.sparse_residues import unwrap_around_residues
 
-        flow = partial(_flow, looks=min(max(looks, 1.0), _MOST_LOOKS))
+        octaves = round(_TABLES_PER_OCTAVE * log2(max(looks, 1.0))) / _TABLES_PER_OCTAVE
+        flow = partial(_flow, looks=min(2**octaves, _MOST_LOOKS))
         return unwrap_around_residues(interferogram, coherence, flow) or flow(interferogram, coherence)
 
 
