@@ -27,8 +27,8 @@ from pinon.terminal import first_few
 
 _LIGHT_WORK_BYTES = 2**20
 """Descriptions stay below this and rasters do not. A new run that is refused with less leaves no folder."""
-_SAVE_EVERY_S = 5.0
-"""A large stack's summary takes too long to write after every step."""
+_SAVE_EVERY_S, _SAVING_SHARE = 5.0, 0.01
+"""A large stack's summary takes too long to write after every step, so it gets at most this share of the time."""
 
 
 class Runner:
@@ -60,7 +60,7 @@ class Runner:
         self._waiting: dict[str, list[Step]] = defaultdict(list)
         """By the first input that each lacks."""
         self._ready: deque[Step] = deque()
-        self._has_written, self._saved_s = False, 0.0
+        self._has_written, self._next_save_s = False, 0.0
         self._last_run = _steps_of_last_run(folder.path)
         self._traceback: str | None = None
 
@@ -133,7 +133,7 @@ class Runner:
             if (ended := self._executor.next_ended(self._display)) is None:
                 return held
             self._accept(*ended)
-            if time.monotonic() > self._saved_s + _SAVE_EVERY_S:
+            if time.monotonic() > self._next_save_s:
                 self._save("running")
 
     def _give_up(self, batch: Sequence[Step], causes: Sequence[StepSummary]) -> None:
@@ -303,16 +303,16 @@ class Runner:
 
     def _settle_leftovers(self) -> None:
         """Deal with the outputs of steps that an earlier run had, and this one has not."""
-        leftovers = [name for name in self._receipts.by_step if name not in self._steps]
+        leftovers = sorted(self._receipts.by_step.keys() - self._steps.keys())
         if leftovers and self._schedule.ended_early:
             journal.warn(
-                f"The outputs of {', '.join(sorted(leftovers))} are from an earlier run, and may be out of "
+                f"The outputs of {first_few(leftovers)} are from an earlier run, and may be out of "
                 "date. Run the job to its end to make sure."
             )
         elif leftovers and self._failures():
             # The job may still have these steps, and only a failure kept the application from listing them.
             journal.warn(
-                f"The outputs of {', '.join(sorted(leftovers))} are from an earlier run, and are no part of this "
+                f"The outputs of {first_few(leftovers)} are from an earlier run, and are no part of this "
                 "one. They are kept until the job runs with no failure."
             )
         elif leftovers:
@@ -323,7 +323,7 @@ class Runner:
                 kept = self._folder.hand_over((name for name in names if name not in self._outputs), "withdrawn")
                 fate = f"moved to {kept}, since {gone[0]} is gone and they could not be made again."
             self._withdraw(leftovers)
-            journal.note(f"The job no longer has {', '.join(sorted(leftovers))}: their outputs were {fate}")
+            journal.note(f"The job no longer has {first_few(leftovers)}: their outputs were {fate}")
 
     def _lost_products(self, step_names: Iterable[str]) -> list[str]:
         """Of the SLCs that these steps made: the user's files that are no longer where a run last found them."""
@@ -349,11 +349,12 @@ class Runner:
             self._save("stopped")
 
     def _save(self, status: RunStatus) -> RunSummary:
+        started_s = time.monotonic()
         summary, draft = self.summary(status), new_draft(self._folder.drafts)
         text = json.dumps(summary.model_dump(), indent=1, default=lambda time: time.isoformat())
         (draft / SUMMARY).write_text(text + "\n", "ascii")
         self._folder.publish(draft, stamp_files(draft))
-        self._saved_s = time.monotonic()
+        self._next_save_s = started_s + max(_SAVE_EVERY_S, (time.monotonic() - started_s) / _SAVING_SHARE)
         return summary
 
 
