@@ -1,5 +1,6 @@
 """A platform's real track, and range-Doppler geometry on it."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, Self
 
@@ -53,33 +54,17 @@ class Trajectory(Model):
         )
 
     def position(self, time_s: ArrayLike) -> Float64:
-        return self._evaluate(self._within_reach(time_s), derivative=0)
+        return self._curve.at(time_s, 0)[0]
 
     def velocity(self, time_s: ArrayLike) -> Float64:
-        return self._evaluate(self._within_reach(time_s), derivative=1)
+        return self._curve.at(time_s, 1)[0]
 
     def acceleration(self, time_s: ArrayLike) -> Float64:
-        return self._evaluate(self._within_reach(time_s), derivative=2)
+        return self._curve.at(time_s, 2)[0]
 
-    def _within_reach(self, time_s: ArrayLike) -> Float64:
-        time, (earliest_s, latest_s) = np.asarray(time_s, dtype=np.float64), _reach_s(self)
-        if (beyond := (time < earliest_s) | (time > latest_s)).any():
-            raise InputError(
-                f"The orbit is needed at {time[beyond].flat[0]:.0f} s from its pass's epoch, too far beyond its state "
-                f"vectors ({self.times_s[0]:.0f} to {self.times_s[-1]:.0f} s) to extrapolate. Check that the passes "
-                "are of one frame, or give a longer orbit with the key 'orbit'."
-            )
-        return time
-
-    def _evaluate(self, time_s: ArrayLike, derivative: int) -> Float64:
-        time, knots = np.asarray(time_s, dtype=np.float64), np.asarray(self.times_s)
-        piece = np.clip(np.searchsorted(knots, time) - 1, 0, len(knots) - 2)
-        step = np.diff(knots)[piece][..., None]
-        fraction = (time - knots[piece])[..., None] / step
-        value = np.zeros((*time.shape, 3))
-        for coefficients in _hermite_pieces(self, derivative)[::-1]:
-            value = value * fraction + coefficients[piece]
-        return np.asarray(value / step**derivative)
+    @property
+    def _curve(self) -> "_Curve":
+        return _curve_through(self.times_s, self.positions_m, self.velocities_m_s)
 
     def to_radar(
         self, xyz_m: ArrayLike, near_time_s: float = 0.0, range_rate_m_s: ArrayLike = 0.0
@@ -88,13 +73,14 @@ class Trajectory(Model):
 
         Both are NaN for a point that is NaN. Raises InputError if the orbit holds no such time for another.
         """
-        points = np.asarray(xyz_m, dtype=np.float64)
-        time = np.full(points.shape[:-1], np.clip(near_time_s, *_reach_s(self)), dtype=np.float64)
+        points, curve = np.asarray(xyz_m, dtype=np.float64), self._curve
+        time = np.full(points.shape[:-1], np.clip(near_time_s, *curve.reach_s), dtype=np.float64)
         for _ in range(_NEWTON_ROUNDS):
-            away, velocity = self.position(time) - points, self.velocity(time)
+            position, velocity, acceleration = curve.at(time, 0, 1, 2)
+            away = position - points
             mismatch = dot(away, velocity) - np.asarray(range_rate_m_s) * norm(away)
-            step = mismatch / (dot(velocity, velocity) + dot(away, self.acceleration(time)))
-            time = np.clip(time - step, *_reach_s(self))
+            step = mismatch / (dot(velocity, velocity) + dot(away, acceleration))
+            time = np.clip(time - step, *curve.reach_s)
             if not np.any(np.abs(step) > _CONVERGED_S):
                 return time, norm(self.position(time) - points)
         lat, lon, _ = to_geodetic(points[np.abs(step) > _CONVERGED_S][0])
@@ -113,7 +99,7 @@ class Trajectory(Model):
     ) -> Float64:
         """The point at this time, range, range rate and ellipsoidal height; NaN if the range is too short."""
         time, slant, height, rate = np.broadcast_arrays(time_s, range_m, height_m, range_rate_m_s)
-        position, velocity = self.position(time), self.velocity(time)
+        position, velocity = self._curve.at(time, 0, 1)
         ahead = unit(velocity)
         right = unit(np.cross(ahead, position))
         down, side = np.cross(ahead, right), right if look_side == "right" else -right
@@ -131,21 +117,48 @@ class Trajectory(Model):
         return np.asarray(point)
 
 
-@lru_cache(maxsize=64)
-def _reach_s(trajectory: Trajectory) -> tuple[float, float]:
-    """The earliest and the latest time to which the vectors can be extrapolated."""
-    pieces, times = _hermite_pieces(trajectory, 0), trajectory.times_s
-    degree, highest_term_m = len(pieces) - 1, np.maximum(norm(pieces[-1, [0, -1]]), 1e-30)
-    intervals = (_MOST_EXTRAPOLATED_TERM_M / highest_term_m) ** (1 / degree)
-    before_s, after_s = np.maximum(intervals * np.diff(times)[[0, -1]], _FREE_EXTRAPOLATION_S)
-    return times[0] - float(before_s), times[-1] + float(after_s)
+class _Curve:
+    """A trajectory's polynomials. Planning a stack asks for single points many thousands of times."""
+
+    def __init__(
+        self, times_s: Sequence[float], positions_m: Sequence[Vector], velocities_m_s: Sequence[Vector]
+    ) -> None:
+        self._knots_s, self._steps_s = np.array(times_s), np.diff(times_s)
+        pieces = _hermite_pieces(self._knots_s, np.array(positions_m), np.array(velocities_m_s))
+        self._pieces = [np.polynomial.polynomial.polyder(pieces, derivative) for derivative in range(3)]
+        degree, highest_term_m = len(pieces) - 1, np.maximum(norm(pieces[-1, [0, -1]]), 1e-30)
+        intervals = (_MOST_EXTRAPOLATED_TERM_M / highest_term_m) ** (1 / degree)
+        before_s, after_s = np.maximum(intervals * self._steps_s[[0, -1]], _FREE_EXTRAPOLATION_S)
+        self.reach_s = times_s[0] - float(before_s), times_s[-1] + float(after_s)
+        """The earliest and the latest time to which the vectors can be extrapolated."""
+
+    def at(self, time_s: ArrayLike, *derivatives: int) -> list[Float64]:
+        time, knots = np.asarray(time_s, dtype=np.float64), self._knots_s
+        if (beyond := (time < self.reach_s[0]) | (time > self.reach_s[1])).any():
+            raise InputError(
+                f"The orbit is needed at {time[beyond].flat[0]:.0f} s from its pass's epoch, too far beyond its state "
+                f"vectors ({knots[0]:.0f} to {knots[-1]:.0f} s) to extrapolate. Check that the passes "
+                "are of one frame, or give a longer orbit with the key 'orbit'."
+            )
+        piece = knots[1:-1].searchsorted(time)
+        step = self._steps_s[piece][..., None]
+        fraction, values = (time - knots[piece])[..., None] / step, []
+        for derivative in derivatives:
+            highest, *others = self._pieces[derivative][::-1]
+            value = highest.take(piece, axis=0)
+            for coefficients in others:
+                value *= fraction
+                value += coefficients.take(piece, axis=0)
+            values.append(value / step**derivative if derivative else value)
+        return values
 
 
-@lru_cache(maxsize=64)
-def _hermite_pieces(trajectory: Trajectory, derivative: int) -> Float64:
+# A stack goes round all its dates again and again, so there is room for them all.
+_curve_through = lru_cache(maxsize=2048)(_Curve)
+
+
+def _hermite_pieces(times: Float64, positions: Float64, velocities: Float64) -> Float64:
     """Polynomial coefficients [power, interval, axis] in the fraction of each interval."""
-    times, positions = np.array(trajectory.times_s), np.array(trajectory.positions_m)
-    velocities = np.array(trajectory.velocities_m_s)
     points = min(_HERMITE_POINTS, len(times))
     powers = np.arange(2 * points)
     pieces = []
@@ -157,4 +170,4 @@ def _hermite_pieces(trajectory: Trajectory, derivative: int) -> Float64:
         piece = np.linalg.solve(design, np.vstack([positions[near] - positions[index], velocities[near] * step]))
         piece[0] += positions[index]
         pieces.append(piece)
-    return np.asarray(np.polynomial.polynomial.polyder(np.stack(pieces, axis=1), derivative), dtype=np.float64)
+    return np.stack(pieces, axis=1)

@@ -18,6 +18,7 @@ from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
 from pinon.products.maps import Map
 from pinon.products.slc import Slc
+from pinon.signal.blocks import split
 from pinon.terminal import printable
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 
-_LONGEST_SLC_SIDE = 900
+_LONGEST_SLC_SIDE, _BLOCK_LINES = 900, 128
 # Averaging every line would mean reading the whole image again.
 _PIXELS_READ = 12_000_000
 # The greys span these percentiles, so that neither water nor a few bright targets take the scale.
@@ -47,9 +48,9 @@ def save_slc_quick_look(slc: Slc, path: Path) -> None:
     rows, columns = grid.lines // lines, grid.samples // samples
     read = int(np.clip(_PIXELS_READ // (rows * grid.samples), 1, lines))
     power = np.empty((rows, columns))
-    for row in range(rows):
-        intensity = np.abs(slc.pixels[row * lines : row * lines + read, : columns * samples]) ** 2
-        power[row] = intensity.mean(axis=0).reshape(columns, samples).mean(axis=1)
+    for part in split(rows, max(_BLOCK_LINES // lines, 1) if read == lines else 1):
+        intensity = np.abs(slc.pixels[part.start * lines : (part.stop - 1) * lines + read, : columns * samples]) ** 2
+        power[part] = intensity.reshape(-1, read, columns, samples).mean(axis=1).mean(axis=2)
     level_db = 10 * np.log10(np.maximum(power, 1e-30))
     darkest, brightest = np.percentile(level_db[power > 0], _SHOWN_PERCENTILES) if power.any() else (0.0, 1.0)
     path.write_bytes(overlay_png(np.interp(level_db, [darkest, brightest], [0, 1]), Colouring("gray", 0, 1)))

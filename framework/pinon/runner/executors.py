@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from pydantic_core import to_jsonable_python
-from threadpoolctl import threadpool_limits
 
 from pinon import journal
 from pinon.components.step import Step
@@ -32,6 +31,7 @@ from pinon.io.machine import (
 from pinon.io.output_folder import new_draft, stamp_files
 from pinon.products.summary import RunSummary, StepSummary
 from pinon.runner.progress import Display
+from pinon.signal.blocks import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> O
             journal.recording(said),
             refusing_exhausted_memory(),
             refusing_full_disk(task.folder),
-            threadpool_limits(1, "blas"),
+            one_blas_thread(),
         ):
             figures = task.step.function(draft, **task.arguments())
             check_not_full(draft)

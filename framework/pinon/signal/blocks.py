@@ -2,9 +2,11 @@
 
 import contextvars
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pinon import journal
@@ -20,8 +22,15 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _native_pools() -> Any:
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keeps the linear algebra libraries to the calling thread."""
+    limit: AbstractContextManager[object] = _native_pools(len(sys.modules)).limit(limits=1, user_api="blas")
+    return limit
+
+
+@lru_cache(maxsize=1)
+def _native_pools(imported_modules: int) -> Any:
+    """Finding them takes as long as a small step, and only an import can add one."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -49,7 +58,7 @@ def map_blocks(
     threads = min(core_count(), max_threads or len(blocks), len(blocks))
     results = []
     # Threads of the linear algebra library would only spin beside ours.
-    with _native_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(threads, 1)) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(max(threads, 1)) as pool:
         futures = [pool.submit(contextvars.copy_context().run, work, block) for block in blocks]
         try:
             for future in futures:

@@ -126,7 +126,8 @@ def network(
             journal.warn(
                 f'Left out: the "pairs" with {", ".join(absent)}. The dates of the stack are {", ".join(by_date)}.'
             )
-        chosen = [link for link in links if link.dates in listed and interferes(link)]
+        wanted = set(listed)
+        chosen = [link for link in links if link.dates in wanted and interferes(link)]
     else:
         if density == "all":
             chosen = [link for link in links if share_of_limit(link) <= 1 and interferes(link)]
@@ -140,7 +141,7 @@ def network(
             added = _nearest(
                 long_links, 1, lambda link: shares_of_limits(link, None, max_baseline_m)[1] <= 1 and interferes(link)
             )
-            chosen += [link for link in added if link not in chosen]
+            chosen = [*dict.fromkeys([*chosen, *added])]
         for link in _bridges(chosen, sorted(links, key=share_of_limit), may_bridge):
             journal.note(f"The pair {link.name} is beyond the usual limits, and is formed to join the network.")
             chosen.append(link)
