@@ -73,7 +73,9 @@ class Truth:
         self.bands = {name: values[scored] for name, values in bands.items()}
         passes = json.loads((scene / "scene.json").read_text())["passes"]
         self.passes = {each["time"][:10].replace("-", ""): each for each in passes}
-        self.velocity_m_year = self.bands["los"] / (passes[-1]["motion_scale"] - passes[0]["motion_scale"])
+        self.velocity_m_year = self.bands["los"] / (
+            passes[-1].get("motion_scale", 1) - passes[0].get("motion_scale", 0)
+        )
 
     def change(self, pair, key):
         first, second = (self.passes[date].get(key, 0) for date in pair.split("_"))

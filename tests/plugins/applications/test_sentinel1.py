@@ -18,6 +18,7 @@ from pinon_sensors.simulation.scene import Motion
 from support.pairs import job_of, run_and_score, score
 from support.scenes import scene_folder
 from support.sentinel1 import IW, IW_STACK, LATE_LINES, of_mode
+from support.stacks import Truth, scatter
 
 
 def warnings_of(summary):
@@ -113,6 +114,16 @@ def test_the_dates_of_a_stack_interfere_with_no_step_at_a_seam(stack):
         assert np.abs(np.angle(quarters / quarters.sum())).max() < 0.06
         by_line = np.abs(np.sum(early * late.conj(), axis=1)) / np.sum(np.abs(early) ** 2 + np.abs(late) ** 2, axis=1)
         assert 2 * by_line[32:64].min() > 0.6
+
+
+@pytest.mark.parametrize("method", ["sbas", "phase_linking"])
+def test_a_time_series_is_one_map_across_bursts_and_subswaths(stack, method, tmp_path):
+    scene, folder = scene_folder(IW_STACK), shutil.copytree(stack.folder, tmp_path / "run")
+    job = job_of(IW_STACK, acquisitions=[{"path": scene}], time_series=method, model={"dem_error": False}, slc_bits=32)
+    summary, truth = pinon.run(job, folder, quiet=True), Truth(scene)
+    assert (summary.failures, warnings_of(summary)) == ([], [])
+    for date in IW_STACK.pass_names[1:]:
+        assert scatter(truth.sample(folder / f"series/{date}.tif")[0] - truth.bands["los"]) < 0.0005
 
 
 def test_motion_along_the_track_is_reported_and_not_spread(tmp_path):
