@@ -2,6 +2,7 @@
 
 WORK keeps the simulated frames between runs: they take over half an hour to make. Give it 80 GB.
 The cases of Sentinel-1 take a real annotation from the folder that PINON_REFERENCE_DATA names.
+Other processors are timed if they are on the PATH, and an earlier release if --earlier names its `pinon`.
 """
 
 import argparse
@@ -19,38 +20,67 @@ import full_bursts
 import full_frames
 import full_images
 import peers
+import series_scenes
 from measure import floor_seconds, timed
 
 import pinon
+from pinon.io import layout
+from pinon.products.layers import load_layers
+from pinon_plugins.planning.network import Network
 from pinon_sensors.simulation import presets
 from pinon_sensors.simulation.write import simulate
 
 PINON = [sys.executable, "-m", "pinon"]
 CASES = ["start", "frame", "pair", "cores", "images", "lean", "region", "stack", "workers", "strips", "peers"]
-CASES += ["tops", "tops_region", "tops_peer"]
+CASES += ["tops", "tops_region", "tops_peer", "linking", "sbas", "dates", "area"]
 
 
 class Benchmark:
-    def __init__(self, work, repeats):
-        self.work, self.output, self.repeats = work, work / "run", repeats
-        self.run(self.simulated("small", presets.ALOS))  # Compiles the kernels.
+    def __init__(self, work, repeats, earlier):
+        self.work, self.output, self.repeats, self.earlier = work, work / "run", repeats, earlier and [earlier]
+
+    @cached_property
+    def compiled(self):
+        for program in filter(None, [PINON, self.earlier]):
+            self.run(self.simulated("small", presets.ALOS), program)
 
     def simulated(self, name, scene):
-        if not (self.work / name / "job.json").exists():
-            simulate(scene, self.work / name)
-        return pinon.load_job(self.work / name / "job.json").as_job()
+        """Its job, with no defaults spelled out, since an earlier release may not know them."""
+        folder = self.work / name
+        if not (folder / "job.json").exists():
+            simulate(scene, folder)
 
-    def run(self, job, one_core=False, on_workers=False):
-        shutil.rmtree(self.output, ignore_errors=True)
+        def anchored(keys):
+            if isinstance(path := keys.get("path"), list):
+                return keys | {"path": [str(folder / each) for each in path]}
+            return keys | {"path": str(folder / path)} if path else keys
+
+        return json.loads((folder / "job.json").read_text(), object_hook=anchored)
+
+    def run(self, job, program=PINON, on_workers=False, resumes=False, **options):
+        if not resumes:
+            shutil.rmtree(self.output, ignore_errors=True)
         (job_file := self.work / "job.json").write_text(json.dumps(job))
         for product in job.get("acquisitions") or [job[key] for key in ("reference", "secondary") if key in job]:
             _warm(product["path"])
         if on_workers:
             return timed([sys.executable, Path(__file__).with_name("on_workers.py"), job_file, self.output])
-        return timed([*PINON, "run", job_file, "--output", self.output], one_core=one_core)
+        return timed([*program, "run", job_file, "--output", self.output], **options)
+
+    def run_earlier(self, name, job, **options):
+        try:
+            cost = self.run(job, self.earlier, **options)
+        except RuntimeError as error:
+            print(f"The earlier release cannot run {name}: {str(error).splitlines()[-1]}")
+        else:
+            print(f"{name}, by the earlier release: {_described(cost)}")
 
     def measure(self, jobs, repeats=1, **options):
         """Run each named job in turn, after a floor of their own. Prints the medians, and gives the median floors."""
+        _ = self.compiled
+        if self.earlier and not options.get("on_workers"):
+            for name, job in jobs.items():
+                self.run_earlier(name, job, **options)
         floors_s, costs, stages = [], defaultdict(list), defaultdict(list)
         for _ in range(repeats):
             floors_s.append(floor_seconds())
@@ -192,6 +222,79 @@ class Benchmark:
         print(f"GMTSAR takes {peer.seconds:.0f} s for them: {peer.seconds / self.seconds[name]:.1f} times Pinon's time")
         shutil.rmtree(folder)
 
+    @cached_property
+    def series_job(self):
+        for method in "phase_linking", "sbas":  # Compiles the kernels.
+            self.run(self.simulated("series_small", series_scenes.WARM_UP) | {"time_series": method})
+        return self.simulated("series", series_scenes.USUAL)
+
+    def series(self, name, job, killed_at=None, **options):
+        """Run a time series, and print its cost. With `killed_at`, it is killed at that stage and run again."""
+        cost = self.run(job, kill_at=killed_at, **options)
+        if killed_at:
+            cost += self.run(job, resumes=True, **options)
+        print(f"{name}: {_described(cost)}, never silent for over {cost.longest_silence_s:.0f} s")
+        print("    " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in self._stage_seconds().items()))
+        return cost
+
+    def exported(self, program, peer):
+        shutil.rmtree(folder := self.work / "peer", ignore_errors=True)
+        return folder, timed([*program, "export", peer, self.output, "--output", folder])
+
+    @cached_property
+    def linking(self):
+        ours = self.series("phase linking of 20 dates", self.series_job | {"time_series": "phase_linking"})
+        if shutil.which("dolphin") is None:
+            print("dolphin is not on the PATH")
+            return
+        run = pinon.open_run(self.output)
+        pixels, cells = run.plan.grid, load_layers(self.output / layout.CELLS).grid
+        looks = pinon.Looks(azimuth=pixels.lines // cells.lines, range=pixels.samples // cells.samples)
+        wavelength_m = next(iter(run.passes.values())).acquisition.radar.wavelength_m
+        theirs = peers.dolphin(self.exported(PINON, "dolphin")[0], looks, pixels.ground_spacing_m, wavelength_m)
+        print(f"dolphin, from the SLCs: {_described(theirs)}. Pinon needs {ours.cpu_s / theirs.cpu_s:.2f} of that")
+
+    @cached_property
+    def sbas(self):
+        ours = self.series("SBAS of 20 dates", self.series_job | {"time_series": "sbas"})
+        if not (self.earlier and shutil.which("smallbaselineApp.py")):
+            print("MintPy's smallbaselineApp.py is not on the PATH, or there is no --earlier release to feed it")
+            return
+        # MintPy gets fewer pairs than SBAS takes: each date's three nearest, and the long ones.
+        network = pinon.load_model(self.output / layout.NETWORK, Network)
+        pairs = sorted({*network.ties, *(link.dates for link in network.links if link.days >= 700)})
+        self.run(self.simulated("series_small", None), self.earlier)  # Compiles its kernels.
+        formed = self.run(self.series_job | {"pairs": pairs}, self.earlier)
+        folder, exporting = self.exported(self.earlier, "mintpy")
+        inverted = exporting + peers.mintpy(folder)
+        print(f"the earlier release, {len(pairs)} pairs to Pinon's {len(network.links)}: {_described(formed)}")
+        print(f"MintPy: {_described(inverted)}. Pinon needs {ours.cpu_s / (formed + inverted).cpu_s:.2f} of the two")
+
+    def grown(self, name, small_job, large_job, method, killed_at=None, on_workers=False):
+        keys, where = {"time_series": method, "memory_gb": 2}, "on two dask workers" if on_workers else "here"
+        small = self.series(f"{method} {where}, a tenth of {name}", small_job | keys, on_workers=on_workers)
+        label = f"{method} {where}, {name}" + ", killed and resumed" * bool(killed_at)
+        large = self.series(label, large_job | keys, killed_at, on_workers=on_workers)
+        print(f"    that is {large.cpu_s / small.cpu_s:.1f} times the processor time")
+
+    @cached_property
+    def dates(self):
+        _, job = self.series_job, self.simulated("series_long", series_scenes.LONG)
+        first = job | {"acquisitions": job["acquisitions"][:30]}
+        self.grown("300 dates", first, job, "phase_linking", killed_at="link")
+        self.grown("300 dates", first, job, "sbas", on_workers=True)
+
+    @cached_property
+    def area(self):
+        job = self.simulated("series_wide", series_scenes.WIDE)
+        usual = self.series_job | {"acquisitions": self.series_job["acquisitions"][: len(job["acquisitions"])]}
+        self.grown("the wide scene", usual, job, "sbas")
+        self.grown("the wide scene", usual, job, "phase_linking", on_workers=True)
+
+
+def _described(cost):
+    return f"{cost.cpu_s:.1f} s of processor time, {cost.seconds:.1f} s, {cost.peak_gb:.2f} GB of memory"
+
 
 def _warm(paths):
     """Read a product into the page cache."""
@@ -216,11 +319,12 @@ if __name__ == "__main__":
     parser.add_argument("work", type=Path)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"{', '.join(CASES)}; by default all")
     parser.add_argument("--repeats", type=int, default=3, help="of the frame and the whole pairs")
+    parser.add_argument("--earlier", type=Path, metavar="PINON", help="an earlier release's program, to compare with")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(unknown)}")
     sys.stdout.reconfigure(line_buffering=True)
-    benchmark = Benchmark(options.work.resolve(), options.repeats)
+    benchmark = Benchmark(options.work.resolve(), options.repeats, options.earlier)
     for case in options.cases or CASES:
         getattr(benchmark, case)
-    shutil.rmtree(benchmark.output)
+    shutil.rmtree(benchmark.output, ignore_errors=True)

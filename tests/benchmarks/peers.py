@@ -1,4 +1,4 @@
-"""Times GMTSAR and ISCE2 on one raw ALOS frame, and GMTSAR on Sentinel-1 bursts, if they are on the PATH."""
+"""Times GMTSAR and ISCE2 on a raw ALOS frame, GMTSAR on Sentinel-1 bursts, and dolphin and MintPy on a stack."""
 
 import re
 import shutil
@@ -23,6 +23,7 @@ ISCE_PASS = """<component name="{role}">
 GMTSAR_TOPS = {"spec_div": 1, "filter_wavelength": 100, "threshold_snaphu": 0.1, "mask_water": 0}
 TWO_BURSTS = "6000", "7400"
 """Lines in the fifth and the sixth burst."""
+DOLPHIN_WINDOW_M = 100
 
 
 def gmtsar(image, leader, folder):
@@ -104,3 +105,24 @@ def focus_frame(product, folder):
             (folder / file.name).symlink_to(file)
         yield name, run(image.name, leader.name, folder)
         shutil.rmtree(folder)
+
+
+def dolphin(exported, looks, pixel_m, wavelength_m):
+    """From the folder that `pinon export dolphin` wrote to a velocity in radar coordinates, on Pinon's cells."""
+    half_lines, half_samples = (int(DOLPHIN_WINDOW_M / 2 / each_m) for each_m in pixel_m)
+    options = ["--slc-files", *sorted(exported.glob("slc/*.tif")), "--mask-file", "geometry/mask.tif"]
+    options += ["--sx", looks.range, "--sy", looks.azimuth, "--input-options.wavelength", wavelength_m]
+    options += ["--phase-linking.half-window.x", half_samples, "--phase-linking.half-window.y", half_lines]
+    timed(["dolphin", "config", *options, "--work-directory", "work"], exported)
+    cost = timed(["dolphin", "run", "dolphin_config.yaml"], exported)
+    assert (exported / "work/timeseries/velocity.tif").exists(), "dolphin made no velocity"
+    return cost
+
+
+def mintpy(exported):
+    """From the folder that `pinon export mintpy` wrote to the velocity, with no pictures."""
+    with (exported / "smallbaselineApp.cfg").open("a") as file:
+        file.write("mintpy.plot = no\n")
+    cost = timed(["smallbaselineApp.py", "--start", "modify_network", "--end", "velocity"], exported, one_core=True)
+    assert (exported / "velocity.h5").exists(), "MintPy made no velocity"
+    return cost

@@ -183,7 +183,7 @@ class Scene(Model):
     """Everything that decides a simulation. Scenes that differ only in direction share ground and motion."""
 
     name: str = "simulated"
-    passes: Annotated[tuple[Pass, ...], Field(min_length=1, max_length=200)]
+    passes: Annotated[tuple[Pass, ...], Field(min_length=1, max_length=1000)]
     """One makes a `focus` job, two an `interferogram` and more a `stack`."""
     latitude_deg: Annotated[float, Field(ge=-90, le=90)] = 33.61
     longitude_deg: Annotated[float, Field(ge=-180, le=360)] = -116.46
