@@ -9,6 +9,7 @@ import numpy as np
 
 from pinon import PairsBlock
 from pinon.kit import Array, Bool, Float32, Float64, kernel
+from pinon_plugins.timeseries.periodogram import OWN_HEIGHT_M, OWN_VELOCITY_RAD_YR, without_spikes
 
 _CYCLE = 2 * np.pi
 # A pair that misses the solution by more may be a cycle off, and is then voted on.
@@ -23,8 +24,6 @@ _WRAPPED_VOTE = 0.3
 _MOST_NOISE_RAD = 1.2
 # An assumption holds two groups of dates together firmly, and is thought good to this much.
 _BRIDGE_WEIGHT, _BRIDGE_RAD = 100.0, 1.0
-# How far a pixel may be expected to differ from its surroundings.
-_OWN_VELOCITY_RAD_YR, _OWN_HEIGHT_M = 1.0, 5.0
 
 
 class Inversion(NamedTuple):
@@ -38,7 +37,7 @@ class Inversion(NamedTuple):
     added_cycles: Array
 
 
-def invert_network(block: PairsBlock, mend_cycles: bool = True) -> Inversion:
+def invert_network(block: PairsBlock, mend_cycles: bool = True, mend_dates: bool = True) -> Inversion:
     metres_per_radian, shape = np.float32(block.wavelength_m / (4 * np.pi)), block.displacement_m.shape[1:]
 
     def by_pixel(values: Array) -> Array:
@@ -57,8 +56,11 @@ def invert_network(block: PairsBlock, mend_cycles: bool = True) -> Inversion:
         return values.T.reshape(-1, *shape)
 
     coherence, drift, bridges = as_raster(figures)
+    departures_rad = as_raster(series)
+    if mend_cycles and mend_dates:
+        departures_rad = without_spikes(departures_rad, as_raster(sigmas), block.years, per_height)
     return Inversion(
-        displacement_m=as_raster(series) * metres_per_radian,
+        displacement_m=np.asarray(block.smooth_m + departures_rad * metres_per_radian, np.float32),
         sigma_m=as_raster(sigmas) * metres_per_radian,
         temporal_coherence=coherence,
         drift_m_yr=drift * metres_per_radian,
@@ -82,7 +84,7 @@ def _invert(
     cycles: Array,
     figures: Float32,
 ) -> None:
-    """In radians, and pixels by pairs or by dates. The unknowns are the departures from the smooth series."""
+    """In radians, and pixels by pairs or by dates. The series is that of the departures from the smooth series."""
     count, dates = len(pairs), len(years)
     # After the pairs come the bridges that may be needed, from each date to the next.
     links = np.empty((count + dates - 1, 2), np.int64)
@@ -157,7 +159,7 @@ def _invert(
             for date in pairs[pair]:
                 best[date] = max(best[date], weights[pair])
         for date in range(dates):
-            series[pixel, date] = smooth[pixel, date] + solution[date] if is_paired[date] else np.nan
+            series[pixel, date] = solution[date] if is_paired[date] else np.nan
             sigmas[pixel, date] = (
                 np.sqrt(scale * (sigmas[pixel, date] + 0.5 / best[date])) if is_paired[date] else np.nan
             )
@@ -207,7 +209,7 @@ def _add_likeliest_cycles(
     """
     velocity = height = 0.0
     for attempt in range(3):
-        tt, tb, bb, ty, by = _OWN_VELOCITY_RAD_YR**-2, 0.0, _OWN_HEIGHT_M**-2, 0.0, 0.0
+        tt, tb, bb, ty, by = OWN_VELOCITY_RAD_YR**-2, 0.0, OWN_HEIGHT_M**-2, 0.0, 0.0
         for pair in range(len(pairs)):
             span, factor = (
                 years[pairs[pair, 1]] - years[pairs[pair, 0]],
@@ -219,7 +221,7 @@ def _add_likeliest_cycles(
                 values[pair] += _CYCLE * np.rint((fitted - values[pair]) / _CYCLE)
                 weight, say = weight * (_WRAPPED_VOTE if attempt else 0.1 * _WRAPPED_VOTE), say * _WRAPPED_VOTE
             # A long interval or baseline makes steep fringes, and so wrong cycles.
-            steepness = (span * _OWN_VELOCITY_RAD_YR) ** 2 + (factor * _OWN_HEIGHT_M) ** 2
+            steepness = (span * OWN_VELOCITY_RAD_YR) ** 2 + (factor * OWN_HEIGHT_M) ** 2
             says[pair] = say / (np.sqrt(1 + steepness) * (1 + ((values[pair] - fitted) / _CYCLE) ** 2))
             tt, tb, bb = tt + weight * span**2, tb + weight * span * factor, bb + weight * factor**2
             ty, by = ty + weight * span * values[pair], by + weight * factor * values[pair]

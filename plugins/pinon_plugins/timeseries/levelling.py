@@ -46,6 +46,8 @@ _MOST_NODES, _MOST_VALUES = 250_000, 15_000_000
 # Nearer cells share their speckle, through the filter. The smooth series averages over about twice this.
 _NODE_M, _SMOOTH_M = 60.0, 100.0
 _ROUNDS = 3
+# The noise of a pair once it is smoothed across its gaps.
+_FIELD_NOISE_RAD = 0.3
 # A component with fewer nodes takes its cycles pixel by pixel.
 _FEWEST_NODES = 4
 # A node that is noisier than this has no say in the smooth series.
@@ -89,11 +91,11 @@ def level(
     usable = {pair: readings[pair] for pair in sorted(readings) if pair not in faint}
     lattice = _Lattice(usable, given, has_true_phase, middle, step, _SMOOTH_M / (step * cell_m))
     model.check(lattice.levels.timeline)
-    lattice.invert(uses_wrapped=False)
+    lattice.invert(uses_wrapped=False, mend_dates=False)
     # Across a fault the ground is not smooth, and range offsets may have counted the cycles.
     if not has_fault:
         lattice.level_across_gaps()
-        lattice.invert(uses_wrapped=False)
+        lattice.invert()
     for _ in range(_ROUNDS):
         lattice.level_by_closure()
         shares = lattice.invert()
@@ -151,7 +153,7 @@ class _Lattice:
         smooth_m = np.array([self._smooth_m[date] for date in levels.timeline.dates])
         return levelled_block(levels, [self._readings[pair.dates] for pair in self.pairs], smooth_m, self._middle)
 
-    def invert(self, uses_wrapped: bool = True) -> Array:
+    def invert(self, uses_wrapped: bool = True, mend_dates: bool = True) -> Array:
         """Solve the nodes and smooth their series. Gives the share of each pair that was a cycle off."""
         from pinon_plugins.timeseries.inversion import invert_network
 
@@ -159,14 +161,18 @@ class _Lattice:
         if not uses_wrapped:  # There is no smooth series yet that could be trusted to give their cycles.
             block = replace(block, displacement_m=np.where(block.is_unwrapped, block.displacement_m, np.nan))
         rows = split(block.smooth_m.shape[1], 16)
-        parts = map_blocks(lambda part: invert_network(block_part(block, (part, slice(None)))), rows, progress=None)
+        parts = map_blocks(
+            lambda part: invert_network(block_part(block, (part, slice(None))), mend_dates=mend_dates),
+            rows,
+            progress=None,
+        )
         self._series_m, sigma_m, cycles, is_bridged = (
             np.concatenate([getattr(part, name) for part in parts], axis=-2)
             for name in ("displacement_m", "sigma_m", "added_cycles", "is_bridged")
         )
         noise_rad = np.nan_to_num(sigma_m, nan=np.inf) / self._timeline.metres_per_radian
         # A bridge leans on the smooth series, so it must not confirm it against ground that needs none.
-        self._weights = (
+        self._weights = np.isfinite(self._series_m) * (
             (noise_rad < _MOST_NODE_NOISE_RAD) / np.maximum(noise_rad, 0.2) ** 2 * np.where(is_bridged, 0.01, 1)
         )
         smooth_m = _smooth_series(self._series_m, self._weights, block.smooth_m, self._smoothing_nodes)
@@ -187,12 +193,18 @@ class _Lattice:
         Without the velocity and the DEM's error, a pair holds little but weather. That is smooth enough to be carried
         over the gaps, with the help of their faint phase, and unwrapped whole.
         """
+        from pinon_plugins.timeseries.inversion import Inversion, invert_network
+        from pinon_plugins.timeseries.periodogram import OWN_HEIGHT_M
+
         block, metres_per_radian = self.block, self._timeline.metres_per_radian
         if min(block.smooth_m.shape[1:]) < SMALLEST_SIDE:
             return
         terms = np.column_stack([np.ones(len(block.years)), block.years, block.los_per_dem_error])
+        # The dates with the longest baselines are the likeliest to be a cycle off, so they have little say.
+        steepness = (block.los_per_dem_error - np.median(block.los_per_dem_error)) * OWN_HEIGHT_M / metres_per_radian
+        trust = 1 / (1 + steepness**2)
         series_m = np.where(self._weights > 0, self._series_m, block.smooth_m)
-        steady_m = np.tensordot(terms[:, 1:] @ np.linalg.pinv(terms)[1:], series_m, 1)
+        steady_m = np.tensordot(terms[:, 1:] @ (np.linalg.pinv(terms * trust[:, None]) * trust)[1:], series_m, 1)
 
         def unwrapped(index: int) -> Array:
             fitted_m = np.subtract(*steady_m[block.pairs[index, ::-1]])
@@ -211,7 +223,24 @@ class _Lattice:
             ]
             return smooth_m + (np.nanmedian(shift_m) if shift_m.size else np.nan)
 
-        self._relevel(map_blocks(unwrapped, range(len(block.pairs)), progress=None))
+        def inverted(pairs_m: Float32, smooth_m: Float32) -> Inversion:
+            sigma_m, is_known = np.full_like(pairs_m, _FIELD_NOISE_RAD * metres_per_radian), np.isfinite(pairs_m)
+            whole = replace(block, displacement_m=pairs_m, is_unwrapped=is_known, sigma_m=sigma_m, smooth_m=smooth_m)
+            return invert_network(whole, mend_dates=False)
+
+        expected_m = np.array(map_blocks(unwrapped, range(len(block.pairs)), progress=None), np.float32)
+        # Each pair has kept the cycles of most of its ground, so their means may no longer close.
+        left_m = np.nan_to_num(expected_m - np.subtract(*series_m[block.pairs.T[::-1]]))
+        support = self._weights.min(axis=0) + 1e-3 * self._weights.mean(axis=0) + 1e-9
+        means_m = np.average(left_m, axis=(1, 2), weights=support, keepdims=True).astype(np.float32)
+        closed = inverted(means_m, np.zeros((len(series_m), 1, 1), np.float32))
+        expected_m += self._timeline.wavelength_m / 2 * closed.added_cycles
+        self._relevel(expected_m)
+        # Their series guides the next inversion, which can then mend a date inside a component too.
+        guide_m = inverted(expected_m, series_m).displacement_m
+        self._smooth_m |= zip(
+            self.levels.timeline.dates, np.where(np.isfinite(guide_m), guide_m, block.smooth_m), strict=True
+        )
 
     def _relevel(self, expected_m: Iterable[Array]) -> None:
         cycle_m, pairs = self._timeline.wavelength_m / 2, []
@@ -324,8 +353,9 @@ def _report(
         check(CHECK, "not measurable", "The pairs form no loop, so a wrong cycle in one of them cannot be found.")
         return
     finding = (
-        f"To close the network, {moved} components of the pairs were moved by whole cycles, and so were "
-        f"{mended_share:.1%} of the other values."
+        "To close the network, whole cycles were added to "
+        + (f"{moved} components of the pairs, and to " if moved else "")
+        + f"{mended_share:.1%} of the single cells."
     )
     is_mended = moved > 0 or mended_share >= 0.001
     check(

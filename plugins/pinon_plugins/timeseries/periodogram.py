@@ -1,8 +1,8 @@
-"""Unwrapping in time: the velocity and height that best explain a pixel's wrapped phases (Ferretti et al. 2001)."""
+"""Unwrapping in time: the cycles of a pixel's dates, from its own velocity and height."""
 
 import numpy as np
 
-from pinon.kit import Array, Float32, Float64
+from pinon.kit import Array, Float32, Float64, kernel
 
 # How far a point may differ from its surroundings. A tall building is this high.
 _MOST_HEIGHT_M, _MOST_VELOCITY_CYCLES_YR = 60.0, 1.5
@@ -13,9 +13,18 @@ _FALSE_ALARM = 1e-3
 _COHERENCE_BOUNDS = 0.7, 0.9
 _CHUNK_VALUES = 4_000_000
 
+_CYCLE = 2 * np.pi
+OWN_VELOCITY_RAD_YR, OWN_HEIGHT_M = 1.0, 5.0
+"""How far distributed ground may be expected to differ from its surroundings."""
+_FEWEST_SPIKE_DATES = 6
+# A date that is further than this from both its neighbours, whatever its cycles, gets no value.
+_WILDEST_RAD = 0.7 * np.pi
+# A first or last date may jump because the ground did. It is doubted only if it is this noisy, or its fringes steep.
+_DOUBTFUL_END_RAD = 1.0
+
 
 def unwrap_in_time(phase_rad: Array, years: Float64, rad_per_height: Float64) -> tuple[Float32, Float32, float]:
-    """From pixels by dates, with NaN for no value.
+    """By the periodogram of Ferretti et al. 2001. From pixels by dates, with NaN for no value.
 
     Gives the unwrapped phases, their coherence with the fit, and the coherence that noise seldom reaches.
     """
@@ -45,3 +54,65 @@ def unwrap_in_time(phase_rad: Array, years: Float64, rad_per_height: Float64) ->
     by_chance = np.sqrt(np.log(max(len(axes[0]) * len(axes[1]) / 9, 1) / _FALSE_ALARM) / len(years))
     unwrapped_rad = np.where(known, fitted_rad + np.angle(residuals), np.nan)
     return unwrapped_rad.astype(np.float32), coherence.astype(np.float32), float(np.clip(by_chance, *_COHERENCE_BOUNDS))
+
+
+def without_spikes(departures_rad: Array, sigma_rad: Array, years: Float64, rad_per_height: Float64) -> Float32:
+    """From dates by rows by columns of a series, less that of the surroundings.
+
+    A date that is a cycle off in all its pairs closes every loop. But it stands out from the dates before and after.
+    """
+    values, sigmas = (
+        np.array(each.reshape(len(years), -1).T, np.float32, order="C") for each in (departures_rad, sigma_rad)
+    )
+    _mend_spikes(values, sigmas, years, rad_per_height)
+    return values.T.reshape(departures_rad.shape)
+
+
+@kernel
+def _mend_spikes(values: Float32, sigmas: Float32, years: Float64, per_height: Float64) -> None:
+    dates, jumps = np.empty(len(years), np.int64), np.empty(len(years))
+    for pixel in range(len(values)):
+        series, noise, count = values[pixel], sigmas[pixel], 0
+        for date in range(len(years)):
+            if series[date] == series[date] and noise[date] < np.pi / 2:
+                dates[count], count = date, count + 1
+        if count < _FEWEST_SPIKE_DATES:
+            continue
+        _unexplained_jumps(series, noise, dates[:count], years, per_height, jumps)
+        for at in range(1, count - 1):
+            # The smaller of two jumps that go opposite ways. A step in the series is one jump, and is left alone.
+            spike = min(max(jumps[at - 1], 0), max(-jumps[at], 0)) + max(min(jumps[at - 1], 0), min(-jumps[at], 0))
+            if abs(spike) > np.pi / 2:
+                mean = (jumps[at - 1] - jumps[at]) / 2
+                added = -_CYCLE * np.rint(mean / _CYCLE)
+                series[dates[at]] += added if abs(mean + added) < _WILDEST_RAD else np.nan
+                jumps[at - 1], jumps[at] = jumps[at - 1] + added, jumps[at] - added
+        for end, inner, jump in (dates[0], dates[1], jumps[0]), (dates[count - 1], dates[count - 2], jumps[count - 2]):
+            doubt = max(3 * noise[end], abs(per_height[end] - per_height[inner]) * OWN_HEIGHT_M)
+            if abs(jump) > _WILDEST_RAD and doubt > _DOUBTFUL_END_RAD:
+                series[end] = np.nan
+
+
+@kernel
+def _unexplained_jumps(
+    series: Float32, noise: Float32, dates: Array, years: Float64, per_height: Float64, jumps: Float64
+) -> None:
+    """From each date to the next, less a fit of velocity and height. Short baselines start it, being surest."""
+    velocity = height = 0.0
+    height_variance = OWN_HEIGHT_M**2
+    for _ in range(4):
+        tt, tb, bb, ty, by = OWN_VELOCITY_RAD_YR**-2, 0.0, OWN_HEIGHT_M**-2, 0.0, 0.0
+        for at in range(len(dates) - 1):
+            first, second = dates[at], dates[at + 1]
+            span, factor = years[second] - years[first], per_height[second] - per_height[first]
+            fitted = velocity * span + height * factor
+            jumps[at] = series[second] - series[first] - fitted
+            misfit = jumps[at] - _CYCLE * np.rint(jumps[at] / _CYCLE)
+            doubt = factor**2 * height_variance
+            weight = 1 / (
+                (0.1 + noise[first] ** 2 + noise[second] ** 2) * (1 + doubt**2) * (1 + misfit**2 / (1 + doubt))
+            )
+            tt, tb, bb = tt + weight * span**2, tb + weight * span * factor, bb + weight * factor**2
+            ty, by = ty + weight * span * (fitted + misfit), by + weight * factor * (fitted + misfit)
+        velocity, height = (bb * ty - tb * by) / (tt * bb - tb**2), (tt * by - tb * ty) / (tt * bb - tb**2)
+        height_variance = tt / (tt * bb - tb**2)

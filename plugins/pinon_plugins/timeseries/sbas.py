@@ -9,6 +9,8 @@ from pinon.kit import Float32, gaussian_taps, smooth
 
 # The fading signal is that of the ground's cover, so it is averaged over a field: this sigma, in cells.
 _FADING_SIGMA = 3.0
+# Cells are sorted into this many kinds by the coherence of their long pairs.
+_KINDS = 8
 # The default filter leaves one independent phase in about this many cells.
 _CELLS_PER_PHASOR = 10
 # A pair this many times as long as the usual one has lost most of the scatterers that cause it.
@@ -54,10 +56,16 @@ def _fading_m_yr(block: PairsBlock, series_m: Float32) -> tuple[Float32, Float32
         return None
     (earlier, later), radians_per_m = block.pairs[is_long].T, np.float32(4 * np.pi / block.wavelength_m)
     residuals_rad = (block.displacement_m[is_long] - series_m[later] + series_m[earlier]) * radians_per_m
-    weights = np.isfinite(residuals_rad) / (1 + (block.sigma_m[is_long] * radians_per_m) ** 2)
+    # The series has followed the pairs that seem coherent by chance, so within a cell all count alike.
+    is_known = np.isfinite(residuals_rad)
+    usual = np.mean(is_known / (1 + (block.sigma_m[is_long] * radians_per_m) ** 2), axis=0)
+    weights = is_known * usual
     residuals_rad, taps = np.nan_to_num(residuals_rad), gaussian_taps(_FADING_SIGMA, round(3 * _FADING_SIGMA))
     parts = np.cos(residuals_rad), np.sin(residuals_rad), spans[is_long, None, None], 1.0, weights
-    real, imag, years, total, squares = smooth(np.array([np.sum(weights * part, axis=0) for part in parts]), [taps] * 2)
+    sums = np.array([np.sum(weights * part, axis=0) for part in parts])
+    # Ground that stays coherent has little bias and would outweigh the rest, so each cell joins only its own kind.
+    kinds = [np.maximum(1 - np.abs(usual * _KINDS - kind), 0) for kind in range(_KINDS + 1)]
+    real, imag, years, total, squares = np.sum([kind * smooth(kind * sums, [taps] * 2) for kind in kinds], axis=0)
     span_years = np.maximum(years, 1e-9) / np.maximum(total, 1e-9)
     # This is the power that the sum would have by chance, from the independent phasors under the taps.
     by_chance = squares * _CELLS_PER_PHASOR * np.sum(taps**2) ** 2 + 1e-12
@@ -66,4 +74,6 @@ def _fading_m_yr(block: PairsBlock, series_m: Float32) -> tuple[Float32, Float32
     information = 2 * np.maximum(power / by_chance - 2, 0) / scatter * (span_years * radians_per_m) ** 2
     variance = 1 / (information + _FADING_PRIOR_M_YR**-2)
     bias_m_yr = -np.arctan2(imag, real) / (span_years * radians_per_m) * information * variance
-    return bias_m_yr.astype(np.float32), np.sqrt(variance).astype(np.float32)
+    # A faint long pair shares its speckle with the short ones, and so shows only a part of their bias.
+    unseen_m_yr = _FADING_PRIOR_M_YR * (1 - usual) ** 3
+    return bias_m_yr.astype(np.float32), np.sqrt(variance + unseen_m_yr**2).astype(np.float32)

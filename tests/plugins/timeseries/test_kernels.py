@@ -58,6 +58,29 @@ def test_pairs_that_are_whole_cycles_off_are_outvoted():
     assert np.abs(centred(invert_network(block, mend_cycles=False).displacement_m - truth)).max() > 1
 
 
+def test_a_date_that_is_a_cycle_off_in_all_its_pairs_is_mended_but_a_step_is_kept():
+    block, truth = network(np.random.default_rng(7))
+    per_height = np.where(np.arange(DATES) == 4, 0.6, np.random.default_rng(8).normal(0, 0.1, DATES))
+    motion = np.zeros(truth.shape) + 5 * per_height[:, None, None]
+    motion[7:, 1] += 2 * np.pi
+    motion[-1, 2] += 2 * np.pi
+    slips = np.zeros(truth.shape)
+    slips[4, 3] = slips[9, 4] = -2 * np.pi
+    block.displacement_m[:] += np.subtract(*(motion + slips)[block.pairs.T[::-1]])
+    found = invert_network(replace(block, los_per_dem_error=per_height))
+    assert np.abs(centred(found.displacement_m - truth - motion)).max() < 0.15
+
+
+def test_a_noisy_last_date_that_jumps_gets_no_value():
+    block, _ = network(np.random.default_rng(9))
+    is_last = block.pairs[:, 1] == DATES - 1
+    block.sigma_m[is_last] = 0.7
+    block.displacement_m[is_last, 0] += 2 * np.pi
+    lost = np.isnan(invert_network(block).displacement_m)
+    assert lost[-1, 0].all()
+    assert lost.sum() == SHAPE[1]
+
+
 def test_wrapped_pairs_take_their_cycles_from_the_smooth_series():
     block, truth = network(np.random.default_rng(2))
     motion = (20 * YEARS**2)[:, None, None] * np.ones(SHAPE, "f4")
