@@ -149,7 +149,7 @@ class AffineAligner(Aligner):
     follows_elevation: ClassVar[bool] = False
 
     chips: int = Field(100, ge=4, le=10_000)
-    """About how many chips of 128 lines by 64 samples are correlated. A small scene takes down to a third."""
+    """About how many chips of 128 lines by 64 samples are correlated. A small, coherent scene takes down to a third."""
 
     def align(self, pair: Pair) -> Alignment:
         start = Alignment(follows_elevation=self.follows_elevation)
@@ -173,8 +173,12 @@ class AffineAligner(Aligner):
     def _fit(self, pair: Pair) -> Alignment | None:
         shape = pair.grid.shape
         # A small scene's warp has little stretch to find, and in a stack these chips are most of its work.
-        count = min(self.chips, max(self.chips // 3, _chips_in(shape, _CHIP) // 8, _FEWEST_FOR_STRETCH))
-        return fit_warp(match_chips(pair, fitted_chip(shape), count), shape, self.follows_elevation)
+        fewer = min(self.chips, max(self.chips // 3, _chips_in(shape, _CHIP) // 8, _FEWEST_FOR_STRETCH))
+        for count in sorted({fewer, self.chips}):
+            fitted = fit_warp(match_chips(pair, fitted_chip(shape), count), shape, self.follows_elevation)
+            if fitted and sum(match.used for match in fitted.matches) >= max(count // 2, _FEWEST_FOR_STRETCH):
+                break
+        return fitted
 
 
 class CombinedAligner(AffineAligner):

@@ -160,9 +160,7 @@ def _invert(
                 best[date] = max(best[date], weights[pair])
         for date in range(dates):
             series[pixel, date] = solution[date] if is_paired[date] else np.nan
-            sigmas[pixel, date] = (
-                np.sqrt(scale * (sigmas[pixel, date] + 0.5 / best[date])) if is_paired[date] else np.nan
-            )
+            sigmas[pixel, date] = np.sqrt(scale * sigmas[pixel, date] + 0.5 / best[date]) if is_paired[date] else np.nan
         figures[pixel, 0] = np.hypot(cosines, sines) / used
         figures[pixel, 1] = np.sqrt(scale * drift + bridges * (_BRIDGE_RAD / years[-1]) ** 2)
         figures[pixel, 2] = bridges

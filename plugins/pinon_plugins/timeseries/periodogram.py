@@ -17,10 +17,10 @@ _CYCLE = 2 * np.pi
 OWN_VELOCITY_RAD_YR, OWN_HEIGHT_M = 1.0, 5.0
 """How far distributed ground may be expected to differ from its surroundings."""
 _FEWEST_SPIKE_DATES = 6
-# A date that is further than this from both its neighbours, whatever its cycles, gets no value.
+# A doubtful date that is further than this from its neighbours, whatever its cycles, gets no value.
 _WILDEST_RAD = 0.7 * np.pi
-# A first or last date may jump because the ground did. It is doubted only if it is this noisy, or its fringes steep.
-_DOUBTFUL_END_RAD = 1.0
+# A date may stand out because the ground moved. It is doubted only if its noise or its phase of height reaches this.
+_DOUBTFUL_RAD = 1.0
 
 
 def unwrap_in_time(phase_rad: Array, years: Float64, rad_per_height: Float64) -> tuple[Float32, Float32, float]:
@@ -78,26 +78,38 @@ def _mend_spikes(values: Float32, sigmas: Float32, years: Float64, per_height: F
                 dates[count], count = date, count + 1
         if count < _FEWEST_SPIKE_DATES:
             continue
-        _unexplained_jumps(series, noise, dates[:count], years, per_height, jumps)
+        height_sigma_m = _unexplained_jumps(series, noise, dates[:count], years, per_height, jumps)
         for at in range(1, count - 1):
-            # The smaller of two jumps that go opposite ways. A step in the series is one jump, and is left alone.
-            spike = min(max(jumps[at - 1], 0), max(-jumps[at], 0)) + max(min(jumps[at - 1], 0), min(-jumps[at], 0))
-            if abs(spike) > np.pi / 2:
-                mean = (jumps[at - 1] - jumps[at]) / 2
-                added = -_CYCLE * np.rint(mean / _CYCLE)
-                series[dates[at]] += added if abs(mean + added) < _WILDEST_RAD else np.nan
-                jumps[at - 1], jumps[at] = jumps[at - 1] + added, jumps[at] - added
+            date, before, after = dates[at], jumps[at - 1], -jumps[at]
+            apart = min(
+                abs(per_height[date] - per_height[dates[at - 1]]), abs(per_height[date] - per_height[dates[at + 1]])
+            )
+            # A step in the series is one jump, and is left alone.
+            is_spike, spike = before * after > 0 and min(abs(before), abs(after)) > np.pi / 2, (before + after) / 2
+            if is_spike and _is_wild(spike, noise[date], apart, height_sigma_m):
+                added = -_CYCLE * np.rint(spike / _CYCLE)
+                series[date] += added if abs(spike + added) < _WILDEST_RAD else np.nan
+                jumps[at - 1], jumps[at] = before + added, -after - added
+        # A first or last date has one neighbour, so a wrong cycle cannot be told from a step.
         for end, inner, jump in (dates[0], dates[1], jumps[0]), (dates[count - 1], dates[count - 2], jumps[count - 2]):
-            doubt = max(3 * noise[end], abs(per_height[end] - per_height[inner]) * OWN_HEIGHT_M)
-            if abs(jump) > _WILDEST_RAD and doubt > _DOUBTFUL_END_RAD:
+            if _is_wild(jump, noise[end], abs(per_height[end] - per_height[inner]), height_sigma_m):
                 series[end] = np.nan
+
+
+@kernel
+def _is_wild(jump_rad: float, noise_rad: float, rad_per_height: float, height_sigma_m: float) -> bool:
+    is_doubtful = max(2 * noise_rad, rad_per_height * OWN_HEIGHT_M) > _DOUBTFUL_RAD
+    return is_doubtful and abs(jump_rad) > _WILDEST_RAD + rad_per_height * height_sigma_m
 
 
 @kernel
 def _unexplained_jumps(
     series: Float32, noise: Float32, dates: Array, years: Float64, per_height: Float64, jumps: Float64
-) -> None:
-    """From each date to the next, less a fit of velocity and height. Short baselines start it, being surest."""
+) -> float:
+    """From each date to the next, less a fit of velocity and height. Gives the standard error of that height.
+
+    Short baselines start the fit, since their cycles are surest.
+    """
     velocity = height = 0.0
     height_variance = OWN_HEIGHT_M**2
     for _ in range(4):
@@ -116,3 +128,4 @@ def _unexplained_jumps(
             ty, by = ty + weight * span * (fitted + misfit), by + weight * factor * (fitted + misfit)
         velocity, height = (bb * ty - tb * by) / (tt * bb - tb**2), (tt * by - tb * ty) / (tt * bb - tb**2)
         height_variance = tt / (tt * bb - tb**2)
+    return float(np.sqrt(height_variance))

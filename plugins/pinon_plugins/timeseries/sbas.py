@@ -75,5 +75,5 @@ def _fading_m_yr(block: PairsBlock, series_m: Float32) -> tuple[Float32, Float32
     variance = 1 / (information + _FADING_PRIOR_M_YR**-2)
     bias_m_yr = -np.arctan2(imag, real) / (span_years * radians_per_m) * information * variance
     # A faint long pair shares its speckle with the short ones, and so shows only a part of their bias.
-    unseen_m_yr = _FADING_PRIOR_M_YR * (1 - usual) ** 3
+    unseen_m_yr = _FADING_PRIOR_M_YR * (1 - usual) ** 2
     return bias_m_yr.astype(np.float32), np.sqrt(variance + unseen_m_yr**2).astype(np.float32)

@@ -66,7 +66,9 @@ RAW_LAYERS = {
 }
 
 # At the first, a date is over half a cycle off once in 600 times. A pixel whose usual date passes the second is noise.
-_MOST_DATE_NOISE_RAD, _MOST_USUAL_NOISE_RAD = 1.0, 0.5
+_MOST_DATE_NOISE_RAD, _MOST_USUAL_NOISE_RAD = 1.0, 0.6
+# Linking fits its phases to the same sample that gives their sigmas, so noise seems quieter there.
+_MOST_USUAL_LINKED_NOISE_RAD = 0.5
 _LEAST_DATE_SHARE = 2 / 3
 _LEAST_TEMPORAL_COHERENCE = 0.6
 # A linked pixel that strays this far from its surroundings' series, after its own trend and height, is unwrapped anew.
@@ -183,11 +185,12 @@ def _judged(series: SeriesBlock, block: PairsBlock, reasons: Array, is_linked: b
     noise_rad = np.nan_to_num(series.sigma_m, nan=np.inf, posinf=np.inf) * (4 * np.pi / block.wavelength_m)
     is_sound = np.isfinite(series.displacement_m) & (noise_rad <= _MOST_DATE_NOISE_RAD)
     enough = max(_LEAST_DATE_SHARE * len(is_sound), FEWEST_DATES)
+    most_usual_rad = _MOST_USUAL_LINKED_NOISE_RAD if is_linked else _MOST_USUAL_NOISE_RAD
     quality = np.select(
         [
             reasons > 0,
             np.isnan(block.displacement_m).all(axis=0),
-            (is_sound.sum(axis=0) < enough) | (np.median(noise_rad, axis=0) > _MOST_USUAL_NOISE_RAD),
+            (is_sound.sum(axis=0) < enough) | (np.median(noise_rad, axis=0) > most_usual_rad),
             (series.temporal_coherence < _LEAST_TEMPORAL_COHERENCE) & (not is_linked),
             np.broadcast_to(series.is_bridged, reasons.shape),
         ],

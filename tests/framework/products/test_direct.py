@@ -32,7 +32,7 @@ def test_any_key_reads_as_in_numpy_even_from_a_repacked_file(tmp_path, compressi
 def test_an_open_image_keeps_its_pixels_when_a_rerun_replaces_its_file(tmp_path):
     for name, value in ("old.h5", 1), ("new.h5", 2):
         with h5py.File(tmp_path / name, "w") as file:
-            file["image"] = np.full((4, 4), value)
+            file["image"] = np.full((4, 4), value, np.complex64)
     with h5py.File(tmp_path / "old.h5") as file:
         raster = DirectRaster(tmp_path / "old.h5", file["image"])
         (tmp_path / "new.h5").replace(tmp_path / "old.h5")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from pinon.insar.network import groups
 from pinon_plugins.timeseries.solving import Quality
@@ -69,7 +70,10 @@ def test_etna_has_mintpys_series_where_connected_and_no_value_on_a_date_that_no_
     assert not warnings_of(run_series(tmp_path, given, end="map"))
 
     series_mm, connected = 1000 * series_m(tmp_path), network["connected"]
-    assert np.isfinite(series_mm[:, connected]).all()
+    # A value is withheld only where MintPy's own is over half a cycle from those of the dates around it.
+    theirs_mm = levelled(network["mintpy_series_mm"])
+    is_wild = np.abs(theirs_mm - ndimage.median_filter(theirs_mm, (3, 1, 1))) > 1000 * ENVISAT_M / 4
+    assert np.isfinite(series_mm[connected & ~is_wild]).all()
     assert rms(levelled(series_mm - network["mintpy_series_mm"])) < 0.5
     assert np.nanstd(1000 * mapped(tmp_path, "velocity") - network["mintpy_velocity_mm_yr"]) < 0.2
     is_lacking, is_split = network_faults(network, network["unwrapped_mm"])

@@ -96,7 +96,7 @@ def test_the_reference_is_on_still_ground_that_every_pair_has():
 @pytest.mark.parametrize("program", ["mintpy", "dolphin"])
 def test_a_run_without_the_products_is_refused(program, tmp_path, capsys):
     pinon.run(stack_job(products(*DATES[1:3])), tmp_path / "run", end="plan", quiet=True)
-    for folder, words in (tmp_path, "has no run.json"), (tmp_path / "run", "an interferogram or a stack"):
+    for folder, words in (tmp_path, "has no run.json"), (tmp_path / "run", "a stack"):
         assert main(["export", program, str(folder), "--output", str(tmp_path / "out")]) == 2
         assert words in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

@@ -60,11 +60,13 @@ def test_pairs_that_are_whole_cycles_off_are_outvoted():
 
 def test_a_date_that_is_a_cycle_off_in_all_its_pairs_is_mended_but_a_step_is_kept():
     block, truth = network(np.random.default_rng(7))
-    per_height = np.where(np.arange(DATES) == 4, 0.6, np.random.default_rng(8).normal(0, 0.1, DATES))
-    motion = np.zeros(truth.shape) + 5 * per_height[:, None, None]
+    per_height = np.where(np.arange(DATES) == 4, 0.6, np.random.default_rng(8).normal(0, 0.07, DATES))
+    motion = np.zeros(truth.shape) + 3 * per_height[:, None, None]
     motion[7:, 1] += 2 * np.pi
     motion[-1, 2] += 2 * np.pi
+    motion[2, 5] += 2 * np.pi  # Nothing casts doubt on this date.
     slips = np.zeros(truth.shape)
+    block.sigma_m[(block.pairs == 9).any(axis=1)] = 0.8
     slips[4, 3] = slips[9, 4] = -2 * np.pi
     block.displacement_m[:] += np.subtract(*(motion + slips)[block.pairs.T[::-1]])
     found = invert_network(replace(block, los_per_dem_error=per_height))
