@@ -56,7 +56,7 @@ def write_pair(real_product, folder):
                 archive.writestr(f"{top}/annotation/{stem}.xml", redated(channel.annotation.read(0, 2**24).decode()))
                 with archive.open(f"{top}/measurement/{stem}.tiff", "w") as file:
                     _write_swath(file, Annotation(channel.annotation, ""), day, index)
-    _write_dem(folder / "dem.tif", facts["region"])
+    write_dem(folder / "dem.tif", facts["region"])
     job = {role: {"path": f"{role}.zip"} for role in ("reference", "secondary")} | {"dem": {"path": "dem.tif"}}
     (folder / "job.json").write_text(json.dumps(job))
 
@@ -102,7 +102,7 @@ def _tile(burst, date):
     return (tile * COUNTS / tile.real.std()).astype(np.complex64)
 
 
-def _write_dem(path, region):
+def write_dem(path, region):
     south, north, west, east = np.add(region, [-0.2, 0.2, -0.3, 0.3])
     lat, lon = np.arange(north, south, -DEM_STEP_DEG, "f4"), np.arange(west, east, DEM_STEP_DEG, "f4")
     place = rasterio.Affine(DEM_STEP_DEG, 0, west, 0, -DEM_STEP_DEG, north)

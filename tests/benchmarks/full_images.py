@@ -20,15 +20,15 @@ LINES, SAMPLES, TILE = 31_000, 9440, 512
 
 
 class Tiled(FocusedImage):
-    def __init__(self, image):
+    def __init__(self, image, lines=LINES, samples=SAMPLES):
         small = image.acquisition
         top, left = (small.lines - TILE) // 2, (small.samples - TILE) // 2
         self._tile = image.read(slice(top, top + TILE), slice(left, left + TILE))
-        first_s, centroid_hz = small.middle_s - LINES / 2 / small.prf_hz, small.doppler.centroids_hz[0][0]
-        near_m = round(small.mid_range_m - SAMPLES / 2 * small.radar.range_spacing_m)
+        first_s, centroid_hz = small.middle_s - lines / 2 / small.prf_hz, small.doppler.centroids_hz[0][0]
+        near_m = round(small.mid_range_m - samples / 2 * small.radar.range_spacing_m)
         # A centroid that varies with range takes the slower path through the pair.
         doppler = Doppler(times_s=[0], ranges_m=[near_m, near_m + 45e3], centroids_hz=[centroid_hz + np.r_[25, -25]])
-        whole = {"first_pulse_s": first_s, "near_range_m": float(near_m), "lines": LINES, "samples": SAMPLES}
+        whole = {"first_pulse_s": first_s, "near_range_m": float(near_m), "lines": lines, "samples": samples}
         self.acquisition = small.model_copy(update=whole | {"doppler": doppler})
 
     def read(self, lines, samples):

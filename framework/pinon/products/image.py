@@ -108,3 +108,6 @@ class FocusedImage(ABC):
         The slices have a start and a stop, within the acquisition. Several threads may call this at once,
         on blocks of a few hundred lines in roughly rising order.
         """
+
+    def release(self) -> None:  # noqa: B027 - few readers keep anything
+        """Free what was kept to speed up reading. The image has been resampled, though it may be read again."""

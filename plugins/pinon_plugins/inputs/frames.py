@@ -44,6 +44,9 @@ class _Redescribed(FocusedImage):
     def read(self, lines: slice, samples: slice) -> Complex64:
         return self.image.read(lines, samples)
 
+    def release(self) -> None:
+        self.image.release()
+
 
 def join_frames(images: Sequence[FocusedImage], time_bias_s: float = 0.0, range_bias_m: float = 0.0) -> ImageStrip:
     """Frames in any order. Raises InputError unless they follow each other in one pass."""

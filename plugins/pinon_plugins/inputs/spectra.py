@@ -13,6 +13,8 @@ from pinon_plugins.inputs.doppler import probes
 from pinon_plugins.inputs.frames import ImageStrip
 
 _PROBES, _BINS, _MOST_COLUMNS = 3, 128, 1024
+_PATCHES, _PATCH_SAMPLES = 4, 512
+"""Of each probe in a wide image, whose whole lines may lie in a hundred compressed chunks."""
 _FEWEST_BINS = 32
 """With fewer, leakage alone would use up the tolerance."""
 # Soft edges and leakage move each edge by up to 0.03 of the sampling rate, so a sound product stays within these.
@@ -77,12 +79,15 @@ def _power_spectra(frame: FocusedImage, doppler: Doppler) -> tuple[Float64, Floa
     """In range, and in azimuth about the stated centroid, each in the FFT's order."""
     image, across, along = frame.acquisition, [], []
     bins = min(_BINS, image.samples)
-    columns = np.arange(0, image.samples, -(-image.samples // _MOST_COLUMNS))
+    is_wide = image.samples > 5 * _PATCHES * _PATCH_SAMPLES
+    patches = probes(image.samples, _PATCHES, _PATCH_SAMPLES) if is_wide else [slice(0, image.samples)]
+    samples = np.r_[tuple(patches)]
+    columns = np.arange(0, len(samples), -(-len(samples) // _MOST_COLUMNS))
     for lines in probes(image.lines, _PROBES, _BINS):
-        block = frame.read(lines, slice(0, image.samples))
+        block = np.hstack([frame.read(lines, patch) for patch in patches])
         block[~np.isfinite(block)] = 0
-        across.append(_power(block[::4, : image.samples // bins * bins].reshape(-1, bins)))
-        cycles = _centroid_cycles(image, doppler, lines, columns)[:, None] * np.arange(len(block))
+        across.append(_power(block[::4, : len(samples) // bins * bins].reshape(-1, bins)))
+        cycles = _centroid_cycles(image, doppler, lines, samples[columns])[:, None] * np.arange(len(block))
         along.append(_power(block[:, columns].T * np.exp(-2j * np.pi * cycles)))
     return np.sum(across, axis=0), np.sum(along, axis=0)
 

@@ -35,6 +35,8 @@ _MOST_ROUNDS, _CONVERGED_S = 16, 1e-7
 
 # Over this many lines, a baseline that bends by 0.01 m/s^2 is straight to 0.04 mm.
 _BLOCK_LINES = 256
+# Each takes about 30 bytes, in the threads' blocks and the reader's cache. That is 14 threads for 26,400 samples.
+_MOST_PIXELS_IN_FLIGHT = 10**8
 _TERRAIN_LINES = 16
 # Two frames are compared on this many lines each side of their seam, and only in the middle half of their overlap.
 _SEAM_LINES = 32
@@ -123,7 +125,11 @@ def resample(strip: ImageStrip, terrain: Terrain, slc: Slc) -> None:
     done = np.cumsum([0, *(part.lines.stop - part.lines.start for part in parts)])
     for (frame, target, lines, turn), progress in zip(parts, pairwise(done / done[-1]), strict=True):
         store = partial(_store, _FrameResampler(frame, target.description, terrain, lines), target, turn)
-        map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=progress)
+        threads = max(_MOST_PIXELS_IN_FLIGHT // (_BLOCK_LINES * int(np.ptp(target.description.valid_samples))), 2)
+        try:
+            map_blocks(store, split(lines.stop, _BLOCK_LINES, lines.start), progress=progress, max_threads=threads)
+        finally:
+            frame.release()
         if description.bursts:  # Inspection does not know which bursts are needed, and reads none.
             _check_burst(target)
 

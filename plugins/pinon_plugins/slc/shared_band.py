@@ -25,6 +25,9 @@ class CutImage(FocusedImage):
         self._width_hz, self._shift_hz = band.width_hz, band.centre_hz - self._radar.carrier_hz
         self._own_centre = range_centre(inspected)
 
+    def release(self) -> None:
+        self._frame.release()
+
     def read(self, lines: slice, samples: slice) -> Complex64:
         image, rate_hz = self.acquisition, self._radar.sampling_rate_hz
         margin = round(_MARGIN_CELLS * rate_hz / self._width_hz)

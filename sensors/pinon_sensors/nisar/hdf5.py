@@ -21,8 +21,6 @@ _MAX_SOFT_LINKS = 8
 _MAX_VALUE_BYTES = 2**12
 _BUILT_IN_FILTERS = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_LZF
 _COMPLEX_HALVES = [np.dtype([("r", half), ("i", half)]) for half in ("<f2", ">f2")]
-_CACHE_BYTES = 2**28
-"""Holds a row of 512-line chunks across NISAR's widest swath, so that each is unpacked once."""
 _LIBRARY_ERRORS = OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError
 
 
@@ -32,7 +30,7 @@ class Hdf5:
     def __init__(self, file: ProductFile) -> None:
         self.file = file
         with self.reading():
-            self._root = h5py.File(file.stream(), "r", rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=10_007)
+            self._root = h5py.File(file.stream(), "r")
         # The library calls back into the stream as it closes, which it cannot do once Python has shut down.
         weakref.finalize(self, self._root.close)
 

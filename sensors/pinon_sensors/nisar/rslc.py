@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from pinon_sensors.focused import values
 from pinon_sensors.focused.choice import chosen_polarisation
 from pinon_sensors.focused.flags import EmptyLines
 from pinon_sensors.focused.tie_points import TiePoints, check_tie_points
+from pinon_sensors.nisar.chunks import ChunkedRaster
 from pinon_sensors.nisar.hdf5 import Hdf5
 from pinon_sensors.nisar.validity import Validity
 from pinon_sensors.raw.frame import MAX_LINES
@@ -66,13 +68,14 @@ def image_group(hdf5: Hdf5) -> str | None:
 class RslcImage(FocusedImage):
     def __init__(self, acquisition: ImageAcquisition, hdf5: Hdf5, top: str, band_group: str) -> None:
         self.acquisition, self._hdf5 = acquisition, hdf5
-        self._pixels = hdf5.data_set(f"{band_group}/{acquisition.polarisation}")
+        stored = hdf5.data_set(f"{band_group}/{acquisition.polarisation}")
         with hdf5.reading():
-            kind, shape = self._pixels.dtype, self._pixels.shape
+            kind, shape = stored.dtype, stored.shape
         if not (kind.kind == "c" or kind.names) or shape != (acquisition.lines, acquisition.samples):
             raise hdf5.damaged("its image is not complex, or is not of the size that its times and ranges give")
+        self._pixels = ChunkedRaster(hdf5, stored)
         self._validity = Validity(hdf5, top, band_group, acquisition.polarisation, shape)
-        self._empty = EmptyLines(hdf5.file, acquisition, self._stored)
+        self._empty = EmptyLines(hdf5.file, acquisition, partial(self._stored, keep=False))
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         pixels, unusable = self._stored(lines, samples), self._validity.unusable(lines, samples)
@@ -81,9 +84,12 @@ class RslcImage(FocusedImage):
             pixels[unusable] = 0
         return pixels
 
-    def _stored(self, lines: slice, samples: slice) -> Complex64:
-        with self._hdf5.reading():
-            stored = self._pixels[lines, samples]
+    def release(self) -> None:
+        self._pixels.release()
+        self._validity.release()
+
+    def _stored(self, lines: slice, samples: slice, keep: bool = True) -> Complex64:
+        stored = self._pixels.read(lines, samples, keep=keep)
         with np.errstate(all="ignore"):
             if stored.dtype.names:
                 pixels = np.empty(stored.shape, np.complex64)

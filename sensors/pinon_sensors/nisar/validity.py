@@ -7,6 +7,7 @@ import numpy as np
 from pinon import journal
 from pinon.kit import Array, Bool, Float64
 from pinon_sensors.focused.flags import USUAL_LOST_SHARE, tell_of_lost_ground
+from pinon_sensors.nisar.chunks import ChunkedRaster
 from pinon_sensors.nisar.hdf5 import Hdf5
 
 _MAX_SUB_SWATHS = 5
@@ -32,10 +33,11 @@ class Validity:
 
         self._mask, self._focused_bit = None, 0
         if hdf5.has(path := f"{band_group}/inputDataExceptionMask"):
-            self._mask = hdf5.data_set(path)
-            if self._mask.shape != shape or self._mask.dtype.kind not in "iu":
+            mask = hdf5.data_set(path)
+            if mask.shape != shape or mask.dtype.kind not in "iu":
                 raise hdf5.damaged(f"{path} is not a mask of the image's size")
-            self._focused_bit = _FOCUSED_BITS[polarisation] if self._mask.dtype.itemsize > 1 else 0
+            self._mask = ChunkedRaster(hdf5, mask)
+            self._focused_bit = _FOCUSED_BITS[polarisation] if mask.dtype.itemsize > 1 else 0
         elif hdf5.has(path := f"{top}/identification/hasInputDataException") and hdf5.number(path, 0, np.inf):
             journal.warn(
                 f"{hdf5.file.name} flags an anomaly in its echoes (hasInputDataException), but has no mask that says "
@@ -54,23 +56,31 @@ class Validity:
         self._tell(*(bool(kind.any()) for kind in (slipped, unfocused, unknown)))
         return outside | slipped | unfocused
 
+    def release(self) -> None:
+        if self._mask:
+            self._mask.release()
+
     def _outside(self, lines: slice, samples: slice) -> Bool:
-        columns = np.arange(samples.start, samples.stop)
-        outside = np.full((len(range(self._shape[0])[lines]), len(columns)), bool(self._sub_swaths))
+        width = samples.stop - samples.start
+        outside = np.full((len(range(self._shape[0])[lines]), width), bool(self._sub_swaths))
         for ends in self._sub_swaths:
-            outside &= (columns < ends[lines, :1]) | (ends[lines, 1:] <= columns)
+            spans = np.ceil(ends[lines] - samples.start).clip(0, width).astype(int).tolist()
+            for line, (first, stop) in zip(outside, spans, strict=True):
+                line[first:stop] = False
         return outside
 
-    def _codes(self, lines: slice, samples: slice) -> Array:
+    def _codes(self, lines: slice, samples: slice, keep: bool = True) -> Array:
         assert self._mask is not None
-        with self._hdf5.reading():
-            return np.asarray(self._mask[lines, samples].astype(np.uint16) & (_ANOMALY_BITS | self._focused_bit))
+        codes = self._mask.read(lines, samples, keep=keep).astype(np.uint16, copy=False)
+        return np.asarray(codes & (_ANOMALY_BITS | self._focused_bit))
 
     @cached_property
     def _shares(self) -> list[float]:
         step = max(self._shape[0] // _PROBED_LINES, 1)
         probes = slice(step // 2, self._shape[0], step), slice(0, self._shape[1])
-        return [float(kind.mean()) for kind in _kinds(self._codes(*probes), self._focused_bit, self._outside(*probes))]
+        lines = range(self._shape[0])[probes[0]]
+        codes = np.concatenate([self._codes(slice(line, line + 1), probes[1], keep=False) for line in lines])
+        return [float(kind.mean()) for kind in _kinds(codes, self._focused_bit, self._outside(*probes))]
 
     def _tell(self, is_slipped: bool, is_unfocused: bool, is_unknown: bool) -> None:
         file = self._hdf5.file
