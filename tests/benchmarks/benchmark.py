@@ -270,26 +270,26 @@ class Benchmark:
         print(f"the earlier release, {len(pairs)} pairs to Pinon's {len(network.links)}: {_described(formed)}")
         print(f"MintPy: {_described(inverted)}. Pinon needs {ours.cpu_s / (formed + inverted).cpu_s:.2f} of the two")
 
-    def grown(self, name, small_job, large_job, method, killed_at=None, on_workers=False):
-        keys, where = {"time_series": method, "memory_gb": 2}, "on two dask workers" if on_workers else "here"
-        small = self.series(f"{method} {where}, a tenth of {name}", small_job | keys, on_workers=on_workers)
-        label = f"{method} {where}, {name}" + ", killed and resumed" * bool(killed_at)
-        large = self.series(label, large_job | keys, killed_at, on_workers=on_workers)
-        print(f"    that is {large.cpu_s / small.cpu_s:.1f} times the processor time")
+    def grown(self, jobs, killed_at=None):
+        """Two named jobs, each by phase linking from the zips, and then by SBAS on two workers from the same SLCs."""
+        costs = []
+        for (name, job), stage in zip(jobs.items(), (None, killed_at), strict=True):
+            linking, sbas = (job | {"time_series": method, "memory_gb": 2} for method in ("phase_linking", "sbas"))
+            here = self.series(f"phase linking of {name}" + ", killed and resumed" * bool(stage), linking, stage)
+            costs.append((here, self.series("then SBAS on two dask workers", sbas, on_workers=True, resumes=True)))
+        growths = (large.cpu_s / small.cpu_s for small, large in zip(*costs, strict=True))
+        print(f"    processor time grew {_listed(growths)} times")
 
     @cached_property
     def dates(self):
         _, job = self.series_job, self.simulated("series_long", series_scenes.LONG)
-        first = job | {"acquisitions": job["acquisitions"][:30]}
-        self.grown("300 dates", first, job, "phase_linking", killed_at="link")
-        self.grown("300 dates", first, job, "sbas", on_workers=True)
+        self.grown({"30 dates": job | {"acquisitions": job["acquisitions"][:30]}, "300 dates": job}, killed_at="link")
 
     @cached_property
     def area(self):
-        job = self.simulated("series_wide", series_scenes.WIDE)
-        usual = self.series_job | {"acquisitions": self.series_job["acquisitions"][: len(job["acquisitions"])]}
-        self.grown("the wide scene", usual, job, "sbas")
-        self.grown("the wide scene", usual, job, "phase_linking", on_workers=True)
+        wide = self.simulated("series_wide", series_scenes.WIDE)
+        usual = self.series_job | {"acquisitions": self.series_job["acquisitions"][: len(wide["acquisitions"])]}
+        self.grown({"four dates": usual, "ten times their area": wide})
 
 
 def _described(cost):

@@ -33,6 +33,9 @@ from pinon.products.summary import RunSummary, StepSummary
 from pinon.runner.progress import Display
 from pinon.signal.blocks import one_blas_thread
 
+_LIGHT_STEP_S = 0.5
+"""A step with less processor time has filled little memory, and collecting that would take longer than the step."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -161,10 +164,12 @@ def _perform_on_worker(task: Task, pinon_version: str) -> Outcome:
     if not task.drafts.is_dir():
         raise InputError(f"A worker cannot see {task.folder}. Put it on storage that all the machines share.")
     reuse_freed_blocks()
+    started_s = time.process_time()
     try:
         return perform(task)
     finally:
-        return_freed_memory()  # Dask pauses a worker that seems to hold too much.
+        if time.process_time() - started_s > _LIGHT_STEP_S:
+            return_freed_memory()  # Dask pauses a worker that seems to hold too much.
 
 
 def perform(task: Task, on_progress: Callable[[float], None] | None = None) -> Outcome:
