@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache, cached_property
 from itertools import product
 from math import ceil, prod
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -104,11 +104,11 @@ class ChunkedRaster:
         """The library serves for other filters, fills in a missing chunk, and judges a damaged one."""
         corner = index[0] * self._chunk_shape[0], index[1] * self._chunk_shape[1]
         if place := self._gzipped.get(corner):
-            with suppress(isal_zlib.error):
+            with suppress(cast(type[Exception], isal_zlib.error)):
                 inflater = isal_zlib.decompressobj()
                 data = inflater.decompress(self._hdf5.file.read(*place), self._chunk_bytes + 1)
                 if inflater.eof and len(data) == self._chunk_bytes:
-                    stored = np.frombuffer(data, np.uint8)
+                    stored: Array = np.frombuffer(data, np.uint8)
                     if h5py.h5z.FILTER_SHUFFLE in self._filters:
                         stored = _unshuffled(stored.reshape(self._dtype.itemsize, -1))
                     return stored.view(self._dtype).reshape(self._chunk_shape)
