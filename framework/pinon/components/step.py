@@ -54,6 +54,8 @@ class Step:
     """
     lists_all_sources: bool = False
     """Whether `sources` is complete, and so stands in for those of the components in `settings`."""
+    frees: Sequence[str] = ()
+    """Inputs to free, as `pinon clean` does, once all the steps of its batch that read them have succeeded."""
 
     @property
     def stage(self) -> str:

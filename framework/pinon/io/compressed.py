@@ -63,7 +63,7 @@ class _Unpacked(ProductFile):
     def _unpack_head(self) -> bytes: ...
 
     @abstractmethod
-    def _pieces(self) -> Pieces: ...
+    def pieces(self) -> Pieces: ...
 
     @cached_property
     def _spool_key(self) -> Hashable:
@@ -77,7 +77,7 @@ class _Unpacked(ProductFile):
         if min(reach_bytes, self._size or reach_bytes) <= _UNSPOOLED_BYTES:
             return spools.find(self._spool_key)
         room_bytes = self._size or _LIKELY_EXPANSION * self._packed.size
-        return spools.start(self._spool_key, self.origin, room_bytes, self._pieces)
+        return spools.start(self._spool_key, self.origin, room_bytes, self.pieces)
 
     @cached_property
     def head(self) -> bytes:
@@ -175,7 +175,7 @@ class Inflated(_Unpacked):
     def _new_inflater(self) -> Any:
         return zlib_ng.decompressobj(self._window_bits)
 
-    def _pieces(self) -> Pieces:
+    def pieces(self) -> Pieces:
         inflater, packed_offset, size, crc = isal_zlib.decompressobj(self._window_bits), 0, 0, 0
         is_last = False
         while not is_last:
@@ -258,7 +258,7 @@ class Rewound(_Unpacked):
     def _unpack_head(self) -> bytes:
         return self._decode(self._packed.stream()).read(HEAD_BYTES)
 
-    def _pieces(self) -> Pieces:
+    def pieces(self) -> Pieces:
         stream = self._decode(self._packed.stream())
         while piece := stream.read(_CHUNK_BYTES):
             yield piece

@@ -43,6 +43,10 @@ class ProductFile(ABC):
         """`count` bytes from each offset, end to end."""
         return b"".join(self.read(offset, count) for offset in offsets)
 
+    def pieces(self) -> Iterator[bytes] | None:
+        """Its bytes in order, if they are compressed and that is the quickest way to them. Damage raises an error."""
+        return None
+
     def stream(self) -> IO[bytes]:
         """A seekable binary stream, for libraries that want one."""
         return io.BufferedReader(_Stream(self))

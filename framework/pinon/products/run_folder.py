@@ -276,7 +276,10 @@ class RunFolder:
         if path.is_file():
             raise InputError(f"{path} may be left from an earlier job, as the last run did not make it. {_FINISH}")
         if self._was_freed(file):
-            raise InputError(f"{path} was freed by `pinon clean`. Make it again with `pinon run JOB --start focus`.")
+            raise InputError(
+                f'{path} was freed by `pinon clean` or by "keep_slcs": false. Make it again with '
+                '`pinon run JOB --start focus`, with "keep_slcs" left out.'
+            )
         raise InputError(f"{path} does not exist. {remedy}")
 
     def _was_freed(self, file: str) -> bool:

@@ -33,7 +33,7 @@ def free_slcs(run: Path, *, force: bool = False) -> list[int]:
             if stamp is None:
                 journal.warn(f"{folder.path / name} has changed since Pinon wrote it, so it is kept.")
             else:
-                _free(folder, name, stamp.version)
+                free_output(folder, name, stamp.version)
                 sizes.append(stamp.size)
     return sizes
 
@@ -47,7 +47,7 @@ def _check_sources(summary: RunSummary, slcs: set[str]) -> None:
             )
 
 
-def _free(folder: OutputFolder, name: str, version: str) -> None:
+def free_output(folder: OutputFolder, name: str, version: str) -> None:
     draft = new_draft(folder.drafts)
     marker = draft / layout.freed(name)
     marker.parent.mkdir(parents=True)

@@ -18,6 +18,7 @@ from pinon.io.layout import SUMMARY, slc
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
 from pinon.io.spool import current_spools
 from pinon.products.summary import RunStatus, RunSummary, StepSummary, load_summary
+from pinon.runner.clean import free_output
 from pinon.runner.executors import Executor, Outcome, Task, failure, fault_traceback
 from pinon.runner.fingerprint import Fingerprints, software_versions
 from pinon.runner.progress import Display
@@ -54,8 +55,11 @@ class Runner:
         self._steps: dict[str, StepSummary | None] = {}
         self._outputs: dict[str, str] = {}
         """The version of each output that is known to belong to this job."""
-        self._freed: dict[str, Task] = {}
-        """The task that would make each of those again, if `pinon clean` has freed it."""
+        self._makers: dict[str, Task] = {}
+        """The task that would make each of those again."""
+        self._freed: set[str] = set()
+        self._last_readers: dict[str, set[str]] = {}
+        """For each output that is to be freed, the steps that have yet to read it."""
         self._positions: dict[str, int] = {}
         self._waiting: dict[str, list[Step]] = defaultdict(list)
         """By the first input that each lacks."""
@@ -106,6 +110,10 @@ class Runner:
         for step in batch:
             self._admit(step)
         self._ready += [*batch, *self._schedule.added_steps(batch)]
+        self._last_readers = {name: set() for step in batch for name in step.frees}
+        for step in self._ready:
+            for name in self._last_readers.keys() & step.input_names:
+                self._last_readers[name].add(step.name)
         # A plugin's step that reads the summary waits for the batch, or what it saw would depend on the workers' pace.
         while held := self._drain(so_far, own):
             so_far, own = self.summary("running"), own | {step.name for step in held}
@@ -156,12 +164,12 @@ class Runner:
     def _recall_makers(self, step: Step) -> list[Task]:
         """The tasks that make the step's freed inputs. Their outputs leave the run until they are done."""
         needed = [name for name in step.input_names if name in self._freed]
-        makers = {self._freed[name].step.name: self._freed[name] for name in needed}
+        makers = {self._makers[name].step.name: self._makers[name] for name in needed}
         for name in needed:
-            journal.note(f"{name} was freed by `pinon clean`, and is made again for {step.name}.")
+            journal.note(f"{name} was freed to save disk space, and is made again for {step.name}.")
         for name in (name for maker in makers for name in self._receipts.outputs(maker)):
             self._outputs.pop(name, None)
-            self._freed.pop(name, None)
+            self._freed.discard(name)
         return list(makers.values())
 
     def _failures(self) -> list[StepSummary]:
@@ -189,9 +197,9 @@ class Runner:
             replace(step, ahead=()), fingerprint, folder.path, folder.drafts, summary, self._positions[step.name]
         )
         if receipt and not self._schedule.forces(step):
-            self._freed |= {name: task for name in receipt.versions if not (folder.path / name).exists()}
+            self._freed |= {name for name in receipt.versions if not (folder.path / name).exists()}
             reused = receipt.summary.model_copy(update={"status": "reused", "sources": task.source_names})
-            self._record(reused, receipt.versions)
+            self._succeed(task, reused, receipt.versions)
         elif step.stage in self._schedule.before_start:
             self._pass_over(step)
         elif makers := self._recall_makers(step):
@@ -275,7 +283,18 @@ class Runner:
             Receipt(fingerprint=task.fingerprint, versions=versions, summary=outcome.summary, inputs=inputs)
         )
         self._folder.publish(outcome.draft, outcome.stamps)
-        self._record(outcome.summary, versions)
+        self._succeed(task, outcome.summary, versions)
+
+    def _succeed(self, task: Task, summary: StepSummary, versions: dict[str, str]) -> None:
+        """Account for a step's outputs, and free the inputs that it was the last to need."""
+        self._makers |= dict.fromkeys(versions, task)
+        self._record(summary, versions)
+        for name in self._last_readers.keys() & task.step.input_names:
+            self._last_readers[name].discard(task.step.name)
+            if not self._last_readers[name] and name not in self._freed and (stamp := self._folder.ledger.match(name)):
+                self._begin_writing()
+                free_output(self._folder, name, stamp.version)
+                self._freed.add(name)
 
     def _fail(self, step: StepSummary) -> None:
         self._set_aside(step.name)

@@ -42,5 +42,5 @@ class InterferogramApplication(PairApplication):
         terrain = replace(self.terrain_step(planned, self.dem, FOR_PHASE_M), ahead=[*later, REPORT_STEP])
         yield [terrain, *focusing, self.link_step(pairs[0])]
         yield from self.coregistration_batches(folder, list(sources), pairs, pairs)
-        yield later
+        yield self.as_last_readers(later)
         yield [REPORT_STEP]

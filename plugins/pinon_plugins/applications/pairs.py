@@ -1,6 +1,8 @@
 """The job keys and steps that take two SLCs to maps, for a lone pair and for each pair of a stack."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from math import prod
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -79,6 +81,8 @@ class PairApplication(ImagingApplication):
     """Map the motion along the track, by split aperture (MAI) and cross-correlation, and in range by the latter."""
     offsets_filter_wavelength: float = Field(1000.0, ge=200, le=50_000)
     """The wavelength in metres at which the filter of those maps has half gain. Halving it doubles their noise."""
+    keep_slcs: bool = True
+    """`false` frees each SLC once the last step has read it, as `pinon clean` does after a run."""
 
     @model_validator(mode="before")
     @classmethod
@@ -210,6 +214,10 @@ class PairApplication(ImagingApplication):
     def in_order(self, steps: Iterable[Step]) -> list[Step]:
         stages = self.job_stages()
         return sorted(steps, key=lambda step: stages.index(step.stage))
+
+    def as_last_readers(self, steps: Iterable[Step]) -> list[Step]:
+        """A batch after which no step reads an SLC."""
+        return [step if self.keep_slcs else replace(step, frees=slcs_read_by(step)) for step in steps]
 
     @property
     def maps_pairs(self) -> bool:
@@ -357,6 +365,10 @@ class PairApplication(ImagingApplication):
             settings = {"place": self.reference_point, "region": self.region}
             disk_bytes = stored_bytes(layers, grid)
             yield _step_at(scope, REFERENCE_STAGE, subtract_reference_point, pair, settings, disk_bytes=disk_bytes)
+
+
+def slcs_read_by(step: Step) -> list[str]:
+    return [name for name in step.input_names if fnmatchcase(name, layout.slc("*"))]
 
 
 def unwrap_unremarked(into: Path, **arguments: Any) -> dict[str, float]:

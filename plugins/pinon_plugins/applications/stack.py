@@ -16,7 +16,7 @@ from pinon.io import layout
 from pinon.products.layers import stored_bytes
 from pinon.terminal import first_few
 from pinon_plugins.applications.imaging import REPORT_STEP
-from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication
+from pinon_plugins.applications.pairs import PAIR_STAGES, PairApplication, slcs_read_by
 from pinon_plugins.applications.stack_series import StackSeries
 from pinon_plugins.inputs.catalogue import Frame, catalogue_steps
 from pinon_plugins.inputs.dates import sort_into_dates, track_mismatch
@@ -145,7 +145,7 @@ class StackApplication(PairApplication):
         if series:
             yield from job._series_batches(folder, series, later, pairs)
         else:
-            yield later
+            yield self.as_last_readers(later)
             pairs = [pair for pair in pairs if (folder / Scope(pair).map("wrapped_phase")).is_file()]
             if len(pairs) < len(chosen.links):
                 warn_if_disconnected(pairs, dates)
@@ -185,7 +185,11 @@ class StackApplication(PairApplication):
     ) -> Iterator[Sequence[Step]]:
         stages = self.job_stages()
         is_early = [stages.index(step.stage) < stages.index("level") for step in steps]
-        yield list(compress(steps, is_early))
+        first = list(compress(steps, is_early))
+        reads_later = self.points or any(
+            slcs_read_by(step) for step, early in zip(steps, is_early, strict=True) if not early
+        )
+        yield first if reads_later else self.as_last_readers(first)
         yield [level := series.level_step(folder, pairs)]
         formed = [pair for pair in pairs if (folder / Scope(pair).unwrapped).is_file()]
         later = [
@@ -193,7 +197,8 @@ class StackApplication(PairApplication):
             for step, early in zip(steps, is_early, strict=True)
             if not early and (step.scope.kind != "pair" or step.scope.dates in formed)
         ]
-        yield self.in_order([*later, *series.later_steps(folder, level, _dates_of(pairs), formed)])
+        later += series.later_steps(folder, level, _dates_of(pairs), formed)
+        yield self.as_last_readers(self.in_order(later))
 
     @property
     def maps_pairs(self) -> bool:

@@ -29,7 +29,7 @@ def burst_places(passes: Sequence[RadarPass], grid: RadarGrid, region: Box | Non
     """The places of the first pass's bursts on the grid. Raises InputError if the others have none of them."""
     if not passes[0].bursts:
         return ()
-    windows = [coverage.on(grid) for coverage in _coverages(passes[0], grid)]
+    windows = [_coverage(passes[0], index, grid).on(grid) for index in range(len(passes[0].bursts))]
     extents = [
         Extent(burst.swath, (lines.start, lines.stop), (samples.start, samples.stop))
         for burst, (lines, samples) in zip(passes[0].bursts, windows, strict=True)
@@ -59,14 +59,17 @@ def bursts_on_grid(radar_pass: RadarPass, plan: Plan) -> list[BurstOnGrid]:
     return found
 
 
-def _coverages(radar_pass: RadarPass, grid: RadarGrid) -> list[Coverage]:
-    return [Coverage.of(radar_pass.of_burst(index), grid.orbit, 1.0) for index in range(len(radar_pass.bursts))]
+def _coverage(radar_pass: RadarPass, index: int, grid: RadarGrid) -> Coverage:
+    return Coverage.of(radar_pass.of_burst(index), grid.orbit, 1.0)
 
 
 def _matched(radar_pass: RadarPass, grid: RadarGrid, places: Sequence[BurstPlace]) -> list[BurstOnGrid]:
     """Bursts are paired by their place in the orbit, since frames slide from date to date."""
     found = []
-    for index, (burst, coverage) in enumerate(zip(radar_pass.bursts, _coverages(radar_pass, grid), strict=True)):
+    for index, burst in enumerate(radar_pass.bursts):
+        if all(place.swath != burst.swath for place in places):
+            continue
+        coverage = _coverage(radar_pass, index, grid)
         lines, samples = coverage.on(grid)
         for place in places:
             slide = abs((lines.start + lines.stop) / 2 - place.middle_line) / burst.lines

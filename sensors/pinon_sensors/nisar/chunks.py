@@ -27,7 +27,6 @@ _SPARE_CHUNKS = 64
 _MOST_CACHED_BYTES = 2**30
 _FEWEST_CHUNK_VALUES = 256
 """Smaller chunks take longer to look up than to inflate again."""
-_WORDS_AT_ONCE = 2048
 
 _Index = tuple[int, int]
 
@@ -111,7 +110,7 @@ class ChunkedRaster:
                     stored: Array = np.frombuffer(data, np.uint8)
                     if h5py.h5z.FILTER_SHUFFLE in self._filters:
                         stored = _unshuffled(stored.reshape(self._dtype.itemsize, -1))
-                    return stored.view(self._dtype).reshape(self._chunk_shape)
+                    return np.asarray(stored.view(self._dtype).reshape(self._chunk_shape))
         return self._by_library(*(slice(at, at + size) for at, size in zip(corner, self._chunk_shape, strict=True)))
 
     @cached_property
@@ -149,22 +148,22 @@ def _unshuffled(planes: Array) -> Array:
     """Shuffling stores the first byte of every value, then every second byte, and so on."""
     if len(planes) not in (2, 4, 8) or sys.byteorder != "little":
         return np.ascontiguousarray(planes.T)
-    words = np.zeros(planes.shape[1], f"u{len(planes)}")
-    _compiled_interleave()(planes, words)
+    words = np.empty(planes.shape[1], f"u{len(planes)}")
+    _compiled_interleave()(tuple(planes), words)
     return words
 
 
 @cache
-def _compiled_interleave() -> Callable[[Array, Array], None]:
+def _compiled_interleave() -> Callable[[tuple[Array, ...], Array], None]:
     from pinon.kit import kernel  # Reading headers does not wait for the compiler to load.
 
     return kernel(_interleave)
 
 
-def _interleave(planes: Array, words: Array) -> None:
-    for first in range(0, len(words), _WORDS_AT_ONCE):
-        some = words[first : first + _WORDS_AT_ONCE]
+def _interleave(planes: tuple[Array, ...], words: Array) -> None:
+    """It is compiled for each number of planes, which lets it use vector instructions."""
+    for at in range(len(words)):
+        word = np.uint64(0)
         for byte in range(len(planes)):
-            plane, shift = planes[byte, first : first + _WORDS_AT_ONCE], np.uint64(8 * byte)
-            for at in range(len(some)):
-                some[at] |= np.uint64(plane[at]) << shift
+            word |= np.uint64(planes[byte][at]) << np.uint64(8 * byte)
+        words[at] = word

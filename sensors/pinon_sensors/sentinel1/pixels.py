@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pinon import FocusedImage, InputError, ProductFile
+from pinon.io.onward import OnwardFile
 from pinon.kit import Array, Complex64
 from pinon_sensors.focused.values import damaged
 from pinon_sensors.sentinel1.annotation import Part
@@ -29,8 +30,15 @@ _MOST_TAGS = 4096
 class Tiff:
     """Threads may share it."""
 
-    def __init__(self, file: ProductFile, shape: tuple[int, int]) -> None:
+    def __init__(self, file: ProductFile, shape: tuple[int, int], *, in_bursts: bool) -> None:
         self._file, self._shape, self._lock = file, shape, threading.Lock()
+        self._in_bursts, self._onward = in_bursts, OnwardFile(file)
+
+    def start_burst(self, first_line: int) -> None:
+        """Bursts are read one after another, so of a zipped image only the current one need be kept."""
+        with self._lock:
+            if (starts := self._line_offsets) is not None and self._in_bursts:
+                self._onward.start_part(int(starts[first_line]) if first_line < len(starts) else self._file.size)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         with self._lock:
@@ -40,7 +48,8 @@ class Tiff:
         offsets, count = starts[lines] + _PIXEL_BYTES * samples.start, _PIXEL_BYTES * (samples.stop - samples.start)
         step = _PIXEL_BYTES * self._shape[1]
         runs = np.split(offsets, np.flatnonzero(np.diff(offsets) != step) + 1)
-        data = b"".join(self._file.gather(range(int(run[0]), int(run[-1]) + 1, step), count) for run in runs)
+        file = self._onward if self._in_bursts else self._file
+        data = b"".join(file.gather(range(int(run[0]), int(run[-1]) + 1, step), count) for run in runs)
         if len(data) < len(offsets) * count:
             raise damaged(self._file, "it ends before its last line")
         parts = np.frombuffer(data, f"{self._byte_order}i2").astype(np.float32)
@@ -87,6 +96,7 @@ class Tiff:
         offsets = tags[_STRIP_OFFSETS].astype(np.int64)[strip] + row * _PIXEL_BYTES * samples
         if not 0 < offsets.min() <= offsets.max() <= self._file.size - _PIXEL_BYTES * samples:
             raise damaged(self._file, "it ends before its last line")
+        self._in_bursts &= bool((np.diff(offsets) > 0).all())
         return np.asarray(offsets)
 
     def _tags(self) -> dict[int, Array]:
@@ -115,9 +125,16 @@ class SwathImage(FocusedImage):
 
     def __init__(self, tiff: Tiff, part: Part) -> None:
         self._tiff, self._part, self.acquisition = tiff, part, part.acquisition
+        self._was_read = False
+
+    def release(self) -> None:
+        if self._was_read:
+            self._tiff.start_burst(self._part.first_line + self.acquisition.lines)
 
     def read(self, lines: slice, samples: slice) -> Complex64:
         top, left = self._part.first_line, self._part.first_sample
+        self._tiff.start_burst(top)
+        self._was_read = True
         return self._tiff.read(
             slice(top + lines.start, top + lines.stop), slice(left + samples.start, left + samples.stop)
         )

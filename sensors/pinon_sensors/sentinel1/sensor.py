@@ -46,7 +46,7 @@ def _frame(safe: Safe, polarisation: str | None) -> FocusedImage:
     epoch = min(annotation.start for annotation in annotations).replace(microsecond=0)
     swaths: dict[str, list[FocusedImage]] = {}
     for channel, annotation in zip(channels, annotations, strict=True):
-        tiff = Tiff(channel.image or channel.annotation, annotation.shape)
+        tiff = Tiff(channel.image or channel.annotation, annotation.shape, in_bursts=annotation.is_tops)
         if images := [SwathImage(tiff, part) for part in annotation.parts(epoch)]:
             swaths[channel.swath] = [*images]
     if not swaths:

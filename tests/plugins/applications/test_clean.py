@@ -7,6 +7,7 @@ import pytest
 
 import pinon
 from pinon.cli import main
+from pinon.runner import executors
 from support.scenes import SMALL_FBD, SMALL_STACK, scene_folder
 from support.stored import unpacked
 
@@ -76,3 +77,24 @@ def test_what_is_not_a_whole_run_is_refused(tmp_path, capsys):
     (stack / ".pinon").rename(tmp_path / "state")
     assert main(["clean", str(stack)]) == 2
     assert slcs and sorted(stack.glob("slc/*.h5")) == slcs
+
+
+def test_a_run_frees_each_slc_after_its_last_reader_if_asked(tmp_path, monkeypatch):
+    job, run, held = job_of(scene_folder(SMALL_STACK)) | {"time_series": "sbas", "keep_slcs": False}, tmp_path, {}
+    perform = executors.perform
+
+    def counting(task, *others):
+        held[task.step.name] = len(list(run.glob("slc/*.h5")))
+        return perform(task, *others)
+
+    monkeypatch.setattr(executors, "perform", counting)
+    first = pinon.run(job, run, end="level", quiet=True)
+    forming = [count for name, count in held.items() if name.startswith("interferogram")]
+    assert (forming[0], forming[-1], held["level"]) == (len(focused(first)), 2, 0)
+    assert len(focused(first)) == len(set(focused(first))) == len(list(run.glob("slc/*.freed")))
+    assert not first.failures and not any("made again" in note for note in first.notes)
+
+    kept = pinon.run(job | {"keep_slcs": True}, run, end="level", quiet=True)
+    assert {step.status for step in kept.steps} == {"reused"}
+    again = pinon.run(job, run, start="interferogram", end="interferogram", quiet=True)
+    assert focused(again) == focused(first) and not list(run.glob("slc/*.h5"))
