@@ -73,6 +73,8 @@ _LEAST_DATE_SHARE = 2 / 3
 _LEAST_TEMPORAL_COHERENCE = 0.6
 # A linked pixel that strays this far from its surroundings' series, after its own trend and height, is unwrapped anew.
 _STRAY_RAD = 0.9
+# Where baselines drift with time, as ALOS's did, a wrong cycle leaves only this. New cycles must then halve the misfit.
+_FAINTEST_STRAY_RAD = 0.25
 _CHUNK_BYTES, _TILE_CELLS = 400e6, 20_000
 
 
@@ -169,16 +171,29 @@ def _with_linked_noise(series: SeriesBlock, block: PairsBlock, linked: tuple[Flo
     values_m, per_height = series.displacement_m.copy(), block.los_per_dem_error / metres_per_radian
     departures_rad = np.where(sigma_rad < _MOST_DATE_NOISE_RAD, values_m - block.smooth_m, np.nan) / metres_per_radian
     design = np.column_stack([np.ones(len(per_height)), block.years, per_height])
-    counts = np.isfinite(departures_rad).sum(axis=0)
-    centred = np.nan_to_num(departures_rad - np.nansum(departures_rad, axis=0) / np.maximum(counts, 1))
-    misfit_rad = np.sqrt(np.mean((centred - np.tensordot(design @ np.linalg.pinv(design), centred, 1)) ** 2, axis=0))
-    stray = (misfit_rad > _STRAY_RAD) & (counts >= _LEAST_DATE_SHARE * len(per_height))
+    misfit_rad = _misfit_rad(departures_rad, design)
+    stray = (misfit_rad > _FAINTEST_STRAY_RAD) & (
+        misfit_rad > np.minimum(2 * np.median(np.nan_to_num(sigma_rad, nan=np.inf), axis=0), _STRAY_RAD)
+    )
+    stray &= np.isfinite(departures_rad).mean(axis=0) >= _LEAST_DATE_SHARE
     unwrapped_rad, fit, least_fit = unwrap_in_time(departures_rad[:, stray].T, block.years, per_height)
+    is_better = (misfit_rad[stray] > _STRAY_RAD) | (2 * _misfit_rad(unwrapped_rad.T, design) < misfit_rad[stray])
     anew_m = block.smooth_m[:, stray] + metres_per_radian * unwrapped_rad.T
-    values_m[:, stray] = np.where(fit >= least_fit, anew_m, values_m[:, stray])
+    values_m[:, stray] = np.where(is_better & (fit >= least_fit), anew_m, values_m[:, stray])
     # Cycles that still do not close show in the inversion's own coherence.
     sigma_m = metres_per_radian * sigma_rad * np.where(series.temporal_coherence < 0.999, np.inf, 1)
     return SeriesBlock(values_m, sigma_m.astype(np.float32), coherence, 0.0, series.is_bridged)
+
+
+def _misfit_rad(departures_rad: Array, design: Array) -> Array:
+    """The rms that the design leaves, along the first axis. Dates without a value do not count."""
+    known = np.isfinite(departures_rad)
+    counts = np.maximum(known.sum(axis=0), 1)
+    filled_rad = np.where(known, departures_rad, np.nansum(departures_rad, axis=0) / counts)
+    for _ in range(3):
+        fitted_rad = np.tensordot(design @ np.linalg.pinv(design), filled_rad, 1)
+        filled_rad = np.where(known, filled_rad, fitted_rad)
+    return np.asarray(np.sqrt(np.sum((filled_rad - fitted_rad) ** 2, axis=0) / counts))
 
 
 def _judged(series: SeriesBlock, block: PairsBlock, reasons: Array, is_linked: bool) -> dict[str, Array]:

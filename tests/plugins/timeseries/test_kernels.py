@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pinon import PairsBlock, SlcBlock
+from pinon import PairsBlock, SeriesBlock, SlcBlock
 from pinon_plugins.timeseries.inversion import invert_network
 from pinon_plugins.timeseries.linking import cell_covariances, link_cells, widen, window_looks
 from pinon_plugins.timeseries.periodogram import unwrap_in_time
 from pinon_plugins.timeseries.phase_linking import PhaseLinking
 from pinon_plugins.timeseries.sbas import Sbas
+from pinon_plugins.timeseries.solving import _with_linked_noise
 
 DATES, SHAPE = 12, (6, 7)
 YEARS = np.linspace(0, 3, DATES)
@@ -208,3 +209,14 @@ def test_a_tall_settling_point_is_unwrapped_in_time_and_noise_is_not():
     unwrapped, coherence, least = unwrap_in_time(phases, years, per_height)
     assert np.ptp(unwrapped[:20] - truth, axis=1).max() < 1e-3
     assert (coherence >= least).tolist() == [True] * 20 + [False] * 200
+
+
+def test_a_tall_point_s_wrong_cycle_does_not_pass_for_a_velocity_where_baselines_drift():
+    per_height = 0.2 - 0.08 * (np.arange(DATES) % 6) + np.random.default_rng(12).normal(0, 0.025, DATES)
+    block, _ = network(np.random.default_rng(10), shape=(1, 2))
+    truth = 13 * per_height[:, None, None] + np.random.default_rng(11).normal(0, 0.05, (DATES, 1, 2))
+    given = truth - 2 * np.pi * (np.arange(DATES) >= 6)[:, None, None] * [1, 0]
+    series = SeriesBlock(given.astype("f4"), np.zeros(given.shape, "f4"), np.ones((1, 2)))
+    linked = np.full(given.shape, 0.05, "f4"), np.ones((1, 2), "f4")
+    found = _with_linked_noise(series, replace(block, los_per_dem_error=per_height), linked)
+    np.testing.assert_allclose(centred(found.displacement_m - truth), 0, atol=1e-3)
