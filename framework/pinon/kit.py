@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         nodes_over as nodes_over,
         phasors as phasors,
         rotate as rotate,
+        rotate_between_nodes as rotate_between_nodes,
     )
     from pinon.signal.fir import bundle_centres as bundle_centres, filter_samples as filter_samples
     from pinon.signal.gaussian import (

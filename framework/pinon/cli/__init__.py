@@ -15,7 +15,7 @@ from pinon import registry
 from pinon.errors import InputError, suggest
 from pinon.hookspec import Command
 from pinon.io.disk import FULL_DISK_ERRORS
-from pinon.io.machine import refusing_exhausted_memory, use_own_proj_data
+from pinon.io.machine import keep_freed_memory, refusing_exhausted_memory, use_own_proj_data
 from pinon.registry import Offer
 from pinon.terminal import say, tell
 
@@ -32,10 +32,11 @@ _OWN_COMMANDS = [
 
 
 def console() -> int:
-    """`main` as a process of its own, which may tune the interpreter."""
+    """`main` as a process of its own, which may tune the interpreter and the allocator."""
     # Pinon runs its own threads, and collecting garbage among the libraries' imports costs half a second.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
+    keep_freed_memory()
     use_own_proj_data()
     status = main()
     gc.freeze()

@@ -17,10 +17,10 @@ from pinon.products.bursts import mosaic
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.carrier import Carrier
-from pinon.signal.fields import between_rows, nodes_over, phasors, polynomial_between_nodes, rotate, scale
+from pinon.signal.fields import between_rows, nodes_over, phasors, polynomial_between_nodes, rotate_between_rows, scale
 from pinon.signal.fir import bundle_columns, filter_lines, filter_samples
 from pinon.signal.simd import BUNDLE
-from pinon.signal.taps import BAND_PASS_TAPS, interpolator
+from pinon.signal.taps import interpolator
 
 _COARSE_LINES, _COARSE_SAMPLES = 1024, 128
 # Room for the taps of two filters, and for the geometric offsets.
@@ -77,8 +77,16 @@ class Window:
         return image[:, _MARGIN_SAMPLES : _MARGIN_SAMPLES + self.width]
 
     def at_every_line(self, on_nodes: Float32) -> Float32:
+        return between_rows(on_nodes, self._among_nodes)
+
+    def rotate(self, image: Complex64, cycles: Float32) -> None:
+        """Add a phase that is given on the node lines."""
+        rotate_between_rows(image, cycles, self._among_nodes)
+
+    @cached_property
+    def _among_nodes(self) -> Float64:
         step = self.node_lines[1] - self.node_lines[0]
-        return between_rows(on_nodes, (np.arange(self.lines.start, self.lines.stop) - self.node_lines[0]) / step)
+        return np.asarray((np.arange(self.lines.start, self.lines.stop) - self.node_lines[0]) / step)
 
 
 class Flattener:
@@ -149,8 +157,8 @@ class Flattener:
         centroid varies, `varying` is the carrier beyond `azimuth_carrier`, and `levels` picks a bundle's filter.
         """
         line_shift, sample_shift = (window.at_every_line(shift) for shift in shifts)
-        above = int(np.floor(line_shift.min())) - BAND_PASS_TAPS // 2
-        below = int(np.ceil(line_shift.max())) + BAND_PASS_TAPS // 2 + 1
+        reach = azimuth_table.shape[-1] // 2
+        above, below = int(np.floor(line_shift.min())) - reach, int(np.ceil(line_shift.max())) + reach + 1
         aside = round(float(sample_shift.mean()))
         lines = slice(window.lines.start + above, window.lines.stop + below)
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
@@ -193,7 +201,7 @@ class Flattener:
             varying = window.carrier(lambda *at: description.carrier_at(*at) - carrier, description.valid_lines)
         image = self.resample(window, shifts, carrier, interpolator(description.azimuth_band), varying)
         flat_earth, topographic = self.ground_phase_cycles(window, geometric, carrier)
-        rotate(image, window.at_every_line(topographic))
+        window.rotate(image, topographic)
         if varying:
             varying.reramp(image, lines.start - window.middle_line)
         scale(image, phasors(carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))

@@ -17,7 +17,6 @@ from pinon.products.alignment import Alignment
 from pinon.products.bursts import BurstPlace, Span, mosaic
 from pinon.products.slc import Slc, open_slc
 from pinon.products.terrain import Terrain, open_terrain
-from pinon.signal.fields import rotate
 from pinon.signal.fir import filter_samples
 from pinon.signal.taps import BAND_PASS_TAPS, FRACTIONS, band_pass, interpolator
 
@@ -176,7 +175,7 @@ class Pair:
         for image, share in zip(images, (-self._secondary_weight, 1 - self._secondary_weight), strict=True):
             if share:
                 cycles = np.float32(share) * topographic + (share * flat_earth % 1).astype(np.float32)
-                rotate(image, window.at_every_line(cycles))
+                window.rotate(image, cycles)
 
         wideband = images[0]
         if self._common_band:

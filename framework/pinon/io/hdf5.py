@@ -15,8 +15,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pinon.arrays import Array, Complex64
+
 if TYPE_CHECKING:
     import h5py
+
+_CACHED_PARTS = 2**16
 
 
 def reserve(file: Any, name: str, shape: tuple[int, int], bits: int = 32) -> None:
@@ -62,21 +66,26 @@ class DirectRaster:
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Any:
-        return np.array(values) if isinstance(values := self.view(key), np.memmap) else values
+        if (window := self._window(key)) is None:
+            return self._data_set.astype(self.dtype)[key]
+        self.read_into(out := np.empty([*map(len, window)], self.dtype), key)
+        return out
 
-    def view(self, key: Any) -> Any:
-        """The same values, mapped read-only from the file if they can be, for a caller that will copy them."""
+    def read_into(self, out: Complex64, key: Any) -> None:
+        """`out[:] = self[key]`, in one pass from the file's pages. `out` may be a window of a larger array."""
         window = self._window(key)
         # A file that has been repacked with compression has no offset.
         if window is None or self._offset is None or not all(window) or self._is_replaced():
-            return self._data_set.astype(self.dtype)[key]
+            out[:] = self._data_set.astype(self.dtype)[key]
+            return
         lines, samples = window
-        stored = self.dtype if self._pixel_bytes == 8 else np.dtype(np.uint32)
-        mapped = np.memmap(self._path, stored, "r", self._position(lines.start, 0), (len(lines), self.shape[1]))
-        if stored == self.dtype:
-            return mapped[:, samples.start : samples.stop]
-        halves = np.asarray(mapped).view(np.uint16)[:, 2 * samples.start : 2 * samples.stop]
-        return np.left_shift(halves, 16, dtype=np.uint32).view(self.dtype)
+        part = np.uint32 if self._pixel_bytes == 8 else np.uint16
+        mapped = np.memmap(self._path, part, "r", self._position(lines.start, 0), (len(lines), 2 * self.shape[1]))
+        parts = np.asarray(mapped)[:, 2 * samples.start : 2 * samples.stop]
+        if part is np.uint32:
+            out.view(np.uint32)[:] = parts
+        else:
+            np.left_shift(parts, 16, out=out.view(np.uint32), dtype=np.uint32)
 
     def __setitem__(self, key: Any, values: Any) -> None:
         if not self._writable:
@@ -87,8 +96,7 @@ class DirectRaster:
         lines, samples = window
         block = np.ascontiguousarray(np.broadcast_to(values, (len(lines), len(samples))), self.dtype)
         if self._pixel_bytes == 4:
-            rounded = block.view(np.uint32) + np.uint32(2**15)
-            block = np.right_shift(rounded, 16, out=rounded).astype(np.uint16)
+            block = _upper_halves(block)
         with self._path.open("r+b") as file:
             for line, row in zip(lines, [block] if len(samples) == self.shape[1] else block, strict=False):
                 file.seek(self._position(line, samples.start))
@@ -110,6 +118,17 @@ class DirectRaster:
     def _position(self, line: int, sample: int) -> int:
         assert self._offset is not None, "only a data set made by `reserve` is written"
         return self._offset + (line * self.shape[1] + sample) * self._pixel_bytes
+
+
+def _upper_halves(block: Complex64) -> Array:
+    """Each part, rounded to bfloat16."""
+    parts = block.view(np.uint32).reshape(-1)
+    halves, rounded = np.empty(len(parts), np.uint16), np.empty(_CACHED_PARTS, np.uint32)
+    for first in range(0, len(parts), _CACHED_PARTS):
+        some = parts[first : first + _CACHED_PARTS]
+        some = np.add(some, np.uint32(2**15), out=rounded[: len(some)])
+        halves[first : first + len(some)] = np.right_shift(some, 16, out=some)
+    return halves.reshape(len(block), 2 * block.shape[1])
 
 
 class _DeferringFile(io.FileIO):

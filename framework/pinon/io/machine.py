@@ -14,9 +14,10 @@ from pathlib import Path
 
 from pinon.errors import InputError
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's codes
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # mallopt's codes
 _LARGEST_REUSED_BYTES = 2**25
 """glibc's own limit, which it works up to unless a threshold is set by hand."""
+_MOST_KEPT_BYTES = 2**29
 
 _PROJ_VARIABLES = "PROJ_DATA", "PROJ_LIB"
 # What the loader, the threading module, C++, GDAL and HDF5 say in place of raising MemoryError.
@@ -47,6 +48,17 @@ def reuse_freed_blocks() -> None:
     if "MALLOC_TRIM_THRESHOLD_" in os.environ and (glibc := _glibc()):
         glibc.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
         glibc.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BYTES)
+
+
+def keep_freed_memory() -> None:
+    """Have all threads share one heap, which keeps what a block frees for the next. Only for Pinon's own process.
+
+    By default each thread has small heaps of its own, and glibc gives them back as soon as they are empty.
+    """
+    if glibc := _glibc():
+        glibc.mallopt(_ARENA_MAX, 1)
+        glibc.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+        glibc.mallopt(_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
 
 
 class OutOfMemoryError(InputError):

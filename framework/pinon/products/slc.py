@@ -153,7 +153,10 @@ class Slc:
         pixels = self.pixels
         if isinstance(pixels, _Moved):
             stored, pixels = pixels.window(stored), pixels.stored
-        window[top:bottom, left:right] = pixels.view(stored) if isinstance(pixels, DirectRaster) else pixels[stored]
+        if isinstance(pixels, DirectRaster):
+            pixels.read_into(window[top:bottom, left:right], stored)
+        else:
+            window[top:bottom, left:right] = pixels[stored]
         return window
 
 

@@ -19,6 +19,7 @@ from pydantic_core import to_jsonable_python
 from pinon import journal
 from pinon.components.step import Step
 from pinon.errors import InputError
+from pinon.io.buffer import keeping_pages
 from pinon.io.disk import DiskFullError, check_not_full, refusing_full_disk
 from pinon.io.ledger import Stamp
 from pinon.io.machine import (
@@ -103,7 +104,12 @@ class LocalExecutor:
         if not self._queue:
             return None
         _, task = heapq.heappop(self._queue)
-        with display.bar(task.step.name) as on_progress:
+        next_stage = self._queue[0][1].step.stage if self._queue else None
+        with (
+            display.bar(task.step.name) as on_progress,
+            keeping_pages() as spare,
+            spare.during(task.step.stage, next_stage),
+        ):
             return task, perform(task, on_progress)
 
 

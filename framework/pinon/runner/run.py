@@ -1,12 +1,14 @@
 """`pinon.run`."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
 
 from pinon import journal
 from pinon.config.job import Job, load_job
 from pinon.errors import InputError
+from pinon.io.buffer import keeping_pages
 from pinon.io.output_folder import OutputFolder, open_folder
 from pinon.io.spool import spooling
 from pinon.products.summary import RunSummary
@@ -41,7 +43,11 @@ def run(
         schedule = Schedule(application, start, end)
         job_files = [Path(job).resolve()] if isinstance(job, str | PathLike) else []
         executor = cluster_executor(scheduler) if scheduler else nullcontext(LocalExecutor())
-        with open_folder(folder) as locked, executor as execute, _spooling(locked, scheduler):
+        with (
+            open_folder(folder) as locked,
+            executor as execute,
+            nullcontext() if scheduler else _kept_between_steps(locked),
+        ):
             runner = Runner(application, schedule, locked, execute, display, said, job_files)
             try:
                 summary = runner.run()
@@ -52,5 +58,7 @@ def run(
     return summary
 
 
-def _spooling(folder: OutputFolder, scheduler: str | None) -> AbstractContextManager[None]:
-    return nullcontext() if scheduler else spooling(folder.drafts, core_count())
+@contextmanager
+def _kept_between_steps(folder: OutputFolder) -> Iterator[None]:
+    with spooling(folder.drafts, core_count()), keeping_pages():
+        yield

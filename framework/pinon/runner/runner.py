@@ -14,6 +14,7 @@ from pinon.components.application import Application
 from pinon.components.step import Step
 from pinon.errors import InputError
 from pinon.io import disk
+from pinon.io.buffer import spare_pages
 from pinon.io.layout import SUMMARY, slc
 from pinon.io.output_folder import OutputFolder, new_draft, stamp_files
 from pinon.io.spool import current_spools
@@ -200,6 +201,8 @@ class Runner:
             self._freed |= {name for name in receipt.versions if not (folder.path / name).exists()}
             reused = receipt.summary.model_copy(update={"status": "reused", "sources": task.source_names})
             self._succeed(task, reused, receipt.versions)
+            if spare := spare_pages():
+                spare.forget(step.stage)
         elif step.stage in self._schedule.before_start:
             self._pass_over(step)
         elif makers := self._recall_makers(step):

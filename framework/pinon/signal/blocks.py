@@ -3,10 +3,12 @@
 import contextvars
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import lru_cache
+from itertools import islice
 from typing import Any, TypeVar
 
 from pinon import journal
@@ -55,16 +57,43 @@ def map_blocks(
     max_threads: int | None = None,
 ) -> list[Result]:
     """Call `work` on each block, on all cores, moving the step's progress bar over the given span."""
+    results: list[Result] = []
+    _loop(work, blocks, lambda _, result: results.append(result), len(blocks), progress, max_threads)
+    return results
+
+
+def pipe_blocks(
+    work: Callable[[Block], Result],
+    blocks: Sequence[Block],
+    then: Callable[[Block, Result], object],
+    *,
+    progress: tuple[float, float] | None = (0.0, 1.0),
+) -> None:
+    """As `map_blocks`, but the calling thread hands each result to `then`, in order, while the next few are made.
+
+    That suits writing. A file system lets one thread at a time into a file, and the others would spin at its lock.
+    """
+    _loop(work, blocks, then, 2 * core_count() + 2, progress, None)
+
+
+def _loop(
+    work: Callable[[Block], Result],
+    blocks: Sequence[Block],
+    then: Callable[[Block, Result], object],
+    most_ahead: int,
+    progress: tuple[float, float] | None,
+    max_threads: int | None,
+) -> None:
     threads = min(core_count(), max_threads or len(blocks), len(blocks))
-    results = []
     # Threads of the linear algebra library would only spin beside ours.
     with one_blas_thread(), ThreadPoolExecutor(max(threads, 1)) as pool:
-        futures = [pool.submit(contextvars.copy_context().run, work, block) for block in blocks]
+        submitted = (pool.submit(contextvars.copy_context().run, work, block) for block in blocks)
         try:
-            for future in futures:
-                results.append(future.result())
+            futures = deque(islice(submitted, most_ahead))
+            for done, block in enumerate(blocks, start=1):
+                futures.extend(islice(submitted, 1))
+                then(block, futures.popleft().result())
                 if progress is not None:
-                    journal.progress(progress[0] + (progress[1] - progress[0]) * len(results) / len(blocks))
+                    journal.progress(progress[0] + (progress[1] - progress[0]) * done / len(blocks))
         finally:
             pool.shutdown(cancel_futures=True)
-    return results

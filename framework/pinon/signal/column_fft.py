@@ -15,7 +15,7 @@ from pinon.signal.fields import phasors
 from pinon.signal.simd import BUNDLE, load, store, times_j
 
 # All the passes are done on this many columns before the next, so that those stay in the cache.
-_STRIP = 256
+_STRIP = 512
 _HALF, _SIN_60 = np.float32(0.5), np.float32(np.sin(np.pi / 3))
 _COS_72, _COS_144 = np.cos(np.pi * np.array([0.4, 0.8]), dtype=np.float32)
 _SIN_72, _SIN_144 = np.sin(np.pi * np.array([0.4, 0.8]), dtype=np.float32)

@@ -14,12 +14,15 @@ def nodes_over(indices: slice, step: int) -> Float64:
 
 def between_rows(values: ArrayLike, rows: ArrayLike, plus: ArrayLike = 0.0) -> Float32:
     """Linear interpolation at fractional rows, continued beyond the ends, plus a constant for each row."""
-    at = np.array(rows, dtype=np.float64)
-    constants = np.array(np.broadcast_to(plus, at.shape), dtype=np.float32)
-    field = np.ascontiguousarray(values, dtype=np.float32)
+    field, at, constants = _row_arguments(values, rows, plus)
     out = np.empty((len(at), field.shape[1]), np.float32)
     _between_rows(field, at, constants, out)
     return out
+
+
+def _row_arguments(values: ArrayLike, rows: ArrayLike, plus: ArrayLike) -> tuple[Float32, Float64, Float32]:
+    at = np.array(rows, dtype=np.float64)
+    return np.ascontiguousarray(values, dtype=np.float32), at, np.full(at.shape, plus, dtype=np.float32)
 
 
 def between_nodes(values: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> Float32:
@@ -98,6 +101,24 @@ def rotate(block: Complex64, cycles: Float32) -> None:
         real, imag = cos * cos - sin * sin, single(2) * sin * cos
         a, b = parts[2 * index], parts[2 * index + 1]
         parts[2 * index], parts[2 * index + 1] = a * real - b * imag, a * imag + b * real
+
+
+def rotate_between_rows(block: Complex64, cycles: ArrayLike, rows: ArrayLike, plus: ArrayLike = 0.0) -> None:
+    """`rotate(block, between_rows(cycles, rows, plus))`, with the phase made one line at a time."""
+    _rotate_between_rows(block, *_row_arguments(cycles, rows, plus))
+
+
+def rotate_between_nodes(block: Complex64, cycles: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> None:
+    """The same for `between_nodes`."""
+    rotate_between_rows(block, *_at_columns(cycles, rows, columns))
+
+
+@kernel
+def _rotate_between_rows(block: Complex64, cycles: Float32, rows: Float64, plus: Float32) -> None:
+    on_line = np.empty((1, cycles.shape[1]), np.float32)
+    for line in range(min(len(block), len(rows))):
+        _between_rows(cycles, rows[line : line + 1], plus[line : line + 1], on_line)
+        rotate(block[line], on_line[0])
 
 
 def phasors(cycles: ArrayLike) -> Complex64:

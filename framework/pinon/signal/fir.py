@@ -12,6 +12,9 @@ from pinon.arrays import Array, Complex64, Float32, Float64
 from pinon.signal.compiled import kernel
 from pinon.signal.simd import BUNDLE, load, store, times_j, zeros
 
+_RUN = 16
+"""So many taps are unrolled."""
+
 
 def bundle_centres(samples: int) -> Float64:
     """The sample in the middle of each bundle."""
@@ -27,7 +30,14 @@ def filter_samples(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[i, j + shift]`."""
-    _filter(source, table, _per_bundle(shift, out), _per_bundle(level, out), 0, False, out)
+    return filter_chosen_lines(source, np.arange(len(out)), table, shift, level, out)
+
+
+def filter_chosen_lines(
+    source: Complex64, lines: Array, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64
+) -> Complex64:
+    """`filter_samples` of `source[lines]`, which is not copied."""
+    _filter(source, table, _per_bundle(shift, out), _per_bundle(level, out), lines, False, out)
     return out
 
 
@@ -35,7 +45,9 @@ def filter_lines(
     source: Complex64, table: Complex64, shift: ArrayLike, level: ArrayLike, out: Complex64, first_line: int = 0
 ) -> Complex64:
     """`out[i, j]` becomes the filtered source at `[first_line + i + shift, j]`."""
-    _filter(source, table, _per_bundle(shift, out), _per_bundle(level, out), first_line, True, out)
+    _filter(
+        source, table, _per_bundle(shift, out), _per_bundle(level, out), first_line + np.arange(len(out)), True, out
+    )
     return out
 
 
@@ -52,7 +64,7 @@ def _filter(
     table: Complex64,
     shift: Float32,
     level: Float32,
-    first_line: int,
+    source_lines: Array,
     along_lines: bool,
     out: Complex64,
 ) -> None:
@@ -62,20 +74,32 @@ def _filter(
     last_top, last_left = lines - 1 - (taps - 1) * line_step, samples - BUNDLE - (taps - 1) * sample_step
     back, first_tap = _choose_taps(shift.reshape(-1), level.reshape(-1), levels, fractions, taps)
     bundles, all_taps = shift.shape[1], table.reshape(-1)
+    is_quick = not along_lines and taps % _RUN == 0 and _is_real(all_taps)
     # In narrow strips, so that the lines under the taps stay in the nearest cache.
     strip = 256 // BUNDLE if along_lines else bundles
     for first_bundle in range(0, bundles, strip):
         for line in range(out_lines):
             for bundle in range(first_bundle, min(first_bundle + strip, bundles)):
                 index = np.uint64(line * bundles + bundle)
-                top, left = first_line + line + back[index] * line_step, bundle * BUNDLE + back[index] * sample_step
+                top = source_lines[line] + back[index] * line_step
+                left = bundle * BUNDLE + back[index] * sample_step
                 if 0 <= top <= last_top and 0 <= left <= last_left and (bundle + 1) * BUNDLE <= out_samples:
                     start, stride = top * samples + left, line_step * samples + sample_step
-                    by_real, by_imaginary = zeros(), zeros()
-                    for tap in range(taps):
-                        values, weight = load(source, start + tap * stride), all_taps[np.uint64(first_tap[index] + tap)]
-                        by_real, by_imaginary = by_real + values * weight.real, by_imaginary + values * weight.imag
-                    store(out, line * out_samples + bundle * BUNDLE, by_real + times_j(by_imaginary, 1))
+                    first, sums, others = first_tap[index], zeros(), zeros()
+                    if is_quick:
+                        # Taps that are four samples apart come in turn, since they share most of their registers.
+                        for run in range(0, taps, _RUN):
+                            for offset in range(4):
+                                for step in range(0, _RUN, 8):
+                                    tap = run + offset + step
+                                    sums += load(source, start + tap) * all_taps[np.uint64(first + tap)].real
+                                    others += load(source, start + tap + 4) * all_taps[np.uint64(first + tap + 4)].real
+                    else:
+                        for tap in range(taps):
+                            values, weight = load(source, start + tap * stride), all_taps[np.uint64(first + tap)]
+                            sums, others = sums + values * weight.real, others + values * weight.imag
+                        others = times_j(others, 1)
+                    store(out, line * out_samples + bundle * BUNDLE, sums + others)
                     continue
                 for offset in range(min(BUNDLE, out_samples - bundle * BUNDLE)):
                     total = np.complex64(0)
@@ -84,6 +108,15 @@ def _filter(
                         if 0 <= row < lines and 0 <= column < samples:
                             total += all_taps[first_tap[index] + tap] * source[row, column]
                     out[line, bundle * BUNDLE + offset] = total
+
+
+@kernel
+def _is_real(weights: Complex64) -> bool:
+    """Those of a band about zero are, and take half the work."""
+    for weight in weights:  # noqa: SIM110 - numba cannot compile `all` of a generator
+        if weight.imag != 0:
+            return False
+    return True
 
 
 @kernel

@@ -81,6 +81,7 @@ def _to_lines(columns: Complex64, by_line: Complex64, out: Complex64) -> None:
                 out[line, sample] = columns[sample, line]
     out[:, whole:] = columns[whole:samples, :lines].T
     for line in range(lines):
-        factor = by_line[line]
-        for index in range(samples):
-            out[line, index] *= factor
+        factor, bundled = by_line[line], samples // BUNDLE * BUNDLE
+        for index in range(line * samples, line * samples + bundled, BUNDLE):
+            store(out, index, load(out, index) * factor)
+        out[line, bundled:] *= factor

@@ -103,6 +103,7 @@ def _define(symbol: Any, operation: Any) -> None:
 
 
 _define(operator.add, intrinsic(_add))
+_define(operator.iadd, intrinsic(_add))
 _define(operator.sub, intrinsic(_subtract))
 _define(operator.mul, intrinsic(_multiply))
 

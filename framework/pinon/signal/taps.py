@@ -53,8 +53,8 @@ def _least_squares(band: float, edge_phases_rad: Float64) -> Complex64:
 
 @lru_cache(maxsize=8)
 def interpolator(band: float) -> Complex64:
-    """For a signal that fills this share of the spectrum, about zero."""
-    return _least_squares(band, np.zeros(1))
+    """For a signal that fills this share of the spectrum, about zero. Its taps are real."""
+    return _least_squares(band, np.zeros(1)).real.astype(np.complex64)
 
 
 @dataclass(frozen=True)

@@ -32,11 +32,12 @@ from pinon.io.layout import TOP
 from pinon.products.layers import stored_bytes
 from pinon_plugins.geocode.grid import default_posting_m, map_grid
 from pinon_plugins.geocode.maps import GEOMETRY_MAPS, SHARED_GEOMETRY, MapSettings, geocode
-from pinon_plugins.inputs.passes import PassInput, start_inflating, with_recognised_sensor
+from pinon_plugins.inputs.passes import PassInput, with_recognised_sensor
 from pinon_plugins.planning.plan import inspect, plan
 from pinon_plugins.planning.terrain import TERRAIN_LAYERS, terrain, terrain_grid
 from pinon_plugins.report.page import report
-from pinon_plugins.slc.focus import focus
+from pinon_plugins.slc.focus import focus, prepare_focus
+from pinon_plugins.slc.range_doppler import RangeDopplerFocuser
 
 # About the finest spacing that the 100 m filter leaves worth having (Sandwell 2008, II-B).
 _CELL_M = 22.0
@@ -100,7 +101,8 @@ class ImagingApplication(Application):
     def inspect_step(self, name: str, source: PassInput) -> Step:
         recognised = with_recognised_sensor(source)
         settings = {"source": recognised, "output": layout.radar_pass(name)}
-        prepare = partial(start_inflating, recognised)
+        fills_buffer = self.region is None and isinstance(self.focuser, RangeDopplerFocuser)
+        prepare = partial(prepare_focus, recognised, self.memory_gb if fills_buffer else None)
         scope = Scope((name,))
         return Step(scope.step_name("inspect"), inspect, {}, settings, source.sources, prepare=prepare, scope=scope)
 

@@ -10,10 +10,12 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pinon import (
+    Acquisition,
     Choice,
     Doppler,
     Echoes,
     FocusedImage,
+    ImageAcquisition,
     InputError,
     JobPaths,
     Model,
@@ -120,8 +122,16 @@ def start_inflating(source: PassInput) -> None:
     """Look at the first lines of each frame that is in an archive. A run then inflates the rest in the background."""
     for path, leader in _frames(source):
         if is_packed(path):
-            sensor, product = identify(path, source.sensor, leader)
-            sensor.preview(product)
+            _preview(source, path, leader)
+
+
+def preview_first_frame(source: PassInput) -> Acquisition | ImageAcquisition:
+    return _preview(source, *_frames(source)[0])
+
+
+def _preview(source: PassInput, path: Path, leader: Path | None) -> Acquisition | ImageAcquisition:
+    sensor, product = identify(path, source.sensor, leader)
+    return sensor.preview(product)
 
 
 def open_echoes(source: PassInput) -> Echoes:

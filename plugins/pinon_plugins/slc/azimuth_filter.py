@@ -14,7 +14,7 @@ import numpy as np
 
 from pinon import Compensation, Terrain
 from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float32, Float64, between_nodes, kernel, nodes_over, rotate
-from pinon.signal.fields import between_rows
+from pinon.signal.fields import between_rows, rotate_between_rows
 from pinon.signal.fir import bundle_columns, filter_lines
 from pinon.signal.taps import Refocuser
 from pinon_plugins.slc.hyperbola import GAUSS_POINTS, Hyperbola
@@ -103,7 +103,7 @@ class ResidualAzimuthFilter:
         out = np.empty((len(rows), len(self._samples)), np.complex64)
         shift = between_rows(shift, between, plus=rows - int(rows[0]) - np.arange(len(rows)))
         filter_lines(focused, self._refocuser.table, shift, between_rows(level, between), out, int(rows[0]))
-        rotate(out, between_rows(cycles, between, plus=self._centroid * rows % 1))
+        rotate_between_rows(out, cycles, between, plus=self._centroid * rows % 1)
         return out
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pinon import (
+    Acquisition,
     Doppler,
     Focuser,
     ImageAcquisition,
@@ -20,12 +21,14 @@ from pinon import (
     open_terrain,
 )
 from pinon.geometry.track import RangeParabola
+from pinon.io.buffer import spare_pages
 from pinon.io.spool import release_spools
 from pinon.plotting.panels import save_slc_quick_look
 from pinon.products.slc import SlcBurst, create_slc
+from pinon.signal.blocks import core_count
 from pinon_plugins.inputs.compatibility import label
 from pinon_plugins.inputs.frames import ImageStrip
-from pinon_plugins.inputs.passes import PassInput, open_pass
+from pinon_plugins.inputs.passes import PassInput, open_pass, preview_first_frame, start_inflating
 from pinon_plugins.planning.bands import check_echoes_fit
 from pinon_plugins.planning.bursts import bursts_on_grid
 from pinon_plugins.planning.coverage import Coverage, overlap, whole
@@ -37,6 +40,24 @@ _NEAR_COMMON_CENTROID = 0.08
 _IMAGE_DOPPLER_SPAN = 0.016
 # What the interpreter, the libraries and the blocks in flight take.
 _OVERHEAD_GB = 0.7
+# A smaller product is focused too soon to gain from pages that were got ahead.
+_LEAST_PREPARED_PRODUCT_BYTES = 2**27
+
+
+def prepare_focus(source: PassInput, memory_gb: float | None) -> None:
+    """While one core plans, have the others inflate the pass, and get the pages of a patch within `memory_gb`."""
+    start_inflating(source)
+    spare = spare_pages()
+    if not (memory_gb and spare and core_count() > 1) or spare.are_expected:
+        return
+    if sum(path.stat().st_size for path in source.sources) > _LEAST_PREPARED_PRODUCT_BYTES:
+        take = preview_first_frame(source)
+        if isinstance(take, Acquisition):
+            spare.prepare(min(8 * take.lines * take.compressed_samples, _patch_bytes(memory_gb)), "focus")
+
+
+def _patch_bytes(memory_gb: float) -> int:
+    return int((memory_gb - _OVERHEAD_GB) * 1e9)
 
 
 def describe_slc(
@@ -153,7 +174,7 @@ def focus(
                 opened = replace(opened, frames=[CutImage(frame, inspected, band) for frame in opened.frames])
             resample(opened, ground, slc)
         else:
-            focuser.focus(opened, compensator, ground, slc, int((memory_gb - _OVERHEAD_GB) * 1e9))
+            focuser.focus(opened, compensator, ground, slc, _patch_bytes(memory_gb))
         save_slc_quick_look(slc, (into / output).with_suffix(".png"))
     release_spools(source.sources)
 

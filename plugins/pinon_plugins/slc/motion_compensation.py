@@ -16,7 +16,7 @@ from pinon.kit import (
     interpolator,
     nodes_over,
     norm,
-    rotate,
+    rotate_between_nodes,
 )
 
 _NODE_STEP_S = 0.05
@@ -66,7 +66,7 @@ class _SchCompensation(Compensation):
         shift += ((self._bundle_start_m - near_range_m) / spacing).astype(np.float32)
         filter_samples(compressed, interpolator(self._slc.range_band), shift, 0, out)
         cycles = 2 * near / self._slc.wavelength_m  # Zebker's equation 30.
-        rotate(out, between_nodes(cycles - np.rint(cycles[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES))
+        rotate_between_nodes(out, cycles - np.rint(cycles[0, 0]), rows, np.arange(self._samples) / _NODE_STEP_SAMPLES)
 
     def carrier_m(self, range_m: ArrayLike) -> Float64:
         return self._track.baseline(self._pivot_s, range_m)

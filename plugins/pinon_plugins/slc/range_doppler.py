@@ -1,7 +1,5 @@
 """The range-Doppler focuser: the steps of Zebker 2010, section VI, one patch at a time."""
 
-import mmap
-from contextlib import suppress
 from functools import partial
 from math import sqrt
 from typing import ClassVar
@@ -11,19 +9,17 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import fft
 
-from pinon import Compensation, Echoes, Focuser, MotionCompensator, Slc, Terrain, journal
-from pinon.io.machine import return_freed_memory
-from pinon.kit import SPEED_OF_LIGHT_M_S, Complex64, Float64, filter_samples, map_blocks, phasors, split
-from pinon.signal.blocks import core_count
+from pinon import Compensation, Echoes, Focuser, MotionCompensator, Slc, Terrain
+from pinon.io.buffer import Buffer, keeping_pages
+from pinon.kit import SPEED_OF_LIGHT_M_S, Array, Complex64, Float64, map_blocks, phasors, split
+from pinon.signal.blocks import pipe_blocks
 from pinon.signal.column_fft import ColumnFft
-from pinon.signal.fir import bundle_columns
+from pinon.signal.fir import bundle_columns, filter_chosen_lines
 from pinon.signal.taps import Refocuser
 from pinon_plugins.slc.azimuth_filter import AzimuthFilter, ResidualAzimuthFilter
 from pinon_plugins.slc.hyperbola import Hyperbola
 from pinon_plugins.slc.patches import Patch, echo_time_s, plan_patches
 from pinon_plugins.slc.range_compression import RangeCompressor
-
-_HUGE_PAGE = 2**21
 
 # Up to here the interpolator does the secondary range compression for nothing. Beyond, it takes two FFTs.
 _MOST_FOLDED_RAD = 1.5
@@ -32,29 +28,6 @@ _MOST_FOLDED_RAD = 1.5
 _BLOCK_PIXELS = 300_000
 
 Span = tuple[float, float]
-
-
-class Buffer:
-    """Rows of zeros, whose memory can be handed back as they are stored.
-
-    The system then caches the file in those same pages. Finding new ones would double the memory in use,
-    and in a virtual machine takes six times as long as the writing itself.
-    """
-
-    def __init__(self, rows: int, columns: int) -> None:
-        return_freed_memory()
-        options = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
-        self._memory = mmap.mmap(-1, 8 * rows * columns, **options)
-        self.array: Complex64 = np.frombuffer(self._memory, np.complex64).reshape(rows, columns)
-        self._advise("MADV_HUGEPAGE", self.array.nbytes)
-
-    def release(self, stop_row: int) -> None:
-        """The rows before this one will not be read again."""
-        self._advise("MADV_DONTNEED", max(stop_row, 0) * self.array.strides[0] // _HUGE_PAGE * _HUGE_PAGE)
-
-    def _advise(self, advice: str, length: int) -> None:
-        with suppress(AttributeError, OSError):  # Not every system takes advice.
-            self._memory.madvise(getattr(mmap, advice), 0, length)
 
 
 class Rcmc:
@@ -75,16 +48,16 @@ class Rcmc:
         edge_rad *= self._is_folded
         self._interpolators = Refocuser.design(patch.slc.range_band, edge_rad.min(), edge_rad.max())
 
-    def correct(self, rows: Complex64, doppler_hz: Float64) -> Complex64:
-        """New rows, whose columns are the patch's focused ranges."""
-        doppler, out = doppler_hz[:, None], np.empty_like(rows)
+    def correct(self, spectrum: Complex64, rows: Array, doppler_hz: Float64) -> Complex64:
+        """New copies of these rows, whose columns are the patch's focused ranges."""
+        doppler, out = doppler_hz[:, None], np.empty((len(rows), spectrum.shape[1]), np.complex64)
         if self._by_fft:
-            range_hz = fft.fftfreq(fft.next_fast_len(rows.shape[1]), 1 / self._sampling_rate_hz)
-            spectra = fft.fft(rows, len(range_hz)) * phasors(self._coupling_cycles(doppler, range_hz))
-            rows = np.asarray(fft.ifft(spectra), dtype=np.complex64)
+            range_hz = fft.fftfreq(fft.next_fast_len(spectrum.shape[1]), 1 / self._sampling_rate_hz)
+            spectra = fft.fft(spectrum[rows], len(range_hz)) * phasors(self._coupling_cycles(doppler, range_hz))
+            spectrum, rows = np.asarray(fft.ifft(spectra), dtype=np.complex64), np.arange(len(rows))
         shift = self._lead + self._at_bundles.migration_m(doppler) / self._real_spacing_m
         level = self._interpolators.level(self._edge_phase_rad(doppler) * self._is_folded)
-        return filter_samples(rows, self._interpolators.table, shift, level, out)
+        return filter_chosen_lines(spectrum, rows, self._interpolators.table, shift, level, out)
 
     def _coupling_cycles(self, doppler_hz: ArrayLike, range_hz: ArrayLike) -> Float64:
         """What SRC removes: the phase of the 2-D spectrum, less the terms of the azimuth filter and of RCMC."""
@@ -117,22 +90,34 @@ class RangeDopplerFocuser(Focuser):
         self, echoes: Echoes, compensator: MotionCompensator, terrain: Terrain, slc: Slc, memory_bytes: int
     ) -> None:
         patches = plan_patches(slc.description, memory_bytes)
-        for index, patch in enumerate(patches):
-            # Where each third of the patch's work starts and ends on the progress bar.
-            marks = (index + np.linspace(0, 1, 4)) / len(patches)
-            first_s, last_s = echo_time_s(patch.slc, [patch.echoes.start, patch.echoes.stop])
-            compensation = compensator.compensation(patch.slc, patch.ranges_m, (first_s, last_s))
-            height_m = sum(terrain.height_span_m) / 2 if self.follow_terrain else 0.0
-            hyperbola = Hyperbola.fit(patch, compensation, height_m)
-            residual_filter = ResidualAzimuthFilter(
-                patch, compensation, hyperbola, terrain if self.follow_terrain else None
-            )
+        with keeping_pages():
+            for index, patch in enumerate(patches):
+                # Where each third of the patch's work starts and ends on the progress bar.
+                marks = (index + np.linspace(0, 1, 4)) / len(patches)
+                self._focus_patch(echoes, compensator, terrain, slc, patch, marks, is_last=patch is patches[-1])
 
-            buffer = Buffer(patch.rows, len(patch.ranges_m))
-            self._compress_range(echoes, compensation, patch, buffer.array, (marks[0], marks[1]))
-            self._compress_azimuth(compensation, hyperbola, patch, buffer.array, (marks[1], marks[2]))
-            _store(residual_filter, patch, buffer, slc, (marks[2], marks[3]))
-            del buffer  # Before the next is made.
+    def _focus_patch(
+        self,
+        echoes: Echoes,
+        compensator: MotionCompensator,
+        terrain: Terrain,
+        slc: Slc,
+        patch: Patch,
+        marks: Float64,
+        is_last: bool,
+    ) -> None:
+        first_s, last_s = echo_time_s(patch.slc, [patch.echoes.start, patch.echoes.stop])
+        compensation = compensator.compensation(patch.slc, patch.ranges_m, (first_s, last_s))
+        height_m = sum(terrain.height_span_m) / 2 if self.follow_terrain else 0.0
+        hyperbola = Hyperbola.fit(patch, compensation, height_m)
+        residual_filter = ResidualAzimuthFilter(
+            patch, compensation, hyperbola, terrain if self.follow_terrain else None
+        )
+
+        buffer = Buffer(patch.rows, len(patch.ranges_m), is_last)
+        self._compress_range(echoes, compensation, patch, buffer.array, (marks[0], marks[1]))
+        self._compress_azimuth(compensation, hyperbola, patch, buffer.array, (marks[1], marks[2]))
+        _store(residual_filter, patch, buffer, slc, (marks[2], marks[3]))
 
     def _compress_range(
         self, echoes: Echoes, compensation: Compensation, patch: Patch, buffer: Complex64, progress: Span
@@ -149,6 +134,7 @@ class RangeDopplerFocuser(Focuser):
             rows = buffer[lines.start - patch.first_echo : lines.stop - patch.first_echo]
             compensation.move(compressed, compressor.near_range_m, echo_time_s(patch.slc, numbers), rows)
 
+        buffer[: held.start - patch.first_echo] = buffer[max(held.stop - patch.first_echo, 0) :] = 0
         map_blocks(compress, split(held.stop, _block_rows(buffer), held.start), progress=progress)
 
     def _compress_azimuth(
@@ -167,7 +153,7 @@ class RangeDopplerFocuser(Focuser):
             buffer[rows[gains[rows] == 0]] = 0
             rows = rows[gains[rows] > 0]
             for part in split(len(rows), _block_rows(buffer)):
-                corrected = rcmc.correct(buffer[rows[part]], doppler_hz[rows[part]])
+                corrected = rcmc.correct(buffer, rows[part], doppler_hz[rows[part]])
                 matched.apply(corrected, doppler_hz[rows[part]], gains[rows[part]], buffer, rows[part])
             columns.inverse_group(buffer, group)
 
@@ -177,15 +163,12 @@ class RangeDopplerFocuser(Focuser):
 
 
 def _store(residual_filter: ResidualAzimuthFilter, patch: Patch, buffer: Buffer, slc: Slc, progress: Span) -> None:
-    samples, block_lines = slice(*patch.slc.valid_samples), 2 * _block_rows(buffer.array)
+    def store(lines: slice, pixels: Complex64) -> None:
+        slc.pixels[lines, slice(*patch.slc.valid_samples)] = pixels
+        buffer.release(residual_filter.first_row(lines.start))
 
-    def store(lines: slice) -> None:
-        slc.pixels[lines, samples] = residual_filter.lines(buffer.array, lines)
-
-    for part in split(patch.lines.stop, 12 * core_count() * block_lines, patch.lines.start):
-        buffer.release(residual_filter.first_row(part.start))
-        map_blocks(store, split(part.stop, block_lines, part.start), progress=None)
-        journal.progress(float(np.interp(part.stop, [patch.lines.start, patch.lines.stop], progress)))
+    blocks = split(patch.lines.stop, 2 * _block_rows(buffer.array), patch.lines.start)
+    pipe_blocks(partial(residual_filter.lines, buffer.array), blocks, store, progress=progress)
 
 
 def _block_rows(buffer: Complex64) -> int:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import map_coordinates
 
-from pinon.signal.blocks import map_blocks, split, with_halo
+from pinon.signal.blocks import core_count, map_blocks, pipe_blocks, split, with_halo
 from pinon.signal.compiled import kernel
 from pinon.signal.fields import (
     between_nodes,
@@ -11,6 +11,7 @@ from pinon.signal.fields import (
     phasors,
     polynomial_between_nodes,
     rotate,
+    rotate_between_nodes,
     scale,
 )
 
@@ -22,6 +23,15 @@ def test_rotation_equals_the_complex_exponential():
     expected = block * np.exp(2j * np.pi * cycles.astype(float))
     rotate(block, cycles)
     np.testing.assert_allclose(block, expected, atol=3e-6)
+
+
+def test_rotation_by_a_field_on_nodes_equals_that_by_its_interpolation():
+    block, cycles = phasors(rng.random((7, 33))), rng.normal(0, 2, (4, 6))
+    rows, columns = rng.uniform(0, 3, 7), np.linspace(0, 5, 33)
+    field = map_coordinates(cycles, np.meshgrid(rows, columns, indexing="ij"), order=1)
+    expected = block * np.exp(2j * np.pi * field)
+    rotate_between_nodes(block, cycles, rows, columns)
+    np.testing.assert_allclose(block, expected, atol=2e-5)
 
 
 def test_scaling_equals_the_outer_product():
@@ -50,6 +60,17 @@ def test_blocks_cover_the_span_in_order_and_halos_trim_back():
     values = np.arange(23)
     parts = map_blocks(lambda block: values[with_halo(block, 3, 23)[0]][with_halo(block, 3, 23)[1]], split(23, 5))
     assert np.concatenate(parts).tolist() == values.tolist()
+
+
+def test_piped_blocks_arrive_in_order_and_few_wait():
+    made, taken = [], []
+
+    def take(block, result):
+        assert len(made) - len(taken) <= 2 * core_count() + 3
+        taken.append((block, result))
+
+    pipe_blocks(lambda block: made.append(block) or -block, range(500), take)
+    assert taken == [(block, -block) for block in range(500)]
 
 
 def test_a_failing_block_is_not_swallowed():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from pinon.signal.fir import filter_lines, filter_samples
+from pinon.signal.fir import filter_chosen_lines, filter_lines, filter_samples
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import Refocuser, band_pass, interpolator
 
@@ -23,14 +23,22 @@ def plain_filter(source, table, shift, level, shape, axis):
     return out
 
 
+@pytest.mark.parametrize(("taps", "is_real"), [(16, False), (16, True), (32, True), (6, True)])
 @given(st.integers(0, 1), st.integers(1, 60), st.integers(1, 90), st.integers(1, 90), st.sampled_from([1, 5, 60]))
-def test_the_vector_kernel_equals_plain_numpy_edges_included(axis, lines, samples, out_samples, reach):
+def test_the_vector_kernel_equals_plain_numpy_edges_included(taps, is_real, axis, lines, samples, out_samples, reach):
     rng = np.random.default_rng(0)
-    source, table, shape = noise(rng, lines, samples), noise(rng, 3, 8, 16), (lines, out_samples)
+    source, table, shape = noise(rng, lines, samples), noise(rng, 3, 8, taps), (lines, out_samples)
+    table.imag *= not is_real
     bundles = (lines, -(-out_samples // BUNDLE))
     shift, level = rng.integers(-reach * 32, reach * 32, bundles) / 32, rng.integers(0, 3, bundles)
     out = (filter_lines, filter_samples)[axis](source, table, shift, level, np.empty(shape, np.complex64))
     np.testing.assert_allclose(out, plain_filter(source, table, shift, level, shape, axis), atol=1e-4)
+
+
+def test_chosen_lines_are_filtered_as_their_copies_would_be():
+    source, lines, (out, expected) = noise(np.random.default_rng(0), 9, 80), [7, 2, 3], np.empty((2, 3, 80), "c8")
+    filter_chosen_lines(source, np.array(lines), interpolator(0.8), 1.3, 0, out)
+    np.testing.assert_array_equal(out, filter_samples(source[lines], interpolator(0.8), 1.3, 0, expected))
 
 
 def response(taps, frequency):
