@@ -141,7 +141,7 @@ class RangeDopplerFocuser(Focuser):
         self, compensation: Compensation, hyperbola: Hyperbola, patch: Patch, buffer: Complex64, progress: Span
     ) -> None:
         """Azimuth FFT, RCMC, matched filter and inverse FFT, in place."""
-        columns = ColumnFft(patch.rows, least_groups=sqrt(patch.rows) / 2)
+        columns = ColumnFft(patch.rows, least_groups=sqrt(patch.rows) * 0.75)
         rcmc = Rcmc(patch, hyperbola, self.secondary_range_compression)
         matched = AzimuthFilter(patch, compensation, hyperbola, self.taper)
         doppler_hz = patch.centroid_hz + columns.frequencies * patch.prf_hz
