@@ -59,7 +59,10 @@ class Fitter:
             (rows - reference.cell[0]) * self.cell_m[0], (columns - reference.cell[1]) * self.cell_m[1]
         )
         shares = np.interp(distances_m, reference.distances_m, reference.weather_shares)[:, None]
-        variances_m2 = shares * weather_m2 + noise_m**2 + np.square(reference.noise_m)
+        # Orbit errors and the longest waves of weather spare no date, however calm its finer structure is. They are
+        # taken to be half of the scene's variance, and to matter only far from the reference.
+        long_waves_m2 = np.minimum(shares, 2) / 4 * np.maximum(weather_m2.mean() - weather_m2, 0)
+        variances_m2 = shares * (weather_m2 + long_waves_m2) + noise_m**2 + np.square(reference.noise_m)
         sigmas = fit.sigmas(variances_m2)
 
         out: dict[str, Array] = {
