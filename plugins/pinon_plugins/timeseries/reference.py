@@ -220,7 +220,13 @@ def _weather_strengths(lattice: Sample, good: Bool, design: Float64, spacing_m: 
         return np.ones(dates)
     series_m = np.ma.masked_invalid(np.where(good, lattice.series_m, np.nan))
     series_m -= (series_m - series_m.mean(axis=0)).mean(axis=(1, 2), keepdims=True)
-    values_m, known = (series_m - series_m.mean(axis=0)).filled(0), ~np.ma.getmaskarray(series_m)
+    design = design / np.abs(design).max(axis=0)
+    # The model is taken out first. Otherwise a date with gaps would show the motion and the DEM's error as its weather.
+    values_m, known = np.zeros(series_m.shape), ~np.ma.getmaskarray(series_m)
+    given_m = series_m.filled(np.nan)[:, good].T
+    values_m[:, good] = Fit.of(
+        given_m, np.full(dates, _USUAL_WEATHER_M**2), design, np.zeros(given_m.shape)
+    ).residuals_m.T
 
     def smoothed(share: float) -> Float64:
         sigma = share * sqrt(good.sum() * 2 * spacing_m.prod()) / spacing_m
