@@ -33,11 +33,15 @@ from pinon_sensors.simulation.write import simulate
 PINON = [sys.executable, "-m", "pinon"]
 CASES = ["start", "frame", "pair", "cores", "images", "lean", "region", "stack", "workers", "strips", "peers"]
 CASES += ["tops", "tops_region", "tops_peer", "linking", "sbas", "dates", "area"]
+CASES += ["gain_unpacked", "gain_zip", "gain_pair", "gain_lean"]
 
 
 class Benchmark:
     def __init__(self, work, repeats, earlier):
         self.work, self.output, self.repeats, self.earlier = work, work / "run", repeats, earlier and [earlier]
+        # An installed package has its bytecode. Without it, each start would compile the source again.
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            os.environ["PYTHONPYCACHEPREFIX"] = str(work / "bytecode")
 
     @cached_property
     def compiled(self):
@@ -97,8 +101,7 @@ class Benchmark:
                 f"{median(cost.user_s for cost in own):.1f} s user and "
                 f"{median(cost.system_s for cost in own):.1f} s system"
             )
-            medians = {stage: median(each[stage] for each in stages[name]) for stage in stages[name][0]}
-            print("    " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in medians.items()))
+            print(f"    {_median_stages(stages[name])}")
         print(f"    {_size_gb(self.output):.2f} GB on disk, of which {_size_gb(self.output / 'slc'):.2f} are SLCs")
         self.seconds = {name: median(cost.seconds for cost in own) for name, own in costs.items()}
         return list(in_floors.values())
@@ -148,6 +151,47 @@ class Benchmark:
         pair_s = self.pair
         self.measure({name: job}, repeats, **options)
         print(f"    that is {self.seconds[name] / pair_s:.2f} times the pair")
+
+    def gain(self, name, job, **new_keys):
+        """Run the job turn about with the earlier release, which is not given the new keys. Prints the medians."""
+        if not self.earlier:
+            print(f"{name}: there is no --earlier release to compare with")
+            return
+        _ = self.compiled
+        sides = {"the earlier release": (job, self.earlier), "now": (job | new_keys, PINON)}
+        costs, disk_gb, stages = defaultdict(list), {}, defaultdict(list)
+        for _ in range(self.repeats):
+            for side, arguments in sides.items():
+                costs[side].append(self.run(*arguments))
+                disk_gb[side] = _size_gb(self.output)
+                stages[side].append(self._stage_seconds())
+        before_s, now_s = (median(cost.seconds for cost in own) for own in costs.values())
+        print(f"{name}: {before_s / now_s:.2f} times as fast")
+        for side, own in costs.items():
+            print(
+                f"    {side}: {_listed(cost.seconds for cost in own)} s, "
+                f"{median(cost.cpu_s for cost in own):.1f} s of processor time, "
+                f"{median(cost.system_s / cost.cpu_s for cost in own):.0%} of it the system's, "
+                f"{median(cost.cpu_s / cost.seconds for cost in own):.2f} cores busy, "
+                f"{max(cost.peak_gb for cost in own):.2f} GB of memory, {disk_gb[side]:.2f} GB on disk\n"
+                f"        {_median_stages(stages[side])}"
+            )
+
+    @cached_property
+    def gain_unpacked(self):
+        self.gain("an unpacked frame, focused", {"application": "focus", "reference": {"path": str(self.unpacked)}})
+
+    @cached_property
+    def gain_zip(self):
+        self.gain("a frame from its zip, focused", {"application": "focus", "reference": self.pair_job["reference"]})
+
+    @cached_property
+    def gain_pair(self):
+        self.gain("a pair from zips, now in 16 bits", self.pair_job, slc_bits=16)
+
+    @cached_property
+    def gain_lean(self):
+        self.gain("the pair in 2 GB, now in 16 bits", self.pair_job | {"memory_gb": 2}, slc_bits=16)
 
     @cached_property
     def cores(self):
@@ -294,6 +338,10 @@ class Benchmark:
 
 def _described(cost):
     return f"{cost.cpu_s:.1f} s of processor time, {cost.seconds:.1f} s, {cost.peak_gb:.2f} GB of memory"
+
+
+def _median_stages(runs):
+    return ", ".join(f"{stage} {median(run[stage] for run in runs):.1f}" for stage in runs[0])
 
 
 def _warm(paths):

@@ -17,7 +17,13 @@ from pinon.products.bursts import mosaic
 from pinon.products.slc import Slc
 from pinon.products.terrain import Terrain
 from pinon.signal.carrier import Carrier
-from pinon.signal.fields import between_rows, nodes_over, phasors, polynomial_between_nodes, rotate_between_rows, scale
+from pinon.signal.fields import (
+    between_rows,
+    nodes_over,
+    polynomial_between_nodes,
+    rotate_between_rows,
+    rotate_separably,
+)
 from pinon.signal.fir import bundle_columns, filter_lines, filter_samples
 from pinon.signal.simd import BUNDLE
 from pinon.signal.taps import interpolator
@@ -162,8 +168,8 @@ class Flattener:
         aside = round(float(sample_shift.mean()))
         lines = slice(window.lines.start + above, window.lines.stop + below)
         source = self.slc.read(lines, slice(window.samples.start + aside, window.samples.stop + aside))
-        by_line = phasors(-azimuth_carrier * np.arange(lines.start, lines.stop))
-        scale(source, by_line, phasors(-self._carrier_cycles(window, window.columns + aside)))
+        by_line = -azimuth_carrier * np.arange(lines.start, lines.stop)
+        rotate_separably(source, by_line, -self._carrier_cycles(window, window.columns + aside))
         if varying:
             varying.deramp(source, lines.start - window.middle_line)
 
@@ -204,7 +210,7 @@ class Flattener:
         window.rotate(image, topographic)
         if varying:
             varying.reramp(image, lines.start - window.middle_line)
-        scale(image, phasors(carrier * np.arange(lines.start, lines.stop)), phasors(flat_earth))
+        rotate_separably(image, carrier * np.arange(lines.start, lines.stop), flat_earth)
         return window.trim(image)
 
     def _carrier_cycles(self, window: Window, samples: Float64) -> Float64:

@@ -1,12 +1,14 @@
-"""Free space, and recognising a full disk behind whatever error a library makes of it."""
+"""Free space, links and mapped files, and recognising a full disk behind whatever error a library makes of it."""
 
 import errno
+import mmap
 import os
 import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from pinon.errors import InputError
 
@@ -23,6 +25,12 @@ class DiskFullError(InputError):
 
 def free_bytes(folder: Path) -> int:
     return shutil.disk_usage(folder).free
+
+
+def mapped(file: IO[bytes], start: int, stop: int) -> memoryview:
+    """These bytes, read-only in the file's own cached pages. They stay valid after the file is closed."""
+    first = start - start % mmap.ALLOCATIONGRANULARITY
+    return memoryview(mmap.mmap(file.fileno(), stop - first, access=mmap.ACCESS_READ, offset=first))[start - first :]
 
 
 def link_or_copy(file: Path, twin: Path) -> None:

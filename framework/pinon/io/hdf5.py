@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pinon.arrays import Array, Complex64
+from pinon.io.disk import mapped
 
 if TYPE_CHECKING:
     import h5py
@@ -80,8 +81,9 @@ class DirectRaster:
             return
         lines, samples = window
         part = np.uint32 if self._pixel_bytes == 8 else np.uint16
-        mapped = np.memmap(self._path, part, "r", self._position(lines.start, 0), (len(lines), 2 * self.shape[1]))
-        parts = np.asarray(mapped)[:, 2 * samples.start : 2 * samples.stop]
+        with self._path.open("rb", buffering=0) as file:
+            stored = mapped(file, self._position(lines.start, 0), self._position(lines.stop, 0))
+        parts = np.frombuffer(stored, part).reshape(len(lines), -1)[:, 2 * samples.start : 2 * samples.stop]
         if part is np.uint32:
             out.view(np.uint32)[:] = parts
         else:

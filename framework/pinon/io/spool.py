@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pinon.io.disk import free_bytes
+from pinon.io.disk import free_bytes, mapped
 
 MAX_SPOOLED_BYTES = 8 * 10**9
 """About ten FBS frames. The later dates of a longer stack would wait on the disk, which is no quicker to read."""
 _SHARE_OF_FREE_SPACE = 0.1
-_GATHER_BYTES = 2**22
+_GATHER_BYTES = 2**24
 
 Pieces = Generator[bytes, None, None]
 """A stream's bytes, in order. It raises an error in place of the last piece if the stream is damaged."""
@@ -48,14 +48,19 @@ class Spool:
         return None
 
     def gather(self, offsets: range, count: int) -> bytes | None:
-        """As `ProductFile.gather`, in a few long reads. None also if the offsets are not whole records apart."""
+        """As `ProductFile.gather`, from the file's own pages. None also if the offsets are not whole records apart."""
         if not 0 < count <= offsets.step <= _GATHER_BYTES:
             return None
         parts, at_once = [], _GATHER_BYTES // offsets.step
         for first in range(0, len(offsets), at_once):
             some = offsets[first : first + at_once]
             span = some[-1] + count - some[0]
-            if (data := self.read(some[0], span)) is None or len(data) < span:
+            if not self.fill(some[0] + span) or self._held_bytes < some[0] + span:
+                return None
+            try:
+                with self._seeking:
+                    data = mapped(self._file, some[0], some[0] + span)
+            except (OSError, ValueError):  # Another thread may have closed it.
                 return None
             parts.append(np.ndarray((len(some), count), np.uint8, data, strides=(some.step, 1)).tobytes())
         return b"".join(parts)

@@ -126,6 +126,13 @@ def phasors(cycles: ArrayLike) -> Complex64:
     return np.asarray(np.exp(2j * np.pi * (np.asarray(cycles, dtype=np.float64) % 1)), dtype=np.complex64)
 
 
+def rotate_separably(block: Complex64, line_cycles: Float64, sample_cycles: Float64) -> None:
+    """Add a phase for each line and a phase for each sample. Either may be many cycles."""
+    by_sample = np.ones(len(sample_cycles), np.complex64)
+    rotate(by_sample, (sample_cycles - np.rint(sample_cycles)).astype(np.float32))
+    scale(block, phasors(line_cycles), by_sample)
+
+
 @kernel
 def scale(block: Complex64, by_line: Complex64, by_sample: Complex64) -> None:
     """Multiply in place by a factor for each line and a factor for each sample."""

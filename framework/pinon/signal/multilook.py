@@ -71,10 +71,11 @@ def _parts(line: Complex64) -> Float32:
 @kernel
 def _add_line(first: Float32, second: Float32, third: Float32, sums: Float32) -> None:
     """Each line holds real and imaginary parts in turn."""
-    real, imag, first_power, second_power, third_power = sums[0], sums[1], sums[2], sums[3], sums[4]
-    for i in range(len(real)):
-        real[i] += first[2 * i] * second[2 * i] + first[2 * i + 1] * second[2 * i + 1]
-        imag[i] += first[2 * i + 1] * second[2 * i] - first[2 * i] * second[2 * i + 1]
-    for image, power in ((first, first_power), (second, second_power), (third, third_power)):
-        for i in range(len(power)):
-            power[i] += image[2 * i] * image[2 * i] + image[2 * i + 1] * image[2 * i + 1]
+    for i in range(sums.shape[1]):
+        real_1, imag_1, real_2, imag_2 = first[2 * i], first[2 * i + 1], second[2 * i], second[2 * i + 1]
+        real_3, imag_3 = third[2 * i], third[2 * i + 1]
+        sums[0, i] += real_1 * real_2 + imag_1 * imag_2
+        sums[1, i] += imag_1 * real_2 - real_1 * imag_2
+        sums[2, i] += real_1 * real_1 + imag_1 * imag_1
+        sums[3, i] += real_2 * real_2 + imag_2 * imag_2
+        sums[4, i] += real_3 * real_3 + imag_3 * imag_3

@@ -12,7 +12,7 @@ import numpy as np
 from pinon import Map
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.region import Box
-from pinon.kit import Float64
+from pinon.kit import Float64, map_blocks
 from pinon.plotting.canvas import overlay_png
 from pinon.plotting.colours import Colouring
 from pinon.plotting.maps import colour_bar_png
@@ -26,13 +26,18 @@ _LONGEST_SIDE, _SHORTEST_SIDE = 2048, 512
 def save_kmz(path: Path, title: str, maps: Sequence[Path]) -> None:
     """One of the maps shows at a time: the first, until another is ticked."""
     longest_side = max(int(_LONGEST_SIDE * math.sqrt(min(8 / len(maps), 1))), _SHORTEST_SIDE)
-    pictures, folders = {}, []
-    for number, source in enumerate(maps):
-        shown = _in_degrees(read_map(source, longest_side))
+
+    def overlay(number: int) -> tuple[Markup, dict[str, bytes]]:
+        shown = _in_degrees(read_map(maps[number], longest_side))
         colouring, name = Colouring.of_map(shown), f"files/{number}"
-        pictures[f"{name}.png"] = overlay_png(shown.values, colouring)
-        pictures[f"{name}_key.png"] = colour_bar_png(shown, colouring)
-        folders.append(_folder(f"{shown.display.title} {dates_of(shown)}", name, shown, number == 0))
+        return _folder(f"{shown.display.title} {dates_of(shown)}", name, shown, number == 0), {
+            f"{name}.png": overlay_png(shown.values, colouring),
+            f"{name}_key.png": colour_bar_png(shown, colouring),
+        }
+
+    overlays = map_blocks(overlay, range(len(maps)), max_threads=4)
+    folders = [folder for folder, _ in overlays]
+    pictures = {name: png for _, own in overlays for name, png in own.items()}
     document = tag("Document", tag("name", title), tag("open", "1"), _list_style("radioFolder"), folders)
     kml = '<?xml version="1.0" encoding="UTF-8"?>' + tag("kml", document, xmlns="http://www.opengis.net/kml/2.2")
     with ZipFile(path, "w") as archive:

@@ -12,6 +12,7 @@ from pinon.signal.fields import (
     polynomial_between_nodes,
     rotate,
     rotate_between_nodes,
+    rotate_separably,
     scale,
 )
 
@@ -32,6 +33,13 @@ def test_rotation_by_a_field_on_nodes_equals_that_by_its_interpolation():
     expected = block * np.exp(2j * np.pi * field)
     rotate_between_nodes(block, cycles, rows, columns)
     np.testing.assert_allclose(block, expected, atol=2e-5)
+
+
+def test_separable_rotation_keeps_its_precision_at_a_million_cycles():
+    block, by_line, by_sample = phasors(rng.random((5, 37))), rng.normal(0, 1e6, 5), rng.normal(0, 1e6, 37)
+    expected = block * np.exp(2j * np.pi * np.add.outer(by_line, by_sample))
+    rotate_separably(block, by_line, by_sample)
+    np.testing.assert_allclose(block, expected, atol=3e-6)
 
 
 def test_scaling_equals_the_outer_product():
