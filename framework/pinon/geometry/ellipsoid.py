@@ -26,23 +26,29 @@ def to_geodetic(xyz_m: ArrayLike) -> tuple[Float64, Float64, Float64]:
     """Latitude and longitude in degrees and height in metres, by two rounds of Bowring's formula."""
     x, y, z = np.moveaxis(np.asarray(xyz_m, dtype=np.float64), -1, 0)
     from_axis = np.hypot(x, y)
-    lat = np.arctan2(z, from_axis * (1 - _E2))
+    rise, run = z, from_axis * (1 - _E2)  # Their ratio is the tangent of the latitude.
     for _ in range(2):
-        reduced = np.arctan2((1 - FLATTENING) * np.sin(lat), np.cos(lat))
-        lat = np.arctan2(
-            z + _E2 / (1 - FLATTENING) * SEMI_MAJOR_M * np.sin(reduced) ** 3,
-            from_axis - _E2 * SEMI_MAJOR_M * np.cos(reduced) ** 3,
-        )
-    height = from_axis * np.cos(lat) + z * np.sin(lat) - SEMI_MAJOR_M * np.sqrt(1 - _E2 * np.sin(lat) ** 2)
-    return np.degrees(lat), np.degrees(np.arctan2(y, x)), height
+        sine, cosine = _sine_and_cosine((1 - FLATTENING) * rise, run)  # Of the reduced latitude.
+        rise = z + _E2 / (1 - FLATTENING) * SEMI_MAJOR_M * sine * sine * sine
+        run = from_axis - _E2 * SEMI_MAJOR_M * cosine * cosine * cosine
+    sine, cosine = _sine_and_cosine(rise, run)
+    height = from_axis * cosine + z * sine - SEMI_MAJOR_M * np.sqrt(1 - _E2 * sine**2)
+    return np.degrees(np.arctan2(rise, run)), np.degrees(np.arctan2(y, x)), height
+
+
+def _sine_and_cosine(rise: Float64, run: Float64) -> tuple[Float64, Float64]:
+    length = np.maximum(np.hypot(rise, run), 1e-300)
+    return rise / length, run / length
 
 
 def enu_axes(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Float64:
     """The east, north and up unit vectors, as the rows of a 3 x 3 matrix per point."""
     lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
-    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    return np.stack([east, np.cross(up, east), up], axis=-2)
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    east = -sin_lon, cos_lon, np.zeros_like(lon)
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.moveaxis(np.array([east, north, up]), (0, 1), (-2, -1))
 
 
 def dot(a: ArrayLike, b: ArrayLike) -> Float64:

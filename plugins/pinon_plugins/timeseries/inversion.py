@@ -9,6 +9,7 @@ import numpy as np
 
 from pinon import PairsBlock
 from pinon.kit import Array, Bool, Float32, Float64, kernel
+from pinon.signal.compiled import inner_kernel
 from pinon_plugins.timeseries.periodogram import OWN_HEIGHT_M, OWN_VELOCITY_RAD_YR, without_spikes
 
 _CYCLE = 2 * np.pi
@@ -93,14 +94,15 @@ def _invert(
         links[count + date, 0], links[count + date, 1] = date, date + 1
     band = np.empty((dates, (links[:, 1] - links[:, 0]).max() + 1))
     values, weights, votes = np.zeros(len(links)), np.zeros(len(links)), np.zeros(len(links))
-    says, best = np.empty(count), np.empty(dates)
+    says, best, work = np.empty(count), np.empty(dates), np.empty((4, dates))
+    inverse = np.empty((dates, 2 * band.shape[1]))
     solution, group, is_paired = np.empty(dates), np.empty(dates, np.int64), np.empty(dates, np.bool_)
     for pixel in range(len(phases)):
         is_paired[:] = False
         for date in range(dates):
             group[date] = date
         for pair in range(count):
-            first, second = pairs[pair]
+            first, second = pairs[pair, 0], pairs[pair, 1]
             value = phases[pixel, pair] - (smooth[pixel, second] - smooth[pixel, first])
             is_usable = value == value and noise[pixel, pair] < (
                 np.inf if is_unwrapped[pixel, pair] else _MOST_NOISE_RAD
@@ -149,14 +151,14 @@ def _invert(
             if weights[pair] > 0:
                 residual = values[pair] - solution[pairs[pair, 1]] + solution[pairs[pair, 0]]
                 misfit, used = misfit + weights[pair] * residual**2, used + 1
-                cosines, sines = cosines + np.cos(residual), sines + np.sin(residual)
+                cosines, sines = cosines + np.cos(np.float32(residual)), sines + np.sin(np.float32(residual))
         freedom = used - (is_paired.sum() - 1 - bridges)
         scale = max(misfit / freedom, 1.0) if freedom > 0 else 1.0
-        drift = _variances(band, is_paired, years, sigmas[pixel])
+        drift = _variances(band, is_paired, years, work, inverse, sigmas[pixel])
         # The pairs of a date share its noise, which no number of them averages away. Its best pair has twice that.
         best[:] = 1e-9
         for pair in range(count):
-            for date in pairs[pair]:
+            for date in pairs[pair, 0], pairs[pair, 1]:
                 best[date] = max(best[date], weights[pair])
         for date in range(dates):
             series[pixel, date] = solution[date] if is_paired[date] else np.nan
@@ -166,7 +168,7 @@ def _invert(
         figures[pixel, 2] = bridges
 
 
-@kernel
+@inner_kernel
 def _root(group: Array, date: int) -> int:
     while group[date] != date:
         group[date] = group[group[date]]
@@ -174,7 +176,7 @@ def _root(group: Array, date: int) -> int:
     return date
 
 
-@kernel
+@inner_kernel
 def _join(group: Array, first: int, second: int) -> bool:
     """Whether they were apart."""
     first, second = _root(group, first), _root(group, second)
@@ -182,7 +184,7 @@ def _join(group: Array, first: int, second: int) -> bool:
     return first != second
 
 
-@kernel
+@inner_kernel
 def _bridge(group: Array, is_paired: Bool, weights: Float64) -> None:
     """Weigh the fewest links from a date to the next that make one group, first those between dates with data."""
     for needs_data in True, False:
@@ -191,7 +193,7 @@ def _bridge(group: Array, is_paired: Bool, weights: Float64) -> None:
                 weights[date] = _BRIDGE_WEIGHT
 
 
-@kernel
+@inner_kernel
 def _add_likeliest_cycles(
     values: Float64,
     weights: Float64,
@@ -206,7 +208,8 @@ def _add_likeliest_cycles(
     `says` gets each pair's vote. Of two pairs that contradict each other, that nearer to this fit wins.
     """
     velocity = height = 0.0
-    for attempt in range(3):
+    attempts = 2 if is_unwrapped.all() else 3  # With no cycles to add, the first fit is final.
+    for attempt in range(attempts):
         tt, tb, bb, ty, by = OWN_VELOCITY_RAD_YR**-2, 0.0, OWN_HEIGHT_M**-2, 0.0, 0.0
         for pair in range(len(pairs)):
             span, factor = (
@@ -214,20 +217,22 @@ def _add_likeliest_cycles(
                 per_height[pairs[pair, 1]] - per_height[pairs[pair, 0]],
             )
             weight = min(weights[pair], _VOTING_NOISE_RAD**-2)
-            fitted, say = velocity * span + height * factor, np.sqrt(weight)
+            fitted, say, is_last = velocity * span + height * factor, 1.0, attempt == attempts - 1
+            if is_last:
+                say = np.sqrt(weight)
             if not is_unwrapped[pair]:
                 values[pair] += _CYCLE * np.rint((fitted - values[pair]) / _CYCLE)
                 weight, say = weight * (_WRAPPED_VOTE if attempt else 0.1 * _WRAPPED_VOTE), say * _WRAPPED_VOTE
-            # A long interval or baseline makes steep fringes, and so wrong cycles.
-            steepness = (span * OWN_VELOCITY_RAD_YR) ** 2 + (factor * OWN_HEIGHT_M) ** 2
-            says[pair] = say / (np.sqrt(1 + steepness) * (1 + ((values[pair] - fitted) / _CYCLE) ** 2))
+            if is_last:  # A long interval or baseline makes steep fringes, and so wrong cycles.
+                steepness = (span * OWN_VELOCITY_RAD_YR) ** 2 + (factor * OWN_HEIGHT_M) ** 2
+                says[pair] = say / (np.sqrt(1 + steepness) * (1 + ((values[pair] - fitted) / _CYCLE) ** 2))
             tt, tb, bb = tt + weight * span**2, tb + weight * span * factor, bb + weight * factor**2
             ty, by = ty + weight * span * values[pair], by + weight * factor * values[pair]
         velocity, height = (bb * ty - tb * by) / (tt * bb - tb**2), (tt * by - tb * ty) / (tt * bb - tb**2)
     return velocity
 
 
-@kernel
+@inner_kernel
 def _is_suspect(
     pairs: Array, values: Float64, weights: Float64, is_unwrapped: Bool, solution: Float64, less_cycles: bool
 ) -> bool:
@@ -241,7 +246,7 @@ def _is_suspect(
     return False
 
 
-@kernel
+@inner_kernel
 def _solve(links: Array, values: Float64, weights: Float64, band: Float64, solution: Float64) -> None:
     """Least squares, with the first date near zero. `band[i, k]` is left holding L[i + k, i] and D[i] of L D L'."""
     dates, width = band.shape
@@ -265,7 +270,7 @@ def _solve(links: Array, values: Float64, weights: Float64, band: Float64, solut
     _substitute(band, solution)
 
 
-@kernel
+@inner_kernel
 def _substitute(band: Float64, vector: Float64) -> None:
     """Multiply by the inverse of the factorised matrix, in place."""
     dates, width = band.shape
@@ -279,17 +284,20 @@ def _substitute(band: Float64, vector: Float64) -> None:
         vector[date] = total
 
 
-@kernel
-def _variances(band: Float64, is_paired: Bool, years: Float64, out: Float32) -> float:
+@inner_kernel
+def _variances(band: Float64, is_paired: Bool, years: Float64, work: Float64, inverse: Float64, out: Float32) -> float:
     """Each date's about the mean of the paired ones, by Takahashi's recurrence. Gives that of their trend."""
     dates, width = band.shape
-    mean = is_paired / is_paired.sum()
-    slope = is_paired * (years - (mean * years).sum())
-    slope /= (slope**2).sum()
-    with_mean, with_slope = mean.copy(), slope.copy()
+    mean, slope, with_mean, with_slope = work[0], work[1], work[2], work[3]
+    paired = is_paired.sum()
+    for date in range(dates):
+        mean[date] = with_mean[date] = is_paired[date] / paired
+    middle = _dot(mean, years)
+    for date in range(dates):
+        slope[date] = with_slope[date] = is_paired[date] * (years[date] - middle)
     _substitute(band, with_mean)
     _substitute(band, with_slope)
-    of_mean, inverse = (mean * with_mean).sum(), np.zeros((dates, 2 * width))
+    of_mean, inverse[:] = _dot(mean, with_mean), 0.0
     # inverse[i, width + k] is the element (i, i + k), for k of either sign.
     for date in range(dates - 1, -1, -1):
         reach, row = min(width, dates - date), inverse[date, width:]
@@ -304,4 +312,12 @@ def _variances(band: Float64, is_paired: Bool, years: Float64, out: Float32) -> 
             row[0] -= band[date, step] * row[step]
             inverse[date + step, width - step] = row[step]
         out[date] = row[0] - 2 * with_mean[date] + of_mean
-    return float((slope * with_slope).sum())
+    return _dot(slope, with_slope) / _dot(slope, slope) ** 2
+
+
+@inner_kernel
+def _dot(one: Float64, other: Float64) -> float:
+    total = 0.0
+    for index in range(len(one)):
+        total += one[index] * other[index]
+    return total

@@ -14,6 +14,7 @@ from pinon import (
 from pinon.arrays import Raster
 from pinon.kit import Array, Float32, between_nodes, with_halo
 from pinon.signal.boxcar import boxcar
+from pinon.signal.phase import phase_of
 from pinon_plugins.timeseries.model import Timeline
 from pinon_plugins.unwrap.sigma import phase_sigma_rad
 
@@ -69,7 +70,7 @@ def read_pair(unwrapped: Path, wrapped: Path, window: Window, wavelength_m: floa
         if "wrapped_phase" in phase.rasters:
             phasors = phase["wrapped_phase"][window]
             values_m = np.where(
-                labels > 0, values_m, np.where(phasors != 0, -metres_per_radian * np.angle(phasors), np.nan)
+                labels > 0, values_m, np.where(phasors != 0, -metres_per_radian * phase_of(phasors), np.nan)
             )
     return Reading(
         values_m.astype(np.float32), labels, metres_per_radian * np.maximum(noise_rad, np.float32(_LEAST_NOISE_RAD))

@@ -200,23 +200,22 @@ class Fit:
     @classmethod
     def of(cls, series_m: Array, variances_m2: Array, design: Float64, los_per_dem_error: Float64) -> Self:
         """All but the design are pixels by dates. A date with no value is NaN."""
-        known = np.isfinite(series_m) & np.isfinite(variances_m2)
-        values_m, weights = np.where(known, series_m, 0), np.where(known, 1 / np.maximum(variances_m2, 1e-12), 0)
-        full = np.concatenate(
-            [np.broadcast_to(design, (len(known), *design.shape)), los_per_dem_error[..., None]], axis=2
-        )
-        weighted = (full * weights[..., None]).transpose(0, 2, 1)
+        from pinon_plugins.timeseries.pixel_fits import fit_pixels
+
         priors = np.array([_MOTION_PRIOR] * design.shape[1] + [_DEM_ERROR_PRIOR_M])
-        gains = np.linalg.inv(weighted @ full + np.diag(priors**-2)) @ weighted
-        coefficients = (gains @ values_m[..., None])[..., 0]
-        residuals_m = known * (values_m - (full @ coefficients[..., None])[..., 0])
-        return cls(coefficients, gains, residuals_m, np.einsum("pdk,pkd->pd", full, gains))
+        series_m, variances_m2, factors = (
+            _doubles(each, series_m.shape) for each in (series_m, variances_m2, los_per_dem_error)
+        )
+        return cls(*fit_pixels(series_m, variances_m2, _doubles(design, design.shape), factors, priors))
 
     def sigmas(self, variances_m2: Array) -> Float32:
         """Of the coefficients, if the dates have these variances. A pixel whose misfit is larger scales them up."""
-        variances_m2 = np.nan_to_num(variances_m2, nan=np.inf)
-        counted = np.isfinite(variances_m2) & (self.residuals_m != 0)
-        freedom = np.sum(counted * (1 - self.leverages), axis=1)
-        misfit = np.sum(self.residuals_m**2 / np.maximum(variances_m2, 1e-12), axis=1) / np.maximum(freedom, 1)
-        spread = self.gains**2 @ np.where(np.isfinite(variances_m2), variances_m2, 0)[..., None]
-        return np.asarray(np.sqrt(spread[..., 0] * np.maximum(misfit, 1)[:, None]), np.float32)
+        from pinon_plugins.timeseries.pixel_fits import coefficient_sigmas
+
+        variances_m2 = _doubles(variances_m2, self.residuals_m.shape)
+        return coefficient_sigmas(self.gains, self.residuals_m, self.leverages, variances_m2)
+
+
+def _doubles(values: Array, shape: tuple[int, ...]) -> Float64:
+    """In the one layout that the kernels are compiled for."""
+    return np.array(np.broadcast_to(values, shape), np.float64, order="C")

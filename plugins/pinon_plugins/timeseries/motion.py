@@ -25,7 +25,7 @@ SERIES_LAYERS = {
     ),
     "sigma": Layer(unit="m", meaning="Its standard error, from noise and weather", by_date=True, mapped=False),
 }
-_CHUNK_VALUES, _FIT_VALUES = 20_000_000, 200_000
+_CHUNK_VALUES, _FIT_VALUES = 20_000_000, 100_000
 
 
 def model_layers(model: MotionModel, timeline: Timeline, fits_dem_error: bool) -> dict[str, Layer]:
@@ -79,7 +79,8 @@ class Fitter:
         motion_m = series_m - fit.coefficients[:, -1:] * factors
         # Where the first date has no value, the model says where the ground was then.
         start_m: Float64 = np.where(np.isfinite(motion_m[:, 0]), motion_m[:, 0], fit.coefficients[:, :-1] @ design[0])
-        first_m2 = np.where(np.isfinite(motion_m[:, 0]), variances_m2[:, 0], np.nanmax(variances_m2, axis=1))
+        first_m2, is_late = variances_m2[:, 0].copy(), ~np.isfinite(motion_m[:, 0])
+        first_m2[is_late] = np.nanmax(variances_m2[is_late], axis=1)
         sigma_m = np.sqrt(variances_m2 + first_m2[:, None] + (sigmas[:, -1:] * factors) ** 2)
         out["displacement"], out["sigma"] = (
             motion_m - start_m[:, None],
@@ -112,7 +113,7 @@ def fit_block(
                     name: np.full((len(dates),) * layer.by_date + quality.shape, np.nan, np.float32)
                     for name, layer in layers.items()
                 }
-                _fill(results, fitter, np.nonzero(is_fitted), in_scene[0].start, corrected_m, noise_m, drift_m_yr)
+                _fill(results, fitter, np.flatnonzero(is_fitted), in_scene[0].start, corrected_m, noise_m, drift_m_yr)
                 for name, values in (
                     results | {"quality": quality, "temporal_coherence": solved["temporal_coherence"][rows]}
                 ).items():
@@ -124,16 +125,22 @@ def fit_block(
 def _fill(
     results: dict[str, Array],
     fitter: Fitter,
-    cells: tuple[Array, ...],
+    cells: Array,
     top: int,
     corrected_m: Array,
     noise_m: Array,
     drift_m_yr: Array,
 ) -> None:
     def fill(part: slice) -> None:
-        at = cells[0][part], cells[1][part]
-        found = fitter(corrected_m[:, *at].T, noise_m[:, *at].T, drift_m_yr[at], at[0] + top, at[1])
+        at = cells[part]
+        rows, columns = np.divmod(at, drift_m_yr.shape[1])
+        series_m, sigma_m, drift = (flat(each).take(at, -1).T for each in (corrected_m, noise_m, drift_m_yr))
+        found = fitter(series_m, sigma_m, drift, rows + top, columns)
         for name, values in results.items():
-            values[..., *at] = found[name].T
+            for plane, own in zip(np.atleast_2d(flat(values)), np.atleast_2d(found[name].T), strict=True):
+                plane[at] = own
 
-    map_blocks(fill, split(len(cells[0]), _FIT_VALUES // len(corrected_m)))
+    def flat(values: Array) -> Array:
+        return values.reshape(*values.shape[:-2], -1)
+
+    map_blocks(fill, split(len(cells), _FIT_VALUES // len(corrected_m)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from pinon import (
 from pinon.geometry.map_grid import MapGrid
 from pinon.kit import Array, Float32, map_blocks, split, with_halo
 from pinon.products.layers import load_layers
-from pinon_plugins.timeseries.levels import Levels, block_part, levelled_block, read_pair, read_smooth
+from pinon_plugins.timeseries.levels import Levels, Reading, block_part, levelled_block, read_pair, read_smooth
 from pinon_plugins.timeseries.ministacks import even_parts
 from pinon_plugins.timeseries.model import FEWEST_DATES
 from pinon_plugins.timeseries.periodogram import unwrap_in_time
@@ -76,6 +77,7 @@ _STRAY_RAD = 0.9
 # Where baselines drift with time, as ALOS's did, a wrong cycle leaves only this. New cycles must then halve the misfit.
 _FAINTEST_STRAY_RAD = 0.25
 _CHUNK_BYTES, _TILE_CELLS = 400e6, 20_000
+_MOST_TILES = 16  # Across a block. Each solves its halo again.
 
 
 def solve(
@@ -102,9 +104,8 @@ def solve(
     with create_layers(into / scope.layers(RAW_SERIES), description) as out:
         for chunk in even_parts(rows, max(int(_CHUNK_BYTES / (20 * len(names) * columns.stop)) - 2 * halo, 8)):
             wide, trim = with_halo(chunk, halo, whole.shape[0])
-            readings = [
-                read_pair(unwrapped[name], wrapped[name], (wide, columns), timeline.wavelength_m) for name in names
-            ]
+            read = partial(_read_files, window=(wide, columns), wavelength_m=timeline.wavelength_m)
+            readings = map_blocks(read, [(unwrapped[name], wrapped[name]) for name in names], progress=None)
             smooth_m = read_smooth(smooth, known, np.arange(wide.start, wide.stop), np.arange(columns.stop))
             block = levelled_block(known, readings, smooth_m, (sum(scope.rows) / 2, columns.stop / 2))
             del readings
@@ -114,21 +115,26 @@ def solve(
 
             def solve_tile(
                 across: slice, block: PairsBlock = block, reasons: Array = reasons, trim: slice = trim, own: slice = own
-            ) -> None:
+            ) -> dict[str, Array]:
                 wider, kept = with_halo(across, halo, columns.stop)
                 part = block_part(block, (slice(None), wider))
                 series, part = _trimmed(method.invert(part), (trim, kept)), block_part(part, (trim, kept))
                 if linked:
                     series = _with_linked_noise(series, part, _read_linked(linked, timeline.dates, (own, across)))
-                for name, values in _judged(series, part, reasons[trim, across], bool(linked)).items():
-                    out[name][..., own, across] = values
+                return _judged(series, part, reasons[trim, across], bool(linked))
 
-            width = max(_TILE_CELLS // (wide.stop - wide.start), 4 * halo, 1)
-            map_blocks(
+            width = max(_TILE_CELLS // (wide.stop - wide.start), 4 * halo, columns.stop // _MOST_TILES, 1)
+            tiles = map_blocks(
                 solve_tile,
                 split(columns.stop, width),
                 progress=(own.start / description.grid.shape[0], own.stop / description.grid.shape[0]),
             )
+            for name in RAW_LAYERS:  # HDF5 would write a tile row by row.
+                out[name][..., own, :] = np.concatenate([tile.pop(name) for tile in tiles], axis=-1)
+
+
+def _read_files(files: tuple[Path, Path], window: tuple[slice, slice], wavelength_m: float) -> Reading:
+    return read_pair(*files, window, wavelength_m)
 
 
 def _reasons_known_before(grid: RadarGrid | MapGrid, rows: slice, terrain: Path | None, excluded: Path | None) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from pinon.kit import Array, Bool, Float32, kernel
+from pinon.signal.compiled import inner_kernel
 
 # Depths are counted in eighths. Doubtful cells take the first two steps, and each doubling of the distance from them
 # takes one more. A basin must lie one step below its outlet: it is then twice as wide as the neck that leads out.
@@ -43,7 +44,7 @@ def nearest_cells(known: Bool) -> tuple[Array, Array]:
     return source.reshape(known.shape), steps.reshape(known.shape)
 
 
-@kernel
+@inner_kernel
 def _fill(order: Array, depth: Array, linked: Bool, samples: int, fewest: int, work: Array, basins: Array) -> None:
     """Where two basins meet, one that is shallow or small joins the other. A basin's root is its deepest cell."""
     parent, size = work[0], work[1]
@@ -70,7 +71,7 @@ def _fill(order: Array, depth: Array, linked: Bool, samples: int, fewest: int, w
         basins[cell] = basins[root]
 
 
-@kernel
+@inner_kernel
 def _root(parent: Array, cell: int) -> int:
     while parent[cell] != cell:
         parent[cell] = parent[parent[cell]]

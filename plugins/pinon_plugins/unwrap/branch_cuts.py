@@ -17,9 +17,12 @@ _COHERENT_LENGTH = 30
 
 def residues(wrapped: Float32) -> Array:
     """The cycles gained around each loop, with phase 0 beyond the image."""
-    padded = np.pad(wrapped, 1)
-    steps = np.diff(padded, axis=0), np.diff(padded, axis=1)
-    down, across = ((step < -np.pi).astype(np.int32) - (step > np.pi) for step in steps)
+    return _gained_cycles(np.pad(wrapped, 1)).astype(np.int32)
+
+
+def _gained_cycles(wrapped: Float32) -> Array:
+    steps = np.diff(wrapped, axis=0), np.diff(wrapped, axis=1)
+    down, across = ((step < -np.pi).view(np.int8) - (step > np.pi).view(np.int8) for step in steps)
     return np.asarray(np.diff(down, axis=1) - np.diff(across, axis=0))
 
 
@@ -27,7 +30,7 @@ def residues_on_ground(wrapped: Float32, valid: Bool) -> Bool:
     """For each pixel, whether the loop before it has four valid pixels and a residue."""
     is_residue = np.zeros(valid.shape, np.bool_)
     whole_loops = valid[1:, 1:] & valid[1:, :-1] & valid[:-1, 1:] & valid[:-1, :-1]
-    is_residue[1:, 1:] = (residues(wrapped)[1:-1, 1:-1] != 0) & whole_loops
+    is_residue[1:, 1:] = (_gained_cycles(wrapped) != 0) & whole_loops
     return is_residue
 
 

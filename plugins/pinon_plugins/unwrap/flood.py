@@ -17,8 +17,8 @@ def flood_fill(
     if cuts is None:
         cuts = np.zeros((2, *wrapped.shape), dtype=np.bool_)
     cycles, labels = np.zeros((2, *wrapped.shape), dtype=np.int32)
-    waiting = np.empty(wrapped.size, dtype=np.int64)
-    _flood(wrapped, valid, cuts, seed[0] * wrapped.shape[1] + seed[1], cycles, labels, waiting)
+    waiting = np.empty((wrapped.size, 2), dtype=np.int32)
+    _flood(wrapped, np.ascontiguousarray(valid), cuts, seed[0] * wrapped.shape[1] + seed[1], cycles, labels, waiting)
     unwrapped = wrapped + np.float32(CYCLE_RAD) * cycles.astype(np.float32)
     return np.where(valid, unwrapped, np.float32(np.nan)), labels
 
@@ -29,14 +29,13 @@ def _flood(wrapped: Float32, valid: Bool, cuts: Bool, seed: int, cycles: Array, 
     label = 0
     for count in range(wrapped.size):
         start = seed + count - (wrapped.size if seed + count >= wrapped.size else 0)
-        line, sample = start // samples, start % samples
-        if labels[line, sample] or not valid[line, sample]:
+        if labels.flat[start] or not valid.flat[start]:
             continue
-        label += 1
-        labels[line, sample], waiting[0], depth = label, start, 1
+        line, sample, label = start // samples, start % samples, label + 1
+        labels[line, sample], waiting[0, 0], waiting[0, 1], depth = label, line, sample, 1
         while depth:
             depth -= 1
-            line, sample = waiting[depth] // samples, waiting[depth] % samples
+            line, sample = np.int64(waiting[depth, 0]), np.int64(waiting[depth, 1])
             for down, across in ((1, 0), (-1, 0), (0, -1), (0, 1)):
                 i, j = line + down, sample + across
                 if not (0 <= i < lines and 0 <= j < samples) or labels[i, j] or not valid[i, j]:
@@ -45,5 +44,5 @@ def _flood(wrapped: Float32, valid: Bool, cuts: Bool, seed: int, cycles: Array, 
                     continue
                 step = wrapped[i, j] - wrapped[line, sample]
                 cycles[i, j] = cycles[line, sample] + (step < -np.pi) - (step > np.pi)
-                labels[i, j], waiting[depth] = label, i * samples + j
+                labels[i, j], waiting[depth, 0], waiting[depth, 1] = label, i, j
                 depth += 1

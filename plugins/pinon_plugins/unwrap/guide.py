@@ -9,6 +9,7 @@ from scipy import ndimage
 from pinon import Unwrapper
 from pinon.kit import Array, Bool, Complex64, Float32
 from pinon.signal.boxcar import boxcar
+from pinon.signal.phase import phase_of
 from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD
 from pinon_plugins.unwrap.thread_pool import limit_pool
@@ -22,6 +23,8 @@ _IRREGULAR, _REGULAR = 0.5, 0.85
 # Squared coherences, as multiples of the 1 / looks of noise. Over a quarter of a window, nine tenths of a river
 # stay under the first. Ground at the second seldom dips that far by chance.
 _RIVER, _BANK = 3.0, 5.0
+# Between banks as coherent as this, a single cell at the level of noise is seldom ground.
+_STEEP_BANK = 7.0
 _MOST_NOISE = 0.8  # at one look it would be 1, and leave no room above it
 _SMALLEST_LAKE = 0.5  # of a window: a dozen independent estimates, which faint ground seldom keeps as low as noise
 _NOISE_SCATTER = 0.1  # of the margin: one standard deviation of noise's mean over a window
@@ -75,18 +78,39 @@ def reliability(regular: Float32, power: Float32, looks: float) -> Float32:
     return np.asarray(np.clip(np.minimum(by_phase, by_coherence), 0, 1))
 
 
-def narrow_noise(power: Float32, regular: Float32, looks: float, window: Window) -> Bool:
-    """Noise that is narrower than the window and lies between coherent banks, as a river or a broken trace does."""
-    faint = power < min(_RIVER / looks, 1 / looks + _FAINTEST_GROUND)
-    noisy = faint & (regular < (_IRREGULAR + _REGULAR) / 2) & (power > _NO_DATA)
+def narrow_noise(
+    coherence: Float32, power: Float32, regular: Float32, looks: float, window: Window
+) -> tuple[Bool, Bool]:
+    """Noise that is narrower than the window and lies between coherent banks, as a river or a broken trace does.
+
+    That is found by means, which reach onto the banks. So the second mask adds the cells beside it that are as faint
+    by themselves: along a shore, and where a river narrows.
+    """
+    faint = min(_RIVER / looks, 1 / looks + _FAINTEST_GROUND)
+    noisy = (power < faint) & (regular < (_IRREGULAR + _REGULAR) / 2) & (power > _NO_DATA)
+    if not noisy.any():
+        return noisy, noisy
     # Faint ground dips as low by chance, but only in specks.
     patches, _ = ndimage.label(noisy, np.ones((3, 3)))
     noisy &= (np.bincount(patches.ravel()) >= window[0] * window[1] // 2)[patches]
     if not noisy.any():
-        return noisy
+        return noisy, noisy
     # A closing fills every hollow that the window does not fit into, up to its lower bank.
-    banks = ndimage.grey_closing(power, window)
-    return np.asarray(noisy & (banks > _BANK / looks))
+    banks = -_highest_nearby(-_highest_nearby(power, window), window)
+    noisy &= banks > _BANK / looks
+    beside = (coherence > 0) & (coherence**2 < faint) & (banks > _STEEP_BANK / looks)
+    return noisy, ndimage.binary_propagation(noisy, mask=beside)
+
+
+def _highest_nearby(values: Float32, window: Window) -> Float32:
+    """scipy's `maximum_filter`, but quicker: each pass doubles the length that a value stands for."""
+    values = np.pad(values, [(side // 2, side // 2) for side in window], "edge")
+    for side in window:
+        length = 1
+        while (step := min(length, (side | 1) - length)) > 0:
+            values, length = np.maximum(values[step:], values[:-step]), length + step
+        values = values.T
+    return values
 
 
 def half_a_cycle_off(phase: Float32, known: Bool, sure: Float32, window: Window) -> Bool:
@@ -115,6 +139,8 @@ def above_noise(coherence: Float32, looks: float, window: Window) -> Bool:
     valid = coherence > 0
     local = boxcar(excess * valid, window)
     strong = valid & (local > 0)
+    if np.array_equal(strong, valid):
+        return np.asarray(valid)
     # What is left may still pass with two fifths of the margin, over nine times the area. Strong ground counts
     # only a little there: enough to close pinholes, but not rivers.
     excess = np.where(strong, np.float32(margin / 10), (excess + np.float32(0.6 * margin)) * valid)
@@ -145,7 +171,7 @@ def goldstein_werner(interferogram: Complex64, strength: float) -> Complex64:
 def in_need_of_filter(interferogram: Complex64, coherence: Float32, looks: float, window: Window) -> Bool:
     """Where noise makes residues. Elsewhere the filter could only do harm, by flattening tight fringes."""
     valid = interferogram != 0
-    is_residue = residues_on_ground(np.angle(interferogram), valid)
+    is_residue = residues_on_ground(phase_of(interferogram), valid)
     if is_residue.sum() < _FEWEST_RESIDUES:
         return np.zeros(valid.shape, np.bool_)
     crowded = boxcar(is_residue, window) * (window[0] * window[1]) > _FEWEST_RESIDUES - 0.5
@@ -163,6 +189,8 @@ class Solution(NamedTuple):
     """The unwrapper's own answer, which is smoother in noise."""
     labels: Array
     reliability: Float32
+    is_water: Bool
+    """Cells that get no value, though those with a label have a say in the cycles."""
 
 
 @dataclass(frozen=True)
@@ -182,19 +210,20 @@ class GuidedUnwrapper:
         usable = above_noise(coherence, self.looks, self.window) & (coherence >= self.coherence_threshold)
         if min(usable.shape) < SMALLEST_SIDE or not usable.any():
             nothing = np.full(usable.shape, np.nan, dtype=np.float32)
-            return Solution(nothing, nothing, np.zeros(usable.shape, dtype=np.int32), nothing)
+            return Solution(nothing, nothing, np.zeros(usable.shape, dtype=np.int32), nothing, ~usable)
         regular = gradient_coherence(np.where(has_data, interferogram, np.complex64(0)), self.window)
         power = local_power(coherence, self.window)
-        usable &= ~narrow_noise(power, regular, self.looks, self.window)
+        narrow, is_water = narrow_noise(coherence, power, regular, self.looks, self.window)
+        usable &= ~narrow
         interferogram = np.where(usable, interferogram, np.complex64(0))
         guided, labels = self.unwrapper.unwrap(self._guide(interferogram, coherence), coherence * usable, self.looks)
-        wrapped = np.angle(interferogram)
+        wrapped = phase_of(interferogram)
         cycles = np.rint((guided - wrapped) / np.float32(CYCLE_RAD))
         phase = np.asarray(wrapped + np.float32(CYCLE_RAD) * cycles, np.float32)
         labels = np.where(usable & np.isfinite(phase), labels, 0)
         sure = reliability(regular, power, self.looks)
         labels[half_a_cycle_off(phase, labels > 0, sure, self.window)] = 0
-        return Solution(phase, guided, labels, sure)
+        return Solution(phase, guided, labels, sure, is_water)
 
     def _guide(self, interferogram: Complex64, coherence: Float32) -> Complex64:
         if self.strength == 0:
@@ -203,5 +232,5 @@ class GuidedUnwrapper:
         if not noisy.any():
             return interferogram
         guide, filtered = interferogram.copy(), goldstein_werner(interferogram, self.strength)[noisy]
-        guide[noisy] = np.abs(interferogram[noisy]) * np.exp(1j * np.angle(filtered))
+        guide[noisy] = np.abs(interferogram[noisy]) * np.exp(1j * phase_of(filtered))
         return guide

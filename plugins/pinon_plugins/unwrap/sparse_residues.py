@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from pinon.kit import Array, Complex64, Float32, with_halo
 from pinon.signal.multilook import multilook_sum
+from pinon.signal.phase import phase_of
 from pinon_plugins.unwrap.branch_cuts import residues_on_ground
 from pinon_plugins.unwrap.flood import CYCLE_RAD, flood_fill
 
@@ -22,7 +23,7 @@ Solver = Callable[[Complex64, Float32], tuple[Float32, Array]]
 
 def unwrap_around_residues(interferogram: Complex64, coherence: Float32, solve: Solver) -> tuple[Float32, Array] | None:
     """None unless the residues lie in small, separate clusters, from which no cut leads out."""
-    valid, wrapped = interferogram != 0, np.angle(interferogram)
+    valid, wrapped = interferogram != 0, phase_of(interferogram)
     boxes, times_solved = _boxes_around(residues_on_ground(wrapped, valid)), np.zeros(valid.shape, np.uint8)
     windows = [tuple(with_halo(box[axis], _RIM, valid.shape[axis])[0] for axis in (0, 1)) for box in boxes]
     outside = valid.copy()

@@ -1,6 +1,6 @@
 """Unwrapping in overlapping tiles. Each is cut into basins, and the votes along their borders are kept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -75,11 +75,12 @@ def unwrap_tile(
     coherence = inputs[1][wide]
     if left_out is not None:
         coherence = np.where(left_out((wide[0], wide[1])), np.float32(0), coherence)
-    phase, guided, labels, reliability = (each[trim] for each in solve(inputs[0][wide], coherence))
+    solved: Sequence[Array] = solve(inputs[0][wide], coherence)
+    phase, guided, labels, reliability, is_water = (each[trim] for each in solved)
     reliability = np.where(labels > 0, reliability, np.float32(0))
     basins = find_basins(guided, labels, reliability, solve.window[0] * solve.window[1] // 4)
     basins = rank_by_size(np.bincount(basins.ravel()), _SMALLEST_BASIN)[basins]
-    outputs[0][core], outputs[1][core] = phase, basins
+    outputs[0][core], outputs[1][core] = phase, basins * ~is_water
 
     sides = _sides(basins, labels, guided, reliability, solve.window)
     votes = [count_votes(sides[:-1], sides[1:], same_tile=True), count_votes(sides[:, :-1], sides[:, 1:], True)]

@@ -57,6 +57,22 @@ def test_every_term_and_the_dem_s_error_come_back_with_honest_sigmas():
     assert np.median(fit.sigmas(variances_m2 / 4) / fit.sigmas(variances_m2)) == pytest.approx(1, abs=0.1)
 
 
+def test_the_fit_is_that_of_plain_least_squares():
+    random, design = np.random.default_rng(1), MotionModel(annual=True).design(timeline(9))
+    series_m, factors = random.normal(0, 0.01, (2, 5, 9))
+    variances_m2 = random.uniform(1e-6, 1e-4, (5, 9))
+    series_m[1, 3], variances_m2[2, 0], series_m[4, 2:] = np.nan, np.nan, np.nan
+    fit = Fit.of(series_m, variances_m2, design, factors)
+    for pixel, known in enumerate(np.isfinite(series_m + variances_m2)):
+        full, values_m = np.column_stack([design, factors[pixel]])[known], series_m[pixel, known]
+        weighted = full.T / variances_m2[pixel, known]
+        gains = np.linalg.solve(weighted @ full + np.diag(np.array([100.0] * 4 + [30]) ** -2), weighted)
+        np.testing.assert_allclose(fit.coefficients[pixel], gains @ values_m, atol=1e-7)
+        np.testing.assert_allclose(fit.residuals_m[pixel, known], values_m - full @ gains @ values_m, atol=1e-9)
+        np.testing.assert_allclose(fit.leverages[pixel, known], np.diag(full @ gains), atol=1e-6)
+        assert not fit.residuals_m[pixel, ~known].any()
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -15,7 +15,7 @@ from pinon_plugins.unwrap import mosaic, unwrappers as snaphu
 from pinon_plugins.unwrap.branch_cuts import branch_cuts, residues
 from pinon_plugins.unwrap.checks import why_nothing
 from pinon_plugins.unwrap.displacement import unwrap
-from pinon_plugins.unwrap.guide import GuidedUnwrapper, goldstein_werner
+from pinon_plugins.unwrap.guide import GuidedUnwrapper, _highest_nearby, goldstein_werner
 from pinon_plugins.unwrap.missing import describe_missing
 from pinon_plugins.unwrap.unwrappers import GoldsteinUnwrapper, McfUnwrapper
 from support.geodesy import FBS, make_grid, make_pass, noisy_interferogram
@@ -84,6 +84,25 @@ def test_the_far_bank_of_a_river_is_a_second_component_on_the_nearest_cycle(tmp_
     assert (components[:185] == 1).all()
     assert (components[215:] == 2).all()
     assert wrong_share(phase[~river], truth[~river]) == 0
+
+
+def test_faint_cells_that_join_a_river_get_no_value_however_narrow_they_run():
+    river, creek = abs(LINE - 150) < 4, (SAMPLE == 130) & (LINE > 100) & (LINE < 150)
+    interferogram = noisy_interferogram(0.06 * LINE, 0.95 * ~river, sigma=0.3)[0]
+    coherence = np.where(river | creek, 0.15, 0.8).astype(np.float32)
+    coherence[50:52, 50:52] = 0.15  # Ground dips as low by chance.
+    solve, scratch = GuidedUnwrapper(McfUnwrapper(), 0, 40, (13, 13)), (coherence * 0, np.zeros(LINE.shape, "u2"))
+    unwrapped = mosaic.unwrap_tiles(solve, (interferogram, coherence), scratch)
+    has_value = np.isfinite(unwrapped.read((slice(None), slice(None)))[0])
+    assert not has_value[river | creek].any()
+    assert has_value[50:52, 50:52].all()
+    assert has_value[~river & ~creek].mean() > 0.995
+
+
+def test_the_maximum_filter_is_scipys():
+    values = np.random.default_rng(0).random((20, 9), np.float32)
+    for window in (7, 7), (13, 3), (1, 17):
+        np.testing.assert_array_equal(_highest_nearby(values, window), ndimage.maximum_filter(values, window))
 
 
 @both
