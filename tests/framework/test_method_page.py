@@ -6,9 +6,8 @@ from pkgutil import resolve_name
 
 
 def test_every_function_in_the_table_of_equations_exists():
-    page = (Path(__file__).parents[2] / "docs/method.md").read_text(encoding="utf-8")
-    section = page.split("## From equation to function")[1].split("\n## ")[0]
-    rows = [line for line in section.splitlines() if line.startswith("| ")][1:]
+    page = (Path(__file__).parents[2] / "docs/method/equations.md").read_text(encoding="utf-8")
+    rows = [line for line in page.splitlines() if line.startswith("| ")][1:]
     assert len(rows) > 30
     for row in rows:
         names = re.findall(r"`(pinon[\w.]+)`", row)
