@@ -62,14 +62,14 @@ def write_pair(real_product, folder):
 
 
 def inflating_seconds(path):
-    """On one core, from the start of IW2's image to the middle of its sixth burst."""
+    """Of processor time, from the start of IW2's image to the middle of its sixth burst."""
     with patch("zipfile.zlib", isal_zlib), zipfile.ZipFile(path) as archive:
         member = next(each for each in archive.infolist() if "-iw2-" in each.filename and "tiff" in each.filename)
-        start_s = time.perf_counter()
+        start_s = time.thread_time()
         with archive.open(member) as file:
             while file.tell() < member.file_size * 5.5 / 9:
                 file.read(2**22)
-        return time.perf_counter() - start_s
+        return time.thread_time() - start_s
 
 
 def _write_swath(file, annotation, epoch, date):

@@ -57,11 +57,11 @@ def _repeat(group, name, tile, lines):
 
 
 def inflating_seconds(path):
-    """On one core, to read every pixel of a product once."""
+    """Of processor time, to read every pixel of a product once."""
     with journal.recording():
         image = open_image(path)
     image.read(slice(0, 1), slice(0, 1))  # Loads the compiler.
-    start_s = time.perf_counter()
+    start_s = time.thread_time()
     for lines in split(image.acquisition.lines, 32):
         image.read(lines, slice(0, SAMPLES))
-    return time.perf_counter() - start_s
+    return time.thread_time() - start_s
