@@ -6,7 +6,7 @@ time of focusing.
 
 import mmap
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
@@ -42,18 +42,23 @@ class SparePages:
         """That of a later step, which is expected to ask for a buffer."""
         self._pages: mmap.mmap | None = None
         self._toucher: threading.Thread | None = None
-        self._is_touching = False
+        self._has_asked = self._is_touching = False
 
     @property
     def are_expected(self) -> bool:
         return self._stage is not None
 
-    def prepare(self, size: int, stage: str) -> None:
-        """Start to get so many bytes in the background, for the steps of a later stage."""
-        self.take()
-        self._pages, self._stage, self._is_touching = _new_pages(_in_huge_pages(size)), stage, True
-        self._toucher = threading.Thread(target=self._touch, args=[self._pages], daemon=True)
-        self._toucher.start()
+    @property
+    def are_being_got(self) -> bool:
+        return self._toucher is not None and self._toucher.is_alive()
+
+    def prepare(self, size_of: Callable[[], int], stage: str) -> None:
+        """Start to get so many bytes in the background, for the steps of a later stage. A run asks only once."""
+        has_asked, self._has_asked = self._has_asked, True
+        if not has_asked and self._pages is None and (size := size_of()):
+            self._pages, self._stage, self._is_touching = _new_pages(_in_huge_pages(size)), stage, True
+            self._toucher = threading.Thread(target=self._touch, args=[self._pages], daemon=True)
+            self._toucher.start()
 
     @contextmanager
     def during(self, stage: str, next_stage: str | None) -> Iterator[None]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any, cast
 
-from isal import isal_zlib
+from isal import igzip_lib, isal_zlib
 from zlib_ng import zlib_ng
 
 from pinon.errors import InputError
@@ -176,12 +176,12 @@ class Inflated(_Unpacked):
         return zlib_ng.decompressobj(self._window_bits)
 
     def pieces(self) -> Pieces:
-        inflater, packed_offset, size, crc = isal_zlib.decompressobj(self._window_bits), 0, 0, 0
-        is_last = False
+        # Unlike a `decompressobj`, this takes the GIL only once for a piece, and so runs on beside Python's work.
+        inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP if self._crc is None else igzip_lib.DECOMP_DEFLATE)
+        packed_offset, size, crc, is_last = 0, 0, 0, False
         while not is_last:
-            if not (feed := inflater.unconsumed_tail):
-                feed = self._packed.read(packed_offset, _CHUNK_BYTES // 4)
-                packed_offset += len(feed)
+            feed = self._packed.read(packed_offset, _CHUNK_BYTES // 2) if inflater.needs_input else b""
+            packed_offset += len(feed)
             piece = inflater.decompress(feed, _CHUNK_BYTES)
             size, crc = size + len(piece), isal_zlib.crc32(piece, crc)
             if self._crc is None:

@@ -14,9 +14,10 @@ from pinon.geometry.grid import SharedBand
 from pinon.geometry.region import Box
 from pinon.geometry.sch import ReferenceOrbit
 from pinon.insar.baselines import time_lag_s
+from pinon.io.buffer import spare_pages
 from pinon.io.product import is_packed
 from pinon.io.spool import current_spools
-from pinon.kit import SPEED_OF_LIGHT_M_S, to_xyz
+from pinon.kit import SPEED_OF_LIGHT_M_S, between_nodes, to_xyz
 from pinon.products.store import save_model
 from pinon_plugins.inputs.compatibility import check_interfering, check_same_track, label
 from pinon_plugins.inputs.passes import PassInput, inspect_pass
@@ -171,9 +172,11 @@ def _survey(grid: RadarGrid, dem: DemInput, source: Dem) -> Survey:
 
 def inspect(into: Path, *, source: PassInput, output: str) -> dict[str, float]:
     """Read a pass's headers, choose its orbit, estimate its Doppler centroid, and store them as a `RadarPass`."""
-    if current_spools() and any(map(is_packed, source.paths)):  # The first steps would only wait for the inflating.
+    # While other cores inflate, or get pages for focusing, this one loads what would hold them up later.
+    if (current_spools() and any(map(is_packed, source.paths))) or ((spare := spare_pages()) and spare.are_being_got):
         for module in _NEEDED_SOON:
             import_module(module)
+        between_nodes([[0]], [0], [0])  # The first kernel loads the compiler.
     radar_pass = inspect_pass(source)
     save_model(into / output, radar_pass)
     acquisition = radar_pass.acquisition

@@ -47,13 +47,16 @@ _LEAST_PREPARED_PRODUCT_BYTES = 2**27
 def prepare_focus(source: PassInput, memory_gb: float | None) -> None:
     """While one core plans, have the others inflate the pass, and get the pages of a patch within `memory_gb`."""
     start_inflating(source)
-    spare = spare_pages()
-    if not (memory_gb and spare and core_count() > 1) or spare.are_expected:
-        return
-    if sum(path.stat().st_size for path in source.sources) > _LEAST_PREPARED_PRODUCT_BYTES:
-        take = preview_first_frame(source)
-        if isinstance(take, Acquisition):
-            spare.prepare(min(8 * take.lines * take.compressed_samples, _patch_bytes(memory_gb)), "focus")
+    if memory_gb and core_count() > 1 and (spare := spare_pages()):
+        spare.prepare(lambda: min(_likely_patch_bytes(source), _patch_bytes(memory_gb)), "focus")
+
+
+def _likely_patch_bytes(source: PassInput) -> int:
+    """Those of its first frame. 0 if the pass is focused already, or small."""
+    if sum(path.stat().st_size for path in source.sources) < _LEAST_PREPARED_PRODUCT_BYTES:
+        return 0
+    take = preview_first_frame(source)
+    return 8 * take.lines * take.compressed_samples if isinstance(take, Acquisition) else 0
 
 
 def _patch_bytes(memory_gb: float) -> int:

@@ -55,7 +55,8 @@ def test_pages_that_are_still_in_use_are_not_shared():
 @pytest.mark.parametrize("is_up_to_date", [False, True])
 def test_prepared_pages_wait_for_their_stage(is_up_to_date):
     with keeping_pages() as spare:
-        spare.prepare(2**23, "focus")
+        spare.prepare(lambda: 2**23, "focus")
+        spare.prepare(lambda: 1 // 0, "focus")  # A later date is not even looked at.
         step("plan", None, work=lambda: None)
         if is_up_to_date:
             spare.forget("focus")
