@@ -37,7 +37,7 @@ def console() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)
     # A thread that inflates needs the GIL for an instant now and then, and by default waits 5 ms for it each time.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.001)
     keep_freed_memory()
     use_own_proj_data()
     status = main()

@@ -122,9 +122,11 @@ class Buffer:
 
     def __init__(self, rows: int, columns: int, is_last: bool = True) -> None:
         """`is_last` is about the step's own buffers."""
-        return_freed_memory()
         spare, size = spare_pages(), _in_huge_pages(8 * rows * columns)
-        self._pages = _resized(spare and spare.take(), size) or _new_pages(size)
+        pages = spare.take() if spare else None
+        if pages is None or len(pages) < size:
+            return_freed_memory()
+        self._pages = _resized(pages, size) or _new_pages(size)
         self.array: Complex64 = np.frombuffer(self._pages, np.complex64, rows * columns).reshape(rows, columns)
         self._released_bytes, self._is_kept = 0, False
         if spare and (spare.are_expected or not is_last):

@@ -40,6 +40,8 @@ _NEAR_COMMON_CENTROID = 0.08
 _IMAGE_DOPPLER_SPAN = 0.016
 # What the interpreter, the libraries and the blocks in flight take.
 _OVERHEAD_GB = 0.7
+# What radar-coding the DEM may take beyond that, while the pages for focusing wait.
+_DEM_GB = 0.2
 # A smaller product is focused too soon to gain from pages that were got ahead.
 _LEAST_PREPARED_PRODUCT_BYTES = 2**27
 
@@ -48,7 +50,7 @@ def prepare_focus(source: PassInput, memory_gb: float | None) -> None:
     """While one core plans, have the others inflate the pass, and get the pages of a patch within `memory_gb`."""
     start_inflating(source)
     if memory_gb and core_count() > 1 and (spare := spare_pages()):
-        spare.prepare(lambda: min(_likely_patch_bytes(source), _patch_bytes(memory_gb)), "focus")
+        spare.prepare(lambda: min(_likely_patch_bytes(source), _patch_bytes(memory_gb - _DEM_GB)), "focus")
 
 
 def _likely_patch_bytes(source: PassInput) -> int:
