@@ -47,12 +47,12 @@ def test_corrections(tmp_path):
     testing.check_correction(PlaneCorrection())
     pinon.run(job_of(SMALL_FBD), tmp_path, end="unwrap", quiet=True)
     for name in "ionosphere", "plane":
-        testing.check_correction(registry.find(pinon.Correction, name)(), tmp_path)
+        testing.check_correction(registry.find(pinon.Correction, name)(), str(tmp_path))
 
 
 @pytest.mark.parametrize(("name", "scene"), [("alos", SMALL_FBD), ("ers", SMALL_ERS)])
 def test_sensors(name, scene):
-    testing.check_sensor(registry.find(pinon.Sensor, name)(), job_of(scene).reference.paths[0])
+    testing.check_sensor(registry.find(pinon.Sensor, name)(), str(job_of(scene).reference.paths[0]))
 
 
 @pytest.mark.parametrize("name", ["header", "odr", "prc"])
@@ -73,7 +73,7 @@ def test_applications(name, tmp_path):
         write_raster(tmp_path / f"in/{dates}_unw.tif", np.ones((8, 8)), (0.001, 0, 15, 0, -0.001, 38))
     application = registry.find(pinon.Application, name)
     testing.check_application(
-        application(**{key: keys[key] for key in keys if key in application.model_fields}), tmp_path
+        application(**{key: keys[key] for key in keys if key in application.model_fields}), str(tmp_path)
     )
 
 
@@ -105,6 +105,41 @@ class Backward(CombinedAligner):
 
     def align(self, pair):
         return super().align(pinon.Pair(pair.secondary, pair.reference, pair.terrain))
+
+
+class Idle(pinon.Aligner):
+    """Measures nothing, and does not say so."""
+
+    name: ClassVar[str] = "idle"
+
+    def align(self, pair):
+        return pinon.Alignment()
+
+
+class Declared(Idle):
+    """Says that it relies on geometry."""
+
+    measures_offsets: ClassVar[bool] = False
+
+
+class Correlating(pinon.Aligner):
+    """Finds one shift, from the phase slope of the cross-spectrum. It shares no code with the built-in aligners."""
+
+    name: ClassVar[str] = "correlating"
+
+    def align(self, pair):
+        block = pair.read(slice(0, pair.grid.lines), slice(0, pair.grid.samples))
+        cross = np.fft.fft2(block.reference) * np.fft.fft2(block.secondary).conj()
+        slopes = [np.vdot(cross, np.roll(cross, -8, axis)) / np.vdot(cross, cross) for axis in (0, 1)]
+        if min(np.abs(slopes)) < 0.3:
+            return pinon.Alignment()
+        line, sample = np.angle(slopes) * cross.shape / (16 * np.pi)
+        return pinon.Alignment(line_warp=(line, 0, 0), sample_warp=(sample, 0, 0))
+
+
+def test_an_outside_aligner_passes_if_it_measures_the_shift_or_says_that_it_measures_none():
+    testing.check_aligner(Correlating())
+    testing.check_aligner(Declared())
 
 
 class Conjugating(RangeDopplerFocuser):
@@ -236,6 +271,7 @@ class Inertial(HeaderOrbit):
         (testing.check_time_series, Receding(), "toward the satellite"),
         (testing.check_geocoder, Blending(), "not blended"),
         (testing.check_aligner, Backward(), "minus the reference's"),
+        (testing.check_aligner, Idle(), "measures a shift.*found 0.00 and 0.00"),
         (testing.check_focuser, Conjugating(), "has the phase"),
         (testing.check_motion_compensator, Misplacing(), "at its range"),
         (testing.check_motion_compensator, Migrating(), "the slope of `carrier_m`"),

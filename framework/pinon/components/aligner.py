@@ -12,6 +12,8 @@ class Aligner(Component):
     """Finds the secondary's residual offsets."""
 
     kind: ClassVar[str] = "aligner"
+    measures_offsets: ClassVar[bool] = True
+    """False for an aligner that relies on the orbits and the DEM alone, and measures no shift between the images."""
 
     @abstractmethod
     def align(self, pair: Pair) -> Alignment:

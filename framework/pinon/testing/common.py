@@ -7,9 +7,13 @@ from contextlib import contextmanager
 from pinon.components.base import Component
 
 
+def broken(rule: str) -> AssertionError:
+    return AssertionError(f"The component breaks this rule of its contract: {rule}.")
+
+
 def require(condition: object, rule: str) -> None:
     if not condition:
-        raise AssertionError(f"The contract is broken: {rule}.")
+        raise broken(rule)
 
 
 @contextmanager
@@ -25,4 +29,4 @@ def checking(component: Component) -> Iterator[None]:
     require(reloaded == recorded, "the options survive being written as JSON")
     before = pickle.loads(pickle.dumps(component))
     yield
-    require(component == before, "a component holds no run state")
+    require(component == before, "its methods leave the component unchanged, so it keeps no state of a run")

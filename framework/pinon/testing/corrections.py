@@ -16,7 +16,7 @@ from pinon.model import StrPath
 from pinon.products.layers import Layer, Layers, LayerSet
 from pinon.products.run_folder import open_run
 from pinon.products.terrain import HEIGHT, VIEW, Terrain, View
-from pinon.testing.common import checking, require
+from pinon.testing.common import broken, checking, require
 from pinon.testing.scene import GRID, description
 
 # The troposphere's whole slant delay is 3 to 4 m, and the worst ionosphere seen at L-band a few metres.
@@ -29,10 +29,11 @@ _FIT_TOLERANCE = 0.05
 def check_correction(
     correction: Correction, run: StrPath | None = None, truth_m: Callable[[Pixels], ArrayLike] | None = None
 ) -> None:
-    """`run` is a small unwrapped pair. Without one, the pair is 2 km of hills near 0 N, 0 E, of 2000-01-01 and 02-05.
+    """Try a correction on the small unwrapped pair in the folder `run`, or on a synthetic pair if there is no `run`.
 
-    A correction that reads the images needs a run. One that ignores the displacement can have its sign checked only
-    against `truth_m`, which gives what it should remove.
+    The synthetic pair covers 2 km of hills near 0 N, 0 E, and its dates are 2000-01-01 and 2000-02-05. A correction
+    that reads the images needs a run. If a correction comes from outside data and not from a fit, its sign is
+    checked only if you give `truth_m`: a function from pixels to the metres that it should remove.
     """
     require(run is not None or not correction.reads_images, "a correction that reads the images is checked on a run")
     pair = _hills() if run is None else UnwrappedPair.of(open_run(run))
@@ -82,7 +83,7 @@ def _on(field: Callable[[Pixels], ArrayLike], pixels: Pixels) -> Array:
 
 
 def _no_images() -> Pair:
-    raise AssertionError("The contract is broken: a correction that opens the images sets `reads_images`.")
+    raise broken("a correction that opens the images sets `reads_images`")
 
 
 def _hills() -> UnwrappedPair:

@@ -20,7 +20,7 @@ _TARGET_S_M, _TARGET_RANGE_M = GRID.s_at(TARGET_PIXEL[0]), GRID.range_at(TARGET_
 
 
 def check_unwrapper(unwrapper: Unwrapper) -> None:
-    """A slightly noisy hill of several cycles, with a hole in it."""
+    """Try an unwrapper on a slightly noisy hill of several cycles, which has a hole of no data."""
     line, sample = np.mgrid[:96, :128]
     truth = 25 * np.exp(-((line - 40) ** 2 + (sample - 70) ** 2) / 1500) + 0.1 * sample
     truth += np.random.default_rng(0).normal(0, 0.1, truth.shape)
@@ -43,7 +43,7 @@ def check_unwrapper(unwrapper: Unwrapper) -> None:
 
 
 def check_geocoder(geocoder: Geocoder) -> None:
-    """A ramp with a hole in it, and a step between two regions."""
+    """Try a geocoder on a ramp that has a hole of no data, and a step between two regions."""
     lines, samples = np.mgrid[:40, :50]
     regions = np.where(samples < 25, 1, 2).astype(np.uint16)
     ramp = (0.1 * lines + 0.03 * samples + 100.0 * regions).astype(np.float32)
@@ -69,7 +69,7 @@ def check_geocoder(geocoder: Geocoder) -> None:
 
 
 def check_motion_compensator(compensator: MotionCompensator) -> None:
-    """The range-compressed echoes of a point target over four seconds, in which it migrates by 15 samples."""
+    """Try a compensator on four seconds of range-compressed echoes of a point target, which migrates by 15 samples."""
     slc = description()
     delays_s = np.linspace(-2, 2, 81)
     times_s, near_range_m = slc.track.time_at(_TARGET_S_M) + delays_s, slc.radar_pass.acquisition.near_range_m
@@ -105,7 +105,7 @@ def check_motion_compensator(compensator: MotionCompensator) -> None:
 
 
 def check_focuser(focuser: Focuser) -> None:
-    """The raw echoes of a point target, seen from a track beside the reference orbit."""
+    """Try a focuser on the raw echoes of a point target, seen from a track beside the reference orbit."""
     slc = Slc(description(focuser.doppler_band), np.full(GRID.shape, np.nan, np.complex64))
     compensator = registry.find(MotionCompensator, "sch")()  # type: ignore[type-abstract]
     with checking(focuser):
@@ -123,7 +123,10 @@ def check_focuser(focuser: Focuser) -> None:
 
 
 def check_aligner(aligner: Aligner) -> None:
-    """Speckle that is aligned already, that is shifted, and that has nothing in common."""
+    """Try an aligner on pairs of speckle images, 512 lines by 256 samples: aligned, shifted and uncorrelated.
+
+    It must find the shift to 0.1 pixel, unless its class sets `measures_offsets = False`.
+    """
     slc = description()
     reference = Slc(slc, _speckle(slc, 0, (0.0, 0.0)))
 
@@ -132,13 +135,16 @@ def check_aligner(aligner: Aligner) -> None:
         return np.array(aligner.align(pair).offsets(GRID.lines / 2, GRID.samples / 2))
 
     with checking(aligner):
-        require(np.abs(offsets(0, (0, 0))).max() < 0.05, "images that are aligned stay so")
+        require(np.abs(offsets(0, (0, 0))).max() < 0.05, "images that are aligned already get no offset")
         found = offsets(0, shift := (1.3, -0.6))
-        require(
-            not found.any() or np.abs(found - shift).max() < 0.1,
-            "offsets are the secondary's place minus the reference's, or else are left to geometry",
-        )
-        require(np.abs(offsets(1, (0, 0))).max() < 0.05, "where nothing correlates, geometry alone serves")
+        if aligner.measures_offsets or found.any():
+            seen = "the shift is {} lines and {} samples, and it found {:.2f} and {:.2f}".format(*shift, *found)
+            require(found.any(), f"an aligner measures a shift, unless it sets `measures_offsets = False` ({seen})")
+            require(
+                np.abs(found - shift).max() < 0.1,
+                f"offsets are the secondary's place minus the reference's, to 0.1 pixel ({seen})",
+            )
+        require(np.abs(offsets(1, (0, 0))).max() < 0.05, "images that do not correlate get no offset")
 
 
 def _speckle(slc: SlcDescription, seed: int, shift: tuple[float, float]) -> Complex64:

@@ -15,6 +15,7 @@ from pinon.components.sensor import Sensor, identify
 from pinon.geometry.ellipsoid import GM_M3_S2, norm
 from pinon.geometry.trajectory import Trajectory
 from pinon.io.product import search
+from pinon.model import StrPath
 from pinon.products.bursts import BurstImage
 from pinon.products.data_take import DataTake
 from pinon.products.echoes import Echoes
@@ -29,8 +30,9 @@ _EARTH_ROTATION_RAD_S = (0.0, 0.0, 7.292115e-5)
 _MOST_OFF_CENTRE_RAD = 0.2 * np.pi
 
 
-def check_application(application: Application, folder: Path) -> None:
-    """`application` is a small job. It is run in `folder`, and then again, which should cost nothing."""
+def check_application(application: Application, folder: StrPath) -> None:
+    """Run `application`, which should be a small job, twice in `folder`. The second run must redo no step."""
+    folder = Path(folder).expanduser().resolve()
     with checking(application):
         require(not run(application, folder, quiet=True).failures, "every step succeeds")
         steps = [step for batch in application.steps(folder) for step in batch]
@@ -44,8 +46,9 @@ def check_application(application: Application, folder: Path) -> None:
         require(all(step.status == "reused" for step in again.steps), "an unchanged job redoes nothing")
 
 
-def check_sensor(sensor: Sensor, path: Path) -> None:
-    """`path` is a small product that the sensor reads."""
+def check_sensor(sensor: Sensor, path: StrPath) -> None:
+    """Try a sensor on a small product of its own format: one of the product's files, its folder or its archive."""
+    path = Path(path).expanduser()
     with checking(sensor):
         require(any(map(sensor.recognises, search(path))), "a sensor recognises its own product")
         product = identify(path, sensor)[1]
@@ -69,7 +72,7 @@ def check_sensor(sensor: Sensor, path: Path) -> None:
             source, lines = next((each, lit) for each in source.bursts if (lit := _filled_lines(each)))
             block = _checked_block(source, lines)
         if isinstance(source, Echoes):
-            require(abs(block.mean()) < 0.1 * block.std(), "echoes are free of bias")
+            require(abs(block.mean()) < 0.1 * block.std(), "echoes have their I/Q bias removed")
         else:
             _check_image(source.acquisition, lines, block)
 
@@ -123,7 +126,7 @@ def _check_image(image: ImageAcquisition, lines: range, block: Complex64) -> Non
 
 
 def check_orbit(orbit: Orbit, acquisition: DataTake) -> None:
-    """`acquisition` is one that the orbit covers."""
+    """Try an orbit on an acquisition that it covers, such as `pinon.open_image(path).acquisition`."""
     with checking(orbit):
         trajectory = orbit.trajectory(acquisition)
         times = acquisition.first_pulse_s + np.linspace(0, acquisition.duration_s, 9)

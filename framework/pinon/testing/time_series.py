@@ -14,7 +14,7 @@ _METRES_PER_RADIAN = _WAVELENGTH_M / (4 * np.pi)
 
 
 def check_time_series(method: TimeSeries) -> None:
-    """Nine dates of coherent ground that moves and tilts. One corner has no data, and one pair a gap."""
+    """Try a method on nine dates of coherent ground that moves and tilts, with some gaps in the data."""
     random = np.random.default_rng(0)
     tilt = np.linspace(1, 1.1, _SHAPE[1]) * np.ones(_SHAPE)
     truth_m = (0.006 * _YEARS + random.normal(0, 0.002, len(_YEARS)))[:, None, None] * tilt
@@ -24,7 +24,7 @@ def check_time_series(method: TimeSeries) -> None:
         found_m, sigma_m = (_linked if method.reads == "slcs" else _inverted)(method, truth_m, has_data, random)
     require(found_m.shape == sigma_m.shape == truth_m.shape, "it gives a value and a sigma for each date and cell")
     require(not np.isfinite(found_m + sigma_m)[:, ~has_data].any(), "a cell with no data has no value, or no sigma")
-    require(np.isfinite(found_m[:, has_data]).all(), "a gap in one pair does not lose a cell")
+    require(np.isfinite(found_m[:, has_data]).all(), "a cell that has no data in one pair still gets a value")
     error_m = (found_m - truth_m)[:, has_data]
     error_rad = np.angle(np.exp(1j * (error_m - error_m[0]) / _METRES_PER_RADIAN))
     require(error_rad.std() < 0.15, "the series is the motion toward the satellite, in the stated unit")

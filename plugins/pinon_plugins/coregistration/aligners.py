@@ -137,6 +137,7 @@ class GeometricAligner(Aligner):
     """Orbits and the DEM alone, with the elevation-dependent range shift of Sandwell 2008."""
 
     name: ClassVar[str] = "geometric"
+    measures_offsets: ClassVar[bool] = False
 
     def align(self, pair: Pair) -> Alignment:
         return Alignment()

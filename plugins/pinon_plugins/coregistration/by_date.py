@@ -16,7 +16,6 @@ from pinon.kit import Float64
 from pinon.products.alignment import Waves
 from pinon.products.store import save_model
 from pinon.terminal import first_few
-from pinon_plugins.coregistration.aligners import GeometricAligner
 from pinon_plugins.coregistration.seams import Seams, check_seams, refine, shifts_by_date
 from pinon_plugins.coregistration.timing import Timing
 
@@ -59,7 +58,7 @@ def align(
     with open_pair(reference, secondary, terrain) as pair, journal.recording() as said:
         alignment, seams = aligner.align(pair), None
         if pair.places:
-            alignment, seams = refine(pair, alignment, is_applied=not isinstance(aligner, GeometricAligner))
+            alignment, seams = refine(pair, alignment, is_applied=aligner.measures_offsets)
         relief = Alignment() if alignment.follows_elevation else _mean_relief(pair)
     warnings = () if alignment.is_measured else tuple(said.warnings)
     said.warnings = [text for text in said.warnings if text not in warnings]
