@@ -13,7 +13,7 @@ import pinon
 from pinon import Layers, Model, journal, open_run
 from pinon.io import layout
 from pinon.model import StrPath
-from pinon.plotting.canvas import as_png, new_figure, plot_style
+from pinon.plotting.canvas import as_png, as_print_png, new_figure, plot_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +105,10 @@ class Findings(Record):
         """Write the files that share this path but for their suffixes."""
         stem.with_suffix(".json").write_text(self.to_json(), encoding="utf-8")
         with plot_style():
-            stem.with_suffix(".png").write_bytes(as_png(self.figure(), bbox_inches="tight"))
+            stem.with_suffix(".png").write_bytes(self._png())
+
+    def _png(self) -> bytes:
+        return as_print_png(self.figure(), bbox_inches="tight")
 
 
 class KeptFindings(Findings):
@@ -117,6 +120,10 @@ class KeptFindings(Findings):
         self.write_files(file)
         for warning in self.warnings:
             journal.warn(warning)
+
+    def _png(self) -> bytes:
+        """A stack makes one for each pair, so they are kept small and quick."""
+        return as_png(self.figure(), bbox_inches="tight")
 
 
 def format_number(value: float | None, digits: int = 1) -> str:

@@ -25,6 +25,8 @@ _SPARE_COLOURS = 32
 _LEVELS = 64
 
 DPI = 100
+PRINT_DPI = 220
+"""A figure ten inches wide then has over 300 dots an inch across a journal's page."""
 
 _STYLE = {
     "text.parse_math": False,  # Names from users' files are not formulae.
@@ -108,13 +110,24 @@ def as_png(figure: "Figure", **options: Any) -> bytes:
     """
     from PIL import Image
 
+    file = _rendered(figure, format="tiff", **options)  # Not compressed, and unlike raw bytes it tells its size.
+    with Image.open(file) as picture:
+        return palette_png(*to_palette(np.asarray(picture)))
+
+
+def as_print_png(figure: "Figure", **options: Any) -> bytes:
+    """As `as_png`, but with all its colours, and fine enough to print."""
+    packing = {"compress_level": PNG_COMPRESSION}
+    return _rendered(figure, format="png", dpi=PRINT_DPI, pil_kwargs=packing, **options).getvalue()
+
+
+def _rendered(figure: "Figure", **options: Any) -> BytesIO:
     file = BytesIO()
     with catch_warnings():
         # A name in a script that the font lacks, or too long to lay out, still gives a usable plot.
         filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
-        figure.savefig(file, format="tiff", **options)  # Not compressed, and unlike raw bytes it tells its size.
-    with Image.open(file) as picture:
-        return palette_png(*to_palette(np.asarray(picture)))
+        figure.savefig(file, **options)
+    return file
 
 
 def overlay_png(values: Array, colouring: Colouring) -> bytes:

@@ -1,6 +1,6 @@
 """Colour scales, alike in a quick look, an analysis and Google Earth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -28,6 +28,18 @@ _MOST_VALUES = 100_000
 _BRIGHTEST_PERCENTILE = 99
 # A smaller span, as a share of the values, is float32's rounding of a constant.
 _LEAST_SPAN = 1e-4
+_ARROWS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
+
+
+def ends_passed(values: Array, low: float, high: float) -> tuple[bool, bool]:
+    """Whether any value lies below a scale, and above it, by more than rounding."""
+    slack = _LEAST_SPAN * (high - low)
+    return bool((values < low - slack).any()), bool((values > high + slack).any())
+
+
+def bar_arrows(is_clipped: tuple[bool, bool]) -> str:
+    """The `extend` of matplotlib's colour bar."""
+    return _ARROWS[is_clipped]
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class Colouring:
     high: float
     is_labels: bool = False
     """Whole numbers from 1 take the colours in turn, and 0 is no data."""
+    is_clipped: tuple[bool, bool] = field(default=(False, False), compare=False)
+    """Whether values lie below `low`, and above `high`. A colour bar ends in an arrow there."""
 
     @classmethod
     def of_phase(cls) -> Self:
@@ -71,6 +85,12 @@ class Colouring:
         if shown.kind == "phasor":
             return cls.of_phase()
         return cls.of_values(shown.values, shown.display.colour_scale)
+
+    def showing(self, values: Array) -> Self:
+        """The same colours, knowing at which ends these values pass them."""
+        if self.is_labels or self == self.of_phase():
+            return self
+        return replace(self, is_clipped=ends_passed(values, self.low, self.high))
 
     def mappable(self) -> "ScalarMappable":
         """The colours and their limits, as matplotlib takes them."""
@@ -114,7 +134,7 @@ class Colouring:
     def draw_bar(self, axes: "Axes", label: str, **options: Any) -> None:
         """A colour bar beside the axes. `options` are those of `Figure.colorbar`."""
         ticks = self.ticks()
-        bar = axes.figure.colorbar(self.mappable(), ax=axes, **options)
+        bar = axes.figure.colorbar(self.mappable(), ax=axes, extend=bar_arrows(self.is_clipped), **options)
         bar.set_ticks(list(ticks), labels=list(ticks.values()))
         bar.set_label(label, parse_math=False)
 
@@ -124,25 +144,31 @@ class Colouring:
         It has no axes, which would take a quarter of a quick look's time.
         """
         from matplotlib.lines import Line2D
+        from matplotlib.patches import Polygon
 
         left, bottom, width, height = box_px
         right, top = left + width, bottom + height
         values = self.low + (self.high - self.low) * (np.arange(width) + 0.5) / width
         shades = self.shades(np.rint(values) if self.is_labels else values)
         figure.figimage(self.palette()[np.tile(shades, (height, 1))], left, bottom, zorder=0)
-        strokes: list[tuple[float, float]] = [
-            (left, bottom),
-            (right, bottom),
-            (right, top),
-            (left, top),
-            (left, bottom),
-        ]
+        size, strokes = figure.bbox.size, []
+        ends = (left, -1, shades[0], (top, bottom)), (right, 1, shades[-1], (bottom, top))
+        for (side, outward, shade, (start, stop)), is_clipped in zip(ends, self.is_clipped, strict=True):
+            end: list[tuple[float, float]] = [
+                (side, start),
+                (side + outward * height * is_clipped, bottom + height / 2),
+                (side, stop),
+            ]
+            strokes += end
+            if is_clipped:
+                colour = self.palette()[shade] / 255
+                figure.add_artist(Polygon(np.divide(end, size), color=colour, linewidth=0.5, gid="clipped"))
+        strokes.append(strokes[0])
         texts = [(left + width / 2, bottom - 27, label)]
         for value, text in self.ticks().items():
             x = left + width * (value - self.low) / (self.high - self.low)
             strokes += [(np.nan, np.nan), (x, bottom), (x, bottom - 5)]
             texts.append((x, bottom - 9, text))
-        size = figure.bbox.size
         figure.add_artist(Line2D(*np.divide(strokes, size).T, color="black", linewidth=0.8, snap=True))
         for x, y, text in texts:
             figure.text(x / size[0], y / size[1], text, ha="center", va="top")

@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pinon.arrays import Array, Float64
+from pinon.errors import InputError
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.geometry.places import pixel_size_m
 from pinon.io import layout
 from pinon.plotting.canvas import as_png, new_figure
-from pinon.plotting.colours import Colouring
+from pinon.plotting.colours import Colouring, bar_arrows, ends_passed
 from pinon.plotting.rasters import PANEL_SIDE, data_window, hillshade, plot_map, thinned, thinning_step
 from pinon.products.maps import Map, dates_of, read_map
 from pinon.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 DRAWN_SIDE = 1350
 """In pixels: as much of a map as is read and drawn."""
@@ -50,7 +52,7 @@ class Key:
     @classmethod
     def of(cls, shown: Map, colouring: Colouring | None = None) -> Self:
         """Metres become millimetres or centimetres where the values are small."""
-        colouring, unit = colouring or Colouring.of_map(shown), shown.tags.get("unit", "")
+        colouring, unit = (colouring or Colouring.of_map(shown)).showing(shown.values), shown.tags.get("unit", "")
         if unit == "m" or unit.startswith("m/yr"):
             for largest_m, small_unit, factor in _SMALL_UNITS:
                 if max(-colouring.low, colouring.high) < largest_m:
@@ -78,14 +80,14 @@ def thinned_map(shown: Map, longest_side: int = PANEL_SIDE) -> Map:
     return replace(shown, grid=grid, values=thinned(shown.values, longest_side))
 
 
-def draw_map(axes: "Axes", shown: Map, colouring: Colouring) -> None:
+def draw_map(axes: "Axes", shown: Map, colours: "Colouring | ScalarMappable") -> None:
     """A map from `cropped` over its hillshade, with its marks. The axes' units become the grid's."""
     from pinon.plotting import marks
 
     grid = shown.grid
     # In coherence and amplitude lightness is the value, so a hillshade would falsify them.
     is_shaded = shown.kind != "value" or shown.display.colour_scale in ("signed", "span")
-    plot_map(axes, grid, shown.values, colouring, _light(shown) if is_shaded else None)
+    plot_map(axes, grid, shown.values, colours, _light(shown) if is_shaded else None)
     row_m, column_m = pixel_size_m(grid)
     frame_height_m, frame_width_m = _frame_m(grid)
     metres_per_x, metres_per_y = column_m / abs(grid.transform[0]), row_m / abs(grid.transform[4])
@@ -104,18 +106,78 @@ def place_on(grid: MapGrid, lat_deg: Any, lon_deg: Any) -> tuple[Float64, Float6
     return grid.xy(*grid.pixel_at(lat_deg, lon_deg))
 
 
-def plot(shown: Map, axes: "Axes | None") -> "Axes":
+def plot(
+    shown: Map,
+    axes: "Axes | None",
+    *,
+    cmap: Any = None,
+    norm: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    alpha: float | None = None,
+    colorbar: bool = True,
+    title: str | None = None,
+    figsize: tuple[float, float] = (8, 6.5),
+    **image_options: Any,
+) -> "Axes":
     """What `Map.plot` does."""
+    shown = cropped(shown)
+    key, is_own = Key.of(shown), all(option is None for option in (cmap, norm, vmin, vmax))
+    if not is_own and shown.kind == "label":
+        shown = replace(shown, values=np.where(shown.values > 0, shown.values, np.nan))
+    colours = key.colouring.mappable() if is_own else _chosen_colours(shown, key.colouring, cmap, norm, vmin, vmax)
     if axes is None:
         from matplotlib import pyplot as plt
 
-        _, axes = plt.subplots(figsize=(8, 6.5), layout="compressed")
-    shown = cropped(shown)
-    key = Key.of(shown)
-    draw_map(axes, shown, key.colouring)
-    key.bar.draw_bar(axes, key.unit, shrink=0.8)
-    axes.set_title("\n".join(filter(None, (printable(shown.display.title), dates_of(shown)))), parse_math=False)
+        _, axes = plt.subplots(figsize=figsize, layout="compressed")
+    draw_map(axes, shown, key.colouring if is_own else colours)
+    # Its pixels are coloured already, so they take the opacity here. The scale is for a bar that the caller makes.
+    image: Any = axes.images[-1]
+    image.set(cmap=colours.cmap, norm=colours.norm, **image_options)
+    if alpha is not None:
+        if not 0 <= alpha <= 1:
+            raise InputError(f"An alpha of {alpha} is no opacity. Give a number from 0 to 1.")
+        image.get_array()[..., 3] = np.rint(alpha * image.get_array()[..., 3])
+    if colorbar and is_own:
+        key.bar.draw_bar(axes, key.unit, shrink=0.8)
+    elif colorbar:
+        _draw_chosen_bar(axes, shown, colours, is_linear=norm is None)
+    if title is None:
+        title = "\n".join(filter(None, (printable(shown.display.title), dates_of(shown))))
+        axes.set_title(title, parse_math=False)
+    else:
+        axes.set_title(title)
     return axes
+
+
+def _chosen_colours(
+    shown: Map, own: Colouring, cmap: Any, norm: Any, vmin: float | None, vmax: float | None
+) -> "ScalarMappable":
+    """What the caller leaves open stays as in the quick look. A norm takes its open limits from the values."""
+    from matplotlib.cm import ScalarMappable
+
+    colours = ScalarMappable(norm, own.mappable().cmap if cmap is None else cmap)
+    if norm is None:
+        vmin, vmax = own.low if vmin is None else vmin, own.high if vmax is None else vmax
+    colours.set_clim(vmin, vmax)
+    colours.norm.autoscale_None(np.ma.masked_invalid(shown.values))
+    low, high = colours.get_clim()
+    if low is None or high is None or not low < high:
+        raise InputError(f"The colours cannot run from {low} to {high}. Give a vmin below vmax, in the map's own unit.")
+    return colours
+
+
+def _draw_chosen_bar(axes: "Axes", shown: Map, colours: "ScalarMappable", *, is_linear: bool) -> None:
+    """Only a plain scale can be relabelled in a smaller unit."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    limits = colours.get_clim()
+    key = Key.of(shown, Colouring(colours.cmap.name, *limits))
+    if is_linear:
+        colours = ScalarMappable(Normalize(key.bar.low, key.bar.high), colours.cmap)
+    bar = axes.figure.colorbar(colours, ax=axes, shrink=0.8, extend=bar_arrows(ends_passed(shown.values, *limits)))
+    bar.set_label(key.unit if is_linear or key.factor == 1 else key.unit[1:], parse_math=False)
 
 
 def quick_look_png(shown: Map) -> bytes:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pinon.arrays import Array
 from pinon.geometry.grid import RadarGrid
 from pinon.plotting.canvas import overlay_png
-from pinon.plotting.colours import NO_DATA_COLOUR, Colouring
+from pinon.plotting.colours import NO_DATA_COLOUR, Colouring, bar_arrows
 from pinon.plotting.maps import Key, cropped, draw_map
 from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
@@ -69,7 +69,8 @@ def draw_image(
         values, colouring.name, vmin=colouring.low, vmax=colouring.high, aspect=aspect, interpolation="nearest"
     )
     axes.set(xticks=[], yticks=[], facecolor=NO_DATA_COLOUR)
-    axes.figure.colorbar(image, ax=axes, label=short(label, 60), shrink=0.8)
+    arrows = bar_arrows(colouring.showing(values).is_clipped)
+    axes.figure.colorbar(image, ax=axes, label=short(label, 60), shrink=0.8, extend=arrows)
 
 
 def draw_radar(
@@ -155,6 +156,14 @@ def draw_history(axes: "Axes", times: Sequence[datetime], values_m: ArrayLike, s
     axes.tick_params("x", labelsize=8)
 
 
+def legend_below(*panels: "Axes") -> None:
+    """The key to these panels, beneath the whole figure, where it can neither hide a point nor pass for one."""
+    keys = {label: key for axes in panels for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if keys:
+        figure = panels[0].figure.figure
+        figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 5), frameon=False)
+
+
 def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> None:
     """In their order, leaving out a name that finds no room beside its point."""
     from matplotlib.patheffects import withStroke
@@ -162,7 +171,7 @@ def name_points(axes: "Axes", points: Iterable[tuple[str, float, float]]) -> Non
     from pinon.plotting.marks import PointName
 
     names: list[PointName] = []
-    halo = [withStroke(linewidth=2, foreground="white")]
+    halo = [withStroke(linewidth=2.5, foreground="white")]
     for text, x, y in islice(points, _MOST_LABELS):
         names.append(PointName(short(text), (x, y), names, size=8, color="0.2", path_effects=halo, zorder=7))
         axes.add_artist(names[-1])

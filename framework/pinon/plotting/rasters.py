@@ -11,6 +11,7 @@ from pinon.plotting.colours import BARE_GROUND_RGBA, NO_DATA_COLOUR, Colouring
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 
 # Gentler terrain than this is left faint, so that the noise of a plain's DEM is not drawn as hills.
@@ -27,9 +28,6 @@ _MARGIN = 0.02
 
 PANEL_SIDE = 600
 """In pixels: as much as one panel of a plot can show."""
-
-# Along each axis, over the room that matplotlib allows a tick's label: three letters' heights across, and two up.
-_X_TICK_ROOM, _Y_TICK_ROOM = 2.4, 2.6
 
 
 def hillshade(height_m: Array, east_step_m: float, north_step_m: float) -> Float32:
@@ -50,13 +48,35 @@ def hillshade(height_m: Array, east_step_m: float, north_step_m: float) -> Float
 def lit(palette: Array, shades: Array, light: Array) -> Array:
     """The colours of a palette's shades on a hillshade, as bytes of red, green, blue and opacity."""
     half = 15  # Each colour is worked out at 31 lights, and then only looked up.
-    lights = np.linspace(-1, 1, 2 * half + 1)[:, None, None]
-    # Level ground is dimmed a little, or sunlit slopes could not stand out where the colour is white.
-    dimmed = palette * (1 - _DARKEST * ((1 - lights) / 2) ** 1.7)
-    table = dimmed + _LIGHTEST * np.maximum(lights, 0) * (255 - dimmed)
-    table[..., 3] = palette[:, 3]
+    table = _shaded(palette, np.linspace(-1, 1, 2 * half + 1)[:, None, None])
     level = np.rint(half * (np.nan_to_num(light) + 1)).astype(np.intp)
-    rgba: Array = np.rint(table).astype(np.uint8).reshape(-1, 4).take(level * len(palette) + shades, axis=0)
+    rgba: Array = table.reshape(-1, 4).take(level * len(palette) + shades, axis=0)
+    return rgba
+
+
+def _shaded(rgba: Array, light: Array) -> Array:
+    # Level ground is dimmed a little, or sunlit slopes could not stand out where the colour is white.
+    dimmed = rgba * (1 - _DARKEST * ((1 - light) / 2) ** 1.7)
+    shaded = dimmed + _LIGHTEST * np.maximum(light, 0) * (255 - dimmed)
+    shaded[..., 3] = rgba[..., 3]
+    return np.asarray(np.rint(shaded), np.uint8)
+
+
+def _coloured(values: Array, colours: "Colouring | ScalarMappable", light: Array | None) -> Array:
+    """Bytes of red, green, blue and opacity. Pinon's own scales have a palette, which is quicker."""
+    if isinstance(colours, Colouring):
+        palette, shades = colours.palette(), colours.shades(values)
+        if light is None:
+            return palette.take(shades, axis=0)
+        palette[0] = BARE_GROUND_RGBA
+        rgba, is_bare = lit(palette, shades, light), shades == 0
+    else:
+        rgba = colours.to_rgba(np.ma.masked_invalid(values), bytes=True)
+        if light is None:
+            return rgba
+        rgba[is_bare := rgba[..., 3] == 0] = BARE_GROUND_RGBA
+        rgba = _shaded(rgba, np.nan_to_num(light)[..., None])
+    rgba[is_bare & np.isnan(light)] = 0
     return rgba
 
 
@@ -100,7 +120,9 @@ def thinned(raster: Raster, longest_side: int = PANEL_SIDE) -> Array:
     return np.array(raster[row::step, column::step])
 
 
-def plot_map(axes: "Axes", grid: MapGrid, values: Array, colouring: Colouring, light: Array | None = None) -> None:
+def plot_map(
+    axes: "Axes", grid: MapGrid, values: Array, colours: "Colouring | ScalarMappable", light: Array | None = None
+) -> None:
     """Draw one band of a map whose rows run east. The axes' units become the grid's: degrees or metres.
 
     Pixels with no data are transparent, so what was drawn before shows through. Given the `light` of a
@@ -111,13 +133,7 @@ def plot_map(axes: "Axes", grid: MapGrid, values: Array, colouring: Colouring, l
     x_edges = grid.xy(0, np.arange(grid.shape[1] + 1) - 0.5)[0]
     y_edges = grid.xy(np.arange(grid.shape[0] + 1) - 0.5, 0)[1]
     (west, east), (south, north) = (sorted(edges[[0, -1]]) for edges in (x_edges, y_edges))
-    palette, shades = colouring.palette(), colouring.shades(values)
-    if light is None:
-        rgba = palette.take(shades, axis=0)
-    else:
-        palette[0] = BARE_GROUND_RGBA
-        rgba = lit(palette, shades, light)
-        rgba[(shades == 0) & np.isnan(light)] = 0
+    rgba = _coloured(values, colours, light)
     # It only looks up the nearest pixel, where `imshow` resamples in floating point.
     axes.add_image(PcolorImage(axes, x_edges, y_edges, rgba, extent=(west, east, south, north)))
     axes.set(xlim=(west, east), ylim=(south, north), facecolor=NO_DATA_COLOUR)
@@ -129,8 +145,8 @@ def label_coordinates(axes: "Axes", is_geographic: bool = True) -> None:
     from pinon.plotting.marks import AngleFormatter, RoomyLocator
 
     axes.set_aspect(north_stretch(float(np.mean(axes.get_ylim()))) if is_geographic else 1)
-    for axis, room, label in (axes.xaxis, _X_TICK_ROOM, longitude_label), (axes.yaxis, _Y_TICK_ROOM, latitude_label):
-        axis.set_major_locator(RoomyLocator(room))
+    for axis, label in (axes.xaxis, longitude_label), (axes.yaxis, latitude_label):
+        axis.set_major_locator(RoomyLocator())
         axis.set_major_formatter(AngleFormatter(label) if is_geographic else _kilometre_label)
 
 

@@ -65,10 +65,16 @@ class Map:
         """The latitude and longitude around which the displacement was set to zero, if it was."""
         return reference_point_in(self.tags)
 
-    def plot(self, axes: "Axes | None" = None, *, band: int | None = None) -> "Axes":
+    def plot(
+        self, axes: "Axes | None" = None, *, ax: "Axes | None" = None, band: int | None = None, **options: Any
+    ) -> "Axes":
         """Draw it as its quick look is drawn, on these axes or on a new pyplot figure, and return the axes.
 
         Their x and y are the grid's: longitude and latitude, or metres. Of several bands, choose one, counted from 1.
+
+        It takes matplotlib's `ax`, `cmap`, `norm`, `vmin`, `vmax`, `alpha` and `figsize`, and a `title` and
+        `colorbar=False`. Limits are in the map's own unit, even where the bar shows millimetres. Other keywords,
+        such as `zorder`, go to the image.
         """
         from pinon.plotting.maps import plot
 
@@ -77,7 +83,7 @@ class Map:
             band = 1
         if band is None or not 1 <= band <= len(bands):
             raise InputError(f"Choose one of this map's bands, from 1 to {len(bands)}, as in plot(band=1).")
-        return plot(replace(self, values=bands[band - 1]), axes)
+        return plot(replace(self, values=bands[band - 1]), axes or ax, **options)
 
     def sample(self, lat_deg: ArrayLike, lon_deg: ArrayLike, *, components: "Map | None" = None) -> Float64:
         """The values at points: bilinear, but the nearest for labels, and round the circle for phase.

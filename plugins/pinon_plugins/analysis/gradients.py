@@ -163,7 +163,7 @@ class GradientStack(Findings):
 
     def summary(self) -> list[str]:
         file = TOP.analysis(self.name, ".h5")
-        return [f"Scaled to a baseline of {STANDARD_BASELINE_M:.0f} m. The stack is in {file}."]
+        return [f"The stacked gradients are scaled to a baseline of {STANDARD_BASELINE_M:.0f} m, and saved in {file}."]
 
     def table(self) -> Table:
         return ["Run", "Perpendicular, m", "Weight", "Rms, rad/km", "Misfit, rad/km"], [

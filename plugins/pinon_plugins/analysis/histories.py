@@ -13,7 +13,7 @@ from pinon.io import layout
 from pinon.io.tables import read_table, write_table
 from pinon.kit import Float64
 from pinon.model import StrPath
-from pinon.plotting.panels import draw_history, history_panels, short
+from pinon.plotting.panels import draw_history, history_panels, legend_below, short
 from pinon.terminal import first_few
 from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.fitted_series import FittedSeries, sample_map
@@ -70,7 +70,7 @@ class SeriesAtPlaces(Findings):
         return [place for place in self.places if place.problem is None]
 
     def summary(self) -> list[str]:
-        against = ", against {:.5f}, {:.5f}".format(*self.reference) if self.reference else ""
+        against = ", relative to {:.5f}, {:.5f}".format(*self.reference) if self.reference else ""
         lines = [f"Motion toward the satellite since {self.times[0]:%Y-%m-%d}{against}. Errors are one sigma."]
         for place in self.found if len(self.found) <= _MOST_PLACES_BY_DATE else []:
             terms = (
@@ -104,7 +104,7 @@ class SeriesAtPlaces(Findings):
             title = f"{short(place.name)}: {place.velocity_words}"
             draw_history(axes, self.times, place.displacement_m, place.sigma_m, title)
             axes.plot(np.array(self.curve_times), 1000 * curve_m, color="C3", lw=1.2, label="Model")
-        panels[0].legend(frameon=False)
+        legend_below(panels[0])
 
     def write_files(self, stem: Path) -> None:
         super().write_files(stem)
@@ -175,7 +175,7 @@ def _cautions(histories: list[History], quality: Float64) -> list[str]:
     warnings = [f"There is no series at {first_few(names)}: {problem}." for problem, names in lacking.items()]
     if bridged := [one.name for one, kind in zip(histories, quality, strict=True) if kind == Quality.BRIDGED]:
         warnings.append(
-            f"At {first_few(bridged)} no pair joins some of the dates, and the gap is bridged by assumption."
+            f"At {first_few(bridged)} the series has a gap that no pair spans, so the motion across it is assumed."
         )
     return warnings
 

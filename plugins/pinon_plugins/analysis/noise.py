@@ -48,7 +48,7 @@ class Noise(Findings):
     def summary(self) -> list[str]:
         in_box = f", and {1000 * self.box.rms_m:.2f} mm in the box" if self.box else ""
         return [
-            f"Between {BAND_M[0]:.0f} and {BAND_M[1]:.0f} m: {1000 * self.scene.rms_m:.2f} mm rms{in_box}.",
+            f"At wavelengths of {BAND_M[0]:.0f} to {BAND_M[1]:.0f} m: {1000 * self.scene.rms_m:.2f} mm rms{in_box}.",
             "That includes any deformation, troposphere and DEM error at those wavelengths.",
         ]
 

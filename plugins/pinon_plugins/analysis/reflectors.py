@@ -9,7 +9,7 @@ import numpy as np
 from pinon import InputError, RunFolder, open_run
 from pinon.kit import SPEED_OF_LIGHT_M_S
 from pinon.model import StrPath
-from pinon.plotting.panels import name_points
+from pinon.plotting.panels import legend_below, name_points
 from pinon_plugins.analysis.reflector_measurement import ReflectorMeasurement, measure_in_image, read_reflectors
 from pinon_plugins.findings import Findings, Record, Table, format_number
 
@@ -62,9 +62,9 @@ class Calibration(Findings):
                 lines.append(f"{found}, so no bias is known.")
                 continue
             lines.append(
-                f"{found} correct the run by {format_number(1000 * one.time_correction_s, 3)} ms and "
-                f"{format_number(one.range_correction_m, 3)} m"
-                + (f", and leave {one.residual_rms_m:.2f} m rms." if one.used > 1 else ".")
+                f"{found} give a correction of {format_number(1000 * one.time_correction_s, 3)} ms in time and "
+                f"{format_number(one.range_correction_m, 3)} m in range"
+                + (f", with residuals of {one.residual_rms_m:.2f} m rms." if one.used > 1 else ".")
             )
             delay = f"{format_number(one.range_bias_us, 4)} microseconds of delay"
             lines.append(f"  Beside its path in the job, put {one.job_keys} (that is {delay}).")
@@ -113,7 +113,7 @@ class Calibration(Findings):
         plan.set(xlabel="Range, m", ylabel="Azimuth, m", title="Residuals after the bias")
         plan.set_aspect(1, adjustable="datalim")
         if len(self.passes) <= 10:
-            plan.legend()
+            legend_below(plan)
         for axes, direction in zip(cuts, ("Slant range", "Azimuth"), strict=True):
             axes.set(xlabel=f"{direction}, m", ylabel="Power, dB", ylim=(-45, 1), title="Response")
 

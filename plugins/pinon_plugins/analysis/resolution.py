@@ -11,6 +11,7 @@ from pinon.geometry.places import check_box, in_box
 from pinon.geometry.region import Box
 from pinon.kit import Array, Bool, Float64, to_geodetic
 from pinon.model import StrPath
+from pinon.plotting.panels import legend_below
 from pinon_plugins.analysis.gradients import read_gradients
 from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.inputs.compatibility import SAME_PASS_S
@@ -130,16 +131,16 @@ class Resolution(Findings):
         panels = figure.subplots(2, 2, sharex="col", sharey="row").T
         for (top, bottom), (direction, one) in zip(panels, self.spectra.items(), strict=True):
             per_km = 1000 * np.array(one.wavenumber_per_m)
-            top.plot(per_km, 10 * np.log10(one.signal), label="signal")
-            top.plot(per_km, 10 * np.log10(one.noise), label="noise")
+            top.plot(per_km, 10 * np.log10(one.signal), label="Signal")
+            top.plot(per_km, 10 * np.log10(one.noise), label="Noise")
             top.set_title(f"In {direction}: {format_number(one.resolution_m, 0)} m")
-            top.legend()
             bottom.plot(per_km, one.coherence, "k")
             bottom.axhline(RESOLVED_COHERENCE, color="0.6", lw=0.8)
             bottom.axvline(1000 / one.resolution_m, color="0.6", lw=0.8)
             bottom.set(xlabel="Wavenumber, cycles/km", ylim=(0, 1.02))
         panels[0, 0].set_ylabel("Gradient power, dB rad\N{SUPERSCRIPT TWO}/m")
         panels[0, 1].set_ylabel("Coherence")
+        legend_below(panels[0, 0])
 
 
 def measure_resolution(

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from pinon import RadarGrid
 from pinon.kit import Array
+from pinon.plotting.panels import legend_below
 from pinon_plugins.findings import KeptFindings, Record, Table, format_number
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Registration(KeptFindings):
             advice = 'To move the images onto the DEM, set "register_to_dem": true in the job.'
         return [
             f"The image shows the terrain {self.east_m:+.1f} m east and {self.north_m:+.1f} m north of where the "
-            f"DEM has it, by {sum(chip.used for chip in self.chips)} chips.",
+            f"DEM has it, as measured in {sum(chip.used for chip in self.chips)} chips.",
             advice,
         ]
 
@@ -104,12 +105,12 @@ class Registration(KeptFindings):
             self._draw_offsets(panels[-1])
 
     def _draw_offsets(self, axes: "Axes") -> None:
-        for used, style, label in (True, "o", "chips"), (False, "x", "outliers"):
+        for used, style, label in (True, "o", "Chips used"), (False, "x", "Outliers"):
             if chips := [(chip.range_m, chip.azimuth_m) for chip in self.chips if chip.used == used]:
                 axes.plot(*np.transpose(chips), style, ms=4, alpha=0.6, label=label)
         if self.range and self.azimuth:
-            axes.plot(self.range.offset_m, self.azimuth.offset_m, "k+", ms=16, label="fit")
-            axes.legend()
+            axes.plot(self.range.offset_m, self.azimuth.offset_m, "k+", ms=16, label="Fitted offset")
+            legend_below(axes)
         axes.axhline(0, color="0.7", lw=0.8)
         axes.axvline(0, color="0.7", lw=0.8)
         axes.set(title="Offsets", xlabel="Ground range, m", ylabel="Azimuth, m", box_aspect=1)

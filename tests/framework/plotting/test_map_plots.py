@@ -4,6 +4,7 @@ from io import BytesIO
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
+from matplotlib.colors import LogNorm
 from matplotlib.patches import FancyArrow
 from PIL import Image
 
@@ -11,9 +12,9 @@ import pinon
 from pinon.errors import InputError
 from pinon.geometry.map_grid import WGS84, MapGrid
 from pinon.plotting.canvas import as_png, new_figure, to_palette
-from pinon.plotting.maps import Key, place_on
+from pinon.plotting.maps import Key, place_on, quick_look_png
 from pinon.plotting.panels import name_points
-from pinon.plotting.rasters import data_window
+from pinon.plotting.rasters import data_window, label_coordinates
 from pinon.products.layers import Layer
 from pinon.products.maps import Map, write_map
 from support.drawn_runs import draw_run
@@ -134,6 +135,87 @@ def test_names_make_way_for_each_other():
     names = [text for text, _ in drawn_texts(figure) if text[0].isalpha()]
     assert names == ["Station 0", "Station 1", "Station 2", "Station 3", "Edge"]
     assert not overprinted(figure)
+
+
+def test_a_name_covers_no_point():
+    points = np.random.default_rng(1).random((40, 2))
+    with new_figure(400, 300) as figure:
+        (axes := figure.subplots()).plot(*points.T, "o")
+        name_points(axes, [(f"S{number:03}", *place) for number, place in enumerate(points)])
+    boxes = [box for text, box in drawn_texts(figure) if text[0] == "S"]
+    assert len(boxes) > 20
+    radius_px = 3 * figure.dpi / 72
+    assert not any(box.padded(radius_px).count_contains(axes.transData.transform(points)) for box in boxes)
+
+
+@pytest.mark.parametrize("pixel", [(95, 10), (6, 92), (95, 92), (6, 10)])
+def test_no_key_lies_over_the_reference_point(pixel):
+    place = "{}, {}".format(*UTM.lat_lon(*pixel))
+    axes = plotted(UTM, reference_point=place, heading_deg="350", look_side="right")
+    drawn_texts(axes.figure)
+    square_px = axes.transData.transform(axes.lines[0].get_xydata())
+    for name in "scale bar", "radar arrows":
+        assert not mark(axes, name).get_window_extent().padded(5).count_contains(square_px)
+
+
+def test_each_axis_has_two_ticks_or_more_and_their_labels_are_apart():
+    random = np.random.default_rng(0)
+    with new_figure(600, 600) as figure:
+        axes = figure.subplots()
+        label_coordinates(axes)
+        axes.set_aspect("auto")
+        for _ in range(200):
+            width_px, span_deg, west_deg = (
+                random.uniform(190, 550),
+                10 ** random.uniform(-2, 1),
+                random.uniform(-170, 160),
+            )
+            axes.set(
+                position=(0, 0, width_px / 600, 0.3), xlim=(west_deg, west_deg + span_deg), ylim=(33, 33 + span_deg)
+            )
+            assert len(axes.get_yticks()) >= 2
+            labels = axes.get_xticklabels()
+            assert len({label.get_text() for label in labels}) == len(labels) >= 2
+            assert not labels[0].get_window_extent().overlaps(labels[1].get_window_extent())
+
+
+@pytest.mark.parametrize(("outliers", "ends"), [((), "neither"), ((9,), "max"), ((-9,), "min"), ((9, -9), "both")])
+def test_a_clipped_scale_ends_in_an_arrow(outliers, ends):
+    values = np.where(np.indices(UTM.shape)[0] < 50, -1.0, 1.0)
+    values[0, : len(outliers)] = outliers
+    assert plotted(UTM, values).figure.axes[1]._colorbar.extend == ends
+    picture = np.asarray(Image.open(BytesIO(quick_look_png(Map(UTM, values, {})))).convert("L"))
+    inked = np.flatnonzero(picture[-61] < 200)  # The bar's middle row.
+    assert np.ptp(inked) == pytest.approx(440 + 14 * len(outliers), abs=3)
+
+
+def test_a_map_takes_matplotlib_s_keywords():
+    values = np.tile(np.linspace(0.001, 0.1, 100), (100, 1))
+    values[0] = np.nan
+    shown = Map(UTM, values, {"unit": "m"})
+
+    def drawn(**options):
+        with new_figure(400, 400) as figure:
+            axes = shown.plot(ax=figure.subplots(), **options)
+            x, y = axes.transData.transform(UTM.xy(50, 24)).astype(int)  # The value there is 0.025.
+            return axes, np.asarray(Image.open(BytesIO(as_png(figure))).convert("RGB"))[::-1][y, x] / 255
+
+    axes, colour = drawn(cmap="gray", vmin=0.02, vmax=0.04, title="Mine", zorder=-3)
+    bar = axes.figure.axes[1]
+    assert colour == pytest.approx([0.25] * 3, abs=0.03)
+    assert (bar.get_ylabel(), bar.get_ylim(), bar._colorbar.extend) == ("mm", pytest.approx((20, 40)), "both")
+    assert (axes.get_title(), axes.images[0].get_clim(), axes.images[0].zorder) == ("Mine", (0.02, 0.04), -3)
+
+    axes, colour = drawn(cmap="gray", norm=LogNorm())
+    assert colour == pytest.approx([np.log10(25) / 2] * 3, abs=0.03)
+    assert (axes.figure.axes[1].get_ylabel(), axes.figure.axes[1].get_yscale()) == ("m", "log")
+
+    axes, colour = drawn(cmap="gray", vmin=0.05, alpha=0.5, colorbar=False)
+    assert colour == pytest.approx(np.divide(axes.get_facecolor()[:3], 2), abs=0.03)
+    assert len(axes.figure.axes) == 1
+    axes.figure.savefig(BytesIO(), format="pdf")
+    with pytest.raises(InputError, match="Give a vmin below vmax"):
+        drawn(vmin=20)
 
 
 def test_a_palette_keeps_white_paper_and_a_rare_colour():
