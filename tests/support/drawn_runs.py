@@ -24,6 +24,17 @@ def motion(lat, lon, site=SITE):
     return np.stack([0.1 * east * bell, 0.3 * north * bell, -0.2 * bell + 0.01 * east], axis=-1)
 
 
+def turbulence_m(seed, shape, pixel_m, rms_at_1_km_m):
+    """A power spectrum of slope -11/3 that eases to -8/3 at wavelengths of kilometres, cut from a larger field."""
+    sides = [3 * side for side in shape]
+    per_m = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, sides, pixel_m), indexing="ij"))
+    per_m[0, 0] = np.inf
+    power = per_m ** (-8 / 3) / np.hypot(per_m, 1 / 8000)
+    field = np.fft.ifft2(np.sqrt(power) * np.fft.fft2(np.random.default_rng(seed).standard_normal(sides))).real
+    scale = rms_at_1_km_m / np.std(field - np.roll(field, round(1000 / pixel_m[0]), axis=0))
+    return scale * field[: shape[0], : shape[1]]
+
+
 def draw_run(folder, heading_deg=DESCENDING, *, site=SITE, days=(0, 11), azimuth=True, edit=None):
     """`edit(maps, lat, lon)` may change the maps before they are written. Each has an arbitrary constant."""
     passes = [make_pass(heading_deg, day, (300.0 * index, 0.0), site=site) for index, day in enumerate(days)]

@@ -12,14 +12,16 @@ from scipy import ndimage
 from pinon import Display, InputError, Layer, Map, RunFolder, open_run
 from pinon.errors import suggest
 from pinon.geometry.map_grid import MapGrid
-from pinon.geometry.places import Place, check_place, on_lattice, pixel_size_m
+from pinon.geometry.places import Place, check_place, east_north_m, on_lattice, pixel_size_m
 from pinon.io.layout import TOP, series_map
 from pinon.io.output_folder import new_draft, open_folder, stamp_files
-from pinon.kit import Array, Bool, Float64
+from pinon.kit import Array, Bool, Float32, Float64
 from pinon.model import StrPath, StrPaths, as_paths
-from pinon.plotting.panels import draw_map_panel, panel_colouring
+from pinon.plotting.colours import Colouring
+from pinon.plotting.panels import draw_map_panel, legend_below
 from pinon.plotting.rasters import thinned
 from pinon.products.maps import write_map
+from pinon.signal.gaussian import SIGMA_PER_WAVELENGTH
 from pinon_plugins.analysis.observations import (
     AXES,
     LARGEST_DILUTION,
@@ -30,9 +32,11 @@ from pinon_plugins.analysis.observations import (
     dilution,
     observe,
     observe_term,
+    onto,
     solve_maps,
 )
 from pinon_plugins.analysis.vector_series import VectorSeries
+from pinon_plugins.analysis.weather import Weather
 from pinon_plugins.findings import Findings, Record, Table, format_number
 from pinon_plugins.fitted_series import FittedSeries, model_of
 from pinon_plugins.timeseries.model import Term
@@ -62,6 +66,9 @@ class Source(Record):
     offset_m: float
     """Its value there, which was removed."""
     median_sigma_m: float
+    turbulence_m: float | None = None
+    """The weather in a pair's line of sight: the rms difference between places 1 km apart."""
+    is_weather_assumed: bool = False
 
 
 class VectorComponent(Record):
@@ -99,6 +106,13 @@ class Decomposition(Findings):
                 f"with a median uncertainty of {format_number(1000 * one.median_sigma_m)} m{self.unit}."
                 for axis, one in self.components.items()
             ),
+            "Each uncertainty is one sigma, relative to the reference point. It counts radar noise and weather.",
+            *(
+                f"In {one.run}, motion or noise hides the weather, so that of a usual day is assumed: "
+                f"{format_number(1000 * (one.turbulence_m or 0))} mm rms between places 1 km apart."
+                for one in self.sources
+                if one.is_weather_assumed
+            ),
             *([f"Each axis has a series of {len(self.series.times)} dates, in series/AXIS."] if self.series else []),
         ]
 
@@ -115,13 +129,17 @@ class Decomposition(Findings):
         ]
 
     def draw(self, figure: "Figure") -> None:
-        figure.set_size_inches(5 * len(self.components), 8.5)
+        figure.set_size_inches(5.4 * len(self.components), 8.5)
         # One scale for all directions, so that they can be compared.
-        colouring = panel_colouring(np.stack([thinned(self.maps[axis].values) for axis in self.components]))
+        colouring = Colouring.of_values(
+            np.stack([thinned(self.maps[axis].values) for axis in self.components]), "signed"
+        )
         panels = figure.subplots(2, len(self.components), squeeze=False)
         for (top, bottom), axis in zip(panels.T, self.components, strict=True):
             draw_map_panel(top, self.maps[axis], axis.capitalize(), colouring)
-            draw_map_panel(bottom, self.maps[f"{axis}_sigma"], "Its uncertainty", "span")
+            draw_map_panel(bottom, self.maps[f"{axis}_sigma"], f"{axis.capitalize()}: uncertainty (1 sigma)", "span")
+            top.set_xlabel("")  # The panel beneath names the projection.
+        legend_below(panels[0, 0])
 
     def save(self, folder: StrPath) -> Path:
         """Also write the maps, where a run has its own."""
@@ -184,7 +202,10 @@ def decompose(
         warnings.insert(0, _NO_NORTH)
     offsets = [float(one.values_m[area].mean()) for one in observations]
     tied = [_tie(one, area, offset, warnings) for one, offset in zip(observations, offsets, strict=True)]
-    vectors, sigmas = solve_maps(tied, basis)
+    weathers = [Weather.of_pair(one.run) if one.kind == "los" and not term else None for one in tied]
+    errors = [_errors_m(one, grid, area, reference, weather) for one, weather in zip(tied, weathers, strict=True)]
+    # The weather is smooth, and only roughly known. As a weight it would trade sharp phase for noisy along-track maps.
+    vectors, sigmas = solve_maps(tied, basis, errors)
     tags = _tags(sources, reference) | ({"assumption": assumption} if assumption else {})
     unit, quantity = (
         (term.layer.unit, term.layer.display.title.replace("Line-of-sight v", "V")) if term else ("m", "Displacement")
@@ -196,7 +217,9 @@ def decompose(
         share = np.float32(basis[row, column])
         axis, vector, sigma = AXES[column], share * vectors[row], abs(share) * sigmas[row]
         maps[axis] = Map(grid, vector, tags | axis_tags(axis, quantity), height_path)
-        maps[f"{axis}_sigma"] = Map(grid, sigma, tags | {"meaning": f"Standard deviation of {axis}.tif"}, height_path)
+        maps[f"{axis}_sigma"] = Map(
+            grid, sigma, tags | {"meaning": f"Standard error of {axis}.tif, from noise and weather"}, height_path
+        )
         components[axis] = VectorComponent(
             lowest_m=np.nanmin(vector), highest_m=np.nanmax(vector), median_sigma_m=np.nanmedian(sigma)
         )
@@ -207,9 +230,11 @@ def decompose(
             dates=(one.run.times[0].date(), one.run.times[1].date()),
             direction_enu=direction.tolist(),
             offset_m=offset,
-            median_sigma_m=float(np.nanmedian(one.sigmas_m[np.isfinite(one.values_m)])),
+            median_sigma_m=float(np.nanmedian(error[np.isfinite(one.values_m)])),
+            turbulence_m=weather.turbulence_m if weather else None,
+            is_weather_assumed=bool(weather and weather.is_assumed),
         )
-        for one, direction, offset in zip(tied, directions, offsets, strict=True)
+        for one, direction, offset, error, weather in zip(tied, directions, offsets, errors, weathers, strict=True)
     ]
     return Decomposition(
         reference=reference,
@@ -315,6 +340,25 @@ def _tie(one: Observation, area: Bool, offset_m: float, warnings: list[str]) -> 
             warnings.append(f"{share:.0%} of {one.run} is left out: it was unwrapped apart from the reference.")
         values[loose] = np.nan
     return replace(one, values_m=values)
+
+
+def _errors_m(one: Observation, grid: MapGrid, area: Bool, place: Place, weather: Weather | None) -> Float32:
+    """The sigma of each pixel less the reference area: the noise of both, and the weather between them."""
+    there_m2 = float(np.mean(one.sigmas_m[area] ** 2))
+    if one.run.series_dates:
+        # Its sigmas count the weather from its own reference point. From another, both legs are counted.
+        own = one.run.reference_point
+        is_own = own is not None and np.hypot(*east_north_m(place, *own)) <= _REFERENCE_SIDE_M / 2
+        return one.sigmas_m if is_own else np.sqrt(one.sigmas_m**2 + np.float32(there_m2))
+    # A Gaussian filter leaves one independent value of the noise in this much ground.
+    pixel_m2 = float(pixel_size_m(grid).prod())
+    patch_m2 = max(4 * np.pi * (SIGMA_PER_WAVELENGTH * one.noise_wavelength_m) ** 2, pixel_m2)
+    variances_m2 = one.sigmas_m**2 + np.float32(there_m2 * patch_m2 / (patch_m2 + area.sum() * pixel_m2))
+    if weather:
+        distances_m = onto(grid, lambda lat, lon: np.linalg.norm(east_north_m(place, lat, lon), axis=-1))
+        heights_m = onto(grid, one.run.map("height").sample) if one.run.has_map("height") else np.zeros(grid.shape)
+        variances_m2 += weather.variance_m2(distances_m, heights_m - heights_m[area].mean())
+    return np.asarray(np.sqrt(variances_m2))
 
 
 def _cautions(runs: list[RunFolder]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -10,8 +11,9 @@ from pydantic import Field
 from pinon import InputError, Map, RunFolder, open_run
 from pinon.geometry.ellipsoid import dot
 from pinon.geometry.places import east_north_m, on_lattice
+from pinon.kit import Float64
 from pinon.model import StrPath, StrPaths, as_paths
-from pinon.plotting.panels import draw_history, history_panels, name_points, short
+from pinon.plotting.panels import draw_history, history_panels, legend_below, name_points, short
 from pinon.products.maps import read_map
 from pinon_plugins.analysis.histories import MOST_PANELS
 from pinon_plugins.analysis.motion_maps import (
@@ -20,13 +22,15 @@ from pinon_plugins.analysis.motion_maps import (
     is_velocity,
     motion_maps,
     project,
+    project_sigma,
     span_of,
     unit_vectors,
     velocities_for,
 )
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, gives_velocities, read_stations
+from pinon_plugins.analysis.weather import Weather
 from pinon_plugins.findings import Findings, Record, Table, format_number
-from pinon_plugins.fitted_series import FittedSeries
+from pinon_plugins.fitted_series import FittedSeries, sample_map
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -51,6 +55,9 @@ class MapResidual(Record):
     """The map's value, less the mean or plane."""
     residual_m: float
     """InSAR minus GPS."""
+    gps_sigma_m: float = np.nan
+    insar_sigma_m: float = np.nan
+    """From noise and weather. Either sigma is NaN if its file does not tell."""
     problem: str | None
 
 
@@ -107,19 +114,20 @@ class GpsComparison(Findings):
         return {key: getattr(self, key) for key in _WORDS if getattr(self, key) is not None}
 
     def summary(self) -> list[str]:
-        lines = [f"{'From' if self.unit == 'm' else 'Velocities from'} {self.dates[0]} to {self.dates[1]}."]
+        lines = []
         for direction, fit in self.agreements.items():
             removed = f"a mean of {format_number(1000 * fit.offset_m)} m{self.unit}"
             if fit.slope_m_per_km is not None:
                 east, north = (format_number(1000 * slope, 2) for slope in fit.slope_m_per_km)
                 removed += f" and a plane that rises {east} m{self.unit}/km eastward and {north} northward"
-            verdict = f"{format_number(1000 * fit.rms_m)} m{self.unit} rms at {fit.stations} stations, "
-            verdict += f"after removing {removed}"
+            verdict = f"InSAR and GPS differ by {format_number(1000 * fit.rms_m)} m{self.unit} rms "
+            verdict += f"at {fit.stations} stations, after removing {removed}"
             lines.append(f"{_WORDS[direction]}: {verdict if fit.stations > 1 else 'too few stations to compare'}.")
         if self.histories:
             rms = format_number(1000 * np.sqrt(np.mean([one.rms_m**2 for one in self.histories])))
-            lines.append(f"Date by date: {rms} mm rms at {len(self.histories)} stations, with them as the reference.")
-        return lines
+            lines.append(f"Date by date: {rms} mm rms at {len(self.histories)} stations, which are the reference.")
+        quantity = "Displacements" if self.unit == "m" else "Velocities"
+        return [*lines, f"{quantity} are from {self.dates[0]} to {self.dates[1]}."]
 
     def table(self) -> Table:
         headings = ["Station", f"East, m{self.unit}", "North", "Up"]
@@ -134,10 +142,11 @@ class GpsComparison(Findings):
 
     def draw(self, figure: "Figure") -> None:
         if not self.histories:
+            figure.set_size_inches(5.4 * len(self.agreements), 5.6)
             self._draw_agreements(figure)
             return
         shown = sorted(self.histories, key=lambda one: -one.rms_m)[:MOST_PANELS]
-        heights = [4, 2.5 * -(-len(shown) // 3)]
+        heights = [5, 2.5 * -(-len(shown) // 3)]
         figure.set_size_inches(13, sum(heights) + 1)
         figure.set_layout_engine("constrained")
         cells = figure.add_gridspec(2, 1, height_ratios=heights)
@@ -150,18 +159,27 @@ class GpsComparison(Findings):
             title = f"{short(one.name)}: {format_number(1000 * one.rms_m)} mm rms"
             draw_history(axes, self.times, one.insar_m, one.sigma_m, title)
             axes.plot(np.array(self.times), 1000 * np.array(one.gps_m), ".-", color="C3", lw=1, ms=3, label="GPS")
-        panels[0].legend(frameon=False)
+        legend_below(panels[0])
 
     def _draw_agreements(self, figure: "Figure | SubFigure") -> None:
         panels = figure.subplots(1, len(self.agreements), squeeze=False)[0]
         for axes, (direction, fit) in zip(panels, self.agreements.items(), strict=True):
             matches = [(station.name, getattr(station, direction)) for station in self.stations]
-            points = [(n, 1000 * m.gps_m, 1000 * m.insar_m) for n, m in matches if np.isfinite(m.residual_m)]
-            axes.plot([x for _, x, _ in points], [y for _, _, y in points], "o")
-            name_points(axes, sorted(points, key=lambda point: -abs(point[2] - point[1])))
+            used = [(name, match) for name, match in matches if np.isfinite(match.residual_m)]
+            used.sort(key=lambda each: -abs(each[1].residual_m))  # The worst have the first claim to a name.
+            values_m = [(m.gps_m, m.insar_m, m.gps_sigma_m, m.insar_sigma_m) for _, m in used]
+            gps, insar, *sigmas = 1000 * np.reshape(values_m, (-1, 4)).T
+            across, up = np.nan_to_num(sigmas)
+            axes.errorbar(gps, insar, up, across, fmt="o", ms=4, ecolor="0.55", elinewidth=0.9)
+            axes.margins(0.12)
+            name_points(axes, zip((name for name, _ in used), gps, insar, strict=True))
             limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
             axes.plot(limits, limits, color="0.6", lw=0.8, zorder=0)
-            axes.set(xlabel=f"GPS, m{self.unit}", ylabel=f"InSAR, m{self.unit}", xlim=limits, ylim=limits, aspect=1)
+            x_label, y_label = (
+                f"{what}, m{self.unit}" + " (bars: 1 sigma)" * bool(bars.any())
+                for what, bars in (("GPS", across), ("InSAR", up))
+            )
+            axes.set(xlabel=x_label, ylabel=y_label, xlim=limits, ylim=limits, aspect=1)
             axes.set_title(f"{_WORDS[direction]}: {format_number(1000 * fit.rms_m)} m{self.unit} rms")
 
 
@@ -184,7 +202,9 @@ def compare_gps(
     directions, per_year = list(paths), is_velocity(next(iter(paths.values())))
     if source.series_dates and not gives_velocities(files):
         maps, per_year = {directions[0]: source.series_map(source.series_dates[-1])}, False
+        sigma_paths = {directions[0]: source.series_path(source.series_dates[-1])}
     else:
+        sigma_paths = {direction: path.with_stem(f"{path.stem}_sigma") for direction, path in paths.items()}
         maps = {direction: read_map(path) for direction, path in paths.items()}
     if per_year:
         stations = velocities_for(source, files, window_days, dates)
@@ -193,7 +213,9 @@ def compare_gps(
     dates = dates or (source.times[0].date(), source.times[1].date())
     agreements, matches, warnings = {}, {}, []
     for direction in directions:
-        agreements[direction], matches[direction] = _compare(source, direction, maps[direction], stations, plane)
+        agreements[direction], matches[direction] = _compare(
+            source, direction, maps[direction], sigma_paths[direction], stations, plane
+        )
     matched = []
     for index, station in enumerate(stations):
         own = {direction: matches[direction][index] for direction in directions}
@@ -212,7 +234,7 @@ def compare_gps(
 
 
 def _compare(
-    run: RunFolder, direction: Direction, shown: Map, stations: Sequence[Station], plane: bool
+    run: RunFolder, direction: Direction, shown: Map, sigma_path: Path, stations: Sequence[Station], plane: bool
 ) -> tuple[Agreement, list[MapResidual]]:
     components = components_of(run, direction)
     lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
@@ -228,6 +250,8 @@ def _compare(
             problems[index] = f"in component {component[index]}, which may be whole cycles from the others"
             used[index] = False
     count = int(used.sum())
+    # The sigma is a map's last band: its only one, or the second of a date.
+    sigmas = sample_map(sigma_path, lat, lon)[-1] if sigma_path.is_file() else np.full(len(stations), np.nan)
     terms, removed = np.full(1, np.nan), np.full(len(stations), np.nan)
     if count > 1:
         first = int(np.argmax(used))
@@ -242,6 +266,8 @@ def _compare(
         design = np.column_stack([np.ones(len(stations)), place_km])[:, : 3 if plane else 1]
         terms = np.linalg.lstsq(design[used], (insar - gps)[used])[0]
         removed = np.where(used, design @ terms, np.nan)
+        if direction == "los" and not run.series_dates:  # Only a pair's sigma leaves the weather out.
+            sigmas[used] = np.sqrt(sigmas[used] ** 2 + _weather_m2(run, lat[used], lon[used], design[used]))
     residuals = insar - removed - gps
     agreement = Agreement(
         stations=count,
@@ -249,10 +275,27 @@ def _compare(
         offset_m=terms[0],
         slope_m_per_km=tuple(terms[1:]) or None,
     )
+    gps_sigmas = project_sigma(run, direction, stations)
     return agreement, [
-        MapResidual(gps_m=gps[i], insar_m=insar[i] - removed[i], residual_m=residuals[i], problem=problems[i])
+        MapResidual(
+            gps_m=gps[i],
+            insar_m=insar[i] - removed[i],
+            residual_m=residuals[i],
+            gps_sigma_m=gps_sigmas[i],
+            insar_sigma_m=sigmas[i],
+            problem=problems[i],
+        )
         for i in range(len(stations))
     ]
+
+
+def _weather_m2(run: RunFolder, lat: Float64, lon: Float64, design: Float64) -> Float64:
+    """The variance of the weather at each station, once the mean or plane of this design is removed."""
+    places_m = east_north_m((lat[0], lon[0]), lat, lon) @ [1, 1j]
+    heights_m = sample_map(run.height_path, lat, lon)[0] if run.height_path else np.zeros(len(lat))
+    between_m2 = Weather.of_pair(run).variance_m2(abs(places_m[:, None] - places_m), heights_m[:, None] - heights_m)
+    leaves = np.eye(len(lat)) - design @ np.linalg.pinv(design)
+    return np.asarray(np.maximum(-np.sum(leaves @ between_m2 * leaves, axis=1) / 2, 0))
 
 
 def _compare_histories(series: FittedSeries, stations: Sequence[ComparedStation], plane: bool) -> list[StationHistory]:

@@ -71,6 +71,12 @@ def project(run: RunFolder, direction: Direction, stations: Sequence[Station]) -
     return dot(unit_vectors(run, direction, stations), [station.motion_m for station in stations])
 
 
+def project_sigma(run: RunFolder, direction: Direction, stations: Sequence[Station]) -> Float64:
+    """The sigma of what `project` gives, if east, north and up have independent errors. NaN where it is unknown."""
+    shares = unit_vectors(run, direction, stations)
+    return np.asarray(np.linalg.norm(np.where(shares == 0, 0, shares * [one.sigma_m for one in stations]), axis=1))
+
+
 def components_of(run: RunFolder, direction: Direction) -> Map | None:
     """The regions of a displacement map that may be whole cycles apart. Only unwrapped phase has them."""
     return run.map("components") if direction == "los" and run.has_map("components") else None

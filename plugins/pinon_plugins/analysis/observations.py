@@ -43,19 +43,23 @@ def dilution(directions: Float64) -> Float64:
     return np.asarray(1 / np.sqrt(np.maximum(weakest, 1e-12)))
 
 
-def solve_vectors(directions: Float64, values: Float64, sigmas: Float64) -> tuple[Float64, Float64]:
+def solve_vectors(
+    directions: Float64, values: Float64, sigmas: Float64, errors: Float64 | None = None
+) -> tuple[Float64, Float64]:
     """Vectors and their standard deviations, [pixel, axis], from values and sigmas [pixel, observation].
 
+    The sigmas weight the values. `errors` are their whole standard errors, if those hold more than the sigmas do.
     NaN marks a missing observation, and a pixel whose remaining directions are too alike.
     """
     present = np.isfinite(values) & (sigmas > 0) & np.isfinite(directions).all(axis=-1)
     directions = np.where(present[..., None], directions, 0.0)
     solvable = dilution(directions) <= LARGEST_DILUTION
     weighted = (directions / np.where(present, sigmas, 1.0)[..., None] ** 2)[solvable].swapaxes(-1, -2)
-    covariance = np.linalg.inv(weighted @ directions[solvable])
+    gains = np.linalg.inv(weighted @ directions[solvable]) @ weighted
     vectors, deviations = np.full((2, len(values), directions.shape[-1]), np.nan)
-    vectors[solvable] = (covariance @ (weighted @ np.where(present, values, 0.0)[solvable, :, None]))[..., 0]
-    deviations[solvable] = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    vectors[solvable] = (gains @ np.where(present, values, 0.0)[solvable, :, None])[..., 0]
+    errors = np.where(present, sigmas if errors is None else errors, 0.0)
+    deviations[solvable] = np.linalg.norm(gains * errors[solvable, None], axis=-1)
     return vectors, deviations
 
 
@@ -69,6 +73,8 @@ class Observation:
     directions: Float32
     """East, north and up, as three bands."""
     components: Array | None = None
+    noise_wavelength_m: float = 0.0
+    """Of the filter that smoothed its noise."""
 
 
 def common_grid(runs: Sequence[RunFolder], name: str = "los_displacement") -> MapGrid:
@@ -103,10 +109,12 @@ def observe(run: RunFolder, grid: MapGrid) -> list[Observation]:
         sigma_m = sigma_rad * (run.pair[0].acquisition.radar.wavelength_m / (4 * np.pi))
     components = np.nan_to_num(read("components")).astype(np.uint16)
     los_m = onto(grid, partial(run.map("los_displacement").sample, components=run.map("components")))
-    observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components)]
+    filter_m = run.job.get("filter_wavelength") or 0.0
+    observations = [Observation(run, "los", los_m, sigma_m, read("los_enu"), components, filter_m)]
     if run.has_map("azimuth_displacement"):
         values, sigmas = read("azimuth_displacement"), read("azimuth_displacement_sigma")
-        observations.append(Observation(run, "azimuth", values, sigmas, _flight_directions(run, grid)))
+        filter_m = run.job.get("offsets_filter_wavelength") or 0.0
+        observations.append(Observation(run, "azimuth", values, sigmas, _flight_directions(run, grid), None, filter_m))
     return observations
 
 
@@ -116,7 +124,7 @@ def observe_term(run: RunFolder, grid: MapGrid, name: str) -> Observation:
     return Observation(run, "los", values, sigmas, onto(grid, read_map(look_path(run)).sample))
 
 
-def solve_maps(observations: Sequence[Observation], basis: Float64) -> Float32:
+def solve_maps(observations: Sequence[Observation], basis: Float64, errors_m: Sequence[Float32] = ()) -> Float32:
     """Vectors and sigmas, each [direction, row, column], where two lines of sight meet. One direction needs one."""
     has_line_of_sight = [np.isfinite(one.values_m) for one in observations if one.kind == "los"]
     seen = np.count_nonzero(has_line_of_sight, axis=0) >= min(len(basis), 2)
@@ -129,7 +137,8 @@ def solve_maps(observations: Sequence[Observation], basis: Float64) -> Float32:
         )
         values = np.stack([one.values_m[rows][here] for one in observations], 1, dtype=np.float64)
         sigmas = np.stack([one.sigmas_m[rows][here] for one in observations], 1, dtype=np.float64)
-        solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas), 1, 2)
+        errors = np.stack([each[rows][here] for each in errors_m], 1, dtype=np.float64) if errors_m else None
+        solution[:, :, rows][:, :, here] = np.swapaxes(solve_vectors(directions, values, sigmas, errors), 1, 2)
 
     map_blocks(solve, split(len(seen), 64), progress=None)
     return solution

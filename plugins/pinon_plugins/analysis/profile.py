@@ -18,17 +18,26 @@ from pinon.io.tables import write_table
 from pinon.kit import Float64
 from pinon.model import StrPath, StrPaths, as_paths
 from pinon.plotting.maps import cropped, place_on
-from pinon.plotting.panels import draw_map_panel, name_points, short
+from pinon.plotting.panels import draw_map_panel, legend_below, name_points, short
 from pinon.plotting.rasters import PANEL_SIDE
 from pinon.products.layers import Scale
 from pinon.products.maps import read_map
 from pinon.products.run_folder import holds_run
-from pinon_plugins.analysis.motion_maps import Direction, components_of, is_velocity, project, span_of, velocities_for
+from pinon_plugins.analysis.motion_maps import (
+    Direction,
+    components_of,
+    is_velocity,
+    project,
+    project_sigma,
+    span_of,
+    velocities_for,
+)
 from pinon_plugins.analysis.observations import AXES, axis_of
 from pinon_plugins.analysis.stations import WINDOW_DAYS, Station, read_stations
 from pinon_plugins.findings import Findings, Record, Table, format_number
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 GPS_DISTANCE_M = 1000.0
@@ -48,6 +57,7 @@ class NearStation(Record):
     """In the map's direction. It is in the map's unit, and NaN if the map is not of motion."""
     map_value: float
     """At the station itself."""
+    gps_sigma_m: float = np.nan
 
 
 class Profile(Findings):
@@ -72,8 +82,9 @@ class Profile(Findings):
     def summary(self) -> list[str]:
         start, end = (f"{self.lat[index]:.5f}, {self.lon[index]:.5f}" for index in (0, -1))
         lines = [
-            f"{self.map} over {self.distance_m[-1] / 1000:.2f} km, from {start} to {end}: "
-            f"{np.nanmin(self.values):.4g} to {np.nanmax(self.values):.4g} {self.unit}.",
+            f"Along {self.distance_m[-1] / 1000:.2f} km, {self.map} ranges from {np.nanmin(self.values):.4g} to "
+            f"{np.nanmax(self.values):.4g} {self.unit}.",
+            f"The line runs from A ({start}) to B ({end}).",
             f"There are {len(self.values)} samples, all in the JSON and in {layout.TOP.analysis(self.name, '.csv')}.",
         ]
         if np.isfinite(self.gps_offset_m):
@@ -104,15 +115,28 @@ class Profile(Findings):
         x, y = place_on(self.shown.grid, self.lat, self.lon)
         plan.plot(x, y, "k", lw=1.2, scalex=False, scaley=False)
         name_points(plan, [("A", x[0], y[0]), ("B", x[-1], y[-1])])
-        axes.plot(np.divide(self.distance_m, 1000), key.factor * np.array(self.values), lw=1)
-        named = []
-        for station in self.stations:
-            value = station.gps_m + self.gps_offset_m
-            place = station.distance_m / 1000, key.factor * (station.map_value if np.isnan(value) else value)
-            axes.plot(*place, "^", color="C3" if np.isfinite(station.gps_m) else "0.5")
-            named.append((station.name, *place))
-        name_points(axes, named)
+        axes.plot(np.divide(self.distance_m, 1000), key.factor * np.array(self.values), lw=1, label="InSAR")
+        if self.stations:
+            self._draw_stations(axes, key.factor)
         axes.set(xlabel="From A to B, km", ylabel=", ".join(filter(None, (short(title, 40), short(key.unit)))))
+        legend_below(plan, axes)
+
+    def _draw_stations(self, axes: "Axes", factor: float) -> None:
+        listed = [(one.distance_m, one.gps_m, one.gps_sigma_m, one.map_value) for one in self.stations]
+        distance_m, gps_m, sigma_m, on_map = np.transpose(listed)
+        along_km, is_compared = distance_m / 1000, np.isfinite(gps_m + self.gps_offset_m)
+        values, bars = (
+            factor * np.where(is_compared, gps_m + self.gps_offset_m, on_map),
+            factor * np.nan_to_num(sigma_m),
+        )
+        if is_compared.any():
+            label = "GPS" + " (bars: 1 sigma)" * bool(bars.any())
+            shown = along_km[is_compared], values[is_compared], bars[is_compared]
+            axes.errorbar(*shown, fmt="^", ms=5, color="C3", elinewidth=0.9, label=label)
+        if not is_compared.all():
+            axes.plot(along_km[~is_compared], values[~is_compared], "^", ms=5, color="0.5", label="Place of a station")
+        axes.margins(y=0.1)
+        name_points(axes, zip((one.name for one in self.stations), along_km, values, strict=True))
 
     def write_files(self, stem: Path) -> None:
         super().write_files(stem)
@@ -164,8 +188,11 @@ def extract_profile(
     else:
         stations = read_stations(gps, dates or span_of(full), window_days)
     if stations:
-        motions = project(*origin, stations) if origin and band == 1 else _along_axis(full, stations)
-        for station, motion_m in zip(stations, motions, strict=True):
+        if origin and band == 1:
+            motions, sigmas = project(*origin, stations), project_sigma(*origin, stations)
+        else:
+            motions, sigmas = _along_axis(full, stations)
+        for station, motion_m, sigma_m in zip(stations, motions, sigmas, strict=True):
             bearing_deg, _, away_m = _GEOD.inv(start[1], start[0], station.lon, station.lat)
             # The real part is along the line, and the imaginary part to its right.
             place = away_m * np.exp(1j * np.radians(bearing_deg - azimuth_deg))
@@ -182,7 +209,12 @@ def extract_profile(
             value = float(full.sample(station.lat, station.lon, components=components))
             near.append(
                 NearStation(
-                    name=station.name, distance_m=place.real, aside_m=place.imag, gps_m=motion_m, map_value=value
+                    name=station.name,
+                    distance_m=place.real,
+                    aside_m=place.imag,
+                    gps_m=motion_m,
+                    gps_sigma_m=sigma_m,
+                    map_value=value,
                 )
             )
     if distant:
@@ -251,6 +283,7 @@ def _run_and_direction(path: Path) -> tuple[RunFolder, Direction] | None:
 
 
 def _along_axis(shown: Map, stations: Sequence[Station]) -> Float64:
-    """The stations' motion east, north or up, if the map is of that. Otherwise NaN."""
-    axis = axis_of(shown.tags)
-    return np.array([station.motion_m[AXES.index(axis)] if axis else np.nan for station in stations])
+    """The stations' motion east, north or up, and its sigma, if the map is of that. Otherwise NaN."""
+    if (axis := axis_of(shown.tags)) is None:
+        return np.full((2, len(stations)), np.nan)
+    return np.array([[one.motion_m for one in stations], [one.sigma_m for one in stations]])[..., AXES.index(axis)]

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -38,6 +39,21 @@ _VELOCITY_COLUMNS = {
     for axis in _AXES
     for unit in _METRES_PER_UNIT
 }
+_SIGMA_COLUMNS = {
+    f"{axis}_sigma_{unit}{ending}": [
+        f"{words}_{unit}{year}"
+        for word in (axis, axis[0], f"v{axis[0]}", f"d{axis[0]}")
+        for words in (f"{word}_sigma", f"sigma_{word}", f"sig_{word}", f"s{word}", f"{word}_std", f"{word}_error")
+        for year in years
+    ]
+    for axis in _AXES
+    for unit in _METRES_PER_UNIT
+    for ending, years in (("", [""]), ("_yr", ["_yr", "_y", "_a", "_year", "_per_year"]))
+}
+# Daily positions share their errors for about a season.
+_SEASON_DAYS = 90
+# The standard error of a median, over that of a mean.
+_MEDIAN_EXCESS = math.sqrt(math.pi / 2)
 # A station that saw less of the span than this has the velocity of other years.
 _LEAST_SHARED_SPAN = 0.5
 # If the model's other terms can mimic all but this share of a trend on a station's days, it has no velocity.
@@ -60,6 +76,8 @@ class Station(Record):
     east_m: float = math.nan
     north_m: float = math.nan
     up_m: float = math.nan
+    sigma_m: tuple[float, float, float] = (math.nan, math.nan, math.nan)
+    """Of those three, if its file tells."""
     problem: str | None = None
     """Why it has no displacement, or cannot be compared with a map."""
     positions_m: list[list[float]] = Field(default_factory=list, exclude=True, repr=False)
@@ -140,7 +158,7 @@ def _without_repeats(stations: list[Station]) -> list[Station]:
 
 def _read_motions(path: Path, per_year: bool = False) -> list[Station]:
     known, ending, words = (_VELOCITY_COLUMNS, "_yr", " a year") if per_year else (_MOTION_COLUMNS, "", "")
-    rows = read_table(path, PLACE_COLUMNS, {"name": NAME_HEADINGS, **known})
+    rows = read_table(path, PLACE_COLUMNS, {"name": NAME_HEADINGS, **known, **_SIGMA_COLUMNS})
     columns = []
     for axis in _AXES:
         units = [unit for unit in _METRES_PER_UNIT if any(f"{axis}_{unit}{ending}" in row.cells for row in rows)]
@@ -164,13 +182,24 @@ def _station(row: Row, columns: list[tuple[str, float]]) -> Station:
         ):
             return Station(name=name, lat=lat, lon=lon, problem=f"no value for {column}")
     east, north, up = motion = [row.number(column) * scale for column, scale in columns]
+    ending = "_yr" * columns[0][0].endswith("_yr")
     if max(map(abs, motion)) > _LARGEST_MOTION_M:
-        ending = "_yr" * columns[0][0].endswith("_yr")
         raise row.error(
             f"{name} moves by {max(map(abs, motion)):g} m, which no ground does. If the table is in "
             f"millimetres, head its columns east_mm{ending}, north_mm{ending} and up_mm{ending}."
         )
-    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
+    sigma_m = _sigma_m(row, "east", ending), _sigma_m(row, "north", ending), _sigma_m(row, "up", ending)
+    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up, sigma_m=sigma_m)
+
+
+def _sigma_m(row: Row, axis: str, ending: str) -> float:
+    """It only sizes an error bar, so a cell that holds no sigma costs the bar and not the station."""
+    for unit, scale in _METRES_PER_UNIT.items():
+        column = f"{axis}_sigma_{unit}{ending}"
+        with suppress(InputError):
+            if not _NO_DATA_NUMBER.fullmatch(row.text(column)) and row.number(column) >= 0:
+                return row.number(column) * scale
+    return math.nan
 
 
 def _read_series(path: Path, text: str) -> dict[str, Float64]:
@@ -201,15 +230,19 @@ def _read_series(path: Path, text: str) -> dict[str, Float64]:
 
 def _difference(name: str, series: Float64, dates: tuple[date, date], windows: tuple[int, int]) -> Station:
     lat, lon = series[0, 4], (series[0, 5] + 180) % 360 - 180
-    medians = []
+    medians, variances_m2 = [], []
     for day, window in zip(dates, windows, strict=True):
         away = np.abs(series[:, 0] - (day.toordinal() - _FIRST_MJD))
         if away.min() > window:
             problem = f"no data within {window} days of {day:%Y-%m-%d} (nearest: {away.min():.0f} days)"
             return Station(name=name, lat=lat, lon=lon, problem=problem)
-        medians.append(np.median(series[away <= window, 1:4], axis=0))
+        near_m = series[away <= window, 1:4]
+        medians.append(np.median(near_m, axis=0))
+        scatter_m = SIGMA_PER_MEDIAN * np.median(np.abs(near_m - medians[-1]), axis=0)
+        variances_m2.append((_MEDIAN_EXCESS * scatter_m) ** 2 / (len(near_m) - 1 or math.nan))
     east, north, up = medians[1] - medians[0]
-    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up)
+    sigma_m = np.sqrt(np.sum(variances_m2, axis=0)).tolist()
+    return Station(name=name, lat=lat, lon=lon, east_m=east, north_m=north, up_m=up, sigma_m=sigma_m)
 
 
 def _trend(
@@ -230,7 +263,19 @@ def _trend(
     misfit_m = np.abs(positions_m - design @ np.linalg.lstsq(design, positions_m)[0])
     scatter_m = np.maximum(SIGMA_PER_MEDIAN * np.median(misfit_m, axis=0), _LEAST_SCATTER_M)
     is_kept = (misfit_m <= _OUTLIER_SIGMAS * scatter_m).all(axis=1)
-    east, north, up = np.linalg.lstsq(design[is_kept], positions_m[is_kept])[0][1].tolist()
+    (east, north, up), sigma_m = _velocity(design[is_kept], positions_m[is_kept], days[inside][is_kept])
     near = (np.abs(days - epoch.time.toordinal()) <= window for epoch in timeline.epochs)
     on_dates = [np.median(series[each, 1:4], axis=0).tolist() if each.any() else [math.nan] * 3 for each in near]
-    return station.model_copy(update={"east_m": east, "north_m": north, "up_m": up, "positions_m": on_dates})
+    found = {"east_m": east, "north_m": north, "up_m": up, "sigma_m": tuple(sigma_m), "positions_m": on_dates}
+    return station.model_copy(update=found)
+
+
+def _velocity(design: Float64, positions_m: Float64, days: Float64) -> tuple[list[float], list[float]]:
+    """East, north and up, and their sigmas. Each season's residuals count as one error, and not as ninety."""
+    weights = np.linalg.pinv(design)
+    residuals_m = positions_m - design @ (terms := weights @ positions_m)
+    seasons = np.unique((days - days.min()) // _SEASON_DAYS, return_inverse=True)[1]
+    pulls = np.array([np.bincount(seasons, weights[1] * each) for each in residuals_m.T])
+    spare = pulls.shape[1] - 2
+    variances = (pulls**2).sum(axis=1) * (pulls.shape[1] / spare if spare > 0 else math.nan)
+    return terms[1].tolist(), np.sqrt(variances).tolist()

@@ -7,8 +7,9 @@ from pinon.errors import InputError
 from pinon.products.maps import read_map
 from pinon_plugins.analysis.decomposition import AXES, decompose
 from pinon_plugins.analysis.observations import solve_vectors
-from support.drawn_runs import ASCENDING, AZIMUTH_SIGMA_M, DESCENDING, LOS_SIGMA_M, draw_run, motion
+from support.drawn_runs import ASCENDING, AZIMUTH_SIGMA_M, DESCENDING, LOS_SIGMA_M, draw_run, motion, turbulence_m
 from support.geodesy import SITE
+from support.plots import drawn_texts, overprinted
 
 QUIET = SITE[0] + 0.02, SITE[1] - 0.02
 
@@ -39,11 +40,48 @@ def test_the_uncertainties_are_the_scatter_of_the_solution():
     assert deviations[1, 1] < AZIMUTH_SIGMA_M  # which equal weights would not reach
 
 
-def test_uncertainties_follow_from_coherence_and_looks(descending, ascending):
-    found = decompose([descending, ascending])
+def test_without_weather_uncertainties_follow_from_coherence_and_looks(tmp_path):
+    def calm(maps, lat, lon):
+        maps["los_displacement"][:] = 0
+
+    found = decompose(
+        [draw_run(tmp_path / str(heading), heading, edit=calm) for heading in (DESCENDING, ASCENDING)], reference=QUIET
+    )
     east_m = LOS_SIGMA_M / (np.sqrt(2) * np.sin(np.radians(38)) * np.cos(np.radians(12)))
+    east_m *= np.sqrt(1 + 0.44 * 100**2 / 500**2)  # The reference square averages the noise of a 100 m filter.
     assert found.components["east"].median_sigma_m == pytest.approx(east_m, rel=0.01)
     assert found.components["north"].median_sigma_m == pytest.approx(AZIMUTH_SIGMA_M / np.sqrt(2) / 0.978, rel=0.01)
+
+
+def test_uncertainties_count_the_weather(tmp_path):
+    """Each track has turbulence of 4 mm in a kilometre, and a delay that follows a hill."""
+
+    def weather(seed):
+        def edit(maps, lat, lon):
+            maps["height"] = 300 * np.sin((lat - SITE[0]) / 0.003) * np.cos((lon - SITE[1]) / 0.004)
+            maps["los_displacement"] += turbulence_m(seed, lat.shape, (44.4, 37.1), 0.004) + 2e-5 * maps["height"]
+
+        return edit
+
+    runs = [
+        draw_run(tmp_path / str(seed), heading, edit=weather(seed))
+        for seed, heading in enumerate((ASCENDING, DESCENDING))
+    ]
+    ratios = []
+    for north, east in (0.02, -0.02), (-0.02, -0.02), (0.02, 0.02), (-0.02, 0.02):
+        found = decompose(runs, reference=(SITE[0] + north, SITE[1] + east))
+        ratios += [errors(found, axis) / found.maps[f"{axis}_sigma"].values for axis in ("east", "up")]
+    ratios = np.abs(ratios)[np.isfinite(ratios)]
+    assert np.mean(ratios < 2) > 0.85
+    assert 0.6 < np.sqrt(np.mean(ratios**2)) < 1.4
+
+
+def test_the_figure_has_ticks_and_a_key(descending, ascending):
+    figure = decompose([descending, ascending]).figure()
+    texts = [text for text, _ in drawn_texts(figure)]
+    assert sum(text.endswith("\N{DEGREE SIGN}W") for text in texts) >= 2 * 6
+    assert texts.count("Reference point") == 1
+    assert not overprinted(figure)
 
 
 def test_the_default_reference_is_still_ground_even_if_moving_ground_is_more_coherent(tmp_path, ascending):

@@ -7,8 +7,8 @@ import pytest
 from pinon.errors import InputError
 from pinon_plugins.analysis.gps import compare_gps
 from pinon_plugins.analysis.profile import extract_profile
-from pinon_plugins.analysis.stations import read_stations
-from support.drawn_runs import draw_run, motion, write_stations
+from pinon_plugins.analysis.stations import _velocity, read_stations
+from support.drawn_runs import AZIMUTH_SIGMA_M, draw_run, motion, write_stations
 from support.geodesy import SITE
 
 NETWORK = {"A": (0, 0), "B": (0.008, 0.002), "C": (-0.007, 0.01), "D": (0.015, -0.02), "E": (-0.01, -0.008)}
@@ -37,6 +37,45 @@ def test_true_motion_leaves_no_residual(tmp_path, site):
     assert found.azimuth.rms_m < 2e-4
     assert (found.los.offset_m, found.azimuth.offset_m) == pytest.approx((0.04, -0.2), abs=2e-4)
     assert found.stations[0].los.gps_m == pytest.approx(-0.2 * np.cos(np.radians(38)), abs=1e-4)
+
+
+def test_points_have_the_error_bars_of_both_instruments(tmp_path, stations):
+    def with_sigma(maps, lat, lon):
+        maps["los_displacement_sigma"] = np.full(lat.shape, 0.004)
+        maps["los_displacement"][:] = 0  # So it shows no weather.
+
+    heading, first, *rows = stations.read_text().splitlines()
+    lines = [
+        heading + ",sE (mm),sigma_north_mm,up_sigma_cm",
+        first + ",2,n/a,-999",
+        *(row + ",2,2,0.5" for row in rows),
+    ]
+    stations.write_text("\n".join(lines))
+    found = compare_gps(draw_run(tmp_path / "run", edit=with_sigma), stations)
+    assert np.isnan(found.stations[0].los.gps_sigma_m)
+    gps_mm = np.hypot(2 * np.sin(np.radians(38)), 5 * np.cos(np.radians(38)))
+    assert 1000 * found.stations[1].los.gps_sigma_m == pytest.approx(gps_mm, rel=0.01)
+    los, along = (axes.containers[0].lines[2] for axes in found.figure().axes)
+    across_mm, up_mm = (np.ptp(bars.get_segments(), axis=1).max(axis=1) / 2 for bars in los)
+    assert sorted(across_mm) == pytest.approx([0] + [gps_mm] * 4, rel=0.01)
+    assert up_mm == pytest.approx(4, rel=0.001)
+    assert np.ptp(along[1].get_segments(), axis=1)[:, 1] / 2 == pytest.approx(1000 * AZIMUTH_SIGMA_M)
+
+
+def test_a_daily_series_has_the_sigma_of_its_scatter(tmp_path):
+    noise = np.random.default_rng(0).normal(0, [0.002, 0.002, 0.006], (100, 26, 3))
+    files = [write_series(tmp_path / f"S{at}.tenv3", dict(enumerate(each, 54257))) for at, each in enumerate(noise)]
+    found = read_stations(files, DATES, window_days=5)
+    scatter_m = np.std([station.motion_m for station in found], axis=0)
+    assert np.mean([station.sigma_m for station in found], axis=0) == pytest.approx(scatter_m, rel=0.2)
+
+
+def test_a_velocity_s_sigma_counts_errors_that_last_for_weeks():
+    days, random = np.arange(1460.0), np.random.default_rng(0)
+    design = np.column_stack([np.ones_like(days), days / 365.25])
+    errors_m = random.normal(0, 0.002, (200, 73, 3)).repeat(20, axis=1)
+    velocities, sigmas = np.swapaxes([_velocity(design, each, days) for each in errors_m], 0, 1)
+    assert sigmas.mean() == pytest.approx(velocities.std(), rel=0.15)
 
 
 def test_a_plane_is_removed_only_on_request(tmp_path, stations):
