@@ -56,11 +56,17 @@ def with_series(dataset: xr.Dataset, name: str, paths: Sequence[Path], times: Se
         ).isel(band=band)
         for band, (key, meaning) in enumerate(meanings.items())
     }
-    stamps = np.array([time.replace(tzinfo=None, microsecond=0) for time in times], "datetime64[ns]")
-    # netCDF 3 has no integers of 64 bits.
-    encoding = {"units": "seconds since 1970-01-01", "dtype": "float64", "_FillValue": None}
-    axis = xr.Variable("time", stamps, {"standard_name": "time", "axis": "T"}, encoding)
+    axis = time_variable("time", times, {"standard_name": "time", "axis": "T"})
     return dataset.assign_coords(time=axis).assign(variables)
+
+
+def time_variable(
+    dimension: str, times: Sequence[datetime], attributes: Mapping[str, str] | None = None
+) -> xr.Variable:
+    """Times in UTC, to the second. They are saved as floats, since netCDF 3 has no integers of 64 bits."""
+    stamps = np.array([time.replace(tzinfo=None, microsecond=0) for time in times], "datetime64[ns]")
+    encoding = {"units": "seconds since 1970-01-01", "dtype": "float64", "_FillValue": None}
+    return xr.Variable(dimension, stamps, attributes, encoding)
 
 
 def _coordinates(grid: MapGrid) -> dict[str, xr.Variable]:

@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pinon.errors import InputError, suggest
 from pinon.io import layout
 from pinon.io.layout import TOP, Scope
@@ -235,7 +233,7 @@ class RunFolder:
 
         A stack's have the dimension `pair`. A time series adds `displacement` and `displacement_sigma`, along `time`.
         """
-        from pinon.products.datasets import maps_dataset, with_series
+        from pinon.products.datasets import maps_dataset, time_variable, with_series
 
         def paths(run: RunFolder) -> dict[str, Path]:
             return {name: run.map_path(name) for name in run.map_names}
@@ -252,11 +250,10 @@ class RunFolder:
                 dataset = with_series(dataset, name, files, stamps)
         if not pairs:
             return dataset
-        times = np.array([[time.replace(tzinfo=None) for time in pair.times] for pair in pairs], "datetime64[ns]")
         return dataset.assign_coords(
             pair=[pair.name for pair in pairs],
-            reference_time=("pair", times[:, 0]),
-            secondary_time=("pair", times[:, 1]),
+            reference_time=time_variable("pair", [pair.times[0] for pair in pairs]),
+            secondary_time=time_variable("pair", [pair.times[1] for pair in pairs]),
         )
 
     def has(self, file: str) -> bool:

@@ -93,14 +93,14 @@
     Object.assign(marker.style, { display: "block", left: `${100 * x}%`, top: `${100 * y}%` });
     if (place < 0) {
       element("place").textContent = "No series here";
-      element("terms").textContent = "The map of quality, below, says why.";
+      element("terms").textContent = "The quality map, under Other maps, gives the reason.";
       element("at").textContent = "LAT LON";
     } else {
       const lat = fields.lat[place], lon = ((fields.lon[place] + 540) % 360) - 180;
       const terms = data.terms.map(
         ([name, title, unit]) => `${title}: ${number(fields[name][place])} \u00b1 ${number(fields[`${name}_sigma`][place])} ${unit}.`,
       );
-      if (fields.bridged[place] > 0.5) terms.push("A gap in this series is bridged by assumption.");
+      if (fields.bridged[place] > 0.5) terms.push("No pair spans one of the gaps in this series, so the motion across it is assumed.");
       element("place").textContent = `${number(lat, 4)}, ${number(lon, 4)}`;
       element("terms").textContent = terms.join("\n");
       element("at").textContent = `${lat.toFixed(5)} ${lon.toFixed(5)}`;

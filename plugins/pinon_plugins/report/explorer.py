@@ -74,12 +74,13 @@ def explorer(run: RunFolder) -> Content:
                 tag("svg", id="plot", role="img", aria_label="Displacement against time"),
                 tag(
                     "p",
-                    "Click the map, or use the arrow keys. Bars are one sigma, and the line is the model.",
+                    "Click the map to plot another place, or use the arrow keys. Error bars are one sigma, and the red "
+                    "line is the fitted model.",
                 ),
                 tag(
                     "small",
-                    f"This page holds {len(rows):,} places, {step * pixel_m:,.0f} m apart. Each is a square of "
-                    f"{pixel_m:,.0f} m, with rounded values. For any pixel exactly: ",
+                    f"To stay small, this page holds rounded values for {len(rows):,} places, {step * pixel_m:,.0f} m "
+                    f"apart and {pixel_m:,.0f} m wide. For the exact series of any pixel, run ",
                     tag("code", "pinon series RUN --at ", tag("span", "LAT LON", id="at")),
                 ),
             ),

@@ -11,11 +11,11 @@ from pinon.io import layout
 from pinon.kit import Array
 from pinon.plotting.canvas import as_png, new_figure, overlay_png
 from pinon.plotting.colours import Colouring
-from pinon.plotting.maps import colour_bar_png, cropped, thinned_map
+from pinon.plotting.maps import DRAWN_SIDE, Key, colour_bar_png, cropped, thinned_map
 from pinon.plotting.panels import draw_network
 from pinon.products.maps import dates_of, read_display
-from pinon_plugins.report import series
-from pinon_plugins.report.markup import Content, picture, tag
+from pinon.terminal import first_few
+from pinon_plugins.report.markup import Content, Part, counted, picture, tag
 
 COHERENT = 0.3
 """Ground with this coherence gave a signal. With the default filter, noise reads about 0.12 and seldom this."""
@@ -23,7 +23,8 @@ COHERENT = 0.3
 # These keep the page of a large stack to some tens of megabytes.
 _THUMBNAIL_SIDE = 300
 _MOST_THUMBNAILS = 200
-_RADAR_CAPTION = "Amplitude in radar coordinates: time runs downward, and range to the right"
+_MAIN_MAPS, _MAIN_PAIRS = 2, 6
+_RADAR_CAPTION = "Amplitude in radar coordinates. Azimuth increases downward, and range to the right."
 
 
 def pictured_maps(run: RunFolder) -> dict[str, Display]:
@@ -38,15 +39,54 @@ def mapped_pairs(run: RunFolder) -> list[RunFolder]:
     return [] if run.is_pair else [pair for pair in run.pairs if pair.map_names]
 
 
-def maps(run: RunFolder) -> Content:
-    """The quick looks: results two abreast, and then the supporting maps, smaller."""
+def _main_names(run: RunFolder) -> list[str]:
+    """The maps that open the page. A stack opens with its pairs."""
+    if run.series_dates:
+        return ["velocity"]
+    results = [name for name, display in pictured_maps(run).items() if not display.supporting]
+    return [] if mapped_pairs(run) else results[:_MAIN_MAPS]
+
+
+def main_maps(run: RunFolder) -> Content:
+    """A pair's displacement and wrapped phase, or the amplitude of one pass."""
+    if not (names := _main_names(run)):
+        return None
+    lead = _displacement_words(run.map("los_displacement", DRAWN_SIDE)) if "los_displacement" in names else None
+    return [lead, tag("div", (_quick_look(run, name) for name in names), class_="halves")]
+
+
+def _displacement_words(shown: Map) -> Content:
+    if not np.isfinite(shown.values).any():
+        return tag("p", "No ground could be unwrapped, so the displacement map is empty.")
+    key = Key.of(shown, Colouring.of_values(shown.values, "span"))
+    span = f"{key.bar.low:z.1f} to {key.bar.high:z.1f} {key.unit}".replace("-", "\N{MINUS SIGN}")
+    zero = "The job has no reference point, so only differences between places have meaning."
+    if shown.reference_point:
+        zero = "It is zero at the reference point, {:.4f}, {:.4f} (the black square).".format(*shown.reference_point)
+    return tag(
+        "p",
+        "Line-of-sight displacement ranges from ",
+        tag("b", span),
+        ", outliers apart. Positive is toward the satellite. ",
+        zero,
+    )
+
+
+def other_maps(run: RunFolder) -> Part | None:
+    """Results two abreast, and then the supporting maps, smaller."""
+    main = _main_names(run)
+    displays = {name: display for name, display in pictured_maps(run).items() if name not in main}
     rows: dict[str, list[Content]] = {}
-    for name, display in pictured_maps(run).items():
-        file = run.scope.map(name)
-        png = run.file(layout.quick_look(file)).read_bytes()
-        figure = tag("figure", picture(png, display.title), tag("figcaption", tag("code", file)))
-        rows.setdefault("thirds" if display.supporting else "halves", []).append(figure)
-    return [tag("div", figures, class_=style) for style, figures in rows.items()]
+    for name, display in displays.items():
+        rows.setdefault("thirds" if display.supporting else "halves", []).append(_quick_look(run, name))
+    gist = first_few([display.title for display in displays.values()], 3)
+    return Part(gist, [tag("div", figures, class_=style) for style, figures in rows.items()]) if rows else None
+
+
+def _quick_look(run: RunFolder, name: str) -> Content:
+    file, title = run.scope.map(name), read_display(run.map_path(name)).title
+    png = run.file(layout.quick_look(file)).read_bytes()
+    return tag("figure", picture(png, title), tag("figcaption", tag("code", file)))
 
 
 def radar_image(run: RunFolder) -> Content:
@@ -57,17 +97,40 @@ def radar_image(run: RunFolder) -> Content:
     return tag("figure", picture(run.file(file).read_bytes(), "Amplitude"), tag("figcaption", _RADAR_CAPTION))
 
 
-def network(run: RunFolder) -> Content:
-    """A stack's dates and pairs against baseline and time, and the phase of each pair."""
-    if not (pairs := mapped_pairs(run)):
-        return series.network(run)
-    phases = [
-        cropped(pair.map("wrapped_phase", 2 * _THUMBNAIL_SIDE), _THUMBNAIL_SIDE) for pair in pairs[:_MOST_THUMBNAILS]
-    ]
-    shown = "each pair" if len(phases) == len(pairs) else f"the first {len(phases)} of {len(pairs)} pairs"
+def _shortest_first(run: RunFolder) -> list[RunFolder]:
+    """The pairs that open the page, which span the fewest dates, and then the others. Each lot is in order of date."""
+    pairs, order = mapped_pairs(run), {name: index for index, name in enumerate(run.passes)}
+    spans = {pair: abs(np.diff([order[name] for name in pair.scope.pass_names])[0]) for pair in pairs}
+    main = sorted(pairs, key=spans.__getitem__)[:_MAIN_PAIRS]
+    return sorted(pairs, key=lambda pair: pair not in main)
+
+
+def stack_of_pairs(run: RunFolder) -> Content:
+    """The phase of a few pairs, and all of them against baseline and time."""
+    if not (pairs := _shortest_first(run)):
+        return None
+    shown = "each pair" if len(pairs) <= _MAIN_PAIRS else f"{_MAIN_PAIRS} of the {len(pairs)} pairs"
     return [
-        series.network(run) or tag("figure", picture(_network_png(run, pairs), "Network of pairs")),
-        tag("h3", f"Wrapped phase of {shown}"),
+        tag(
+            "p",
+            f"Wrapped phase of {shown}. A pair's maps are in its folder, such as ",
+            tag("code", f"{pairs[0].scope.folder}geo"),
+            ".",
+        ),
+        _thumbnails(pairs[:_MAIN_PAIRS]),
+        tag("figure", picture(_network_png(run, mapped_pairs(run)), "Network of pairs"), class_="wide"),
+    ]
+
+
+def other_pairs(run: RunFolder) -> Part | None:
+    pairs = _shortest_first(run)[0 if run.series_dates else _MAIN_PAIRS :]
+    shown = f"the first {_MOST_THUMBNAILS} of " * (len(pairs) > _MOST_THUMBNAILS) + counted(len(pairs), "pair")
+    return Part(f"Wrapped phase of {shown}", _thumbnails(pairs[:_MOST_THUMBNAILS])) if pairs else None
+
+
+def _thumbnails(pairs: list[RunFolder]) -> Content:
+    phases = [cropped(pair.map("wrapped_phase", 2 * _THUMBNAIL_SIDE), _THUMBNAIL_SIDE) for pair in pairs]
+    return [
         tag("div", map(_thumbnail, phases), class_="thumbnails"),
         tag("p", picture(colour_bar_png(phases[0], Colouring.of_phase()), "Colour bar"), class_="centred"),
     ]

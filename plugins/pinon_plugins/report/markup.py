@@ -4,6 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import NamedTuple
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]+(e[-+]?\d+)?%?")
@@ -15,6 +16,14 @@ class Markup(str):
 
 
 Content = str | Iterable["Content"] | None
+
+
+class Part(NamedTuple):
+    """Of the page's folded half."""
+
+    gist: str
+    """The few words that show while it is closed."""
+    content: Content
 
 
 def join(*contents: Content) -> Markup:
@@ -37,14 +46,24 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]]) -> Markup:
     return tag("div", tag("table", tag("thead", head), tag("tbody", body)), class_="table")
 
 
+def fold(title: Content, gist: Content, *contents: Content, **attributes: str) -> Markup:
+    """A part that shows one line until it is opened."""
+    line = tag("summary", tag("b", title), tag("span", gist) if gist else None)
+    return tag("details", line, tag("div", *contents), **attributes)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def facts(pairs: Iterable[tuple[str, Content]]) -> Markup:
     """A list of names and their values."""
     return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in pairs))
 
 
-def picture(png: bytes, description: str) -> Markup:
+def picture(png: bytes, description: str, **attributes: float) -> Markup:
     """An image that is held in the page itself."""
-    return tag("img", src=Markup("data:image/png;base64," + b64encode(png).decode()), alt=description)
+    return tag("img", src=Markup("data:image/png;base64," + b64encode(png).decode()), alt=description, **attributes)
 
 
 def _attribute(key: str, value: str | float) -> str:

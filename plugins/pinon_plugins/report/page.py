@@ -1,4 +1,7 @@
-"""`report.html`: one page, which needs no other file and no network. Only that of a time series has a script."""
+"""`report.html`: the result, then what needs attention, and the rest folded away.
+
+The page needs no other file and no network. Only that of a time series has a script.
+"""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,63 +11,8 @@ from pathlib import Path
 
 from pinon import InputError, RunFolder, RunSummary, load_summary, writing
 from pinon.io import layout
-from pinon_plugins.findings import Article, ArticleTable
-from pinon_plugins.report import explorer, gallery, record, scene
-from pinon_plugins.report.markup import Content, Markup, join, picture, table, tag
-from pinon_plugins.report.record import checks, key_figures
-from pinon_plugins.report.scene import alignment
-
-# These keep the page small enough for a browser.
-_MOST_ROWS = 500
-_MOST_ARTICLES = 60
-_STALE = "The run has changed since this analysis was made. Make it again."
-
-
-def analyses(run: RunFolder) -> Content:
-    """The run's own, and then those of a stack's pairs, of which those that a command made come first."""
-    of_steps = {file for step in run.summary.steps for file in step.outputs}
-    of_pairs = [] if run.is_pair else [found for pair in run.pairs for found in _analyses_in(pair)]
-    found = [*_analyses_in(run), *sorted(of_pairs, key=lambda each: each[1] in of_steps)]
-    changed = _last_change(run)
-    shown = [
-        _article(part, file, is_stale=file not in of_steps and (run.root / file).stat().st_mtime < changed)
-        for part, file in found[:_MOST_ARTICLES]
-    ]
-    if len(found) > _MOST_ARTICLES:
-        shown.append(tag("p", f"{len(found) - _MOST_ARTICLES} more are in the analysis folders of the pairs."))
-    return shown
-
-
-def _analyses_in(part: RunFolder) -> list[tuple[RunFolder, str]]:
-    """Those of commands too, which `part.has` does not count while a run is under way."""
-    paths = sorted(part.root.glob(part.scope.analysis("*")))
-    return [(part, part.scope.analysis(path.stem)) for path in paths if path.is_file()]
-
-
-def _last_change(run: RunFolder) -> float:
-    """When a step last wrote an SLC or one of the run's own maps."""
-    files = {*map(run.scope.map, run.map_names), *filter(run.has, map(layout.slc, run.slc_names))}
-    written = files.intersection(file for step in run.summary.steps for file in step.outputs)
-    return max((run.file(file).stat().st_mtime for file in written), default=0.0)
-
-
-def _article(part: RunFolder, file: str, is_stale: bool) -> Content:
-    path, plot = part.root / file, part.root / layout.quick_look(file)
-    try:
-        article = Article.model_validate_json(path.read_bytes())
-    except (OSError, ValueError):
-        return tag("p", tag("code", file), " is not an analysis that this page can show.")
-    warnings = [_STALE, *article.warnings] if is_stale else article.warnings
-    listed = article.table or ArticleTable()
-    return tag(
-        "article",
-        tag("h3", article.title, f", {part.scope.name}" if part.scope.dates else None),
-        (tag("p", sentence) for sentence in article.summary),
-        tag("ul", (tag("li", text, class_="warning") for text in warnings), class_="messages") if warnings else None,
-        tag("figure", picture(plot.read_bytes(), article.title)) if plot.is_file() else None,
-        table(listed.columns, listed.rows[:_MOST_ROWS]) if listed.rows else None,
-        tag("p", f"All {len(listed.rows)} rows are in {path.name}.") if len(listed.rows) > _MOST_ROWS else None,
-    )
+from pinon_plugins.report import articles, explorer, gallery, record, scene, series
+from pinon_plugins.report.markup import Content, Markup, Part, fold, join, tag
 
 
 def report(into: Path, *, summary: RunSummary) -> None:
@@ -81,19 +29,18 @@ def report(into: Path, *, summary: RunSummary) -> None:
         save_kmz(into / layout.KMZ, run.root.name, maps)
 
 
-_SECTIONS: dict[str, Callable[[RunFolder], Content]] = {
-    "Velocity": explorer.explorer,
-    "Checks": checks,
-    "Irregular or assumed": record.messages,
-    "Network": gallery.network,
-    "Maps": gallery.maps,
-    "Image": gallery.radar_image,
-    "Analyses": analyses,
+_PARTS: dict[str, Callable[[RunFolder], Part | None]] = {
+    "Other maps": gallery.other_maps,
+    "Other pairs": gallery.other_pairs,
+    "Network": series.network,
+    "Checks": record.checks,
+    "Notes": record.notes,
+    "Corrections and diagnostics": articles.of_steps,
     "Acquisitions": scene.acquisitions,
-    "Footprint and baseline": scene.geometry,
-    "Coregistration": alignment,
-    "Timings": record.timings,
-    "Configuration": record.configuration,
+    "Geometry": scene.geometry,
+    "Coregistration": scene.alignment,
+    "Processing time": record.timings,
+    "Job and versions": record.configuration,
 }
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -107,9 +54,13 @@ def refresh_report(folder: str | PathLike[str]) -> None:
 
 def save_page(into: Path, run: RunFolder) -> None:
     """Write the page into a draft of the run's folder. A section with nothing to show is left out."""
-    sections = {title: content for title, build in _SECTIONS.items() if (content := _built(build, run))}
-    anchors = {title: title.split()[0].lower() for title in sections}
-    policy = f"{_NOTHING_FROM_OUTSIDE}; {explorer.script_policy()}" if "Velocity" in sections else _NOTHING_FROM_OUTSIDE
+    sections = {
+        "Result": _built(_result, run),
+        "Needs attention": _built(record.attention, run),
+        "Analyses": _built(articles.asked_for, run),
+        "Details": join(_folded(title, build, run) for title, build in _PARTS.items()),
+    }
+    policy = f"{_NOTHING_FROM_OUTSIDE}; {explorer.script_policy()}" if run.series_dates else _NOTHING_FROM_OUTSIDE
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -118,30 +69,51 @@ def save_page(into: Path, run: RunFolder) -> None:
         tag("title", f"{_headline(run)} \N{MIDDLE DOT} Pinon"),
         tag("style", Markup(files(__package__).joinpath("style.css").read_text("utf-8"))),
     )
+    subject, comma, dates = _headline(run).rpartition(", ")
     application = run.job.get("application", "run")
     body = tag(
         "body",
         tag(
             "header",
             tag("p", f"Pinon \N{MIDDLE DOT} {application} \N{MIDDLE DOT} {run.root.name}"),
-            tag("h1", _headline(run)),
-            _built(key_figures, run),
+            tag("h1", subject, comma, tag("span", dates)),
+            _built(record.key_figures, run),
+            _built(record.verdict, run),
         ),
-        tag("nav", (tag("a", title, href=f"#{anchors[title]}") for title in sections)),
         tag(
             "main",
-            (tag("section", tag("h2", title), content, id=anchors[title]) for title, content in sections.items()),
+            (
+                tag("section", tag("h2", title), content, id=title.split()[-1].lower())
+                for title, content in sections.items()
+                if content
+            ),
         ),
     )
     (into / layout.REPORT).write_text(f"<!doctype html>\n{tag('html', head, body, lang='en')}\n", "utf-8")
 
 
+def _result(run: RunFolder) -> Content:
+    return explorer.explorer(run) or gallery.stack_of_pairs(run) or gallery.main_maps(run) or gallery.radar_image(run)
+
+
 def _built(build: Callable[[RunFolder], Content], run: RunFolder) -> Markup:
-    """A file that cannot be read costs its own scope, not the page."""
+    """A file that cannot be read costs its own part, not the page."""
     try:
         return join(build(run))
     except InputError as error:
-        return tag("ul", tag("li", str(error), class_="failure"), class_="messages")
+        return _failure(str(error))
+
+
+def _folded(title: str, build: Callable[[RunFolder], Part | None], run: RunFolder) -> Content:
+    try:
+        part = build(run)
+        return fold(title, *part, id=title.lower().replace(" ", "-")) if part else None
+    except InputError as error:
+        return _failure(f"{title}: {error}")
+
+
+def _failure(text: str) -> Markup:
+    return tag("ul", tag("li", text, class_="failure"), class_="messages")
 
 
 def _headline(run: RunFolder) -> str:

@@ -15,22 +15,24 @@ from pinon import RunFolder
 from pinon.geometry.places import pixel_size_m
 from pinon.io import layout
 from pinon.journal import Check, CheckOutcome
-from pinon.products.summary import StepSummary
+from pinon.products.summary import Remark, StepSummary
 from pinon.terminal import first_few
-from pinon_plugins.report import scene, series
+from pinon_plugins.report import articles, scene, series
 from pinon_plugins.report.gallery import COHERENT, mapped_pairs
-from pinon_plugins.report.markup import Content, facts, table, tag
+from pinon_plugins.report.markup import Content, Part, counted, facts, fold, table, tag
 
-_COLUMNS = "Outcome", "Check", "Figure", "Finding"
+_COLUMNS = "Outcome", "Check", "Measured", "Finding"
 
 # A quarter of a million pixels place a median or a share to well under a per cent.
 _READ_SIDE = 1000
 
 _MOST_STEPS = 24
 _STYLES = {"Failed": "failure", "Warning": "warning", "Note": "note"}
+# More of these are folded, so that a stack with many poor pairs still has a short page.
+_MOST_SHOWN = 6
 
 
-def checks(run: RunFolder) -> Content:
+def checks(run: RunFolder) -> Part | None:
     """One line for each check, failures first. If several steps made it, as in a stack, it is the worst one."""
     made: dict[str, list[tuple[str, Check]]] = {}
     for step in run.summary.steps:
@@ -41,10 +43,17 @@ def checks(run: RunFolder) -> Content:
     shown = {name: _telling(each)[1] for name, each in made.items()}
     names = sorted(made, key=lambda name: -_severity(shown[name])[0])
     counts = Counter(shown[name].outcome for name in names)
-    return [
-        tag("p", ", ".join(f"{count} {outcome}" for outcome, count in counts.items()) + "."),
-        tag("div", table(_COLUMNS, (_line(made[name]) for name in names)), class_="checks"),
-    ]
+    lines = [_line(made[name]) for name in names]
+    return Part(
+        ", ".join(f"{count} {outcome}" for outcome, count in counts.items()),
+        [
+            tag(
+                "p",
+                "Each check compares two things that should agree. Where it was repeated, the worst case is shown.",
+            ),
+            tag("div", table(_COLUMNS, lines), class_="checks"),
+        ],
+    )
 
 
 def _telling(made: list[tuple[str, Check]]) -> tuple[str, Check]:
@@ -95,40 +104,71 @@ def key_figures(run: RunFolder) -> Content:
         elif "mapped_area_km2" in figures:
             shown.append((_area(figures["mapped_area_km2"]), "Mapped"))
         if "posting_m" in figures:
-            shown.append((f"{figures['posting_m']:g} m", "Posting"))
-    shown.append((f"{sum(step.seconds for step in steps):,.0f} s", "Processing"))
+            shown.append((f"{figures['posting_m']:g} m", "Pixel size"))
     return tag("div", (tag("div", tag("b", value), name) for value, name in shown), class_="figures")
 
 
 def _quality(run: RunFolder) -> Iterator[tuple[str, str]]:
     coherence = run.map("coherence", _READ_SIDE)
     coherent = coherence.values >= COHERENT
-    yield _area(coherent.sum() * pixel_size_m(coherence.grid).prod() / 1e6), f"Coherent ({COHERENT} or more)"
+    yield (
+        _area(coherent.sum() * pixel_size_m(coherence.grid).prod() / 1e6),
+        f"Area with coherence \N{GREATER-THAN OR EQUAL TO} {COHERENT}",
+    )
     if not coherent.any():
         return
-    yield f"{np.median(coherence.values[coherent]):.2f}", "Median coherence there"
+    yield f"{np.median(coherence.values[coherent]):.2f}", "Median coherence in that area"
     if run.has_map("components"):
         unwrapped = run.map("components", _READ_SIDE).values > 0
-        yield f"{unwrapped[coherent].mean():.1%}", "Unwrapped there"
+        yield f"{unwrapped[coherent].mean():.1%}", "Unwrapped in that area"
 
 
 def _area(area_km2: float) -> str:
     return f"{area_km2:,.{0 if area_km2 >= 10 else 1}f} km\N{SUPERSCRIPT TWO}"
 
 
-def messages(run: RunFolder) -> Content:
-    """Failures, warnings and notes. What several steps said is listed once."""
-    remarks = sorted(run.summary.remarks(), key=lambda remark: list(_STYLES).index(remark.label))
-    if not remarks:
-        return tag("p", "Nothing was irregular, and nothing had to be assumed.")
-    items = (
+def _concerns(run: RunFolder) -> list[Remark]:
+    """Failures, and then warnings. What several steps said is listed once."""
+    found = [remark for remark in run.summary.remarks() if remark.label != "Note"]
+    if stale := [each.title for each in articles.stored_analyses(run) if each.is_stale]:
+        found.append(Remark("Warning", articles.STALE, stale))
+    return sorted(found, key=lambda remark: remark.label != "Failed")
+
+
+def verdict(run: RunFolder) -> Content:
+    """One line for the top of the page, which says whether to read on."""
+    counts = Counter(_STYLES[remark.label] for remark in _concerns(run))
+    if not counts:
+        return tag("p", "No warnings", class_="verdict")
+    words = " and ".join(counted(count, kind) for kind, count in counts.items())
+    return tag("a", f"{words} \N{DOWNWARDS ARROW}", href="#attention", class_=f"verdict {next(iter(counts))}")
+
+
+def attention(run: RunFolder) -> Content:
+    """What may make the result wrong or incomplete. A failed check is a warning too."""
+    found = _concerns(run)
+    shown, rest = (found, []) if len(found) <= _MOST_SHOWN + 1 else (found[:_MOST_SHOWN], found[_MOST_SHOWN:])
+    return [_messages(shown), fold(f"{len(rest)} more", None, _messages(rest)) if rest else None]
+
+
+def notes(run: RunFolder) -> Part | None:
+    found = [remark for remark in run.summary.remarks() if remark.label == "Note"]
+    return (
+        Part(f"{counted(len(found), 'remark')} on what was assumed, repaired or found", _messages(found))
+        if found
+        else None
+    )
+
+
+def _messages(remarks: list[Remark]) -> Content:
+    items = [
         tag("li", tag("b", kind.capitalize()), tag("span", text), tag("small", first_few(steps) or "job"), class_=kind)
         for kind, text, steps in ((_STYLES[label], text, steps) for label, text, steps in remarks)
-    )
-    return tag("ul", items, class_="messages")
+    ]
+    return tag("ul", items, class_="messages") if items else None
 
 
-def timings(run: RunFolder) -> Content:
+def timings(run: RunFolder) -> Part:
     """Step by step, or stage by stage if the steps are many."""
     steps = own_steps(run)
     groups: dict[str, list[StepSummary]] = {}
@@ -145,7 +185,8 @@ def timings(run: RunFolder) -> Content:
         )
         for name, group in groups.items()
     ]
-    return table(("Step", "Seconds", "", "Figures"), rows)
+    gist = f"{sum(seconds.values()):,.0f} s, summed over {counted(len(steps), 'step')}"
+    return Part(gist, table(("Step", "Seconds", "", "What it reported"), rows))
 
 
 def _outcome(group: list[StepSummary]) -> Iterator[str]:
@@ -167,10 +208,9 @@ def _figures(figures: dict[str, Any]) -> Iterator[str]:
             yield f"{name.replace('_', ' ')} {value}"
 
 
-def configuration(run: RunFolder) -> Content:
-    """The job and the versions, folded away."""
+def configuration(run: RunFolder) -> Part:
     job = json.dumps(run.job, indent=2, ensure_ascii=False)
-    return [
-        tag("details", tag("summary", "The job, with every default filled in"), tag("pre", job)),
-        tag("details", tag("summary", "Versions"), facts(run.summary.versions.items())),
-    ]
+    return Part(
+        "To repeat this run",
+        [tag("p", "The job, with every default filled in:"), tag("pre", job), facts(run.summary.versions.items())],
+    )

@@ -12,7 +12,7 @@ from pinon.plotting.canvas import as_png, new_figure
 from pinon.plotting.panels import label_dates, name_points
 from pinon.terminal import first_few
 from pinon_plugins.planning.network import Network
-from pinon_plugins.report.markup import Content, picture, tag
+from pinon_plugins.report.markup import Part, picture, tag
 from pinon_plugins.timeseries.levels import Levels
 from pinon_plugins.timeseries.model import YEAR, Epoch, Timeline
 
@@ -34,11 +34,11 @@ def key_figures(run: RunFolder) -> Iterator[tuple[str, str]]:
     if (known := np.isfinite(velocity)).any():
         low, high = 1000 * np.percentile(velocity[known], [_CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT])
         yield f"{low:z.0f} to {high:z.0f} mm/yr".replace("-", "\N{MINUS SIGN}"), "Velocity toward the satellite"
-        yield f"{1000 * np.nanmedian(sigma):.1f} mm/yr", "Its median sigma"
-    yield f"{known[quality > 0].sum() / max(np.count_nonzero(quality), 1):.0%}", "Of the ground has a series"
+        yield f"{1000 * np.nanmedian(sigma):.1f} mm/yr", "Median uncertainty (1 sigma)"
+    yield f"{known[quality > 0].sum() / max(np.count_nonzero(quality), 1):.0%}", "Ground with a time series"
 
 
-def network(run: RunFolder) -> Content:
+def network(run: RunFolder) -> Part | None:
     """The pairs and dates that the series is made of, and those that it left out."""
     if not (run.series_dates and run.has(layout.LEVELS)):
         return None
@@ -52,11 +52,17 @@ def network(run: RunFolder) -> Content:
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
         png = as_png(figure)
     left_out = {"Pairs": ["_".join(pair) for pair in dropped], "Dates": lost}
-    return [
-        tag("figure", picture(png, "Network of pairs")),
-        tag("p", f"The series uses {len(used)} of {len(used) + len(dropped)} pairs."),
-        [tag("p", f"{what} left out: {first_few(names, _MOST_LISTED)}.") for what, names in left_out.items() if names],
-    ]
+    return Part(
+        f"The series uses {len(used)} of {len(used) + len(dropped)} pairs",
+        [
+            tag("figure", picture(png, "Network of pairs"), class_="wide"),
+            [
+                tag("p", f"{what} left out: {first_few(names, _MOST_LISTED)}.")
+                for what, names in left_out.items()
+                if names
+            ],
+        ],
+    )
 
 
 def _offered_pairs(run: RunFolder) -> set[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""A step's checks reach run.json, the warnings and the top of the report."""
+"""A step's checks reach run.json, the warnings and the report."""
 
 import re
 from typing import ClassVar
@@ -32,7 +32,11 @@ def test_checks_are_recorded_warned_of_and_shown(tmp_path):
         steps = pinon.load_summary(tmp_path).steps
         assert [(check.outcome, check.figure) for check in steps[1].checks] == [("failed", 9), ("not measurable", None)]
         assert [step.warnings for step in steps[:2]] == [[], ["It is <9 m> out."]]
-    first_section = re.search("<section.*?</section>", (tmp_path / "report.html").read_text("utf-8"))[0]
-    assert first_section.count("<tr>") == 3
-    assert "failed in 2 of 3" in first_section
+    page = (tmp_path / "report.html").read_text("utf-8")
+    first_section, checks = re.search("<section.*?</section>", page)[0], re.search('id="checks".*?</details>', page)[0]
+    assert '<a href="#attention" class="verdict warning">2 warnings' in page
+    assert first_section.startswith('<section id="attention">')
     assert "It is &lt;9 m&gt; out." in first_section
+    assert checks.count("<tr>") == 3
+    assert "failed in 2 of 3" in checks
+    assert "It is &lt;9 m&gt; out." in checks

@@ -6,7 +6,8 @@ from matplotlib.colors import to_hex
 
 import pinon
 from pinon.plotting.canvas import new_figure
-from pinon.plotting.panels import draw_network
+from pinon.plotting.colours import Colouring
+from pinon.plotting.panels import draw_image, draw_network
 from pinon_plugins.analysis.gradients import GradientStack
 from pinon_plugins.corrections.apply import Effect
 from pinon_plugins.interferometry.interferogram import interferogram_layers
@@ -40,7 +41,15 @@ def test_a_correction_s_panels_share_one_colour_scale(tmp_path):
     scatters = {"scatter_before_m": 0, "scatter_removed_m": 0, "scatter_after_m": 0}
     effect = Effect(correction="tide", grid=grid, shown=shown, **scatters)
     assert [image.get_clim() for axes in effect.figure().axes for image in axes.images] == [(-30, 30)] * 3
+    assert not any(image.colorbar.extend != "neither" for axes in effect.figure().axes for image in axes.images)
     assert effect.save(tmp_path) == tmp_path / "analysis/tide_correction.png"
+
+
+def test_a_panel_s_colour_bar_has_an_arrow_where_it_is_clipped():
+    values = np.r_[np.linspace(-1, 1, 999), -50].reshape(20, 50)
+    with new_figure(400, 300) as figure:
+        draw_image(axes := figure.subplots(), values, "mm", colours=Colouring("gray", -1, 1))
+    assert axes.images[0].colorbar.extend == "min"
 
 
 def with_sea(land_coherence):
@@ -56,7 +65,7 @@ def test_the_sea_does_not_dilute_the_headline(tmp_path):
     run = pinon.open_run(draw_run(tmp_path / "good", edit=with_sea(0.8)))
     shown = re.sub("<.*?>", "|", key_figures(run))
     # 130 by 30 pixels of 44.4 by 37.1 m.
-    assert re.search(r"6\.4 km.\|Coherent.*0\.80\|Median coherence there.*90\.0%\|Unwrapped there", shown)
+    assert re.search(r"6\.4 km.\|Area with coherence.*0\.80\|Median coherence.*90\.0%\|Unwrapped", shown)
     shown = key_figures(pinon.open_run(draw_run(tmp_path / "bad", edit=with_sea(0.1))))
     assert "0.0 km" in shown
     assert "Unwrapped" not in shown

@@ -35,7 +35,8 @@ def page(tmp_path_factory):
 
 def test_a_stack_opens_with_its_velocity():
     text = (series_run().folder / layout.REPORT).read_text("utf-8")
-    assert re.findall('<section id="(.*?)"', text)[0] == "velocity"
+    assert 'id="map"' in re.search("<section.*?</section>", text, re.DOTALL)[0]
+    assert re.search('id="coregistration".*?</details>', text)[0].count("<tr>") == 1 + 8
     assert "<b>8</b>Dates" in text
     assert "The series uses" in text
 

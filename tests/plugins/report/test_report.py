@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import xarray as xr
 from PIL import Image
 
 import pinon
@@ -18,7 +19,7 @@ from pinon import journal
 from pinon.components.application import Application
 from pinon.components.step import Step
 from pinon.io.layout import Scope
-from pinon.products.alignment import Alignment, Match
+from pinon.products.alignment import Alignment, Match, Waves
 from pinon.products.maps import read_map
 from pinon.products.store import save_model
 from pinon_plugins.geocode.geocoders import BilinearGeocoder
@@ -58,7 +59,10 @@ def make_products(into, *, kind, projection):
         matches = [
             Match(line=0, sample=0, line_offset=a, sample_offset=b, correlation=0.5, used=c) for a, b, c in offsets
         ]
-        save_model(into / "radar/alignment.json", Alignment(line_warp=(1.5, 0, 0), matches=matches))
+        waves = Waves.of([0, 30, 59], [0, 49], [[0, 0], [0.8, 0.7], [-0.4, -0.3]])
+        save_model(
+            into / "radar/alignment.json", Alignment(line_warp=(1.5, 2e-4, 0), matches=matches, line_waves=waves)
+        )
     return figures
 
 
@@ -77,10 +81,17 @@ class Page(HTMLParser):
     def __init__(self, folder):
         super().__init__()
         self.elements, self.text = [], ""
+        self.depth, self.unfolded = 0, []
         self.feed(Path(folder, "report.html").read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.elements.append((tag, dict(attrs)))
+        if not self.depth:
+            self.unfolded.append((tag, dict(attrs)))
+        self.depth += tag == "details" and "open" not in dict(attrs)
+
+    def handle_endtag(self, tag):
+        self.depth -= tag == "details"
 
     def handle_data(self, data):
         self.text += data + "|"
@@ -98,9 +109,14 @@ def pair(tmp_path_factory):
     return run(tmp_path_factory.mktemp("report") / "a & b's run", projection="utm")
 
 
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("stack"), like="stack")
+
+
 def test_the_page_tells_the_run(pair):
     page = Page(pair)
-    assert "ALOS, 2007-03-01 to 2007-03-29|" in page.text
+    assert "|ALOS, |2007-03-01 to 2007-03-29|" in page.text
     assert "28 days|Interval" in page.text
     assert re.search(r"Perpendicular baseline\|-?\d{3}\.\d m", page.text)
     assert "Matches used|2 of 3|Azimuth residual, rms|0.030 lines|Range residual, rms|0.040 samples" in page.text
@@ -114,6 +130,19 @@ def test_the_page_tells_the_run(pair):
         "Footprint",
         "Coregistration residuals",
     ]
+
+
+def test_the_result_comes_first_then_the_warnings_and_the_rest_is_folded(pair):
+    page = Page(pair)
+    assert [section["id"] for section in page.all("section")] == ["result", "attention", "details"]
+    shown = [given.get("alt") or given.get("class") for tag, given in page.unfolded if tag in ("img", "li", "table")]
+    assert shown == ["Line-of-sight displacement", "Wrapped phase", "warning"]
+    low_cm, high_cm = map(float, re.search(r"ranges from \|([\d.]+) to ([\d.]+) cm", page.text).groups())
+    assert (low_cm, high_cm) == pytest.approx((0, 59), abs=0.5)
+
+
+def test_the_warp_s_table_has_the_waves(pair):
+    assert "azimuth, lines|1.500|0.2000|0.0000|-0.40 to 0.80 lines|" in Page(pair).text
 
 
 def test_the_page_needs_no_other_file(pair):
@@ -161,7 +190,7 @@ def test_an_analysis_joins_the_page(tmp_path):
     page = Page(folder)
     assert f"GPS|Fine.|Station|Residual, mm|{SHOWN_NAME}|1.5|" in page.text
     assert "analysis/mine.json| is not an analysis" in page.text
-    assert page.all("img")[4]["alt"] == "GPS"
+    assert page.all("img")[2]["alt"] == "GPS"
     assert "has changed since" not in page.text
 
     run(folder, projection="utm")
@@ -170,7 +199,7 @@ def test_an_analysis_joins_the_page(tmp_path):
 
 def test_a_focus_run_has_no_baseline(tmp_path):
     page = Page(run(tmp_path, like="focus"))
-    assert "ALOS, 2007-03-01|" in page.text
+    assert "|ALOS, |2007-03-01|" in page.text
     assert "Perpendicular" not in page.text
     assert [picture["alt"] for picture in page.all("img")] == ["Amplitude", "Height", "Footprint"]
 
@@ -181,19 +210,28 @@ def test_a_run_with_no_maps_shows_its_radar_image(tmp_path):
     assert not (tmp_path / "maps.kmz").exists()
 
 
-def test_a_stack_shows_its_network(tmp_path, monkeypatch):
+def test_a_stack_shows_its_network_and_folds_most_pairs(stack, monkeypatch):
     drawn = []
+    monkeypatch.setattr(gallery, "_MAIN_PAIRS", 1)
     monkeypatch.setattr(gallery, "as_png", lambda figure: drawn.append(figure) or b"")
-    page = Page(run(tmp_path, like="stack"))
+    refresh_report(stack)
+    page = Page(stack)
     assert "3|Dates|2|Pairs" in page.text
     *links, dates = (line.get_xydata().tolist() for line in drawn[0].axes[0].lines)
     assert np.diff(dates, axis=0)[:, 0] == pytest.approx([10, 10])
     assert links == [dates[:2], dates[1:]]
-    assert [picture["alt"] for picture in page.all("img")][:3] == [
-        "Network of pairs",
-        "2007-03-01 to 2007-03-11",
-        "2007-03-11 to 2007-03-21",
-    ]
+    unfolded = [given["alt"] for tag, given in page.unfolded if tag == "img"]
+    assert unfolded == ["2007-03-01 to 2007-03-11", "Colour bar", "Network of pairs"]
+    assert "2007-03-11 to 2007-03-21" in [picture["alt"] for picture in page.all("img")]
+
+
+def test_a_stack_s_maps_save_to_netcdf(stack, tmp_path):
+    maps = pinon.open_run(stack).to_xarray()
+    maps.to_netcdf(tmp_path / "stack.nc")
+    saved = xr.load_dataset(tmp_path / "stack.nc")
+    assert saved.pair.values.tolist() == ["20070301_20070311", "20070311_20070321"]
+    np.testing.assert_array_equal(saved.secondary_time, maps.secondary_time)
+    np.testing.assert_array_equal(saved.los_displacement, maps.los_displacement)
 
 
 def test_a_folder_that_is_no_run_is_left_alone(tmp_path):
