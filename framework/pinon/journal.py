@@ -88,7 +88,7 @@ def check(
     limit: float | None = None,
     unit: str = "",
 ) -> None:
-    """Record a Check, for run.json and the top of the report. A failure is also a warning, and a correction a note."""
+    """Record a Check, for run.json and the report. A failure is also a warning, and a correction a note."""
     figure, limit = (float(each) if each is not None and math.isfinite(each) else None for each in (figure, limit))
     _record(Check(name, outcome, finding, figure, limit, unit))
     if outcome == "failed":

@@ -157,6 +157,8 @@ def _chosen_colours(
     from matplotlib.cm import ScalarMappable
 
     colours = ScalarMappable(norm, own.mappable().cmap if cmap is None else cmap)
+    if own.is_labels and all(each is None for each in (norm, vmin, vmax)):
+        colours.set_cmap(colours.cmap.resampled(round(own.high - own.low)))  # So that the bar has a block for each.
     if norm is None:
         vmin, vmax = own.low if vmin is None else vmin, own.high if vmax is None else vmax
     colours.set_clim(vmin, vmax)

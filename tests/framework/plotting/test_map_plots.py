@@ -218,6 +218,15 @@ def test_a_map_takes_matplotlib_s_keywords():
         drawn(vmin=20)
 
 
+def test_labels_have_one_colour_each_from_a_chosen_colour_map():
+    with new_figure(400, 400) as figure:
+        image = (
+            Map(UTM, np.indices(UTM.shape)[1] // 25, {"kind": "label"}).plot(figure.subplots(), cmap="gray").images[0]
+        )
+    assert image.get_cmap().N == 3
+    assert [pixel[0] for pixel in image.get_array()[0] if pixel[3]][::25] == [0, 127, 255]
+
+
 def test_a_palette_keeps_white_paper_and_a_rare_colour():
     rgba = np.random.default_rng(0).integers(200, 256, (300, 300, 4), dtype=np.uint8)
     rgba[:20], rgba[50:56, :40] = 255, (5, 48, 97, 255)
